@@ -1,0 +1,1 @@
+//! The 2-out-of-4 engine.

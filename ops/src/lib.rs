@@ -1,0 +1,1 @@
+//! Array operations, written once over the instruction set.

@@ -1,0 +1,1 @@
+//! Config, engines, sessions, the share store and clients.
