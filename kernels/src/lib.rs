@@ -1,5 +1,19 @@
 //! Ring words and the tuned loops over them.
+//!
+//! Vector code is chosen at run time (see [`cpu_level`]), and every level gives the same results.
 
+mod bit_planes;
+mod collect;
+mod cpu;
+mod gemm;
+mod keystream;
+mod recycler;
 mod word;
 
+pub use bit_planes::bit_planes;
+pub use collect::collect;
+pub use cpu::{CpuLevel, cpu_level, tuned};
+pub use gemm::{Matrix, gemm};
+pub use keystream::{Cipher, Keystream, has_hardware_aes};
+pub use recycler::{Recycler, release_cached_memory};
 pub use word::{W16, W32, W64, W128, W192, Word};
