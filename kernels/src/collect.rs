@@ -57,3 +57,61 @@ fn write<W>(slots: &mut [MaybeUninit<W>], items: impl Iterator<Item = W>) -> usi
     }
     written
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::random_words;
+    use crate::{W16, W32, W64, W128, W192, Word};
+
+    /// Claims a length whatever it holds.
+    struct Liar<I>(I, usize);
+
+    impl<I: Iterator> Iterator for Liar<I> {
+        type Item = I::Item;
+        fn next(&mut self) -> Option<I::Item> {
+            self.0.next()
+        }
+    }
+
+    impl<I: Iterator> ExactSizeIterator for Liar<I> {
+        fn len(&self) -> usize {
+            self.1
+        }
+    }
+
+    fn packed<W: Word>(items: &[W]) -> Vec<u64> {
+        bytemuck::pod_collect_to_vec(items)
+    }
+
+    fn check_ring<W: Word>() {
+        for cpu in Cpu::all_supported() {
+            for len in [0, 1, 3, 4, 5, 131, 1000] {
+                let (a, b) = (random_words::<W>(1, len), random_words::<W>(2, len));
+                let products = || a.iter().zip(&b).map(|(&a, &b)| a * b);
+                assert_eq!(collect_on(cpu, products()), packed(&products().collect::<Vec<_>>()));
+                for claimed in [len / 2, len + 9] {
+                    assert_eq!(
+                        collect_on(cpu, Liar(a.iter().copied(), claimed)),
+                        packed(&a[..claimed.min(len)])
+                    );
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn items_are_packed_and_padded_even_if_the_length_is_a_lie() {
+        check_ring::<W16>();
+        check_ring::<W32>();
+        check_ring::<W64>();
+        check_ring::<W128>();
+        check_ring::<W192>();
+    }
+
+    #[test]
+    #[should_panic(expected = "capacity overflow")]
+    fn a_length_that_overflows_is_refused() {
+        collect(Liar(std::iter::repeat(W128::ONE), usize::MAX / 16 + 2));
+    }
+}

@@ -8,6 +8,8 @@ mod cpu;
 mod gemm;
 mod keystream;
 mod recycler;
+#[cfg(test)]
+mod testing;
 mod word;
 
 pub use bit_planes::bit_planes;

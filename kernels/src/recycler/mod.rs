@@ -1,0 +1,105 @@
+//! An allocator that reuses large blocks, because the first write to a fresh page costs ten warm ones.
+//!
+//! It takes no locks, so a child process can allocate whatever the other threads were doing at the fork.
+#![allow(unsafe_code)]
+
+mod cache;
+mod free_list;
+mod size_class;
+
+use std::alloc::{GlobalAlloc, Layout, System};
+
+use cache::Cache;
+use size_class::SizeClass;
+
+static CACHE: Cache = Cache::new(32 << 20, 1 << 30);
+
+/// A global allocator over [`System`] that keeps freed blocks of 16 KiB and more for any thread to reuse.
+///
+/// Large blocks in use and in the cache together stay within 1.25 times the peak in use plus 32 MiB, and the
+/// cache within 1 GiB. On Linux, blocks of 2 MiB and more ask for huge pages.
+pub struct Recycler;
+
+/// Returns every block that the [`Recycler`] has cached to the system, and forgets the peak.
+pub fn release_cached_memory() {
+    CACHE.release();
+}
+
+// SAFETY: a layout always maps to the same class, or to none, so a block goes back where it came from. A
+// class's blocks are large and aligned enough for all of its layouts, and each has one owner at a time.
+unsafe impl GlobalAlloc for Recycler {
+    #[inline]
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        match SizeClass::of(layout) {
+            Some(class) => take(class),
+            // SAFETY: the caller's contract is the same.
+            None => unsafe { System.alloc(layout) },
+        }
+    }
+
+    #[inline]
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        let Some(class) = SizeClass::of(layout) else {
+            // SAFETY: the caller's contract is the same.
+            return unsafe { System.alloc_zeroed(layout) };
+        };
+        let block = take(class);
+        if !block.is_null() {
+            // SAFETY: the block is ours and at least this large.
+            unsafe { block.write_bytes(0, layout.size()) };
+        }
+        block
+    }
+
+    #[inline]
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        match SizeClass::of(layout) {
+            // SAFETY: the caller gives up a block that was taken with this class.
+            Some(class) => unsafe { CACHE.give_back(block, class) },
+            // SAFETY: the block came from `System` with this layout.
+            None => unsafe { System.dealloc(block, layout) },
+        }
+    }
+
+    #[inline]
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, new_size: usize) -> *mut u8 {
+        // SAFETY: the caller promises that the new size is valid at this alignment.
+        let new_layout = unsafe { Layout::from_size_align_unchecked(new_size, layout.align()) };
+        match (SizeClass::of(layout), SizeClass::of(new_layout)) {
+            // SAFETY: the block came from `System` with this layout.
+            (None, None) => unsafe { System.realloc(block, layout, new_size) },
+            (old, new) if old == new => block,
+            // SAFETY: the two blocks are distinct and both hold the bytes copied; the old one is ours to free.
+            _ => unsafe {
+                let moved = self.alloc(new_layout);
+                if !moved.is_null() {
+                    moved.copy_from_nonoverlapping(block, layout.size().min(new_size));
+                    self.dealloc(block, layout);
+                }
+                moved
+            },
+        }
+    }
+}
+
+fn take(class: SizeClass) -> *mut u8 {
+    #[cfg(unix)]
+    release_at_exit();
+    CACHE.take(class)
+}
+
+/// Leaves nothing behind for a leak checker, or after the library is unloaded.
+#[cfg(unix)]
+fn release_at_exit() {
+    use std::sync::atomic::AtomicBool;
+    use std::sync::atomic::Ordering::Relaxed;
+
+    extern "C" fn release() {
+        release_cached_memory();
+    }
+    static REGISTERED: AtomicBool = AtomicBool::new(false);
+    if !REGISTERED.load(Relaxed) && !REGISTERED.swap(true, Relaxed) {
+        // SAFETY: `release` may run at any time, on any thread.
+        unsafe { libc::atexit(release) };
+    }
+}
