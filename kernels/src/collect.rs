@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 
 use bytemuck::Pod;
 
-use crate::cpu::Cpu;
+use crate::cpu::{Cpu, with_portable};
 
 /// The items, packed into `u64`s, with the last one padded by zeros. The loop runs [`tuned`](crate::tuned).
 ///
@@ -24,11 +24,16 @@ fn collect_on<W: Pod>(cpu: Cpu, items: impl ExactSizeIterator<Item = W>) -> Vec<
     let slots = unsafe { std::slice::from_raw_parts_mut(buffer.as_mut_ptr().cast(), promised) };
     // Wide words gain nothing from vectors, so their loop is compiled once.
     let written = if const { size_of::<W>() > size_of::<u64>() } {
-        write(slots, items)
-    } else {
-        cpu.run(
+        with_portable(
+            slots,
             #[inline(always)]
-            || write(slots, items),
+            |slots| write(slots, items),
+        )
+    } else {
+        cpu.run_into(
+            slots,
+            #[inline(always)]
+            |slots| write_peeled(slots, items),
         )
     };
     let bytes = written * size_of::<W>();
@@ -46,6 +51,16 @@ fn collect_on<W: Pod>(cpu: Cpu, items: impl ExactSizeIterator<Item = W>) -> Vec<
 #[inline(never)]
 fn reserve(items: usize, item_bytes: usize) -> Vec<u64> {
     Vec::with_capacity(items.checked_mul(item_bytes).expect("capacity overflow").div_ceil(8))
+}
+
+/// Taking the first item apart loads what a closure has borrowed before the loop. Otherwise those loads
+/// stay behind its bounds checks, and the loop does not vectorise.
+#[inline(always)]
+fn write_peeled<W>(slots: &mut [MaybeUninit<W>], mut items: impl Iterator<Item = W>) -> usize {
+    let Some((first, rest)) = slots.split_first_mut() else { return 0 };
+    let Some(item) = items.next() else { return 0 };
+    first.write(item);
+    1 + write(rest, items)
 }
 
 #[inline(always)]

@@ -75,16 +75,32 @@ impl Cpu {
 
     #[inline(always)]
     pub(crate) fn run<T>(self, f: impl FnOnce() -> T) -> T {
+        self.run_into(
+            &mut (),
+            #[inline(always)]
+            |()| f(),
+        )
+    }
+
+    /// The compiler knows that a `&mut` argument aliases nothing, but not that a captured one does. With
+    /// the output as an argument, loops that read through references still vectorise.
+    #[inline(always)]
+    pub(crate) fn run_into<O: ?Sized, T>(self, out: &mut O, f: impl FnOnce(&mut O) -> T) -> T {
         match self.0 {
             // SAFETY: a `Cpu` holds only a level whose features were detected.
             #[cfg(target_arch = "x86_64")]
-            CpuLevel::Avx512 => unsafe { with_avx512(f) },
+            CpuLevel::Avx512 => unsafe { with_avx512(out, f) },
             // SAFETY: as above.
             #[cfg(target_arch = "x86_64")]
-            CpuLevel::Avx2 => unsafe { with_avx2(f) },
-            _ => f(),
+            CpuLevel::Avx2 => unsafe { with_avx2(out, f) },
+            _ => with_portable(out, f),
         }
     }
+}
+
+#[inline(never)]
+pub(crate) fn with_portable<O: ?Sized, T>(out: &mut O, f: impl FnOnce(&mut O) -> T) -> T {
+    f(out)
 }
 
 /// The level that `PRIVPY_CPU` names, if any.
@@ -114,13 +130,13 @@ fn detect() -> CpuLevel {
 
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
-fn with_avx2<T>(f: impl FnOnce() -> T) -> T {
-    f()
+fn with_avx2<O: ?Sized, T>(out: &mut O, f: impl FnOnce(&mut O) -> T) -> T {
+    f(out)
 }
 
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
 #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512ifma,avx512vbmi,gfni")]
-fn with_avx512<T>(f: impl FnOnce() -> T) -> T {
-    f()
+fn with_avx512<O: ?Sized, T>(out: &mut O, f: impl FnOnce(&mut O) -> T) -> T {
+    f(out)
 }

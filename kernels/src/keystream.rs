@@ -3,17 +3,21 @@
 
 use std::sync::LazyLock;
 
-use aes::cipher::{Array, BlockCipherEncrypt, KeyInit};
+use aes::cipher::consts::U16;
+use aes::cipher::{
+    Array, BlockCipherEncBackend, BlockCipherEncClosure, BlockCipherEncrypt, BlockSizeUser, KeyInit,
+    ParBlocks,
+};
 use aes::{Aes128Enc, Block};
 use rand_chacha::ChaCha12Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 use zeroize::Zeroize;
 
-use crate::cpu::{CpuLevel, requested_cap, tuned};
+use crate::cpu::{CpuLevel, requested_cap};
 
 /// Words generated at a time: the 64 blocks that the widest AES code encrypts at once.
 const BATCH: usize = 128;
-/// Words handled in one pass, so that they are still in the first-level cache for the next.
+/// Words zeroed and then filled while still in the first-level cache.
 const PASS: usize = 15 * BATCH;
 
 /// The cipher behind a [`Keystream`].
@@ -62,8 +66,8 @@ impl Keystream {
         state.used += head.len();
 
         let (batches, tail) = rest.split_at_mut(rest.len() / BATCH * BATCH);
-        for pass in batches.chunks_mut(PASS) {
-            state.generator.generate(pass);
+        if !batches.is_empty() {
+            state.generator.generate(batches);
         }
         if !tail.is_empty() {
             state.generator.generate(&mut state.batch);
@@ -117,24 +121,42 @@ impl Generator {
     fn generate(&mut self, out: &mut [u64]) {
         match self {
             Self::Aes { cipher, next_block } => {
-                let counters = out.as_chunks_mut::<2>().0;
+                let out = Array::cast_slice_from_core_mut(bytemuck::cast_slice_mut(out));
                 let first = *next_block;
-                *next_block = first.checked_add(counters.len() as u64).expect("the keystream is used up");
-                tuned(
-                    #[inline(always)]
-                    || write_counters(counters, first),
-                );
-                let blocks: &mut [Block] = Array::cast_slice_from_core_mut(bytemuck::cast_slice_mut(out));
-                cipher.encrypt_blocks(blocks);
+                *next_block = first.checked_add(out.len() as u64).expect("the keystream is used up");
+                cipher.encrypt_with_backend(EncryptCounters { first, out });
             }
             Self::ChaCha(rng) => rng.fill_bytes(bytemuck::cast_slice_mut(out)),
         }
     }
 }
 
-#[inline(always)]
-fn write_counters(counters: &mut [[u64; 2]], first: u64) {
-    for (offset, counter) in counters.iter_mut().enumerate() {
-        *counter = [first + offset as u64, 0];
+/// Inlined into the backend that `aes` chose, so that the counters are made in its vector registers.
+struct EncryptCounters<'a> {
+    first: u64,
+    out: &'a mut [Block],
+}
+
+impl BlockSizeUser for EncryptCounters<'_> {
+    type BlockSize = U16;
+}
+
+impl BlockCipherEncClosure for EncryptCounters<'_> {
+    #[inline(always)]
+    fn call<B: BlockCipherEncBackend<BlockSize = U16>>(self, backend: &B) {
+        let block = |counter: u64| Block::from(bytemuck::cast::<_, [u8; 16]>([counter, 0]));
+        let (groups, rest) = ParBlocks::<B>::slice_as_chunks_mut(self.out);
+        let mut next = self.first;
+        for group in groups {
+            let mut counters = ParBlocks::<B>::default();
+            for (offset, counter) in counters.iter_mut().enumerate() {
+                *counter = block(next + offset as u64);
+            }
+            next += group.len() as u64;
+            backend.encrypt_par_blocks((&counters, group).into());
+        }
+        for (out, counter) in rest.iter_mut().zip(next..) {
+            backend.encrypt_block((&block(counter), out).into());
+        }
     }
 }

@@ -31,21 +31,29 @@ pub fn bit_planes<W: Word>(values: &[W], planes: usize) -> Vec<u64> {
     bit_planes_on(Cpu::chosen(), values, planes)
 }
 
+#[allow(clippy::redundant_closure, reason = "a function passed by name is not always inlined")]
 fn bit_planes_on<W: Word>(cpu: Cpu, values: &[W], planes: usize) -> Vec<u64> {
     assert!(planes <= W::BITS.min(128) as usize, "more planes than bits");
     if values.len() <= FEW {
         return few_values(values, planes);
     }
+    if values.len() <= BLOCK {
+        return by_tiles::<W, 1>(values, planes, butterfly::transpose);
+    }
     #[cfg(target_arch = "x86_64")]
     if let Some(gfni) = avx512::Gfni::new(cpu) {
         return gfni.bit_planes(values, planes);
     }
-    if values.len() <= 2 * BLOCK {
-        return by_tiles::<W, 1>(values, planes, butterfly::transpose);
-    }
     cpu.run(
         #[inline(always)]
-        || by_tiles::<W, GROUP>(values, planes, butterfly::transpose),
+        || {
+            by_tiles::<W, GROUP>(
+                values,
+                planes,
+                #[inline(always)]
+                |group, digit, planes, tile| butterfly::transpose(group, digit, planes, tile),
+            )
+        },
     )
 }
 

@@ -74,14 +74,19 @@ impl<W: Word, const LIMBS: usize> Limbs<W, LIMBS> {
         let mut sums = [_mm256_setzero_si256(); LIMBS];
         for ([a0, a1], [b0, b1]) in left.iter().zip(right) {
             let p: [__m256i; LIMBS] = from_fn(|i| add_halves_to_lanes(a0[i][0], &b1[i]));
-            for j in 0..LIMBS {
-                let q = add_halves_to_lanes(a1[j][0], &b0[j]);
-                for i in 0..LIMBS {
-                    if i + j < LIMBS {
-                        sums[i + j] = _mm256_add_epi64(sums[i + j], _mm256_mul_epu32(p[i], q));
+            // The compiler will not unroll a triangular loop, and the sums must stay in registers.
+            macro_rules! for_each_limb_of_q {
+                ($($j:literal)+) => {$(
+                    if let (Some([a]), Some(b)) = (a1.get($j), b0.get($j)) {
+                        let (q, sums) = (add_halves_to_lanes(*a, b), &mut sums[$j..]);
+                        for i in 0..sums.len() {
+                            sums[i] = _mm256_add_epi64(sums[i], multiply_halves(p[i], q));
+                        }
                     }
-                }
+                )+};
             }
+            const { assert!(LIMBS <= 8) };
+            for_each_limb_of_q!(0 1 2 3 4 5 6 7);
         }
         let sums = sums.map(cast::<_, [u64; LANES]>);
         from_fn(|lane| {
@@ -94,7 +99,7 @@ impl<W: Word, const LIMBS: usize> Limbs<W, LIMBS> {
 
 impl<W: Word, const LIMBS: usize> Kernel<LIMBS, 1, LANES> for Limbs<W, LIMBS> {
     type Word = W;
-    const PAIRS: usize = 320 / LIMBS;
+    const PAIRS: usize = if LIMBS <= 5 { 72 } else { 48 };
 
     #[inline(always)]
     fn split(word: W) -> [u64; LIMBS] {
@@ -112,6 +117,24 @@ impl<W: Word, const LIMBS: usize> Kernel<LIMBS, 1, LANES> for Limbs<W, LIMBS> {
 #[target_feature(enable = "avx2")]
 fn add_to_lanes(scalar: u64, lanes: &[u64; LANES]) -> __m256i {
     _mm256_add_epi64(_mm256_set1_epi64x(scalar as i64), cast(*lanes))
+}
+
+/// `_mm256_mul_epu32`, which the compiler expands into two multiplications when an operand is reused.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn multiply_halves(left: __m256i, right: __m256i) -> __m256i {
+    let product;
+    // SAFETY: the instruction is part of AVX2 and touches only these registers.
+    unsafe {
+        std::arch::asm!(
+            "vpmuludq {}, {}, {}",
+            lateout(ymm_reg) product,
+            in(ymm_reg) left,
+            in(ymm_reg) right,
+            options(pure, nomem, nostack, preserves_flags),
+        );
+    }
+    product
 }
 
 /// Like [`add_to_lanes`], but only the low half of each lane is meaningful.

@@ -14,10 +14,10 @@ use super::blocked::{Kernel, Pair, limb};
 use crate::cpu::{Cpu, CpuLevel};
 use crate::{W64, W128, W192, Word};
 
-const LANES: usize = 8;
+pub(super) const LANES: usize = 8;
 const LIMB_BITS: u32 = 51;
 /// Where IFMA cuts a product in two.
-const HALF_BITS: u32 = 52;
+pub(super) const HALF_BITS: u32 = 52;
 /// The bits of a 128-bit word above its two full limbs.
 const TOP_BITS: u32 = 128 - 2 * LIMB_BITS;
 
@@ -133,13 +133,13 @@ fn tile_192(left: &[Pair<4, 2>], right: &[Pair<4, LANES>]) -> [[W192; LANES]; 2]
         for (row, (low, high)) in sums.iter_mut().enumerate() {
             let p: [_; 4] = from_fn(|i| add_to_lanes(a0[i][row], &b1[i]));
             let q: [_; 4] = from_fn(|i| add_to_lanes(a1[i][row], &b0[i]));
-            for i in 0..4 {
-                for j in 0..4 {
+            for (i, &p) in p.iter().enumerate() {
+                for (j, &q) in q.iter().enumerate() {
                     if let Some(sum) = low.get_mut(i + j) {
-                        *sum = _mm512_madd52lo_epu64(*sum, p[i], q[j]);
+                        *sum = _mm512_madd52lo_epu64(*sum, p, q);
                     }
                     if let Some(sum) = high.get_mut(i + j) {
-                        *sum = _mm512_madd52hi_epu64(*sum, p[i], q[j]);
+                        *sum = _mm512_madd52hi_epu64(*sum, p, q);
                     }
                 }
             }
@@ -165,13 +165,13 @@ fn add_to_lanes(scalar: u64, lanes: &[u64; LANES]) -> __m512i {
 }
 
 /// A wide word in each lane, as 64-bit digits from the lowest.
-struct Wide<const DIGITS: usize>([__m512i; DIGITS]);
+pub(super) struct Wide<const DIGITS: usize>(pub(super) [__m512i; DIGITS]);
 
 impl<const DIGITS: usize> Wide<DIGITS> {
     /// Adds `value << shift`. A carry moves up one digit only, so terms must come roughly from the lowest.
     #[inline]
     #[target_feature(enable = "avx512f")]
-    fn add_shifted(&mut self, value: __m512i, shift: u32) {
+    pub(super) fn add_shifted(&mut self, value: __m512i, shift: u32) {
         let (digit, bits) = (shift as usize / 64, i64::from(shift % 64));
         let low = _mm512_sllv_epi64(value, _mm512_set1_epi64(bits));
         self.0[digit] = _mm512_add_epi64(self.0[digit], low);
@@ -183,7 +183,7 @@ impl<const DIGITS: usize> Wide<DIGITS> {
     }
 
     #[inline(always)]
-    fn words<W: Word>(&self) -> [W; LANES] {
+    pub(super) fn words<W: Word>(&self) -> [W; LANES] {
         let digits: [[u64; LANES]; DIGITS] = cast(self.0);
         from_fn(|lane| cast::<[u64; DIGITS], W>(from_fn(|digit| digits[digit][lane])))
     }

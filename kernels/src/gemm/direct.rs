@@ -24,15 +24,36 @@ pub(super) fn multiply<W: Word>(cpu: Cpu, left: Matrix<W>, right: Matrix<W>, out
     // A column and its transpose lie alike in `out`, so matrix-vector becomes vector-matrix.
     let (left, right) =
         if right.columns == 1 { (right.transposed(), left.transposed()) } else { (left, right) };
-    if right.column_stride == 1 && right.columns >= SHORT_RUN {
-        cpu.run(
+    let rows_are_runs = right.column_stride == 1 && right.columns >= SHORT_RUN;
+    let columns_are_runs = right.row_stride == 1 && right.rows >= SHORT_RUN;
+    #[cfg(target_arch = "x86_64")]
+    if let Some(ifma) = super::avx512_direct::Ifma::new(cpu) {
+        if rows_are_runs && right.rows >= 4 && right.columns >= 8 {
+            let done = ifma.sum_scaled_rows(left, right, out);
+            return sum_scaled_rows(left, right, out, done);
+        } else if columns_are_runs && right.rows >= 16 {
+            return dot_columns(left, right, out, |a, b| ifma.dot(a, b));
+        }
+    }
+    if rows_are_runs {
+        cpu.run_into(
+            out,
             #[inline(always)]
-            || sum_scaled_rows(left, right, out),
+            |out| sum_scaled_rows(left, right, out, 0),
         );
-    } else if right.row_stride == 1 && right.rows >= SHORT_RUN {
-        cpu.run(
+    } else if columns_are_runs {
+        cpu.run_into(
+            out,
             #[inline(always)]
-            || dot_columns(left, right, out),
+            |out| {
+                dot_columns(
+                    left,
+                    right,
+                    out,
+                    #[inline(always)]
+                    |a, b| dot(a, b),
+                )
+            },
         );
     } else {
         strided(left, right, out);
@@ -48,12 +69,13 @@ pub(super) fn strided<W: Word>(left: Matrix<W>, right: Matrix<W>, out: &mut [W])
     }
 }
 
-/// For a `right` whose rows are contiguous.
+/// For a `right` whose rows are contiguous. Skips the first `done` columns.
 #[inline(always)]
-fn sum_scaled_rows<W: Word>(left: Matrix<W>, right: Matrix<W>, out: &mut [W]) {
+fn sum_scaled_rows<W: Word>(left: Matrix<W>, right: Matrix<W>, out: &mut [W], done: usize) {
     for (i, out_row) in out.chunks_exact_mut(right.columns).enumerate() {
+        let out_row = &mut out_row[done..];
         let len = out_row.len();
-        let term = |k: usize| (left.at(i, k), &right.data[k * right.row_stride..][..len]);
+        let term = |k: usize| (left.at(i, k), &right.data[k * right.row_stride + done..][..len]);
         // Four rows at a time save three loads and stores of the sum.
         let grouped = left.columns / 4 * 4;
         for k in (0..grouped).step_by(4) {
@@ -73,7 +95,7 @@ fn sum_scaled_rows<W: Word>(left: Matrix<W>, right: Matrix<W>, out: &mut [W]) {
 
 /// For a `right` whose columns are contiguous.
 #[inline(always)]
-fn dot_columns<W: Word>(left: Matrix<W>, right: Matrix<W>, out: &mut [W]) {
+fn dot_columns<W: Word>(left: Matrix<W>, right: Matrix<W>, out: &mut [W], dot: impl Fn(&[W], &[W]) -> W) {
     let depth = left.columns;
     let mut gathered = Vec::new();
     for (i, out_row) in out.chunks_exact_mut(right.columns).enumerate() {
@@ -85,11 +107,16 @@ fn dot_columns<W: Word>(left: Matrix<W>, right: Matrix<W>, out: &mut [W]) {
             &gathered[..]
         };
         for (j, total) in out_row.iter_mut().enumerate() {
-            let mut sum = W::ZERO;
-            for (&a, &b) in row.iter().zip(&right.data[j * right.column_stride..][..depth]) {
-                sum += a * b;
-            }
-            *total += sum;
+            *total += dot(row, &right.data[j * right.column_stride..][..depth]);
         }
     }
+}
+
+#[inline(always)]
+pub(super) fn dot<W: Word>(left: &[W], right: &[W]) -> W {
+    let mut sum = W::ZERO;
+    for (&a, &b) in left.iter().zip(right) {
+        sum += a * b;
+    }
+    sum
 }

@@ -3,7 +3,7 @@ use crate::W32;
 use crate::testing::random_words;
 
 /// Empty, tiny, thin, ragged, narrow, and beyond one block in each direction.
-const SHAPES: [[usize; 3]; 21] = [
+const SHAPES: [[usize; 3]; 22] = [
     [0, 3, 4],
     [3, 0, 4],
     [3, 4, 0],
@@ -11,6 +11,7 @@ const SHAPES: [[usize; 3]; 21] = [
     [2, 3, 2],
     [5, 7, 6],
     [1, 301, 1],
+    [1, 9001, 1],
     [1, 67, 45],
     [45, 67, 1],
     [37, 1, 41],
@@ -82,6 +83,8 @@ fn check_ring<W: Word>() {
     }
     // The largest limbs, in the longest panels.
     let ones = vec![-W::ONE; 16 * 1920];
+    check(view(&ones, 1, ones.len(), Rows), view(&ones, ones.len(), 1, Rows));
+    check(view(&ones, 1, 1920, Rows), view(&ones, 1920, 16, Rows));
     check(view(&ones, 4, 1920, Rows), view(&ones, 1920, 16, Rows));
 }
 
