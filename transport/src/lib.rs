@@ -1,8 +1,12 @@
 //! Channels between parties: in memory or over mutual TLS 1.3, and link shaping for either.
 
 mod memory;
+mod shaping;
+mod tls;
 
 pub use memory::memory_mesh;
+pub use shaping::{Link, shaped};
+pub use tls::{Certificate, Identity, Listener, Peer, TlsMesh, frame, hello, loopback_tls_mesh};
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 

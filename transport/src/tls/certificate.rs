@@ -1,0 +1,73 @@
+//! The public half of an identity.
+
+use std::fmt;
+use std::path::Path;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use privpy_core::{Result, ensure, error};
+use ring::digest::{SHA256, digest};
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject;
+use rustls::server::ParsedCertificate;
+use zeroize::Zeroizing;
+
+/// A self-signed X.509 certificate. Two are equal when all their bytes are.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Certificate(pub(super) CertificateDer<'static>);
+
+impl Certificate {
+    /// Reads the one certificate in `pem`. Anything else is a `Config` error.
+    pub fn from_pem(pem: &str) -> Result<Self> {
+        let advice = "use the certificate that `privpy init` wrote, from its BEGIN line to its END line";
+        let mut sections = CertificateDer::pem_slice_iter(pem.as_bytes());
+        let (Some(Ok(der)), None) = (sections.next(), sections.next()) else {
+            return Err(error!(Config, "the text is not exactly one PEM certificate; {advice}"));
+        };
+        ensure!(ParsedCertificate::try_from(&der).is_ok(), Config, "the certificate is damaged; {advice}");
+        Ok(Self(der))
+    }
+
+    /// Reads a PEM file.
+    pub fn read(path: &Path) -> Result<Self> {
+        Self::from_pem(&read_pem_file(path)?).map_err(|cause| error!(Config, "{}: {cause}", path.display()))
+    }
+
+    /// The certificate as PEM text.
+    pub fn to_pem(&self) -> String {
+        encode_pem("CERTIFICATE", &self.0)
+    }
+
+    /// The SHA-256 digest of the certificate in lower-case hexadecimal, for people to compare.
+    pub fn fingerprint(&self) -> String {
+        sha256_hex(&self.0)
+    }
+}
+
+impl fmt::Debug for Certificate {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "Certificate({})", self.fingerprint())
+    }
+}
+
+pub(super) fn sha256_hex(bytes: &[u8]) -> String {
+    digest(&SHA256, bytes).as_ref().iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+pub(super) fn read_pem_file(path: &Path) -> Result<Zeroizing<String>> {
+    std::fs::read_to_string(path).map(Zeroizing::new).map_err(|cause| {
+        error!(Storage, "cannot read {}: {cause}; check the path and its permissions", path.display())
+    })
+}
+
+/// Leaves no stray copy on the heap, because it also encodes keys.
+pub(super) fn encode_pem(label: &str, der: &[u8]) -> String {
+    let mut pem = String::with_capacity(2 * (der.len() + label.len()) + 64);
+    pem.extend(["-----BEGIN ", label, "-----\n"]);
+    for line in der.chunks(48) {
+        STANDARD.encode_string(line, &mut pem);
+        pem.push('\n');
+    }
+    pem.extend(["-----END ", label, "-----\n"]);
+    pem
+}

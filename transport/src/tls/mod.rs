@@ -1,0 +1,26 @@
+//! Mutual TLS 1.3 between pinned certificates.
+//!
+//! The party's own thread encrypts, writes, reads and decrypts. One background thread for each endpoint
+//! is the reactor, and does what the party is too busy for: heartbeats, backlog and reading ahead.
+
+mod alarm;
+mod certificate;
+mod connection;
+pub mod frame;
+mod handshake;
+pub mod hello;
+mod identity;
+mod inbox;
+mod keeper;
+mod loopback;
+mod mesh;
+mod outbox;
+mod pinning;
+mod setup;
+mod spin;
+mod transport;
+
+pub use certificate::Certificate;
+pub use identity::Identity;
+pub use loopback::loopback_tls_mesh;
+pub use mesh::{Listener, Peer, TlsMesh};

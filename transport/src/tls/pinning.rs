@@ -1,0 +1,159 @@
+//! TLS settings that accept only listed certificates.
+
+use std::sync::{Arc, LazyLock};
+
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::client::{Resumption, verify_server_cert_signed_by_trust_anchor};
+use rustls::crypto::ring::cipher_suite;
+use rustls::crypto::{CryptoProvider, verify_tls13_signature};
+use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
+use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
+use rustls::server::{NoServerSessionStorage, ParsedCertificate};
+use rustls::sign::SingleCertAndKey;
+use rustls::version::TLS13;
+use rustls::{
+    CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName, Error, PeerIncompatible,
+    RootCertStore, ServerConfig, SignatureScheme,
+};
+
+use super::{Certificate, Identity};
+
+static PROVIDER: LazyLock<Arc<CryptoProvider>> = LazyLock::new(|| {
+    let cipher_suites = vec![
+        cipher_suite::TLS13_AES_128_GCM_SHA256,
+        cipher_suite::TLS13_AES_256_GCM_SHA384,
+        cipher_suite::TLS13_CHACHA20_POLY1305_SHA256,
+    ];
+    #[allow(deprecated, reason = "ring has no post-quantum key exchange, a limit that we accept")]
+    let defaults = rustls::crypto::ring::default_provider();
+    Arc::new(CryptoProvider { cipher_suites, ..defaults })
+});
+
+/// For dialling the holder of `peer`.
+pub(super) fn client_config(identity: &Identity, peer: Certificate) -> Result<Arc<ClientConfig>, Error> {
+    let mut config = ClientConfig::builder_with_provider(PROVIDER.clone())
+        .with_protocol_versions(&[&TLS13])?
+        .dangerous()
+        .with_custom_certificate_verifier(Arc::new(Pins(vec![peer])))
+        .with_client_cert_resolver(Arc::new(SingleCertAndKey::from(identity.signer.clone())));
+    // A resumed connection would skip the certificate checks.
+    config.resumption = Resumption::disabled();
+    config.enable_sni = false;
+    Ok(Arc::new(config))
+}
+
+/// For answering the holders of `peers`.
+pub(super) fn server_config(
+    identity: &Identity,
+    peers: Vec<Certificate>,
+) -> Result<Arc<ServerConfig>, Error> {
+    let mut config = ServerConfig::builder_with_provider(PROVIDER.clone())
+        .with_protocol_versions(&[&TLS13])?
+        .with_client_cert_verifier(Arc::new(Pins(peers)))
+        .with_cert_resolver(Arc::new(SingleCertAndKey::from(identity.signer.clone())));
+    config.session_storage = Arc::new(NoServerSessionStorage {});
+    config.send_tls13_tickets = 0;
+    config.ignore_client_order = true;
+    Ok(Arc::new(config))
+}
+
+/// Checks the dates and the signature of a self-signed certificate, by making it its own authority.
+pub(super) fn check_validity(certificate: &CertificateDer<'_>, now: UnixTime) -> Result<(), Error> {
+    let mut itself = RootCertStore::empty();
+    itself.add(certificate.clone())?;
+    let parsed = ParsedCertificate::try_from(certificate)?;
+    let algorithms = PROVIDER.signature_verification_algorithms.all;
+    verify_server_cert_signed_by_trust_anchor(&parsed, &itself, &[], now, algorithms)
+}
+
+/// What a failed handshake means to an operator.
+pub(super) fn explain(failure: &Error) -> String {
+    use CertificateError::{ApplicationVerificationFailure, ExpiredContext, NotValidYetContext};
+    match failure {
+        Error::InvalidCertificate(ApplicationVerificationFailure) => {
+            "its certificate is not the listed one".into()
+        }
+        Error::InvalidCertificate(ExpiredContext { .. }) => "its certificate has expired".into(),
+        Error::InvalidCertificate(NotValidYetContext { .. }) => "its certificate is not valid yet".into(),
+        Error::AlertReceived(alert) => {
+            format!("it refused this party's certificate or TLS settings ({alert:?})")
+        }
+        other => other.to_string(),
+    }
+}
+
+#[derive(Debug)]
+struct Pins(Vec<Certificate>);
+
+impl Pins {
+    fn check(&self, presented: &CertificateDer<'_>, now: UnixTime) -> Result<(), Error> {
+        if !self.0.iter().any(|pinned| pinned.0 == *presented) {
+            return Err(CertificateError::ApplicationVerificationFailure.into());
+        }
+        check_validity(presented, now)
+    }
+}
+
+/// The methods that the two verifier traits have in common: the proof that the peer holds the key.
+macro_rules! signature_checks {
+    () => {
+        fn verify_tls12_signature(
+            &self,
+            _: &[u8],
+            _: &CertificateDer<'_>,
+            _: &DigitallySignedStruct,
+        ) -> Result<HandshakeSignatureValid, Error> {
+            Err(PeerIncompatible::Tls12NotOfferedOrEnabled.into())
+        }
+
+        fn verify_tls13_signature(
+            &self,
+            message: &[u8],
+            certificate: &CertificateDer<'_>,
+            signature: &DigitallySignedStruct,
+        ) -> Result<HandshakeSignatureValid, Error> {
+            verify_tls13_signature(
+                message,
+                certificate,
+                signature,
+                &PROVIDER.signature_verification_algorithms,
+            )
+        }
+
+        fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+            PROVIDER.signature_verification_algorithms.supported_schemes()
+        }
+    };
+}
+
+impl ServerCertVerifier for Pins {
+    fn verify_server_cert(
+        &self,
+        presented: &CertificateDer<'_>,
+        _intermediates: &[CertificateDer<'_>],
+        _name: &ServerName<'_>,
+        _ocsp_response: &[u8],
+        now: UnixTime,
+    ) -> Result<ServerCertVerified, Error> {
+        self.check(presented, now).map(|()| ServerCertVerified::assertion())
+    }
+
+    signature_checks!();
+}
+
+impl ClientCertVerifier for Pins {
+    fn root_hint_subjects(&self) -> &[DistinguishedName] {
+        &[]
+    }
+
+    fn verify_client_cert(
+        &self,
+        presented: &CertificateDer<'_>,
+        _intermediates: &[CertificateDer<'_>],
+        now: UnixTime,
+    ) -> Result<ClientCertVerified, Error> {
+        self.check(presented, now).map(|()| ClientCertVerified::assertion())
+    }
+
+    signature_checks!();
+}
