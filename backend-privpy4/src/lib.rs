@@ -1,1 +1,116 @@
-//! The 2-out-of-4 engine.
+//! The paper's 2-out-of-4 engine: four semi-honest servers, no two of which collude.
+//!
+//! `docs/protocols.md` says what each server sees in each protocol.
+
+mod arithmetic;
+mod boolean;
+mod conversion;
+mod grid;
+mod io;
+mod truncation;
+
+use std::cell::Cell;
+use std::marker::PhantomData;
+
+use async_trait::async_trait;
+use privpy_core::{
+    Bilinear, Booleans, Description, Engine, Extension, Network, Parcel, Products, Realign, Result, Scheme,
+    Select, Settings, Share, Truncate, Truncation,
+};
+use privpy_kernels::{W64, W128, Word};
+
+use grid::Seat;
+
+/// The engine named `privpy4`.
+pub struct PrivPy4;
+
+#[async_trait(?Send)]
+impl Scheme for PrivPy4 {
+    fn describe(&self) -> Description {
+        use Extension::{Array, BitExtraction, Dot, Outer, Select};
+        Description {
+            name: "privpy4",
+            parties: 4..=4,
+            security: "semi-honest: private while all four servers follow the protocol and no two collude",
+            extensions: &[Array, Dot, Outer, Extension::Truncation, BitExtraction, Select],
+            truncations: &[Truncation::WrapFree, Truncation::OneRound],
+        }
+    }
+
+    async fn start(&self, net: &Network, settings: &Settings) -> Result<Box<dyn Engine>> {
+        Ok(match settings.ring_bits {
+            64 => Box::new(Server::<W64>::new(net)),
+            _ => Box::new(Server::<W128>::new(net)),
+        })
+    }
+}
+
+/// One of the four servers, in the ring of `W`.
+struct Server<W> {
+    seat: Seat,
+    /// Counts the runs of protocols whose roles differ in load.
+    turn: Cell<usize>,
+    ring: PhantomData<W>,
+}
+
+impl<W: Word> Server<W> {
+    fn new(net: &Network) -> Self {
+        Self { seat: Seat::of(net.party()), turn: Cell::new(0), ring: PhantomData }
+    }
+
+    /// The role this server plays in the next uneven protocol. Each role comes round once in four turns.
+    fn next_role(&self) -> Seat {
+        self.seat.in_turn(self.turn.replace(self.turn.get().wrapping_add(1)))
+    }
+}
+
+#[async_trait(?Send)]
+impl<W: Word> Engine for Server<W> {
+    fn one(&self) -> Share {
+        Share::new(self.seat.share_of(W::ONE))
+    }
+
+    async fn input(&self, net: &Network, parcel: &Parcel, len: usize) -> Result<Share> {
+        self.share_summands(net, &parcel.summand(len)?, None).await
+    }
+
+    async fn multiply(&self, net: &Network, x: &Share, y: &Share) -> Result<Share> {
+        self.product(net, &Bilinear::Elementwise { len: x.len(), terms: 1 }, x, y, None).await
+    }
+
+    async fn random(&self, net: &Network, len: usize) -> Result<Share> {
+        self.draw_secrets(net, len).await
+    }
+
+    async fn open(&self, net: &Network, x: &Share) -> Result<Vec<i128>> {
+        self.open_to_servers(net, x).await
+    }
+
+    async fn output(&self, net: &Network, x: &Share) -> Result<Parcel> {
+        Ok(self.parcel_for_receiver(net, x))
+    }
+
+    fn takes_arrays(&self) -> bool {
+        true
+    }
+
+    fn products(&self) -> Option<&dyn Products> {
+        Some(self)
+    }
+
+    fn truncation(&self) -> Option<&dyn Truncate> {
+        Some(self)
+    }
+
+    fn booleans(&self) -> Option<&dyn Booleans> {
+        Some(self)
+    }
+
+    fn selection(&self) -> Option<&dyn Select> {
+        Some(self)
+    }
+
+    fn realignment(&self) -> Option<&dyn Realign> {
+        Some(self)
+    }
+}

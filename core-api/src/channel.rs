@@ -21,7 +21,12 @@ pub trait Transport: Send {
     fn flush(&mut self) -> Result<()>;
 
     /// The next message from `from`, which must pass [`Expected::check`] before any room is made for it.
-    fn poll_recv(&mut self, context: &mut Context<'_>, from: usize, expected: Expected) -> Poll<Result<Message>>;
+    fn poll_recv(
+        &mut self,
+        context: &mut Context<'_>,
+        from: usize,
+        expected: Expected,
+    ) -> Poll<Result<Message>>;
 
     /// Tells every peer that this endpoint has stopped, and why. Their waits then fail with that reason.
     fn abort(&mut self, reason: &str);
@@ -92,6 +97,13 @@ impl Message {
         let mut buffer = vec![0u64; bytes.len().div_ceil(8)];
         bytemuck::cast_slice_mut(&mut buffer)[..bytes.len()].copy_from_slice(bytes);
         Self::new(tag, buffer, bytes.len())
+    }
+
+    /// Erases a message that held key material, unless its buffer is still in use.
+    pub(crate) fn wipe(self) {
+        if let Some(mut buffer) = Arc::into_inner(self.buffer) {
+            zeroize::Zeroize::zeroize(&mut buffer);
+        }
     }
 
     /// The payload.

@@ -1,7 +1,39 @@
 //! The instruction set, and what every engine shares.
+//!
+//! An engine implements [`Scheme`] and [`Engine`] over a [`Network`]. Operations are written against
+//! [`Machine`], which adds a fallback for each extension that the engine lacks.
 
+mod bilinear;
 mod channel;
+pub mod digits;
+mod engine;
 mod error;
+mod lockstep;
+mod machine;
+mod network;
+pub mod packed;
+mod parcel;
+pub mod plain;
+pub mod prg;
+mod scheme;
+mod settings;
+mod share;
+pub mod truncation;
+mod words;
 
+pub use bilinear::{Bilinear, MatrixProduct};
 pub use channel::{Expected, Message, Tag, Transport};
+pub use engine::{Booleans, Engine, Products, Realign, Select, TOLERATED_DRIFT, Truncate, Usage};
 pub use error::{Error, ErrorKind, Result};
+#[doc(hidden)]
+pub use itertools::izip;
+pub use lockstep::{CHUNK, Task};
+pub use machine::{Machine, TruncationMask, sklansky_levels};
+pub use network::{Cost, Network};
+pub use parcel::{Parcel, to_signed};
+pub use plain::{DType, Plain, Values};
+pub use prg::Purpose;
+pub use scheme::{Description, Extension, Scheme};
+pub use settings::{Rescale, Settings, Truncation};
+pub use share::{Element, Run, Share, ShareBuilder};
+pub use words::Words;

@@ -1,1 +1,25 @@
 //! Array operations, written once over the instruction set.
+//!
+//! Every party calls [`execute`] with the same [`Op`] on its own [`Tensor`]s. Arguments are checked before any
+//! message is sent, so an error that is not [fatal](privpy_core::ErrorKind::is_fatal) leaves the parties in step.
+
+mod arithmetic;
+mod arrange;
+mod compare;
+mod elementwise;
+mod execute;
+mod io;
+mod layout;
+mod logic;
+mod maths;
+mod matmul;
+mod op;
+mod operand;
+mod public_factor;
+mod reduce;
+mod tensor;
+
+pub use execute::{execute, execute_together, work};
+pub use io::{declassify, input, output};
+pub use op::{Binary, Op, Reduction, Unary};
+pub use tensor::Tensor;

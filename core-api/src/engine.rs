@@ -1,0 +1,138 @@
+//! The instruction set: a small base that every engine implements, and optional extensions.
+//!
+//! Every party calls the same instructions in the same order. [`Machine`](crate::Machine) supplies a fallback
+//! for each extension that an engine lacks.
+
+use async_trait::async_trait;
+
+use crate::digits::Table;
+use crate::{Bilinear, Network, Parcel, Rescale, Result, Share};
+
+/// The base instructions, for one party. Addition and everything else that is linear come with [`Share`].
+///
+/// Unless the engine [takes arrays](Engine::takes_arrays), each call is about exactly one secret.
+#[async_trait(?Send)]
+pub trait Engine: Send {
+    /// This party's share of the public number 1.
+    fn one(&self) -> Share;
+
+    /// Makes shares of `len` secrets from what their owner sent to this party.
+    async fn input(&self, net: &Network, parcel: &Parcel, len: usize) -> Result<Share>;
+
+    /// The element-wise product in the ring.
+    async fn multiply(&self, net: &Network, x: &Share, y: &Share) -> Result<Share>;
+
+    /// `len` uniform ring elements that no party knows.
+    async fn random(&self, net: &Network, len: usize) -> Result<Share>;
+
+    /// Tells the secrets to every party, as signed numbers.
+    async fn open(&self, net: &Network, x: &Share) -> Result<Vec<i128>>;
+
+    /// What this party sends to a result receiver. The parcels together show the secrets and nothing else.
+    async fn output(&self, net: &Network, x: &Share) -> Result<Parcel>;
+
+    /// The *array* extension: whether the base instructions take vectors of any length.
+    fn takes_arrays(&self) -> bool {
+        false
+    }
+
+    /// The *dot* and *outer* extensions.
+    fn products(&self) -> Option<&dyn Products> {
+        None
+    }
+
+    /// The *truncation* extension.
+    fn truncation(&self) -> Option<&dyn Truncate> {
+        None
+    }
+
+    /// The *bit extraction* extension.
+    fn booleans(&self) -> Option<&dyn Booleans> {
+        None
+    }
+
+    /// The *oblivious select* extension. It needs [`Engine::booleans`].
+    fn selection(&self) -> Option<&dyn Select> {
+        None
+    }
+
+    /// For an engine whose shares [drift](Share::drift).
+    fn realignment(&self) -> Option<&dyn Realign> {
+        None
+    }
+}
+
+/// Sums of products for the traffic of their result.
+#[async_trait(?Send)]
+pub trait Products {
+    /// `form(x, y)`, scaled back if `rescale` is given. The result is then below `2^(ring - 2)` before scaling.
+    async fn product(
+        &self,
+        net: &Network,
+        form: &Bilinear,
+        x: &Share,
+        y: &Share,
+        rescale: Option<Rescale>,
+    ) -> Result<Share>;
+}
+
+/// Division by a power of two.
+#[async_trait(?Send)]
+pub trait Truncate {
+    /// Scales back secrets below `2^(ring - 2)` in magnitude. For larger ones, a wrap-free result is still
+    /// right modulo `2^(ring - bits)`.
+    async fn truncate(&self, net: &Network, x: &Share, rescale: Rescale) -> Result<Share>;
+}
+
+/// Shares of packed bits, and the ways in and out of them.
+#[async_trait(?Send)]
+pub trait Booleans {
+    /// This party's share of the public bit 1.
+    fn one_bit(&self) -> Share;
+
+    /// `left AND right`, with `addend` XORed onto its first bits. `addend` counts as a left operand.
+    async fn and(
+        &self,
+        net: &Network,
+        left: &Share,
+        right: &Share,
+        addend: Option<&Share>,
+        usage: Usage,
+    ) -> Result<Share>;
+
+    /// Writes each secret as the sum of two addends, and evaluates each table on their digits.
+    /// The result has a plane of `x.len()` bits for each table.
+    async fn digit_tables(&self, net: &Network, x: &Share, tables: &[Table], usage: Usage) -> Result<Share>;
+
+    /// The bits as the ring elements 0 and 1.
+    async fn inject(&self, net: &Network, bits: &Share) -> Result<Share>;
+}
+
+/// What a Boolean result is for. An engine may ignore it, or leave out what that use does not need.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Usage {
+    /// Anything.
+    Any,
+    /// The first `left` bits will only be left operands of [`Booleans::and`], and the rest only right ones.
+    Operands {
+        /// Where the left operands end.
+        left: usize,
+    },
+}
+
+/// A ring element times a bit.
+#[async_trait(?Send)]
+pub trait Select {
+    /// `x` where the bit is 1, and 0 elsewhere.
+    async fn select(&self, net: &Network, bits: &Share, x: &Share) -> Result<Share>;
+}
+
+/// The most [drift](Share::drift) that a fixed-point product under `one_round` takes as rounding error.
+pub const TOLERATED_DRIFT: f64 = 8.0;
+
+/// Brings an engine's redundant copies of a secret back together.
+#[async_trait(?Send)]
+pub trait Realign {
+    /// The same secrets, without drift.
+    async fn realign(&self, net: &Network, x: &Share) -> Result<Share>;
+}

@@ -1,0 +1,131 @@
+//! Each extension built from the base instructions alone. They are slow, and secure against semi-honest parties.
+//!
+//! All that they open is a secret plus a uniform ring element.
+
+use privpy_kernels::{W64, W128, Word};
+
+use super::Machine;
+use crate::digits::{DIGIT_BITS, RADIX, Table};
+use crate::{Bilinear, Parcel, Purpose, Rescale, Result, Share, zip_words};
+
+/// A uniform ring element `r`, with the parts of it that wrap-free truncation needs.
+pub struct TruncationMask {
+    /// `r`.
+    pub whole: Share,
+    /// `r >> bits`.
+    pub high: Share,
+    /// The top bit of `r`.
+    pub top: Share,
+}
+
+impl TruncationMask {
+    /// What to open. The offset makes the secret non-negative and leaves its top bit clear.
+    pub fn hide(&self, x: &Share, one: &Share, ring_bits: u32) -> Share {
+        x.add(&self.whole).add_multiple(one, 1 << (ring_bits - 2))
+    }
+
+    /// The truncated secret, from what was opened (Dalskov, Escudero and Keller's probabilistic truncation).
+    pub fn finish(&self, opened: &[i128], one: &Share, ring_bits: u32, bits: u32) -> Share {
+        // The sum wrapped exactly when the mask's top bit is set and the opened one is not.
+        let wrap: Vec<i128> = opened.iter().map(|&sum| i128::from(sum >= 0) << (ring_bits - bits)).collect();
+        let unsigned = u128::MAX >> (128 - ring_bits);
+        let offset = 1 << (ring_bits - 2 - bits);
+        let high: Vec<i128> =
+            opened.iter().map(|&sum| ((sum as u128 & unsigned) >> bits) as i128 - offset).collect();
+        one.multiples(&high).sub(&self.high).add(&self.top.scale_each(&wrap))
+    }
+}
+
+impl Machine {
+    pub(super) async fn product_by_terms(
+        &self,
+        form: &Bilinear,
+        x: &Share,
+        y: &Share,
+        rescale: Option<Rescale>,
+    ) -> Result<Share> {
+        let (len, terms) = (form.lengths()[2], form.terms());
+        let (left, right): (Vec<usize>, Vec<usize>) =
+            (0..len * terms).map(|index| form.factors(index / terms, index % terms)).unzip();
+        let sums = self.multiply(&x.gather(&left), &y.gather(&right)).await?.sum_axis(len, terms, 1);
+        match rescale {
+            Some(rescale) => self.truncate(&sums, rescale).await,
+            None => Ok(sums),
+        }
+    }
+
+    pub(super) async fn truncate_by_random_bits(&self, x: &Share, bits: u32) -> Result<Share> {
+        let (len, ring_bits) = (x.len(), self.settings.ring_bits);
+        let planes = self.random_bits(len * ring_bits as usize).await?;
+        let mask = TruncationMask {
+            whole: compose(&planes, len),
+            high: compose(&planes.slice(bits as usize * len..planes.len()), len),
+            top: planes.block(len, ring_bits as usize - 1),
+        };
+        let opened = self.open(&mask.hide(x, &self.one, ring_bits)).await?;
+        Ok(mask.finish(&opened, &self.one, ring_bits, bits))
+    }
+
+    pub(super) async fn inject_by_random_bits(&self, bits: &Share) -> Result<Share> {
+        let (mask, upper) = self.net.both(self.random_bits(bits.len()), self.random(bits.len())).await?;
+        let opened = self.open(&bits.add(&mask).add(&upper.scale(2))).await?;
+        let flips: Vec<i128> = opened.iter().map(|sum| sum & 1).collect();
+        let signs: Vec<i128> = flips.iter().map(|flip| 1 - 2 * flip).collect();
+        Ok(mask.scale_each(&signs).add(&self.constants(&flips)))
+    }
+
+    /// The addends are a random `b`, whose bits are shared, and the public `a = x - b`.
+    pub(super) async fn digit_tables_by_random_bits(&self, x: &Share, tables: &[Table]) -> Result<Share> {
+        let (len, digits) = (x.len(), Table::digits(tables));
+        let width = (digits * DIGIT_BITS as usize).min(self.settings.ring_bits as usize);
+        let (planes, upper) = self.net.both(self.random_bits(width * len), self.random(len)).await?;
+        let b = compose(&planes, len).add(&upper.scale(1i128.unbounded_shl(width as u32)));
+        let planes = Share::concat([&planes, &planes.zeros((digits * DIGIT_BITS as usize - width) * len)]);
+
+        // Each bit doubles the indicators: plane `value * digits + digit` is `[that digit of b = value]`.
+        let bit = |bit: usize| planes.blocks(len, (0..digits).map(|digit| digit * DIGIT_BITS as usize + bit));
+        let mut indicators = Share::concat([&self.not(&bit(0)), &bit(0)]);
+        for position in 1..DIGIT_BITS as usize {
+            let set = self.multiply(&indicators, &bit(position).tile(1 << position)).await?;
+            indicators = Share::concat([&indicators.sub(&set), &set]);
+        }
+
+        let a = self.open(&x.sub(&b)).await?;
+        let planes: Vec<Share> = (tables.iter())
+            .map(|table| {
+                let shift = table.digit as u32 * DIGIT_BITS;
+                let weights: Vec<i128> = (0..RADIX)
+                    .flat_map(|b| a.iter().map(move |a| table.at((a >> shift) as usize % RADIX + b).into()))
+                    .collect();
+                let terms = indicators.blocks(len, (0..RADIX).map(|value| value * digits + table.digit));
+                terms.scale_each(&weights).sum_axis(1, RADIX, len)
+            })
+            .collect();
+        Ok(Share::concat(&planes))
+    }
+
+    /// Ring elements that are 0 or 1 at random: the XOR of a bit from each party.
+    async fn random_bits(&self, len: usize) -> Result<Share> {
+        let (net, party) = (&self.net, self.net.party());
+        let contributions = (0..net.parties()).map(|owner| async move {
+            let (own, keep) = (net.draw::<u8>(party, Purpose::Secrets, len), u8::from(owner == party));
+            let parcel = match self.settings.ring_bits {
+                64 => Parcel::of(zip_words!(own => W64::from_u128((own & keep).into()))),
+                _ => Parcel::of(zip_words!(own => W128::from_u128((own & keep).into()))),
+            };
+            self.input(&parcel, len).await
+        });
+        let mut contributions = net.together(contributions).await?.into_iter();
+        let mut bits = contributions.next().expect("there is a party");
+        for other in contributions {
+            bits = bits.add(&other).sub(&self.multiply(&bits, &other).await?.scale(2));
+        }
+        Ok(bits)
+    }
+}
+
+/// The numbers whose binary digits are the planes, lowest first.
+fn compose(planes: &Share, len: usize) -> Share {
+    let weights: Vec<i128> = (0..planes.len()).map(|index| 1 << (index / len)).collect();
+    planes.scale_each(&weights).sum_axis(1, planes.len() / len, len)
+}

@@ -1,0 +1,85 @@
+//! Bits packed 64 to a word, lowest first. Bits past the end of a vector hold anything.
+
+use std::borrow::Cow;
+
+use privpy_kernels::Word;
+
+use crate::Words;
+
+/// Bit `index`.
+#[inline(always)]
+pub fn bit(words: &[u64], index: usize) -> bool {
+    words[index / 64] >> (index % 64) & 1 == 1
+}
+
+/// A word of all ones or all zeros for each of `len` bits.
+pub fn spread<W: Word>(words: &[u64], len: usize) -> Words<W> {
+    Words::collect((0..len).map(move |index| W::from_i128(-i128::from(bit(words, index)))))
+}
+
+/// Overwrites bit `index`.
+pub fn set_bit(words: &mut [u64], index: usize, value: bool) {
+    let word = &mut words[index / 64];
+    *word = *word & !(1 << (index % 64)) | u64::from(value) << (index % 64);
+}
+
+/// Packs booleans.
+pub fn pack(bits: impl Iterator<Item = bool>) -> Vec<u64> {
+    let mut words = Vec::with_capacity(bits.size_hint().0.div_ceil(64));
+    for (index, bit) in bits.enumerate() {
+        push(&mut words, index, bit.into(), 1);
+    }
+    words
+}
+
+/// Appends the low `count` bits (1 to 64) of `word` to a vector of `len` bits.
+#[inline(always)]
+pub fn push(words: &mut Vec<u64>, len: usize, word: u64, count: usize) {
+    match (len % 64, words.last_mut()) {
+        (used @ 1.., Some(last)) => {
+            *last = *last & !(u64::MAX << used) | word << used;
+            if used + count > 64 {
+                words.push(word >> (64 - used));
+            }
+        }
+        _ => words.push(word),
+    }
+}
+
+/// Appends `count` bits of `source`, from bit `start`, to a vector of `len` bits.
+#[inline]
+pub fn append(words: &mut Vec<u64>, len: usize, source: &[u64], start: usize, count: usize) {
+    if len.is_multiple_of(64) && start.is_multiple_of(64) {
+        return words.extend_from_slice(&source[start / 64..(start + count).div_ceil(64)]);
+    }
+    let (source, shift) = (&source[start / 64..], start % 64);
+    for index in 0..count.div_ceil(64) {
+        let next = source.get(index + 1).copied().unwrap_or(0);
+        let word = ((u128::from(next) << 64 | u128::from(source[index])) >> shift) as u64;
+        push(words, len + 64 * index, word, (count - 64 * index).min(64));
+    }
+}
+
+/// Joins planes of `width` bits, each padded to whole words, without the padding.
+pub fn tighten(padded: Vec<u64>, width: usize) -> Vec<u64> {
+    if width.is_multiple_of(64) {
+        return padded;
+    }
+    let mut tight = Vec::with_capacity(padded.len());
+    for (index, plane) in padded.chunks_exact(width.div_ceil(64)).enumerate() {
+        append(&mut tight, index * width, plane, 0, width);
+    }
+    tight
+}
+
+/// The inverse of [`tighten`].
+pub fn pad(tight: &[u64], width: usize, planes: usize) -> Cow<'_, [u64]> {
+    if width.is_multiple_of(64) {
+        return tight.into();
+    }
+    let mut padded = Vec::with_capacity(planes * width.div_ceil(64));
+    for plane in 0..planes {
+        append(&mut padded, 0, tight, plane * width, width);
+    }
+    padded.into()
+}

@@ -1,0 +1,177 @@
+//! Linear arithmetic, lane by lane. On packed bits it is arithmetic modulo 2.
+
+use privpy_kernels::Word;
+
+use super::{Element, Share, with_word};
+use crate::{Bilinear, Result, Words, packed, zip_words};
+
+impl Share {
+    /// The element-wise sum.
+    pub fn add(&self, other: &Self) -> Self {
+        self.zip_lanes(other, |lane| {
+            with_word!(self.element, W => {
+                zip_words!(a in self.lane::<W>(lane), b in other.lane::<W>(lane) => a + b).cast()
+            }, Bit => zip_words!(a in self.lanes[lane], b in other.lanes[lane] => a ^ b))
+        })
+    }
+
+    /// The element-wise difference.
+    pub fn sub(&self, other: &Self) -> Self {
+        self.zip_lanes(other, |lane| {
+            with_word!(self.element, W => {
+                zip_words!(a in self.lane::<W>(lane), b in other.lane::<W>(lane) => a - b).cast()
+            }, Bit => zip_words!(a in self.lanes[lane], b in other.lanes[lane] => a ^ b))
+        })
+    }
+
+    /// Adds a share that may be shorter to the first elements.
+    pub fn add_to_start(self, addend: Option<&Self>) -> Self {
+        let Some(addend) = addend else { return self };
+        let start = self.slice(0..addend.len).add(addend);
+        if addend.len == self.len { start } else { Self::concat([&start, &self.slice(addend.len..self.len)]) }
+    }
+
+    fn zip_lanes(&self, other: &Self, make: impl FnMut(usize) -> Words<u64>) -> Self {
+        assert_eq!((self.element, self.len, self.lanes.len()), (other.element, other.len, other.lanes.len()));
+        self.map_lanes(self.len, make).with_drift(self.drift + other.drift)
+    }
+
+    /// The negation.
+    pub fn neg(&self) -> Self {
+        self.scale(-1)
+    }
+
+    /// Every element times a public integer.
+    pub fn scale(&self, factor: i128) -> Self {
+        if factor == 1 {
+            return self.clone();
+        }
+        let scaled = self.map_lanes(self.len, |lane| {
+            with_word!(self.element, W => {
+                let factor = W::from_i128(factor);
+                zip_words!(a in self.lane::<W>(lane) => a * factor).cast()
+            }, Bit => {
+                let mask = (factor as u64 & 1).wrapping_neg();
+                zip_words!(a in self.lanes[lane] => a & mask)
+            })
+        });
+        scaled.with_drift(self.scaled_drift(&[factor]))
+    }
+
+    /// Each element times its own public integer.
+    pub fn scale_each(&self, factors: &[i128]) -> Self {
+        assert_eq!(self.len, factors.len());
+        let mask = if self.element == Element::Bit { low_bits(factors) } else { Vec::new() };
+        let scaled = self.map_lanes(self.len, |lane| {
+            with_word!(self.element, W => {
+                zip_words!(a in self.lane::<W>(lane), factor in factors => a * W::from_i128(factor)).cast()
+            }, Bit => zip_words!(a in self.lanes[lane], mask => a & mask))
+        });
+        scaled.with_drift(self.scaled_drift(factors))
+    }
+
+    /// Every element plus `constant` times the single element of `one`.
+    pub fn add_multiple(&self, one: &Self, constant: i128) -> Self {
+        self.map_lanes(self.len, |lane| {
+            with_word!(self.element, W => match one.lane::<W>(lane)[0] * W::from_i128(constant) {
+                W::ZERO => self.lanes[lane].clone(),
+                term => zip_words!(a in self.lane::<W>(lane) => a + term).cast(),
+            }, Bit => {
+                let mask = (one.lanes[lane][0] & constant as u64 & 1).wrapping_neg();
+                zip_words!(a in self.lanes[lane] => a ^ mask)
+            })
+        })
+    }
+
+    /// The single element of this share times each public integer.
+    pub fn multiples(&self, factors: &[i128]) -> Self {
+        self.tile(factors.len()).scale_each(factors)
+    }
+
+    /// Reads the share as an array of shape `(outer, count, inner)` and sums its middle axis.
+    pub fn sum_axis(&self, outer: usize, count: usize, inner: usize) -> Self {
+        assert_eq!(self.len, outer * count * inner);
+        if self.is_empty() {
+            return self.zeros(outer * inner);
+        }
+        let sum = self.map_lanes(outer * inner, |lane| {
+            with_word!(self.element, W => sum_axis::<W>(self.lane(lane), count, inner).cast(), Bit => {
+                xor_axis(self.lane(lane), outer, count, inner).into()
+            })
+        });
+        sum.with_drift(self.drift * count as f64)
+    }
+
+    /// The running sums along the middle axis of an array of shape `(any, count, inner)`.
+    pub fn running_sum(&self, count: usize, inner: usize) -> Self {
+        if self.is_empty() {
+            return self.clone();
+        }
+        let sums = self.map_lanes(self.len, |lane| {
+            with_word!(self.element, W => {
+                let mut sums = self.shared_lane::<W>(lane);
+                for block in sums.make_mut().chunks_exact_mut(count * inner) {
+                    for index in inner..block.len() {
+                        block[index] += block[index - inner];
+                    }
+                }
+                sums.cast()
+            }, Bit => unreachable!("bits are made integers before a running sum"))
+        });
+        sums.with_drift(self.drift * count as f64)
+    }
+
+    /// `form(self, public)`, or `form(public, self)` if `public_first`. `go_on` can stop a long product.
+    pub fn product_with_public(
+        &self,
+        form: &Bilinear,
+        public: &[i128],
+        public_first: bool,
+        go_on: &dyn Fn() -> Result<()>,
+    ) -> Result<Self> {
+        let product = with_word!(self.element, W => {
+            let public = zip_words!(value in public => W::from_i128(value));
+            let lanes = (0..self.lanes.len()).map(|lane| {
+                let own = self.lane::<W>(lane);
+                if public_first { form.apply(&[(&public, own)], go_on) } else { form.apply(&[(own, &public)], go_on) }
+            });
+            Self::new(lanes.collect::<Result<Vec<_>>>()?)
+        }, Bit => unreachable!("bits are made integers before a matrix product"));
+        Ok(product.with_drift(self.scaled_drift(public) * form.terms() as f64))
+    }
+
+    fn scaled_drift(&self, factors: &[i128]) -> f64 {
+        if self.drift == 0.0 {
+            return 0.0;
+        }
+        self.drift * factors.iter().map(|factor| factor.unsigned_abs()).max().unwrap_or(0) as f64
+    }
+}
+
+fn low_bits(values: &[i128]) -> Vec<u64> {
+    packed::pack(values.iter().map(|value| value & 1 == 1))
+}
+
+fn sum_axis<W: Word>(values: &[W], count: usize, inner: usize) -> Words<W> {
+    if inner == 1 {
+        return Words::collect(
+            values.chunks_exact(count).map(|row| row.iter().fold(W::ZERO, |sum, &a| sum + a)),
+        );
+    }
+    let mut sums = Words::zeros(values.len() / count);
+    for (sums, block) in sums.make_mut().chunks_exact_mut(inner).zip(values.chunks_exact(count * inner)) {
+        for row in block.chunks_exact(inner) {
+            sums.iter_mut().zip(row).for_each(|(sum, &a)| *sum += a);
+        }
+    }
+    sums
+}
+
+fn xor_axis(bits: &[u64], outer: usize, count: usize, inner: usize) -> Vec<u64> {
+    let rows = packed::pad(bits, inner, outer * count);
+    let sums = rows.chunks_exact(count * inner.div_ceil(64)).flat_map(|block| {
+        let width = inner.div_ceil(64);
+        (0..width).map(move |word| block[word..].iter().step_by(width).fold(0, |sum, row| sum ^ row))
+    });
+    packed::tighten(sums.collect(), inner)
+}

@@ -1,0 +1,83 @@
+//! The local part of dividing a secret `u + v` by `2^D`, for engines in which some know `u` and others `v`.
+//!
+//! `u` rounds up and `v` down. As `u` is uniform, their sum rounds up with the probability of its fractional
+//! part: no bias, and no error when that part is zero.
+
+use privpy_kernels::Word;
+
+use crate::{Words, zip_words};
+
+/// Which of the two summands a party holds.
+#[derive(Clone, Copy)]
+pub struct Half {
+    is_first: bool,
+}
+
+impl Half {
+    /// `u` if `is_first`, or else `v`.
+    pub fn new(is_first: bool) -> Self {
+        Self { is_first }
+    }
+
+    /// The summand, read as signed, over `2^bits`. The two sum to the quotient unless the signed sum of `u` and
+    /// `v` wraps, which has probability `|secret| / 2^K`.
+    pub fn shift<W: Word>(self, summands: &[W], bits: u32) -> Words<W> {
+        let shift = self.shifter(bits);
+        zip_words!(summands => shift(summands))
+    }
+
+    /// This party's part `f` or `g`, and its bit `m_u` or `m_v`, of the exact quotient
+    /// `f + g + 2^(K - bits) * m_u * m_v` of a secret below `2^(K - 2)` in magnitude.
+    ///
+    /// An offset on `u` makes the secret non-negative with a clear top bit. So the unsigned sum wraps exactly
+    /// when either summand's top bit is set: `m_u + m_v - m_u * m_v` times. The signed shift pays the first two.
+    pub fn wrap_free_part<W: Word, N: Word>(self, summands: &[W], bits: u32) -> (Words<W>, Words<N>) {
+        let offset = if self.is_first { W::ONE << (W::BITS - 2) } else { W::ZERO };
+        let (shift, shifted_offset) = (self.shifter(bits), offset >> bits);
+        (
+            zip_words!(summands => shift(summands + offset) - shifted_offset),
+            zip_words!(summands => ((summands + offset) >> (W::BITS - 1)).resize()),
+        )
+    }
+
+    #[inline(always)]
+    fn shifter<W: Word>(self, bits: u32) -> impl Fn(W) -> W + Copy {
+        let sign = W::ONE << (W::BITS - 1);
+        let dropped = if self.is_first { (W::ONE << bits) - W::ONE } else { W::ZERO };
+        let shifted_sign = sign >> bits;
+        #[inline(always)]
+        move |word| ((word ^ sign) >> bits) - shifted_sign + (((word & dropped) + dropped) >> bits)
+    }
+}
+
+/// Multiplication of a narrow word by `2^(K - bits)`.
+#[inline(always)]
+pub fn top_bits<W: Word, N: Word>(bits: u32) -> impl Fn(N) -> W + Copy {
+    #[inline(always)]
+    move |narrow| narrow.resize::<W>() << (W::BITS - bits)
+}
+
+/// Runs `$body` with `$word` as the narrowest word of at least `$bits` bits.
+#[macro_export]
+macro_rules! with_narrow_word {
+    ($bits:expr, $word:ident => $body:expr) => {
+        match $bits {
+            0..=16 => {
+                type $word = privpy_kernels::W16;
+                $body
+            }
+            17..=32 => {
+                type $word = privpy_kernels::W32;
+                $body
+            }
+            33..=64 => {
+                type $word = privpy_kernels::W64;
+                $body
+            }
+            _ => {
+                type $word = privpy_kernels::W128;
+                $body
+            }
+        }
+    };
+}

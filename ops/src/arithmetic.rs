@@ -1,0 +1,90 @@
+//! Sums, products and quotients of vectors of any dtype, secret or public.
+
+use privpy_core::{DType, Machine, Rescale, Result, Share};
+
+use crate::operand::{Operand, Public, Secret, both_as, fraction_bits};
+use crate::public_factor::PublicFactor;
+use crate::{Binary, logic, maths};
+
+pub async fn add(m: &Machine, x: &Operand, y: &Operand) -> Result<Secret> {
+    let dtype = x.dtype().max(y.dtype());
+    if dtype == DType::Bool {
+        return logic::bitwise(m, Binary::BitwiseOr, x, y).await;
+    }
+    let (x, y) = both_as(m, x, y, dtype).await?;
+    Ok(Secret { dtype, share: x.add(&y) })
+}
+
+pub async fn subtract(m: &Machine, x: &Operand, y: &Operand) -> Result<Secret> {
+    let dtype = x.dtype().max(y.dtype());
+    let (x, y) = both_as(m, x, y, dtype).await?;
+    Ok(Secret { dtype, share: x.sub(&y) })
+}
+
+pub async fn multiply(m: &Machine, x: &Operand, y: &Operand) -> Result<Secret> {
+    let dtype = x.dtype().max(y.dtype());
+    let share = match (x, y) {
+        _ if dtype == DType::Bool => return logic::bitwise(m, Binary::BitwiseAnd, x, y).await,
+        (other, Operand::Public(public)) | (Operand::Public(public), other) => {
+            Box::pin(multiply_by_public(m, other, public)).await?
+        }
+        (Operand::Secret(x), Operand::Secret(y)) => match (x.dtype, y.dtype) {
+            (DType::Bool, _) => m.select(&x.share, &y.share).await?,
+            (_, DType::Bool) => m.select(&y.share, &x.share).await?,
+            (DType::Real, DType::Real) => {
+                m.multiply_rescaled(&x.share, &y.share, m.settings().rescale()).await?
+            }
+            _ => m.multiply(&x.share, &y.share).await?,
+        },
+    };
+    Ok(Secret { dtype, share })
+}
+
+async fn multiply_by_public(m: &Machine, x: &Operand, factor: &Public) -> Result<Share> {
+    let own = x.dtype().max(DType::Integer);
+    let share = x.share_as(m, own).await?;
+    if factor.values.dtype() != DType::Real {
+        return Ok(scale(&share, &factor.values.encode_as(DType::Integer, m.settings())));
+    }
+    let factor = PublicFactor::of_each(m.settings(), &factor.values.to_reals());
+    factor.apply(m, fraction_bits(m.settings(), own), |digits| Ok(scale(&share, digits))).await
+}
+
+pub async fn divide(m: &Machine, x: &Operand, y: &Operand) -> Result<Secret> {
+    if let Operand::Public(divisor) = y
+        && let Some(reciprocal) = PublicFactor::reciprocal_of(m.settings(), &divisor.values.to_reals())
+    {
+        let own = x.dtype().max(DType::Integer);
+        let (share, fraction) = (x.share_as(m, own).await?, fraction_bits(m.settings(), own));
+        return Ok(Secret::real(reciprocal.apply(m, fraction, |digits| Ok(scale(&share, digits))).await?));
+    }
+    Ok(Secret::real(Box::pin(maths::divide(m, x, y)).await?))
+}
+
+/// `x` times one public integer for all elements, or one for each.
+pub fn scale(x: &Share, factors: &[i128]) -> Share {
+    match factors {
+        [factor] => x.scale(*factor),
+        _ => x.scale_each(factors),
+    }
+}
+
+/// The same numbers in any dtype. A real becomes an integer by rounding towards zero.
+pub async fn convert(m: &Machine, x: &Operand, dtype: DType) -> Result<Share> {
+    match (x.dtype(), dtype) {
+        (_, DType::Bool) => x.truth(m).await,
+        (DType::Real, DType::Integer) => {
+            let (x, bits) = (x.share_as(m, DType::Real).await?, m.settings().fraction_bits);
+            let negative = m.inject(&m.bit(&x, m.settings().encoded_bits()).await?).await?;
+            floor_shift(m, &x.add(&negative.scale((1 << bits) - 1)), bits).await
+        }
+        _ => x.share_as(m, dtype).await,
+    }
+}
+
+/// Exactly `x >> bits`. Truncation gives that or one more, and the sign of the short remainder tells which.
+pub async fn floor_shift(m: &Machine, x: &Share, bits: u32) -> Result<Share> {
+    let near = m.truncate(x, Rescale::wrap_free(bits)).await?;
+    let too_high = m.bit(&x.sub(&near.scale(1 << bits)), bits).await?;
+    Ok(near.sub(&m.inject(&too_high).await?))
+}

@@ -1,0 +1,151 @@
+//! Broadcasting, and the dtype rules of the element-wise operations.
+//!
+//! A whole operation runs on one chunk at a time, so that its intermediate values stay in the cache.
+
+use std::cell::Cell;
+
+use privpy_core::{DType, Machine, Result, Task, ensure};
+
+use crate::layout::{Shape, broadcast_shapes};
+use crate::operand::{Operand, Secret};
+use crate::{Binary, Tensor, Unary, arithmetic, compare, logic, maths};
+
+const BOTH_ENDS: [bool; 2] = [true, true];
+
+pub fn result_shape(operands: &[&Tensor]) -> Result<Shape> {
+    broadcast_shapes(&operands.iter().map(|operand| operand.shape()).collect::<Vec<_>>())
+}
+
+/// Applies `function` to each chunk of the broadcast operands.
+pub async fn map<'a, const N: usize>(
+    m: &'a Machine,
+    operands: [&Tensor; N],
+    function: &dyn Fn([Operand; N]) -> Task<'a, Secret>,
+) -> Result<Tensor> {
+    let shape = result_shape(&operands)?;
+    let operands = operands.map(|operand| operand.with_layout(operand.layout().broadcast(&shape)));
+    let dtype = &Cell::new(DType::Bool);
+    let chunk = |range: std::ops::Range<usize>| {
+        let task = function(operands.each_ref().map(|operand| operand.part(range.clone())));
+        async move {
+            let result = task.await?;
+            dtype.set(result.dtype);
+            Ok(result.share)
+        }
+    };
+    let share = m.net().stream(shape.iter().product(), chunk).await?;
+    Ok(Tensor::secret(Secret { dtype: dtype.get(), share }, &shape))
+}
+
+/// An `async` block as a [`Task`] that owns its operands.
+macro_rules! task {
+    ($body:expr) => {
+        Box::pin(async move { $body })
+    };
+}
+
+pub async fn unary(m: &Machine, kind: Unary, x: &Tensor) -> Result<Tensor> {
+    let dtype = x.dtype();
+    match kind {
+        Unary::Negative => {
+            ensure!(dtype != DType::Bool, Type, "`-` does not apply to booleans; use `~` or logical_not");
+        }
+        Unary::Invert => {
+            ensure!(dtype != DType::Real, Type, "`~` does not apply to reals; use logical_not");
+        }
+        _ => {}
+    }
+    x.check_range(m, if maths::function(kind).is_some() { DType::Real } else { dtype }, BOTH_ENDS)?;
+    map(m, [x], &|[x]| match kind {
+        Unary::Negative => task!(Ok(Secret { dtype, share: x.share_as(m, dtype).await?.neg() })),
+        Unary::Absolute => task!(compare::absolute(m, &x.to_secret(m).await?).await),
+        Unary::Relu => task!(compare::relu(m, &x.to_secret(m).await?).await),
+        Unary::LogicalNot => task!(Ok(Secret::bits(m.not(&x.truth(m).await?)))),
+        Unary::Invert => task!(Ok(logic::invert(m, &x.to_secret(m).await?))),
+        _ => task!({
+            let function = maths::function(kind).expect("the rest are maths functions");
+            Ok(Secret::real(function(m, &x.share_as(m, DType::Real).await?).await?))
+        }),
+    })
+    .await
+}
+
+pub async fn binary(m: &Machine, kind: Binary, x: &Tensor, y: &Tensor) -> Result<Tensor> {
+    check_binary(m, kind, x, y)?;
+    map(m, [x, y], &|[x, y]| match kind {
+        Binary::Add => task!(arithmetic::add(m, &x, &y).await),
+        Binary::Subtract => task!(arithmetic::subtract(m, &x, &y).await),
+        Binary::Multiply => task!(arithmetic::multiply(m, &x, &y).await),
+        Binary::Divide => task!(arithmetic::divide(m, &x, &y).await),
+        Binary::Less => task!(Ok(Secret::bits(compare::less(m, &x, &y).await?))),
+        Binary::Greater => task!(Ok(Secret::bits(compare::less(m, &y, &x).await?))),
+        Binary::GreaterEqual => task!(Ok(Secret::bits(m.not(&compare::less(m, &x, &y).await?)))),
+        Binary::LessEqual => task!(Ok(Secret::bits(m.not(&compare::less(m, &y, &x).await?)))),
+        Binary::Equal => task!(Ok(Secret::bits(compare::equal(m, &x, &y).await?))),
+        Binary::NotEqual => task!(Ok(Secret::bits(m.not(&compare::equal(m, &x, &y).await?)))),
+        Binary::Minimum => task!(compare::choose(m, &compare::less(m, &x, &y).await?, &x, &y).await),
+        Binary::Maximum => task!(compare::choose(m, &compare::less(m, &x, &y).await?, &y, &x).await),
+        Binary::BitwiseAnd | Binary::BitwiseOr | Binary::BitwiseXor => {
+            task!(logic::bitwise(m, kind, &x, &y).await)
+        }
+    })
+    .await
+}
+
+fn check_binary(m: &Machine, kind: Binary, x: &Tensor, y: &Tensor) -> Result<()> {
+    let common = x.dtype().max(y.dtype());
+    let both = |dtype, ends| x.check_range(m, dtype, ends).and(y.check_range(m, dtype, ends));
+    match kind {
+        Binary::Subtract => {
+            ensure!(
+                common != DType::Bool,
+                Type,
+                "`-` does not apply to two booleans; use `^` or logical_xor"
+            );
+            both(common, BOTH_ENDS)
+        }
+        Binary::BitwiseAnd | Binary::BitwiseOr | Binary::BitwiseXor => {
+            ensure!(
+                common != DType::Real,
+                Type,
+                "{kind} does not apply to reals; compare them, or use astype(int)"
+            );
+            both(common, BOTH_ENDS)
+        }
+        Binary::Multiply => {
+            x.check_range(m, x.dtype(), BOTH_ENDS).and(y.check_range(m, y.dtype(), BOTH_ENDS))
+        }
+        // Any public divisor will do, however large.
+        Binary::Divide => {
+            x.check_range(m, x.dtype(), BOTH_ENDS).and(y.check_range(m, DType::Real, [false; 2]))
+        }
+        // A public bound past the range orders like the end of the range.
+        Binary::Less
+        | Binary::LessEqual
+        | Binary::Greater
+        | Binary::GreaterEqual
+        | Binary::Equal
+        | Binary::NotEqual
+            if x.is_secret() || y.is_secret() =>
+        {
+            both(common, [false; 2])
+        }
+        Binary::Minimum if x.is_secret() || y.is_secret() => both(common, [true, false]),
+        Binary::Maximum if x.is_secret() || y.is_secret() => both(common, [false, true]),
+        _ => both(common, BOTH_ENDS),
+    }
+}
+
+/// `np.where`.
+pub async fn choose(m: &Machine, condition: &Tensor, x: &Tensor, y: &Tensor) -> Result<Tensor> {
+    let dtype = x.dtype().max(y.dtype());
+    x.check_range(m, dtype, BOTH_ENDS).and(y.check_range(m, dtype, BOTH_ENDS))?;
+    map(m, [condition, x, y], &|[condition, x, y]| task!(compare::choose_by(m, &condition, &x, &y).await))
+        .await
+}
+
+/// `x.astype(dtype)`.
+pub async fn cast(m: &Machine, x: &Tensor, dtype: DType) -> Result<Tensor> {
+    x.check_range(m, dtype.max(x.dtype()), BOTH_ENDS)?;
+    map(m, [x], &|[x]| task!(Ok(Secret { dtype, share: arithmetic::convert(m, &x, dtype).await? }))).await
+}

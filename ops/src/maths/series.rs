@@ -1,0 +1,108 @@
+//! Chebyshev series, with the degree that the precision needs.
+//!
+//! Coefficients come from `libm`, not the platform: parties that rounded one differently would compute noise.
+
+use std::f64::consts::PI;
+
+use privpy_core::plain::{nearest_integer, power_of_two};
+use privpy_core::{Bilinear, Machine, Rescale, Result, Share};
+
+use super::{accurate_bits, working_bits};
+use crate::logic::weighted_sum;
+
+const NODES: usize = 48;
+
+/// A function on `-1..=1`, as a sum of Chebyshev polynomials.
+pub struct Series {
+    coefficients: Vec<f64>,
+}
+
+impl Series {
+    /// Interpolates `function` on `low..=high`, which the argument `-1..=1` then stands for.
+    pub fn new(low: f64, high: f64, function: impl Fn(f64) -> f64) -> Self {
+        let angle = |node: usize| PI * (node as f64 + 0.5) / NODES as f64;
+        let samples: Vec<f64> = (0..NODES)
+            .map(|node| function(low + (high - low) * (libm::cos(angle(node)) + 1.0) / 2.0))
+            .collect();
+        let coefficient = |degree: usize| {
+            let terms =
+                samples.iter().enumerate().map(|(node, y)| y * libm::cos(degree as f64 * angle(node)));
+            terms.sum::<f64>() * if degree == 0 { 1.0 } else { 2.0 } / NODES as f64
+        };
+        Self { coefficients: (0..NODES).map(coefficient).collect() }
+    }
+
+    pub fn constant(value: f64) -> Self {
+        Self { coefficients: vec![value] }
+    }
+
+    /// The least degree past which the terms are negligible, and at least 1.
+    fn degree(&self, m: &Machine) -> usize {
+        let negligible = power_of_two(-2 - accurate_bits(m.settings()) as i32);
+        self.coefficients.iter().rposition(|coefficient| coefficient.abs() > negligible).unwrap_or(0).max(1)
+    }
+
+    fn encoded(&self, m: &Machine, degree: usize) -> i128 {
+        let coefficient = self.coefficients.get(degree).copied().unwrap_or(0.0);
+        nearest_integer(coefficient * power_of_two(working_bits(m.settings()) as i32))
+    }
+
+    /// The value at `t`, with twice the working bits. `t` has the working bits.
+    pub async fn unscaled(&self, m: &Machine, t: &Share) -> Result<Share> {
+        let degree = self.degree(m);
+        let basis = chebyshev_basis(m, t, degree).await?;
+        let terms =
+            basis.iter().zip(1..).map(|(polynomial, degree)| polynomial.scale(self.encoded(m, degree)));
+        let sum = terms.reduce(|sum, term| sum.add(&term)).expect("the degree is at least 1");
+        Ok(m.add_constant(&sum, self.encoded(m, 0) << working_bits(m.settings())))
+    }
+
+    /// The value at `t`, with the working bits.
+    pub async fn at(&self, m: &Machine, t: &Share) -> Result<Share> {
+        m.truncate(&self.unscaled(m, t).await?, Rescale::wrap_free(working_bits(m.settings()))).await
+    }
+}
+
+/// One of several series at `t`, with `fraction` fraction bits. `steps` has a plane of 0 and 1 for each series
+/// but the first; the number of ones, which come first, says which series applies.
+pub async fn piecewise(
+    m: &Machine,
+    pieces: &[Series],
+    steps: &Share,
+    t: &Share,
+    fraction: u32,
+) -> Result<Share> {
+    let (len, bits) = (t.len(), working_bits(m.settings()));
+    let degree = pieces.iter().map(|piece| piece.degree(m)).max().unwrap_or(1);
+    let mut basis = chebyshev_basis(m, t, degree).await?;
+    basis.insert(0, m.filled(1 << bits, len));
+    let coefficient =
+        |degree| by_steps(m, steps, &pieces.iter().map(|piece| piece.encoded(m, degree)).collect::<Vec<_>>());
+    let coefficients: Vec<Share> = (0..=degree).map(coefficient).collect();
+    let (form, rescale) =
+        (Bilinear::Elementwise { len, terms: degree + 1 }, Rescale::wrap_free(2 * bits - fraction));
+    m.product(&form, &Share::concat(&coefficients), &Share::concat(&basis), Some(rescale)).await
+}
+
+/// The public value that `steps` picks, as in [`piecewise`].
+pub fn by_steps(m: &Machine, steps: &Share, values: &[i128]) -> Share {
+    m.add_constant(&weighted_sum(steps, values.windows(2).map(|pair| pair[1] - pair[0])), values[0])
+}
+
+/// `T_1(t)` to `T_degree(t)`. Each level doubles the degree, by `T_(a+b) = 2 * T_a * T_b - T_(a-b)`.
+async fn chebyshev_basis(m: &Machine, t: &Share, degree: usize) -> Result<Vec<Share>> {
+    let bits = working_bits(m.settings());
+    let mut basis = vec![m.filled(1 << bits, t.len()), t.clone()];
+    while basis.len() <= degree {
+        let (known, a) = (&basis, basis.len() - 1);
+        let level = (1..=a.min(degree - a)).map(|b| async move {
+            Ok(m.multiply_rescaled(&known[a], &known[b], Rescale::wrap_free(bits - 1))
+                .await?
+                .sub(&known[a - b]))
+        });
+        let level = m.net().together(level).await?;
+        basis.extend(level);
+    }
+    basis.remove(0);
+    Ok(basis)
+}

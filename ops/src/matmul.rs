@@ -1,0 +1,139 @@
+//! Matrix and outer products. Their traffic is that of the result, and each sum is scaled back once.
+
+use privpy_core::plain::{element_count, show_shape};
+use privpy_core::{Bilinear, DType, Machine, MatrixProduct, Result, Share, ensure};
+
+use crate::Tensor;
+use crate::layout::{Layout, Shape, broadcast_shapes};
+use crate::operand::{Operand, Secret, fraction_bits};
+use crate::public_factor::PublicFactor;
+
+/// `x @ y`.
+pub async fn matmul(m: &Machine, x: &Tensor, y: &Tensor) -> Result<Tensor> {
+    let plan = Plan::new(x, y)?;
+    x.check_range(m, x.dtype(), [true; 2]).and(y.check_range(m, y.dtype(), [true; 2]))?;
+    let [left, right] = plan.layouts;
+    let (x, y) = (x.with_layout(left).elements(), y.with_layout(right).elements());
+    Ok(Tensor::secret(product(m, &Bilinear::Matrix(plan.product), &x, &y).await?, &plan.shape))
+}
+
+/// `np.outer(x, y)`.
+pub async fn outer(m: &Machine, x: &Tensor, y: &Tensor) -> Result<Tensor> {
+    let (rows, columns) = (x.len(), y.len());
+    element_count(&[rows, columns])?;
+    x.check_range(m, x.dtype(), [true; 2]).and(y.check_range(m, y.dtype(), [true; 2]))?;
+    let form =
+        Bilinear::Matrix(MatrixProduct { stack: 1, rows, inner: 1, columns, column_major: [false; 2] });
+    Ok(Tensor::secret(product(m, &form, &x.elements(), &y.elements()).await?, &[rows, columns]))
+}
+
+/// See [`crate::work`].
+pub fn work(operands: &[&Tensor]) -> u64 {
+    let [x, y] = operands else { return 0 };
+    Plan::new(x, y).map_or(0, |plan| {
+        let [left, right, len] = Bilinear::Matrix(plan.product).lengths();
+        (left + right + len * (20 + plan.product.inner / 4)) as u64
+    })
+}
+
+/// `form(x, y)` for any dtypes, secret or public.
+pub async fn product(m: &Machine, form: &Bilinear, x: &Operand, y: &Operand) -> Result<Secret> {
+    let number = |operand: &Operand| operand.dtype().max(DType::Integer);
+    let dtype = number(x).max(number(y));
+    let share = match (x, y) {
+        (other, Operand::Public(public)) | (Operand::Public(public), other) => {
+            let public_first = !matches!(y, Operand::Public(_));
+            let secret = other.share_as(m, number(other)).await?;
+            let times = |digits: &[i128]| -> Result<Share> {
+                let digits = if digits.len() == public.len { digits } else { &digits.repeat(public.len) };
+                secret.product_with_public(form, digits, public_first, &|| m.net().go_on())
+            };
+            if public.values.dtype() == DType::Real {
+                let factor = PublicFactor::of_matrix(m.settings(), &public.values.to_reals(), form.terms());
+                factor.apply(m, fraction_bits(m.settings(), number(other)), times).await?
+            } else {
+                times(&public.encoded(m, DType::Integer))?
+            }
+        }
+        _ => {
+            let rescale = (x.dtype().min(y.dtype()) == DType::Real).then(|| m.settings().rescale());
+            let (x, y) = m.net().both(x.share_as(m, number(x)), y.share_as(m, number(y))).await?;
+            m.product(form, &x, &y, rescale).await?
+        }
+    };
+    if x.dtype().max(y.dtype()) == DType::Bool {
+        let count_bits = usize::BITS - form.terms().max(1).leading_zeros();
+        return Ok(Secret::bits(m.not(&m.is_zero(&share, count_bits).await?)));
+    }
+    Ok(Secret { dtype, share })
+}
+
+/// NumPy's rules for `@`, resolved to one stack of matrix products.
+struct Plan {
+    product: MatrixProduct,
+    /// How to read each operand, in the order in which the product takes it.
+    layouts: [Layout; 2],
+    shape: Shape,
+}
+
+impl Plan {
+    fn new(x: &Tensor, y: &Tensor) -> Result<Self> {
+        let (x_axes, y_axes) = (x.shape().len(), y.shape().len());
+        ensure!(x_axes > 0 && y_axes > 0, Value, "matmul does not take scalars; use `*`");
+        let left = if x_axes == 1 { x.layout().expanded(0) } else { x.layout().clone() };
+        let right = if y_axes == 1 { y.layout().expanded(1) } else { y.layout().clone() };
+        let ((left_stack, [rows, inner]), (right_stack, [right_inner, columns])) =
+            (split(&left), split(&right));
+        ensure!(
+            inner == right_inner,
+            Value,
+            "matmul: shapes {} and {} do not match: the summed axes have lengths {inner} and {right_inner}",
+            show_shape(x.shape()),
+            show_shape(y.shape())
+        );
+        let stack = broadcast_shapes(&[left_stack, right_stack])?;
+        let mut shape = stack.clone();
+        shape.extend((x_axes > 1).then_some(rows).into_iter().chain((y_axes > 1).then_some(columns)));
+        element_count(&shape)?;
+
+        let count: usize = stack.iter().product();
+        let (stack, rows, layouts) = if right_stack.iter().all(|&axis| axis == 1) {
+            // One right matrix serves the whole stack, as rows of one tall left matrix.
+            (1, count * rows, [left.clone(), right.clone()])
+        } else {
+            let (left_shape, right_shape) =
+                ([&stack[..], &[rows, inner]].concat(), [&stack[..], &[inner, columns]].concat());
+            element_count(&left_shape).and(element_count(&right_shape))?;
+            (count, rows, [left.broadcast(&left_shape), right.broadcast(&right_shape)])
+        };
+        // A transposed view is read where it lies.
+        let transposed = [0, 1].map(|side| {
+            let layout = &layouts[side];
+            let mut axes: Shape = (0..layout.shape().len()).collect();
+            axes[layout.shape().len() - 2..].reverse();
+            let is_whole_matrices = split(layout).0.iter().product::<usize>() == stack;
+            Some(layout.permuted(&axes)).filter(|swapped| {
+                is_whole_matrices && layout.as_range().is_none() && swapped.as_range().is_some()
+            })
+        });
+        let product = MatrixProduct {
+            stack,
+            rows,
+            inner,
+            columns,
+            column_major: transposed.each_ref().map(Option::is_some),
+        };
+        let ([left, right], [left_transposed, right_transposed]) = (layouts, transposed);
+        Ok(Self {
+            product,
+            layouts: [left_transposed.unwrap_or(left), right_transposed.unwrap_or(right)],
+            shape,
+        })
+    }
+}
+
+/// The shape of the stack, and of its matrices.
+fn split(layout: &Layout) -> (&[usize], [usize; 2]) {
+    let (stack, matrix) = layout.shape().split_last_chunk().expect("a vector has been made a matrix");
+    (stack, *matrix)
+}

@@ -1,0 +1,129 @@
+//! Multiplication by public reals, without first rounding them to the fixed-point grid.
+//!
+//! Rounded to 32 fraction bits, `1e-12` is zero and `1/5` turns 8805 into 1760.9999996. More bits at once would
+//! overflow the ring. So a factor is cut into limbs, each narrow enough for one product, and the products are
+//! scaled back separately.
+
+use privpy_core::plain::{nearest_integer, power_of_two};
+use privpy_core::{Machine, Rescale, Result, Settings, Share};
+
+/// Public reals as the sum over limbs of `digits / 2^position`.
+pub struct PublicFactor {
+    limbs: Vec<Limb>,
+    /// Whether a result that is representable must come out exactly, which takes a second round.
+    exact: bool,
+}
+
+struct Limb {
+    position: u32,
+    digits: Vec<i128>,
+}
+
+/// A real to twice the precision of a double.
+#[derive(Clone, Copy)]
+struct Remainder {
+    high: f64,
+    low: f64,
+    tolerance: f64,
+}
+
+impl PublicFactor {
+    /// Factors for element-wise products, each to one and a half times the fraction bits.
+    pub fn of_each(settings: &Settings, factors: &[f64]) -> Self {
+        let precision = relative_precision(settings);
+        let parts =
+            factors.iter().map(|&high| Remainder { high, low: 0.0, tolerance: high.abs() * precision });
+        Self::cut(settings, parts.collect(), 1, false)
+    }
+
+    /// The entries of a matrix whose products are summed `terms` at a time, to that precision of the largest.
+    pub fn of_matrix(settings: &Settings, entries: &[f64], terms: usize) -> Self {
+        let largest = entries.iter().fold(0.0, |largest: f64, entry| largest.max(entry.abs()));
+        let tolerance = largest.min(1.0) * relative_precision(settings);
+        Self::cut(
+            settings,
+            entries.iter().map(|&high| Remainder { high, low: 0.0, tolerance }).collect(),
+            terms,
+            false,
+        )
+    }
+
+    /// The reciprocals, as precisely as the ring allows, unless one is out of range.
+    pub fn reciprocal_of(settings: &Settings, divisors: &[f64]) -> Option<Self> {
+        let smallest = power_of_two(-(settings.whole_bits() as i32));
+        let reciprocal = |&divisor: &f64| {
+            let high = 1.0 / divisor;
+            let low = if divisor.is_finite() { libm::fma(-divisor, high, 1.0) / divisor } else { 0.0 };
+            (divisor.abs() > smallest).then_some(Remainder { high, low, tolerance: 0.0 })
+        };
+        Some(Self::cut(settings, divisors.iter().map(reciprocal).collect::<Option<_>>()?, 1, true))
+    }
+
+    fn cut(settings: &Settings, mut rest: Vec<Remainder>, terms: usize, exact: bool) -> Self {
+        // A secret has `fraction_bits` of headroom, which a later limb shares with the sum of its terms.
+        let width = (settings.fraction_bits + 1).saturating_sub(terms.next_power_of_two().ilog2());
+        let width = width.clamp(4, settings.fraction_bits);
+        let mut limbs = Vec::new();
+        for position in (settings.fraction_bits..=settings.product_bits()).step_by(width as usize) {
+            let (scale, unit) = (power_of_two(position as i32), power_of_two(-(position as i32)));
+            let take_digit = |part: &mut Remainder| {
+                let digit = (part.high * scale).round_ties_even();
+                let left = part.high - digit * unit;
+                let high = left + part.low;
+                (part.high, part.low) = (high, part.low - (high - left));
+                nearest_integer(digit)
+            };
+            let mut digits: Vec<i128> = rest.iter_mut().map(take_digit).collect();
+            let any_bit = digits.iter().fold(0, |any, digit| any | digit);
+            if any_bit != 0 {
+                // Whole numbers and short fractions then need no truncation, or a narrow one.
+                let zeros = any_bit.trailing_zeros().min(position);
+                digits.iter_mut().for_each(|digit| *digit >>= zeros);
+                limbs.push(Limb { position: position - zeros, digits });
+            }
+            if rest.iter().all(|part| part.high.abs() <= part.tolerance) {
+                break;
+            }
+        }
+        if limbs.is_empty() {
+            limbs.push(Limb { position: 0, digits: vec![0; rest.len()] });
+        }
+        Self { limbs, exact }
+    }
+
+    /// The real product. `times` multiplies by one limb's digits a secret that has `fraction` fraction bits.
+    pub async fn apply(
+        &self,
+        m: &Machine,
+        fraction: u32,
+        times: impl Fn(&[i128]) -> Result<Share>,
+    ) -> Result<Share> {
+        let mut terms = Vec::new();
+        for limb in &self.limbs {
+            terms.push((times(&limb.digits)?, fraction + limb.position));
+        }
+        let target = m.settings().fraction_bits;
+        if self.exact && terms.len() > 1 {
+            // The limbs are summed far below the last place, as a product of two reals is, and rounded once.
+            let finer = terms[0].1.max(2 * target);
+            terms = vec![(rescaled_sum(m, &terms, finer).await?, finer)];
+        }
+        rescaled_sum(m, &terms, target).await
+    }
+}
+
+fn relative_precision(settings: &Settings) -> f64 {
+    power_of_two(-(settings.fraction_bits as i32 * 3 / 2))
+}
+
+/// The sum of numbers with the given fraction bits, with `target` fraction bits. At most one round.
+async fn rescaled_sum(m: &Machine, terms: &[(Share, u32)], target: u32) -> Result<Share> {
+    let rescaled = terms.iter().map(|(term, fraction)| async move {
+        match fraction.checked_sub(target) {
+            Some(bits) => m.truncate(term, Rescale { bits, method: m.settings().truncation }).await,
+            None => Ok(term.scale(1 << (target - fraction))),
+        }
+    });
+    let rescaled = m.net().together(rescaled).await?;
+    Ok(rescaled.into_iter().reduce(|sum, term| sum.add(&term)).expect("there is a limb"))
+}

@@ -1,0 +1,149 @@
+//! One party's handle on an array.
+
+use std::hash::{Hash, Hasher};
+use std::ops::Range;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use privpy_core::{DType, Machine, Plain, Result, Run, Share};
+use rustc_hash::FxHasher;
+
+use crate::layout::Layout;
+use crate::operand::{Operand, Public, Secret};
+
+/// One party's share of an array, or an array that all parties know.
+pub struct Tensor {
+    dtype: DType,
+    layout: Layout,
+    data: Data,
+}
+
+enum Data {
+    /// Behind a lock for `Put`, and for realignment, which changes the share and not the secret.
+    Secret(Mutex<Share>),
+    Public {
+        plain: Arc<Plain>,
+        digest: u64,
+    },
+}
+
+impl Tensor {
+    /// An array that all parties know. Its range is checked where it is used.
+    pub fn public(plain: Plain) -> Self {
+        let mut hasher = FxHasher::default();
+        hasher.write(plain.values().as_bytes());
+        let (dtype, layout) = (plain.dtype(), Layout::row_major(plain.shape()));
+        Self { dtype, layout, data: Data::Public { plain: Arc::new(plain), digest: hasher.finish() } }
+    }
+
+    /// The type of the elements.
+    pub fn dtype(&self) -> DType {
+        self.dtype
+    }
+
+    /// The length of each axis.
+    pub fn shape(&self) -> &[usize] {
+        self.layout.shape()
+    }
+
+    /// Whether it is held as shares.
+    pub fn is_secret(&self) -> bool {
+        matches!(self.data, Data::Secret(_))
+    }
+
+    pub(crate) fn secret(secret: Secret, shape: &[usize]) -> Self {
+        debug_assert_eq!(secret.share.len(), shape.iter().product::<usize>());
+        Self {
+            dtype: secret.dtype,
+            layout: Layout::row_major(shape),
+            data: Data::Secret(secret.share.into()),
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.layout.len()
+    }
+
+    pub(crate) fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// The same buffer, seen through another layout.
+    pub(crate) fn with_layout(&self, layout: Layout) -> Self {
+        Self { layout, ..self.clone() }
+    }
+
+    /// The buffer of a secret, of which the layout may show only a part.
+    pub(crate) fn buffer(&self) -> Option<MutexGuard<'_, Share>> {
+        match &self.data {
+            Data::Secret(share) => Some(lock(share)),
+            Data::Public { .. } => None,
+        }
+    }
+
+    /// The whole of a public array.
+    pub(crate) fn plain(&self) -> Option<&Plain> {
+        match &self.data {
+            Data::Secret(_) => None,
+            Data::Public { plain, .. } => Some(plain),
+        }
+    }
+
+    /// The elements with these row-major numbers.
+    pub(crate) fn part(&self, range: Range<usize>) -> Operand {
+        let (len, dtype) = (range.len(), self.dtype);
+        match &self.data {
+            Data::Secret(share) => {
+                let share = match self.layout.as_range() {
+                    Some(whole) => lock(share).slice(whole.start + range.start..whole.start + range.end),
+                    None => lock(share).gather_runs(len, self.layout.runs(range)),
+                };
+                Operand::Secret(Secret { dtype, share })
+            }
+            Data::Public { plain, .. } => {
+                let uniform = plain.shape().iter().all(|&axis| axis == 1);
+                let runs = self.layout.runs(if uniform { 0..len.min(1) } else { range });
+                Operand::Public(Public { values: plain.values().gather(runs.flat_map(Run::positions)), len })
+            }
+        }
+    }
+
+    /// All the elements, in row-major order.
+    pub(crate) fn elements(&self) -> Operand {
+        self.part(0..self.len())
+    }
+
+    /// All the elements as a secret of `dtype`, which is this tensor's or a higher one.
+    pub(crate) async fn share_as(&self, m: &Machine, dtype: DType) -> Result<Share> {
+        self.check_range(m, dtype, [true; 2])?;
+        self.elements().share_as(m, dtype).await
+    }
+
+    /// See [`Plain::check_range`]. A secret passes.
+    pub(crate) fn check_range(&self, m: &Machine, dtype: DType, ends: [bool; 2]) -> Result<()> {
+        self.plain().map_or(Ok(()), |plain| plain.check_range(dtype, m.settings(), ends))
+    }
+}
+
+impl Clone for Tensor {
+    fn clone(&self) -> Self {
+        let data = match &self.data {
+            Data::Secret(share) => Data::Secret(lock(share).clone().into()),
+            Data::Public { plain, digest } => Data::Public { plain: plain.clone(), digest: *digest },
+        };
+        Self { dtype: self.dtype, layout: self.layout.clone(), data }
+    }
+}
+
+/// Hashes what all parties must agree on, and nothing secret.
+impl Hash for Tensor {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        (self.dtype, self.shape()).hash(hasher);
+        if let Data::Public { digest, .. } = self.data {
+            digest.hash(hasher);
+        }
+    }
+}
+
+fn lock(share: &Mutex<Share>) -> MutexGuard<'_, Share> {
+    share.lock().unwrap_or_else(PoisonError::into_inner)
+}
