@@ -7,6 +7,7 @@ mod boolean;
 mod conversion;
 mod grid;
 mod io;
+mod price;
 mod truncation;
 
 use std::cell::Cell;
@@ -14,8 +15,8 @@ use std::marker::PhantomData;
 
 use async_trait::async_trait;
 use privpy_core::{
-    Bilinear, Booleans, Description, Engine, Extension, Network, Parcel, Products, Realign, Result, Scheme,
-    Select, Settings, Share, Truncate, Truncation,
+    Bilinear, Booleans, Description, Engine, Extension, Instruction, Network, Parcel, Price, Products,
+    Realign, Result, Scheme, Select, Settings, Share, Truncate, Truncation,
 };
 use privpy_kernels::{W64, W128, Word};
 
@@ -35,6 +36,10 @@ impl Scheme for PrivPy4 {
             extensions: &[Array, Dot, Outer, Extension::Truncation, BitExtraction, Select],
             truncations: &[Truncation::WrapFree, Truncation::OneRound],
         }
+    }
+
+    fn price(&self, settings: &Settings, instruction: Instruction) -> Option<Price> {
+        Some(price::of(settings, instruction))
     }
 
     async fn start(&self, net: &Network, settings: &Settings) -> Result<Box<dyn Engine>> {

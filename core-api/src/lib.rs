@@ -28,12 +28,12 @@ pub use error::{Error, ErrorKind, Result};
 #[doc(hidden)]
 pub use itertools::izip;
 pub use lockstep::{CHUNK, Task};
-pub use machine::{Machine, TruncationMask, sklansky_levels};
+pub use machine::{CarryTree, Machine, TruncationMask, sklansky_levels};
 pub use network::{Cost, Network};
 pub use parcel::{Parcel, to_signed};
 pub use plain::{DType, Plain, Values};
 pub use prg::Purpose;
-pub use scheme::{Description, Extension, Scheme};
+pub use scheme::{Description, Extension, Instruction, Price, Scheme};
 pub use settings::{Rescale, Settings, Truncation};
 pub use share::{Element, Run, Share, ShareBuilder};
 pub use words::Words;

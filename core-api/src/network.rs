@@ -91,6 +91,11 @@ impl Network {
         self.parties
     }
 
+    /// How many endpoints there are. Those after the parties, such as a dealer, do not compute.
+    pub fn endpoints(&self) -> usize {
+        self.transport.borrow().endpoints()
+    }
+
     /// The other computing parties.
     pub fn others(&self) -> impl Iterator<Item = usize> + use<> {
         let party = self.party;

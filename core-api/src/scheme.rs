@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use async_trait::async_trait;
 use serde::Serialize;
 
-use crate::{Engine, Network, Parcel, Result, Settings, Truncation, parcel};
+use crate::{Engine, Network, Parcel, Rescale, Result, Settings, Truncation, parcel};
 
 /// What the registry holds for each engine.
 #[async_trait(?Send)]
@@ -15,6 +15,9 @@ pub trait Scheme: Send + Sync {
 
     /// Starts one party. All parties call it together.
     async fn start(&self, net: &Network, settings: &Settings) -> Result<Box<dyn Engine>>;
+
+    /// What an instruction costs, if the engine has it natively. The conformance suite holds it to that.
+    fn price(&self, settings: &Settings, instruction: Instruction) -> Option<Price>;
 
     /// On a data owner's side: one parcel for each party's [`Engine::input`].
     fn split(&self, settings: &Settings, secrets: &[i128]) -> Result<Vec<Parcel>> {
@@ -40,6 +43,50 @@ pub struct Description {
     pub extensions: &'static [Extension],
     /// The truncation settings it offers.
     pub truncations: &'static [Truncation],
+}
+
+/// The instructions that have a [`Price`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Instruction {
+    /// [`Engine::input`].
+    Input,
+    /// [`Engine::open`].
+    Open,
+    /// [`Machine::product`](crate::Machine::product), for each element of its result.
+    Product {
+        /// The elements in both operands, for each element of the result.
+        operands: u64,
+        /// The scaling that follows.
+        rescale: Option<Rescale>,
+    },
+    /// [`Machine::truncate`](crate::Machine::truncate).
+    Truncate(Rescale),
+    /// [`Machine::and`](crate::Machine::and).
+    And,
+    /// [`Machine::inject`](crate::Machine::inject).
+    Inject,
+    /// [`Machine::select`](crate::Machine::select).
+    Select,
+    /// [`Machine::bit`](crate::Machine::bit), at this position.
+    Bit(u32),
+}
+
+/// The cost of one instruction on up to [`CHUNK`](crate::CHUNK) elements, a multiple of 8.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Price {
+    /// The rounds.
+    pub rounds: u64,
+    /// The bits that all computing parties together send, for each element.
+    pub bits_each: u64,
+    /// The bytes that they send whatever the number of elements.
+    pub fixed_bytes: u64,
+}
+
+impl Price {
+    /// A price without a fixed part.
+    pub fn new(rounds: u64, bits_each: u64) -> Self {
+        Self { rounds, bits_each, fixed_bytes: 0 }
+    }
 }
 
 /// An optional part of the instruction set.

@@ -39,6 +39,28 @@ fn propagating_runs(count: usize) -> (Vec<usize>, usize) {
     (runs, low_halves)
 }
 
+/// The size of the circuit of [`Machine::bit`], for each element.
+pub struct CarryTree {
+    /// The digits that it reads.
+    pub digits: u64,
+    /// The tables that it evaluates on them.
+    pub tables: u64,
+    /// Its AND gates.
+    pub gates: u64,
+    /// The levels of those gates.
+    pub levels: u64,
+}
+
+impl CarryTree {
+    /// The circuit for the bit at `position`.
+    pub fn new(position: u32) -> Self {
+        let digits = digit_of(position) as u64 + 1;
+        let levels = u64::from(digits.next_power_of_two().ilog2());
+        // Each join makes a `G` and a `P`, but for the lowest of each level.
+        Self { digits, tables: 2 * digits - 1, gates: 2 * (digits - 1) - levels, levels }
+    }
+}
+
 impl Machine {
     /// Bit `position` of each secret. It is the sign of a secret in `-2^position..2^position`.
     pub async fn bit(&self, x: &Share, position: u32) -> Result<Share> {

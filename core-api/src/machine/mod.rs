@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use privpy_kernels::{W64, W128};
 
-pub use carry::sklansky_levels;
+pub use carry::{CarryTree, sklansky_levels};
 pub use fallback::TruncationMask;
 
 use crate::digits::Table;

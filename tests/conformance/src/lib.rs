@@ -1,1 +1,37 @@
 //! One test suite for every engine.
+//!
+//! [`World`] runs a closure as every party. [`check_engine`] holds an engine to the instruction set: exact
+//! values, declared costs, and what each party receives. The tests of this crate run it on the built-in engines.
+
+mod costs;
+mod masking;
+mod values;
+mod world;
+
+use std::sync::Arc;
+
+use privpy_core::{Scheme, Settings, Truncation};
+
+pub use costs::check_costs;
+pub use masking::{check_masking, unmasked_message};
+pub use values::check_values;
+pub use world::{Passing, World, share};
+
+/// How hard to test. An engine on fallbacks is thousands of times slower than a native one.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    /// The cases of each property.
+    pub cases: u32,
+    /// The longest vector in a case.
+    pub longest: usize,
+}
+
+/// Runs the whole suite on an engine with `parties` parties, in both rings.
+pub fn check_engine(scheme: Arc<dyn Scheme>, parties: usize, effort: Effort) {
+    for ring_bits in [64, 128] {
+        let settings = Settings::new(ring_bits, None, Truncation::WrapFree, parties).unwrap();
+        let world = World::new(scheme.clone(), settings);
+        check_values(&world, effort);
+        check_costs(&world);
+    }
+}

@@ -1,0 +1,27 @@
+//! What each instruction costs.
+
+use privpy_core::digits::INDICATORS;
+use privpy_core::{CarryTree, Instruction, Price, Rescale, Settings, Truncation};
+
+pub fn of(settings: &Settings, instruction: Instruction) -> Price {
+    let word = u64::from(settings.ring_bits);
+    let wrap_free = |bits: u32| 2 * word + 8 * u64::from(bits.next_multiple_of(8));
+    match instruction {
+        Instruction::Product { rescale: Some(Rescale { bits, method: Truncation::WrapFree }), .. } => {
+            Price::new(2, 4 * word + wrap_free(bits))
+        }
+        Instruction::Input | Instruction::Product { .. } => Price::new(1, 8 * word),
+        Instruction::Open => Price::new(1, 4 * word),
+        Instruction::Truncate(Rescale { bits, method: Truncation::WrapFree }) => {
+            Price::new(1, wrap_free(bits))
+        }
+        Instruction::Truncate(_) => Price::new(0, 0),
+        Instruction::And => Price::new(1, 8),
+        Instruction::Inject | Instruction::Select => Price::new(1, 16 * word),
+        Instruction::Bit(position) => {
+            let tree = CarryTree::new(position);
+            // Each plane is shared one way only, but for the result.
+            Price::new(2 + tree.levels, INDICATORS as u64 * tree.digits + 4 * (tree.tables + tree.gates + 1))
+        }
+    }
+}
