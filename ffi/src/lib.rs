@@ -1,1 +1,20 @@
-//! The C interface.
+//! The C interface: handles, status codes and the panic boundary. Doc comments here become `privpy.h`.
+//!
+//! All exported functions have one safety contract, which the header states: a pointer that is neither NULL
+//! nor a handle points to as much valid memory as its type and the lengths beside it say.
+#![allow(unsafe_code, non_camel_case_types, clippy::missing_safety_doc)]
+
+mod boundary;
+mod cluster;
+mod handles;
+mod library;
+mod memory;
+mod operations;
+mod plain;
+mod session;
+mod structs;
+mod text;
+mod value;
+
+#[global_allocator]
+static ALLOCATOR: privpy_kernels::Recycler = privpy_kernels::Recycler;

@@ -1,0 +1,118 @@
+//! Throw-away deployments on loopback.
+
+use std::ffi::c_char;
+
+use privpy_core::error;
+use privpy_runtime::Cluster;
+use serde_json::json;
+
+use crate::boundary::{guard, privpy_status};
+use crate::handles::Table;
+use crate::memory::{self, Out};
+use crate::plain::{PLAINS, privpy_plain};
+use crate::structs::{SizedOut, privpy_array, privpy_stats};
+use crate::text::{privpy_text, return_json};
+
+/// A throw-away deployment on loopback, whose creator plays every client.
+/// The caller frees it with `privpy_cluster_free`.
+pub struct privpy_cluster;
+
+static CLUSTERS: Table<privpy_cluster, Cluster> = Table::new("cluster");
+
+/// Writes a key, a store and a config file for each process into `directory`, which must be empty or missing.
+/// The config is read as by `privpy_session_open`. The caller starts the processes and removes the directory.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_cluster_create(
+    config_path: *const c_char,
+    overrides: *const c_char,
+    directory: *const c_char,
+    out: *mut *mut privpy_cluster,
+) -> privpy_status {
+    // SAFETY: by the contract of all exported functions.
+    guard(|| unsafe {
+        let (out, config) = (Out::new(out)?, memory::config(config_path, overrides)?);
+        let directory = memory::optional_path("the directory", directory)?
+            .ok_or_else(|| error!(NullPointer, "the directory is NULL"))?;
+        out.set(CLUSTERS.insert(Cluster::create(config, directory)?));
+        Ok(())
+    })
+}
+
+/// A JSON object with the settings and `processes`, a list of `label`, `config` and `runs_program`.
+/// A program started with `PRIVPY_CONFIG` set to a `config` runs as that party. Free it with `privpy_text_free`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_cluster_describe(
+    cluster: *const privpy_cluster,
+    out: *mut *mut privpy_text,
+) -> privpy_status {
+    let describe = || {
+        let cluster = CLUSTERS.get(cluster)?;
+        let mut facts = cluster.config().describe();
+        facts.insert("processes".into(), json!(cluster.processes()));
+        Ok(facts.into())
+    };
+    // SAFETY: by the contract of all exported functions.
+    unsafe { return_json(out, describe) }
+}
+
+/// Plays a data owner: splits `array`, and puts one parcel into each party's store.
+/// `name` is NULL for the client's unnamed input.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_cluster_provide(
+    cluster: *mut privpy_cluster,
+    client: *const c_char,
+    name: *const c_char,
+    array: *const privpy_array,
+) -> privpy_status {
+    guard(|| {
+        // SAFETY: by the contract of all exported functions.
+        let ((client, name), plain) =
+            unsafe { (memory::input_name(client, name)?, privpy_array::read(array)?) };
+        CLUSTERS.get(cluster)?.provide(client, name, &plain)
+    })
+}
+
+/// A JSON list of the results that every party has stored, in the order of revealing, each with `name` and
+/// `to`. Free it with `privpy_text_free`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_cluster_results(
+    cluster: *const privpy_cluster,
+    out: *mut *mut privpy_text,
+) -> privpy_status {
+    // SAFETY: by the contract of all exported functions.
+    unsafe { return_json(out, || Ok(json!(CLUSTERS.get(cluster)?.results()?))) }
+}
+
+/// Plays a receiver: combines the parties' parcels of a result. Free `*out` with `privpy_plain_free`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_cluster_fetch(
+    cluster: *const privpy_cluster,
+    name: *const c_char,
+    out: *mut *mut privpy_plain,
+) -> privpy_status {
+    guard(|| {
+        // SAFETY: by the contract of all exported functions.
+        let (out, name) = unsafe { (Out::new(out)?, memory::name("the name of the result", name)?) };
+        out.set(PLAINS.insert(CLUSTERS.get(cluster)?.fetch(name)?));
+        Ok(())
+    })
+}
+
+/// The cost of the last session that the parties closed. Set `out->struct_size` first.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_cluster_stats(
+    cluster: *const privpy_cluster,
+    out: *mut privpy_stats,
+) -> privpy_status {
+    guard(|| {
+        // SAFETY: by the contract of all exported functions.
+        unsafe { SizedOut::new(out) }?.set(privpy_stats::of(CLUSTERS.get(cluster)?.stats()?));
+        Ok(())
+    })
+}
+
+/// Frees a cluster and gives up its ports. Its files stay. NULL and stale handles are ignored.
+#[unsafe(no_mangle)]
+pub extern "C" fn privpy_cluster_free(cluster: *mut privpy_cluster) {
+    CLUSTERS.remove(cluster);
+}

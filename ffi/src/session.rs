@@ -1,0 +1,205 @@
+//! Sessions, and the lock that lets calls on one take turns.
+
+use std::ffi::{c_char, c_void};
+use std::ptr;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+
+use privpy_core::{Result, ensure};
+use privpy_runtime::Session;
+
+use crate::boundary::{crashed, guard, privpy_status};
+use crate::handles::Table;
+use crate::memory::{self, Out};
+use crate::structs::{SizedOut, privpy_array, privpy_stats};
+use crate::text::{privpy_text, return_json};
+use crate::value::VALUES;
+
+/// All the parties of a computation (a local session), or one deployed party.
+/// The caller ends it with `privpy_session_close`.
+pub struct privpy_session;
+
+/// Returns non-zero to stop the running call. It must not throw or jump out.
+pub type privpy_should_stop = Option<unsafe extern "C" fn(context: *mut c_void) -> i32>;
+
+static SESSIONS: Table<privpy_session, Slot> = Table::new("session");
+
+/// Opens a session. A deployed party waits here for the others.
+///
+/// `config_path` is a TOML file; NULL means the file that `PRIVPY_CONFIG` names, or else the defaults.
+/// `overrides` is NULL, TOML text or a JSON object.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_session_open(
+    config_path: *const c_char,
+    overrides: *const c_char,
+    out: *mut *mut privpy_session,
+) -> privpy_status {
+    // SAFETY: by the contract of all exported functions.
+    unsafe { privpy_session_open_interruptible(config_path, overrides, None, ptr::null_mut(), out) }
+}
+
+/// `privpy_session_open`, with a way to stop long calls on the session, this one included.
+///
+/// `should_stop(context)` is called on the calling thread about every 50 ms, so both must stay valid until
+/// the session is closed. A stop gives `PRIVPY_ERROR_INTERRUPTED` and fails the session. The callback may
+/// free handles and close the session; other calls on the session give it `PRIVPY_ERROR_UNSUPPORTED`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_session_open_interruptible(
+    config_path: *const c_char,
+    overrides: *const c_char,
+    should_stop: privpy_should_stop,
+    context: *mut c_void,
+    out: *mut *mut privpy_session,
+) -> privpy_status {
+    guard(|| {
+        // SAFETY: by the contract of all exported functions.
+        let (out, config) = unsafe { (Out::new(out)?, memory::config(config_path, overrides)?) };
+        let context = context.expose_provenance();
+        let ask = move || {
+            // SAFETY: the caller keeps the callback and its context valid for the session.
+            should_stop.is_some_and(|ask| unsafe { ask(ptr::with_exposed_provenance_mut(context)) } != 0)
+        };
+        let session = Session::open_interruptible(config, Box::new(ask))?;
+        let slot = Slot { id: session.id(), session: Mutex::new(Some(session)), user: AtomicUsize::new(0) };
+        out.set(SESSIONS.insert(slot));
+        Ok(())
+    })
+}
+
+/// Ends a session and frees it and its values, whatever the status. NULL is ignored.
+///
+/// A deployed party that has not failed first confirms that all parties ran the same program.
+#[unsafe(no_mangle)]
+pub extern "C" fn privpy_session_close(session: *mut privpy_session) -> privpy_status {
+    guard(|| {
+        if session.is_null() {
+            return Ok(());
+        }
+        let slot = SESSIONS.remove(session).ok_or_else(|| SESSIONS.refusal(session))?;
+        if slot.is_in_use_here() {
+            // Called from `should_stop`: the running call drops the last reference.
+            return Ok(());
+        }
+        let open = slot.session.lock().unwrap_or_else(PoisonError::into_inner).take();
+        slot.free_values();
+        open.map_or(Ok(()), Session::close)
+    })
+}
+
+/// A JSON object with `backend`, `ring_bits`, `fraction_bits`, `truncation`, `transport`, `link`, `parties`,
+/// `party` (null in a local session) and `failed`. Free it with `privpy_text_free`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_session_describe(
+    session: *mut privpy_session,
+    out: *mut *mut privpy_text,
+) -> privpy_status {
+    let describe = |session: &mut Session| {
+        let mut facts = session.config().describe();
+        facts.insert("party".into(), session.config().party().into());
+        facts.insert("failed".into(), session.has_failed().into());
+        Ok(facts.into())
+    };
+    // SAFETY: by the contract of all exported functions.
+    unsafe { return_json(out, || with_session(session, describe)) }
+}
+
+/// The cost so far. Set `out->struct_size` first.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_session_stats(
+    session: *mut privpy_session,
+    out: *mut privpy_stats,
+) -> privpy_status {
+    guard(|| {
+        // SAFETY: by the contract of all exported functions.
+        let out = unsafe { SizedOut::new(out) }?;
+        out.set(privpy_stats::of(with_session(session, |session| Ok(session.stats()))?));
+        Ok(())
+    })
+}
+
+/// Plays a client of a local session: splits a copy of `array` for `privpy_value_input`, in place of any
+/// earlier input of that name. `name` is NULL for the client's unnamed input.
+///
+/// A deployed party gives `PRIVPY_ERROR_UNSUPPORTED`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_session_provide(
+    session: *mut privpy_session,
+    client: *const c_char,
+    name: *const c_char,
+    array: *const privpy_array,
+) -> privpy_status {
+    guard(|| {
+        // SAFETY: by the contract of all exported functions.
+        let ((client, name), plain) =
+            unsafe { (memory::input_name(client, name)?, privpy_array::read(array)?) };
+        with_session(session, |session| session.provide(client, name, &plain))
+    })
+}
+
+/// Runs `call` when no other thread is using the session.
+pub(crate) fn with_session<T>(
+    handle: *const privpy_session,
+    call: impl FnOnce(&mut Session) -> Result<T>,
+) -> Result<T> {
+    let slot = SESSIONS.get(handle)?;
+    ensure!(
+        !slot.is_in_use_here(),
+        Unsupported,
+        "a session cannot be used from its own should_stop callback"
+    );
+    let mut open = slot.session.lock().unwrap_or_else(PoisonError::into_inner);
+    let session = open.as_mut().ok_or_else(|| SESSIONS.refusal(handle))?;
+    slot.user.store(this_thread(), Relaxed);
+    let turn = Turn { slot: &slot, session };
+    call(turn.session)
+}
+
+struct Slot {
+    id: u64,
+    /// `None` once closed, for calls that were waiting their turn.
+    session: Mutex<Option<Session>>,
+    /// The thread that holds the lock, or 0.
+    user: AtomicUsize,
+}
+
+impl Slot {
+    fn is_in_use_here(&self) -> bool {
+        self.user.load(Relaxed) == this_thread()
+    }
+
+    fn free_values(&self) {
+        VALUES.remove_where(|value| value.session_id() == self.id);
+    }
+}
+
+impl Drop for Slot {
+    fn drop(&mut self) {
+        if self.session.get_mut().unwrap_or_else(PoisonError::into_inner).take().is_some() {
+            self.free_values();
+        }
+        if SESSIONS.is_empty() {
+            privpy_kernels::release_cached_memory();
+        }
+    }
+}
+
+/// Ends one thread's use of a session, also when it panics.
+struct Turn<'a> {
+    slot: &'a Slot,
+    session: &'a mut Session,
+}
+
+impl Drop for Turn<'_> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.session.fail(crashed());
+        }
+        self.slot.user.store(0, Relaxed);
+    }
+}
+
+/// A number other than 0 that no other live thread has.
+fn this_thread() -> usize {
+    thread_local!(static MARK: u8 = const { 0 });
+    MARK.with(|mark| ptr::from_ref(mark).addr())
+}

@@ -1,0 +1,138 @@
+//! Values: how they enter a session and leave it.
+
+use std::ffi::c_char;
+use std::ptr;
+
+use privpy_core::Result;
+use privpy_runtime::{MAX_RECEIVERS, Session, Value};
+
+use crate::boundary::{guard, privpy_status};
+use crate::handles::Table;
+use crate::memory::{self, Out};
+use crate::plain::{PLAINS, privpy_plain};
+use crate::session::{privpy_session, with_session};
+use crate::structs::{SizedOut, privpy_array, privpy_info};
+
+/// A secret array, or a public constant, of one session.
+/// The caller frees it with `privpy_value_free`, or leaves that to `privpy_session_close`.
+pub struct privpy_value;
+
+pub(crate) static VALUES: Table<privpy_value, Value> = Table::new("value");
+
+/// A client's input, with the dtype and the shape that the client gave it.
+/// `name` is NULL for the client's unnamed input.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_value_input(
+    session: *mut privpy_session,
+    client: *const c_char,
+    name: *const c_char,
+    out: *mut *mut privpy_value,
+) -> privpy_status {
+    // SAFETY: by the contract of all exported functions.
+    unsafe {
+        return_value(session, out, |session| {
+            let (client, name) = memory::input_name(client, name)?;
+            session.input(client, name)
+        })
+    }
+}
+
+/// A secret copy of data that this process holds. A deployed party gives `PRIVPY_ERROR_UNSUPPORTED`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_value_share(
+    session: *mut privpy_session,
+    array: *const privpy_array,
+    out: *mut *mut privpy_value,
+) -> privpy_status {
+    // SAFETY: by the contract of all exported functions.
+    unsafe { return_value(session, out, |session| session.share(&privpy_array::read(array)?)) }
+}
+
+/// A public copy of `array`, to use as an operand. Every party must give the same.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_value_constant(
+    session: *mut privpy_session,
+    array: *const privpy_array,
+    out: *mut *mut privpy_value,
+) -> privpy_status {
+    // SAFETY: by the contract of all exported functions.
+    unsafe { return_value(session, out, |session| session.constant(privpy_array::read(array)?)) }
+}
+
+/// The dtype and the shape of a value. Set `out->struct_size` first.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_value_info(
+    value: *const privpy_value,
+    out: *mut privpy_info,
+) -> privpy_status {
+    guard(|| {
+        // SAFETY: by the contract of all exported functions.
+        unsafe { SizedOut::new(out) }?.set(privpy_info::of(&*VALUES.get(value)?));
+        Ok(())
+    })
+}
+
+/// Frees a value, from any thread, without waiting for a running call. NULL and stale handles are ignored.
+#[unsafe(no_mangle)]
+pub extern "C" fn privpy_value_free(value: *mut privpy_value) {
+    VALUES.remove(value);
+}
+
+/// Sends a value to the `to_count` receivers named in `to`, or to every receiver if `to_count` is 0.
+///
+/// In a local session `*out` is the value; free it with `privpy_plain_free`. A deployed party learns nothing:
+/// `*out` is NULL, and its parcel is in its store under `name`, or under the next `result-N` if that is NULL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_value_reveal(
+    session: *mut privpy_session,
+    value: *const privpy_value,
+    to: *const *const c_char,
+    to_count: usize,
+    name: *const c_char,
+    out: *mut *mut privpy_plain,
+) -> privpy_status {
+    // SAFETY: by the contract of all exported functions.
+    guard(|| unsafe {
+        let (out, name) = (Out::new(out)?, memory::optional_name("the name of the result", name)?);
+        let to = memory::list("the list of receivers", to, to_count, MAX_RECEIVERS)?.into_iter();
+        let to = to
+            .map(|receiver| memory::name("the name of a receiver", receiver))
+            .collect::<Result<Vec<_>>>()?;
+        let plain = with_session(session, |session| session.reveal(&*VALUES.get(value)?, &to, name))?;
+        out.set(plain.map_or(ptr::null_mut(), |plain| PLAINS.insert(plain)));
+        Ok(())
+    })
+}
+
+/// Tells a value to every party, for control flow. Free `*out` with `privpy_plain_free`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_value_declassify(
+    session: *mut privpy_session,
+    value: *const privpy_value,
+    out: *mut *mut privpy_plain,
+) -> privpy_status {
+    guard(|| {
+        // SAFETY: by the contract of all exported functions.
+        let out = unsafe { Out::new(out) }?;
+        out.set(PLAINS.insert(with_session(session, |session| session.declassify(&*VALUES.get(value)?))?));
+        Ok(())
+    })
+}
+
+/// The body of a function that returns a value.
+///
+/// # Safety
+/// `out` is NULL or writable.
+pub(crate) unsafe fn return_value(
+    session: *mut privpy_session,
+    out: *mut *mut privpy_value,
+    make: impl FnOnce(&mut Session) -> Result<Value>,
+) -> privpy_status {
+    guard(|| {
+        // SAFETY: the contract is the same.
+        let out = unsafe { Out::new(out) }?;
+        // Listed during the session's turn, so that a close on another thread cannot miss it.
+        out.set(with_session(session, |session| Ok(VALUES.insert(make(session)?)))?);
+        Ok(())
+    })
+}

@@ -1,0 +1,147 @@
+//! A throw-away deployment on loopback, whose creator plays every client.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{self, Path, PathBuf};
+use std::{fs, io};
+
+use privpy_core::{Plain, Result, ensure, error, prg};
+use privpy_transport::Identity;
+use serde::Serialize;
+use socket2::{Domain, Socket, Type};
+use toml::{Table, toml};
+
+use crate::client::Split;
+use crate::store::format::Item;
+use crate::store::{Revealed, Store, files, id_from};
+use crate::{Config, InputName, Stats, names};
+
+/// Keys, stores and config files for one process per party. The creator starts the processes, and removes
+/// the directory afterwards.
+pub struct Cluster {
+    config: Config,
+    processes: Vec<Process>,
+    stores: Vec<Store>,
+    _reserved_ports: Vec<Socket>,
+}
+
+/// A process that a [`Cluster`] needs.
+#[derive(Clone, Debug, Serialize)]
+pub struct Process {
+    /// What to call it in messages.
+    pub label: String,
+    /// The file that `PRIVPY_CONFIG` must name in it.
+    pub config: PathBuf,
+    /// Whether it runs the user's program, as every computing party does.
+    pub runs_program: bool,
+}
+
+impl Cluster {
+    /// Deploys the settings of a local config in `directory`, which must be empty or missing.
+    pub fn create(config: Config, directory: &Path) -> Result<Self> {
+        ensure!(
+            config.deployment.is_none(),
+            Config,
+            "the config already describes a deployment; run it as one party, or use one without [[servers]]"
+        );
+        let config = Config { uses_tls: true, ..config };
+        let directory = empty_directory(directory)?;
+        let (mut processes, mut stores, mut reserved, mut servers) = (vec![], vec![], vec![], vec![]);
+        for party in 0..config.settings.parties {
+            let (label, home) = (format!("party {party}"), directory.join(format!("party-{party}")));
+            stores.push(Store::open(&home.join("store"), party, &config)?);
+            let identity = Identity::generate(&label)?;
+            files::write(&home.join("key.pem"), |file| file.write_all(identity.key_to_pem().as_bytes()))?;
+            let (socket, address) = reserve_port().map_err(|cause| {
+                error!(Network, "cannot get a port on 127.0.0.1: {cause}; run in one process")
+            })?;
+            // Elsewhere a reservation would keep the party itself out.
+            reserved.extend(cfg!(target_os = "linux").then_some(socket));
+            let (address, certificate) = (address.to_string(), identity.certificate().to_pem());
+            servers.push(toml! { address = address certificate = certificate });
+
+            let (own_file, number) = (home.join("config.toml"), party as i64);
+            let own =
+                toml! { deployment = "../deployment.toml" party = number key = "key.pem" store = "store" };
+            write_table(&own_file, &own)?;
+            processes.push(Process { label, config: own_file, runs_program: true });
+        }
+        let mut public = config.to_table()?;
+        public.insert("servers".into(), servers.into());
+        write_table(&directory.join("deployment.toml"), &public)?;
+        Ok(Self { config, processes, stores, _reserved_ports: reserved })
+    }
+
+    /// The settings.
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
+    /// The processes to start.
+    pub fn processes(&self) -> &[Process] {
+        &self.processes
+    }
+
+    /// Plays a data owner: splits `plain`, and puts one parcel into each party's store.
+    pub fn provide(&self, client: &str, name: Option<&str>, plain: &Plain) -> Result<()> {
+        let name = InputName::new(client, name)?;
+        let Split { dtype, shape, parcels } = Split::of_input(&name, plain, &self.config)?;
+        let id = id_from(&[&*prg::fresh_key()?]);
+        (self.stores.iter().zip(&parcels))
+            .try_for_each(|(store, parcel)| store.put(Item::Input(name.clone()), &id, dtype, &shape, parcel))
+    }
+
+    /// The results that every party has stored, in the order of revealing.
+    pub fn results(&self) -> Result<Vec<Revealed>> {
+        let mut results = self.stores[0].results()?;
+        for store in &self.stores[1..] {
+            let theirs = store.results()?;
+            results.retain(|result| theirs.binary_search_by_key(&result.sequence, |it| it.sequence).is_ok());
+        }
+        Ok(results)
+    }
+
+    /// Plays a receiver: combines the parties' parcels of a result.
+    pub fn fetch(&self, name: &str) -> Result<Plain> {
+        names::check_name("a result", name)?;
+        let found = self.stores.iter().map(|store| store.result(name));
+        let (headers, parcels): (Vec<_>, Vec<_>) = found.collect::<Result<_>>()?;
+        let first = &headers[0];
+        ensure!(
+            headers.iter().all(|it| (&it.id, it.dtype, &it.shape) == (&first.id, first.dtype, &first.shape)),
+            Storage,
+            "the parties hold parts of different results named {name:?}; run the program again"
+        );
+        Split { dtype: first.dtype, shape: first.shape.clone(), parcels }.into_plain(&self.config)
+    }
+
+    /// The cost of the last session that the parties closed.
+    pub fn stats(&self) -> Result<Stats> {
+        let costs = self.stores.iter().map(Store::recorded_cost).collect::<Result<Vec<_>>>()?;
+        let rounds = costs.iter().map(|cost| cost.rounds).max().unwrap_or(0);
+        Ok(Stats { rounds, bytes_sent: costs.iter().map(|cost| cost.bytes_sent).collect() })
+    }
+}
+
+fn empty_directory(directory: &Path) -> Result<PathBuf> {
+    let unreadable = |cause| files::cannot_read(directory, &cause);
+    let absolute = path::absolute(directory).map_err(unreadable)?;
+    ensure!(absolute.to_str().is_some(), Value, "the path {absolute:?} is not UTF-8; choose another");
+    files::create_directory(&absolute)?;
+    let is_empty = fs::read_dir(&absolute).map_err(unreadable)?.next().is_none();
+    ensure!(is_empty, Storage, "{directory:?} is not empty; give the cluster a directory of its own");
+    Ok(absolute)
+}
+
+/// A socket that is bound and never listens. Linux then gives its port to nobody who asks for a free one,
+/// and still lets the party listen on it.
+fn reserve_port() -> io::Result<(Socket, SocketAddr)> {
+    let socket = Socket::new(Domain::IPV4, Type::STREAM, None)?;
+    socket.bind(&SocketAddr::from((Ipv4Addr::LOCALHOST, 0)).into())?;
+    socket.set_reuse_address(true)?;
+    let address = socket.local_addr()?.as_socket().ok_or(io::ErrorKind::AddrNotAvailable)?;
+    Ok((socket, address))
+}
+
+fn write_table(path: &Path, table: &Table) -> Result<()> {
+    files::write(path, |file| file.write_all(table.to_string().as_bytes()))
+}

@@ -1,0 +1,213 @@
+//! The settings of a session: a TOML file with overrides, checked against the engine that it names.
+
+mod deployment;
+mod fields;
+mod source;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::{env, fmt, fs};
+
+use itertools::Itertools;
+use privpy_core::{Description, Result, Scheme, Settings, Truncation, ensure, error};
+use privpy_transport::Link;
+use serde_json::json;
+use toml::Table;
+
+pub(crate) use deployment::Deployment;
+use deployment::OWN_KEYS;
+use fields::Fields;
+pub use source::MAX_CONFIG_BYTES;
+
+use crate::registry::{self, DEFAULT_BACKEND};
+
+/// The environment variable that names the config file.
+pub const CONFIG_VARIABLE: &str = "PRIVPY_CONFIG";
+
+/// The keys whose values all parties have in common.
+const COMMON_KEYS: [&str; 8] =
+    ["backend", "ring_bits", "fraction_bits", "truncation", "transport", "link", "parties", "servers"];
+const DEFAULT_RING_BITS: u32 = 128;
+
+/// Checked settings, from which a session can be opened.
+#[derive(Clone)]
+pub struct Config {
+    pub(crate) scheme: Arc<dyn Scheme>,
+    pub(crate) settings: Settings,
+    pub(crate) uses_tls: bool,
+    pub(crate) link: Option<Link>,
+    pub(crate) deployment: Option<Deployment>,
+}
+
+impl Config {
+    /// Reads `path`, or else the file that [`CONFIG_VARIABLE`] names, or else takes the defaults.
+    /// `overrides` is TOML text or a JSON object, and may be empty.
+    ///
+    /// # Errors
+    /// Besides faulty settings: overrides that would change a deployment, and a `path` other than the
+    /// deployment that [`CONFIG_VARIABLE`] names.
+    pub fn load(path: Option<&Path>, overrides: &str) -> Result<Self> {
+        let assigned = env::var_os(CONFIG_VARIABLE).filter(|name| !name.is_empty()).map(PathBuf::from);
+        if let (Some(path), Some(assigned)) = (path, &assigned) {
+            check_may_replace(assigned, path)?;
+        }
+        let mut table = path.or(assigned.as_deref()).map_or_else(|| Ok(Table::new()), source::read)?;
+        let overrides = source::parse_overrides(overrides)?;
+        if table.contains_key("servers") {
+            return Self::deployed(table, overrides);
+        }
+        source::merge(&mut table, overrides);
+        Self::from_table(&table)
+    }
+
+    /// The config in TOML text or a JSON object. It ignores the environment.
+    pub fn parse(text: &str) -> Result<Self> {
+        Self::from_table(&source::parse_overrides(text)?)
+    }
+
+    /// The name of the engine.
+    pub fn backend(&self) -> &'static str {
+        self.scheme.describe().name
+    }
+
+    /// The ring, the precision and the number of parties.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// The deployed party that this process is, or `None` if it hosts them all.
+    pub fn party(&self) -> Option<usize> {
+        self.deployment.as_ref().map(|deployment| deployment.party)
+    }
+
+    /// The settings that all parties have in common, by config key.
+    pub fn describe(&self) -> serde_json::Map<String, serde_json::Value> {
+        let Settings { ring_bits, fraction_bits, truncation, parties } = self.settings;
+        let entries = [
+            ("backend", json!(self.backend())),
+            ("ring_bits", json!(ring_bits)),
+            ("fraction_bits", json!(fraction_bits)),
+            ("truncation", json!(truncation)),
+            ("transport", json!(if self.uses_tls { "tls" } else { "memory" })),
+            ("link", json!(self.link.map(|link| json!({"rtt_ms": link.rtt_ms, "mbit": link.mbit})))),
+            ("parties", json!(parties)),
+        ];
+        entries.into_iter().map(|(key, value)| (key.into(), value)).collect()
+    }
+
+    /// The same settings as the table of a config file.
+    pub(crate) fn to_table(&self) -> Result<Table> {
+        source::parse_overrides(&json!(self.describe()).to_string())
+    }
+
+    /// Overrides may repeat what a deployment's file says and add this server's own keys, but no more.
+    fn deployed(mut table: Table, overrides: Table) -> Result<Self> {
+        let refuse = |key: &str| {
+            error!(
+                Config,
+                "this process is a deployed party, so an override cannot change {key}; remove the \
+                 override, or change the deployment's config file"
+            )
+        };
+        let (own, common): (Table, Table) =
+            overrides.into_iter().partition(|(key, _)| OWN_KEYS.contains(&key.as_str()));
+        for (key, value) in own {
+            if *table.entry(&key).or_insert_with(|| value.clone()) != value {
+                return Err(refuse(&key));
+            }
+        }
+        let config = Self::from_table(&table)?;
+        if common.contains_key("servers") {
+            return Err(refuse("servers"));
+        }
+        let given: Vec<String> = common.keys().cloned().collect();
+        source::merge(&mut table, common);
+        let (before, after) = (config.describe(), Self::from_table(&table)?.describe());
+        match given.iter().find(|&key| before.get(key) != after.get(key)) {
+            Some(key) => Err(refuse(&format!("{key} from {} to {}", before[key], after[key]))),
+            None => Ok(config),
+        }
+    }
+
+    fn from_table(table: &Table) -> Result<Self> {
+        let known = [&COMMON_KEYS[..], &OWN_KEYS, &[source::PUBLIC_FILE]].concat();
+        let fields = Fields::new(table, String::new(), &known)?;
+        let deployment = Deployment::from_fields(&fields)?;
+        let servers = deployment.as_ref().map(|deployment| deployment.servers.len());
+        if servers.is_none()
+            && let Some(key) = OWN_KEYS.iter().find(|&&key| table.contains_key(key))
+        {
+            return Err(error!(Config, "{key} is for a deployed party; list the [[servers]], or remove it"));
+        }
+        let transport = fields.choice("transport", &["memory", "tls"])?;
+        ensure!(
+            servers.is_none() || transport != Some("memory"),
+            Config,
+            "a deployed party always uses TLS; remove transport = \"memory\""
+        );
+        let scheme = chosen_scheme(&fields)?;
+        Ok(Self {
+            settings: chosen_settings(&fields, &scheme.describe(), servers)?,
+            scheme,
+            uses_tls: servers.is_some() || transport == Some("tls"),
+            link: fields.table("link", &["rtt_ms", "mbit"])?.as_ref().map(chosen_link).transpose()?,
+            deployment,
+        })
+    }
+}
+
+impl fmt::Debug for Config {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_map().entries(&self.describe()).entry(&"party", &self.party()).finish()
+    }
+}
+
+/// A program that was started as a deployed party must not quietly run as something else.
+fn check_may_replace(assigned: &Path, path: &Path) -> Result<()> {
+    let is_same_file = fs::canonicalize(assigned).ok() == fs::canonicalize(path).ok();
+    ensure!(
+        is_same_file || !source::read(assigned)?.contains_key("servers"),
+        Config,
+        "{CONFIG_VARIABLE} makes this process a deployed party, but the program asks for the config \
+         {path:?}; open the session without a config, or unset {CONFIG_VARIABLE}"
+    );
+    Ok(())
+}
+
+fn chosen_scheme(fields: &Fields) -> Result<Arc<dyn Scheme>> {
+    let mut schemes = registry::schemes();
+    let names: Vec<_> = schemes.iter().map(|scheme| scheme.describe().name).collect();
+    let name = fields.choice("backend", &names)?.unwrap_or(DEFAULT_BACKEND);
+    schemes.retain(|scheme| scheme.describe().name == name);
+    schemes.pop().ok_or_else(|| error!(Internal, "the engine {name} is missing; please report this bug"))
+}
+
+fn chosen_settings(fields: &Fields, engine: &Description, servers: Option<usize>) -> Result<Settings> {
+    let (name, least, most) = (engine.name, *engine.parties.start(), *engine.parties.end());
+    let truncation =
+        fields.choice("truncation", &[Truncation::WrapFree, Truncation::OneRound])?.unwrap_or_default();
+    ensure!(
+        engine.truncations.contains(&truncation),
+        Config,
+        "the {name} engine has no truncation \"{truncation}\"; use {}, or another backend",
+        engine.truncations.iter().join(" or ")
+    );
+    let parties = fields.count("parties")?.or(servers).unwrap_or(least);
+    if let Some(servers) = servers {
+        ensure!(servers == parties, Config, "parties is {parties}, but {servers} servers are listed");
+    }
+    ensure!(
+        engine.parties.contains(&parties),
+        Config,
+        "the {name} engine runs with {} parties, not {parties}; change the count or the backend",
+        if least == most { least.to_string() } else { format!("{least} to {most}") }
+    );
+    let ring_bits = fields.count("ring_bits")?.unwrap_or(DEFAULT_RING_BITS);
+    Settings::new(ring_bits, fields.count("fraction_bits")?, truncation, parties)
+}
+
+fn chosen_link(fields: &Fields) -> Result<Link> {
+    let rtt_ms = fields.number("rtt_ms")?.unwrap_or(0.0);
+    let link = Link { rtt_ms, mbit: fields.number("mbit")?.unwrap_or(f64::INFINITY) };
+    link.check().map(|()| link)
+}

@@ -1,0 +1,91 @@
+//! The names that users give to clients, inputs and results.
+
+use std::fmt;
+
+use itertools::Itertools;
+use privpy_core::{Error, Result, ensure, error};
+use serde::{Deserialize, Serialize};
+
+/// The longest name of a client, an input or a result, in bytes of UTF-8.
+pub const MAX_NAME_BYTES: usize = 128;
+/// The most receivers that one result can name.
+pub const MAX_RECEIVERS: usize = 1024;
+
+const NUMBERED_PREFIX: &str = "result-";
+/// How many names an error lists.
+const LISTED: usize = 12;
+
+/// Says which input is meant.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct InputName {
+    /// Its owner.
+    pub client: String,
+    /// Which of the owner's inputs it is; `None` for the unnamed one.
+    pub name: Option<String>,
+}
+
+impl InputName {
+    pub(crate) fn new(client: &str, name: Option<&str>) -> Result<Self> {
+        check_name("a client", client)?;
+        name.map_or(Ok(()), |name| check_name("an input", name))?;
+        Ok(Self { client: client.into(), name: name.map(Into::into) })
+    }
+
+    /// The error for an input that is not among `present`. The same client's inputs are listed first.
+    pub(crate) fn not_among(&self, present: impl IntoIterator<Item = Self>) -> Error {
+        let present = present.into_iter().sorted_by_key(|other| (other.client != self.client, other.clone()));
+        error!(NotFound, "there is no input from {self}; provide it first. Inputs present: {}", list(present))
+    }
+}
+
+impl fmt::Display for InputName {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "client {:?}", self.client)?;
+        self.name.iter().try_for_each(|name| write!(formatter, " named {name:?}"))
+    }
+}
+
+pub(crate) fn check_name(of_what: &str, name: &str) -> Result<()> {
+    ensure!(!name.is_empty(), Value, "the name of {of_what} is empty; give it one");
+    ensure!(
+        name.len() <= MAX_NAME_BYTES,
+        Limit,
+        "the name of {of_what} has {} bytes; use at most {MAX_NAME_BYTES}",
+        name.len()
+    );
+    ensure!(
+        !name.contains(char::is_control),
+        Value,
+        "the name of {of_what}, {name:?}, has a control character; use printable text"
+    );
+    Ok(())
+}
+
+/// The name of an unnamed result.
+pub(crate) fn numbered(sequence: u64) -> String {
+    format!("{NUMBERED_PREFIX}{sequence}")
+}
+
+/// Checks the name that a program gives a result, which must never replace an unnamed one.
+pub(crate) fn check_result_name(name: &str) -> Result<()> {
+    check_name("a result", name)?;
+    let is_numbered = name.strip_prefix(NUMBERED_PREFIX).is_some_and(|rest| rest.parse::<u64>().is_ok());
+    ensure!(!is_numbered, Value, "names such as {name:?} are kept for unnamed results; choose another");
+    Ok(())
+}
+
+/// The receivers in one order, each once.
+pub(crate) fn receivers(to: &[&str]) -> Result<Vec<String>> {
+    ensure!(to.len() <= MAX_RECEIVERS, Limit, "a result has at most {MAX_RECEIVERS} receivers");
+    to.iter().try_for_each(|receiver| check_name("a receiver", receiver))?;
+    Ok(to.iter().sorted().dedup().map(|&receiver| receiver.into()).collect())
+}
+
+/// The first few names, for an error.
+pub(crate) fn list(names: impl ExactSizeIterator<Item = impl fmt::Display>) -> String {
+    match (names.len(), names.take(LISTED).join(", ")) {
+        (0, _) => "none".into(),
+        (..=LISTED, all) => all,
+        (count, first) => format!("{first} and {} more", count - LISTED),
+    }
+}

@@ -1,0 +1,255 @@
+//! A running computation, as one program sees it.
+
+mod parties;
+mod server;
+mod value;
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::{fmt, slice};
+
+use privpy_core::{DType, Error, ErrorKind, Parcel, Plain, Result, ensure, error};
+use privpy_ops::{self as ops, Op, Tensor};
+use smallvec::SmallVec;
+
+use crate::client::Split;
+use crate::store::Store;
+use crate::{Config, InputName, ShouldStop, names};
+use parties::Parties;
+use server::Server;
+pub use value::Value;
+
+/// The [work](ops::work) for each element that enters or leaves.
+const TRANSFER_WORK: u64 = 20;
+
+static NEXT_ID: AtomicU64 = AtomicU64::new(1);
+
+/// All the parties of a computation (a local session), or one of them (a deployed party).
+///
+/// After a [fatal](ErrorKind::is_fatal) error the session has failed and stays failed. Any other error leaves
+/// it usable.
+pub struct Session {
+    id: u64,
+    config: Config,
+    parties: Parties,
+    role: Role,
+}
+
+enum Role {
+    /// The process also plays the clients, and keeps what they provide.
+    Local(BTreeMap<InputName, Split>),
+    Deployed(Box<Server>),
+}
+
+/// What a program has cost so far.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Stats {
+    /// The rounds of messages.
+    pub rounds: u64,
+    /// The payload that each party has sent. A deployed party knows only its own entry; the rest are 0.
+    pub bytes_sent: Vec<u64>,
+}
+
+impl Session {
+    /// Starts the parties that the config gives this process. A deployed party waits for the others.
+    pub fn open(config: Config) -> Result<Self> {
+        Self::open_interruptible(config, Box::new(|| false))
+    }
+
+    /// [`Session::open`], with a way to stop this call and later ones.
+    pub fn open_interruptible(config: Config, should_stop: ShouldStop) -> Result<Self> {
+        let store = config.deployment.as_ref().map(|own| Store::open(&own.store, own.party, &config));
+        let store = store.transpose()?;
+        let mut parties = Parties::start(&config, should_stop)?;
+        let role = match store {
+            Some(store) => Role::Deployed(Box::new(Server::join(store, &mut parties)?)),
+            None => Role::Local(BTreeMap::new()),
+        };
+        Ok(Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), config, parties, role })
+    }
+
+    /// Ends the session. A deployed party that has not failed first confirms that all ran the same program.
+    pub fn close(mut self) -> Result<()> {
+        match self.role {
+            Role::Deployed(server) if !self.parties.has_failed() => server.leave(&mut self.parties),
+            _ => Ok(()),
+        }
+    }
+
+    /// A number that no other session of this process has.
+    pub fn id(&self) -> u64 {
+        self.id
+    }
+
+    /// The settings.
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
+    /// Whether a fatal error has ended it.
+    pub fn has_failed(&self) -> bool {
+        self.parties.has_failed()
+    }
+
+    /// Fails the session, and tells the other parties the cause.
+    pub fn fail(&mut self, cause: Error) {
+        self.parties.fail(cause);
+    }
+
+    /// The cost so far.
+    pub fn stats(&self) -> Stats {
+        let mut stats = Stats { rounds: 0, bytes_sent: vec![0; self.config.settings.parties] };
+        for net in self.parties.machines().iter().map(|machine| machine.net()) {
+            stats.rounds = stats.rounds.max(net.cost().rounds);
+            stats.bytes_sent[net.party()] = net.cost().bytes_sent;
+        }
+        stats
+    }
+
+    /// Plays a client of a local session: splits `plain` for [`Session::input`], in place of any earlier one.
+    pub fn provide(&mut self, client: &str, name: Option<&str>, plain: &Plain) -> Result<()> {
+        self.parties.check_alive()?;
+        let Role::Local(inputs) = &mut self.role else { return Err(holds_no_data()) };
+        let name = InputName::new(client, name)?;
+        let split = Split::of_input(&name, plain, &self.config)?;
+        inputs.insert(name, split);
+        Ok(())
+    }
+
+    /// A client's input. Its dtype and shape come with it.
+    pub fn input(&mut self, client: &str, name: Option<&str>) -> Result<Value> {
+        self.parties.check_alive()?;
+        let (name, parties) = (InputName::new(client, name)?, &mut self.parties);
+        let tensors = match &self.role {
+            Role::Local(inputs) => {
+                let split = inputs.get(&name).ok_or_else(|| name.not_among(inputs.keys().cloned()))?;
+                feed(parties, &name.to_string(), split.dtype, &split.shape, &split.parcels)?
+            }
+            Role::Deployed(server) => {
+                let (header, parcel) = server.store.input(&name)?;
+                let label = format!("{name}, upload {}", header.id);
+                feed(parties, &label, header.dtype, &header.shape, slice::from_ref(&parcel))
+                    .map_err(|cause| mention_uploads(cause, &name))?
+            }
+        };
+        Ok(Value { session: self.id, tensors })
+    }
+
+    /// Makes a secret of data that a local session's process holds.
+    pub fn share(&mut self, plain: &Plain) -> Result<Value> {
+        self.parties.check_alive()?;
+        let Role::Local(_) = self.role else { return Err(holds_no_data()) };
+        let Split { dtype, shape, parcels } = Split::of(plain, &self.config)?;
+        Ok(Value { session: self.id, tensors: feed(&mut self.parties, "", dtype, &shape, &parcels)? })
+    }
+
+    /// A public operand, which must be the same at every party. Its range is checked where it is used.
+    pub fn constant(&self, plain: Plain) -> Result<Value> {
+        self.parties.check_alive()?;
+        Ok(Value { session: self.id, tensors: vec![Tensor::public(plain); self.parties.machines().len()] })
+    }
+
+    /// Runs one operation.
+    pub fn execute(&mut self, op: &Op, operands: &[&Value]) -> Result<Value> {
+        self.check_own(operands)?;
+        let work = ops::work(op, &tensors_of(operands, 0));
+        let task = async |index, m: &_| ops::execute(m, op, &tensors_of(operands, index)).await;
+        Ok(Value { session: self.id, tensors: self.parties.run(work, task)? })
+    }
+
+    /// Runs independent operations in the rounds of the longest.
+    pub fn execute_together(&mut self, batch: &[(&Op, Vec<&Value>)]) -> Result<Vec<Value>> {
+        batch.iter().try_for_each(|(_, operands)| self.check_own(operands))?;
+        let batch_of = |index| -> Vec<_> {
+            batch.iter().map(|(op, operands)| (*op, tensors_of(operands, index).into_vec())).collect()
+        };
+        let work =
+            batch_of(0).iter().map(|(op, operands)| ops::work(op, operands)).fold(0, u64::saturating_add);
+        let by_party =
+            self.parties.run(work, async |index, m| ops::execute_together(m, &batch_of(index)).await)?;
+        let mut values: Vec<_> =
+            batch.iter().map(|_| Value { session: self.id, tensors: Vec::new() }).collect();
+        for tensors in by_party {
+            values.iter_mut().zip(tensors).for_each(|(value, tensor)| value.tensors.push(tensor));
+        }
+        Ok(values)
+    }
+
+    /// Sends a value to the receivers `to`, or to every receiver if that is empty.
+    ///
+    /// A local session returns it. A deployed party stores its parcel under `name`, or under the next
+    /// number, and learns nothing.
+    pub fn reveal(&mut self, value: &Value, to: &[&str], name: Option<&str>) -> Result<Option<Plain>> {
+        self.check_own(&[value])?;
+        name.map_or(Ok(()), names::check_result_name)?;
+        let receivers = names::receivers(to)?;
+        let label = serde_json::json!([name, receivers]).to_string();
+        let task = async |index: usize, m: &_| ops::output(m, &label, &value.tensors[index]).await;
+        let parcels = self.parties.run(transfer_work(value.shape()), task)?;
+        if let Role::Deployed(server) = &mut self.role {
+            return server.keep(name, receivers, value, &parcels[0]).map(|()| None);
+        }
+        let split = Split { dtype: value.dtype(), shape: value.shape().to_vec(), parcels };
+        split.into_plain(&self.config).map(Some).inspect_err(|cause| {
+            if cause.kind.is_fatal() {
+                self.fail(cause.clone());
+            }
+        })
+    }
+
+    /// Tells a value to every party.
+    pub fn declassify(&mut self, value: &Value) -> Result<Plain> {
+        self.check_own(&[value])?;
+        let task = async |index: usize, m: &_| ops::declassify(m, &value.tensors[index]).await;
+        Ok(self.parties.run(transfer_work(value.shape()), task)?.swap_remove(0))
+    }
+
+    fn check_own(&self, values: &[&Value]) -> Result<()> {
+        ensure!(
+            values.iter().all(|value| value.session == self.id),
+            InvalidHandle,
+            "a value belongs to another session; use it only in the session that made it"
+        );
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Session {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_tuple("Session").field(&self.config).finish()
+    }
+}
+
+/// Gives each hosted party its parcel.
+fn feed(
+    parties: &mut Parties,
+    label: &str,
+    dtype: DType,
+    shape: &[usize],
+    parcels: &[Parcel],
+) -> Result<Vec<Tensor>> {
+    parties
+        .run(transfer_work(shape), async |index, m| ops::input(m, label, dtype, shape, &parcels[index]).await)
+}
+
+fn tensors_of<'a>(values: &[&'a Value], index: usize) -> SmallVec<[&'a Tensor; 3]> {
+    values.iter().map(|value| &value.tensors[index]).collect()
+}
+
+fn transfer_work(shape: &[usize]) -> u64 {
+    TRANSFER_WORK * shape.iter().product::<usize>() as u64
+}
+
+fn mention_uploads(cause: Error, name: &InputName) -> Error {
+    match cause.kind {
+        ErrorKind::Mismatch => error!(Mismatch, "{cause}, and hold the same upload from {name}"),
+        _ => cause,
+    }
+}
+
+fn holds_no_data() -> Error {
+    error!(
+        Unsupported,
+        "a deployed party holds no data in the clear; let a client upload it, and read it as that client's input"
+    )
+}
