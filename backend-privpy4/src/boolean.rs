@@ -1,8 +1,8 @@
 //! AND, which is Protocol 1 modulo 2, and the first steps of bit extraction (Protocol 2).
 
 use async_trait::async_trait;
-use privpy_core::digits::{Addend, INDICATORS, Table};
-use privpy_core::{Booleans, Engine, Network, Result, Select, Share, Usage, Words, zip_words};
+use privpy_core::digits::{Addend, Table, TableRole};
+use privpy_core::{Booleans, Engine, Network, Result, Select, Share, Usage, zip_words};
 use privpy_kernels::Word;
 
 use crate::Server;
@@ -32,33 +32,25 @@ impl<W: Word> Booleans for Server<W> {
 
     /// The addends are the rows' summands. Two rounds.
     async fn digit_tables(&self, net: &Network, x: &Share, tables: &[Table], usage: Usage) -> Result<Share> {
-        let (role, digits) = (self.next_role(), Table::digits(tables));
-        let addend = || Addend::new(x.lane::<W>(ROW), digits, W::BITS);
-        let (indicator_bits, table_bits) = (digits * INDICATORS * x.len(), tables.len() * x.len());
-        let draw_mask = || net.masks::<u64>(self.seat.opposite(), indicator_bits.div_ceil(64));
-
         // One server of the second row shares its indicators between the two servers of the first.
-        let evaluated = match (role.is_first(ROW), role.is_first(COLUMN)) {
-            (false, sends) => {
-                if sends {
-                    let masked =
-                        zip_words!(bits in addend().indicators(), mask in draw_mask() => bits ^ mask);
-                    net.send_bits(self.seat.mate(COLUMN), &masked, indicator_bits)?;
-                }
+        let (role, column_mate, opposite) = (self.next_role(), self.seat.mate(COLUMN), self.seat.opposite());
+        let role = match (role.is_first(ROW), role.is_first(COLUMN)) {
+            (true, true) => TableRole::Receiver { sender: column_mate },
+            (true, false) => TableRole::MaskHolder { sender: opposite },
+            (false, true) => TableRole::Sender { receiver: column_mate, mask_holder: opposite },
+            (false, false) => {
                 net.round().await?;
-                Words::zeros(table_bits.div_ceil(64))
-            }
-            (true, true) => {
-                net.round().await?;
-                addend().evaluate(tables, &net.recv_bits(self.seat.mate(COLUMN), indicator_bits).await?, true)
-            }
-            (true, false) => {
-                let evaluated = addend().evaluate(tables, &draw_mask(), false);
-                net.round().await?;
-                evaluated
+                return self
+                    .share_bit_summands(
+                        net,
+                        self.one_bit().only_lane(ROW).zeros(tables.len() * x.len()),
+                        usage,
+                    )
+                    .await;
             }
         };
-        self.share_bit_summands(net, Share::of_bits(table_bits, [evaluated]), usage).await
+        let addend = Addend::new(x.lane::<W>(ROW), Table::digits(tables), W::BITS);
+        self.share_bit_summands(net, addend.summand_of_tables(net, role, tables).await?, usage).await
     }
 
     async fn inject(&self, net: &Network, bits: &Share) -> Result<Share> {

@@ -32,6 +32,7 @@ impl Scheme for PrivPy4 {
         Description {
             name: "privpy4",
             parties: 4..=4,
+            is_private: true,
             security: "semi-honest: private while all four servers follow the protocol and no two collude",
             extensions: &[Array, Dot, Outer, Extension::Truncation, BitExtraction, Select],
             truncations: &[Truncation::WrapFree, Truncation::OneRound],

@@ -6,7 +6,7 @@
 
 use privpy_kernels::{Word, bit_planes, tuned};
 
-use crate::{Words, packed};
+use crate::{Network, Result, Share, Words, packed, zip_words};
 
 /// The bits in a digit. Three gives the least traffic and, with 32 digits in a comparison, the fewest rounds.
 pub const DIGIT_BITS: u32 = 3;
@@ -42,6 +42,28 @@ impl Table {
     }
 }
 
+/// A party's part in [`Addend::summand_of_tables`]. The sender knows one addend, and the other two the other.
+#[derive(Clone, Copy)]
+pub enum TableRole {
+    /// Sends its indicators under a mask.
+    Sender {
+        /// Who gets them.
+        receiver: usize,
+        /// Who knows the mask.
+        mask_holder: usize,
+    },
+    /// Evaluates the tables on the masked indicators.
+    Receiver {
+        /// Who sends them.
+        sender: usize,
+    },
+    /// Evaluates the tables on the mask.
+    MaskHolder {
+        /// Who else knows it.
+        sender: usize,
+    },
+}
+
 /// Eight words of a plane: one vector register.
 type Block = [u64; 8];
 
@@ -59,6 +81,30 @@ impl Addend {
         let mut planes = bit_planes(values, count.min(ring_bits as usize));
         planes.resize(count * values.len().div_ceil(64), 0);
         Self { planes, len: values.len(), digits }
+    }
+
+    /// For honest-majority engines: this party's XOR summand of each table's plane. One round.
+    pub async fn summand_of_tables(&self, net: &Network, role: TableRole, tables: &[Table]) -> Result<Share> {
+        let (indicator_bits, table_bits) = (self.digits * INDICATORS * self.len, tables.len() * self.len);
+        let mask = |peer| net.masks::<u64>(peer, indicator_bits.div_ceil(64));
+        let summand = match role {
+            TableRole::Sender { receiver, mask_holder } => {
+                let masked = zip_words!(bits in self.indicators(), mask in mask(mask_holder) => bits ^ mask);
+                net.send_bits(receiver, &masked, indicator_bits)?;
+                net.round().await?;
+                Words::zeros(table_bits.div_ceil(64))
+            }
+            TableRole::Receiver { sender } => {
+                net.round().await?;
+                self.evaluate(tables, &net.recv_bits(sender, indicator_bits).await?, true)
+            }
+            TableRole::MaskHolder { sender } => {
+                let summand = self.evaluate(tables, &mask(sender), false);
+                net.round().await?;
+                summand
+            }
+        };
+        Ok(Share::of_bits(table_bits, [summand]))
     }
 
     /// For each digit, the planes `[digit = 1]` to `[digit = 7]`.

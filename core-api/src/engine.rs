@@ -31,6 +31,16 @@ pub trait Engine: Send {
     /// What this party sends to a result receiver. The parcels together show the secrets and nothing else.
     async fn output(&self, net: &Network, x: &Share) -> Result<Parcel>;
 
+    /// Ends the run in good order.
+    async fn finish(&self, _net: &Network) -> Result<()> {
+        Ok(())
+    }
+
+    /// Whether nothing is secret, so that operations may open their operands to check for overflow.
+    fn is_transparent(&self) -> bool {
+        false
+    }
+
     /// The *array* extension: whether the base instructions take vectors of any length.
     fn takes_arrays(&self) -> bool {
         false

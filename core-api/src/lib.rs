@@ -28,7 +28,7 @@ pub use error::{Error, ErrorKind, Result};
 #[doc(hidden)]
 pub use itertools::izip;
 pub use lockstep::{CHUNK, Task};
-pub use machine::{CarryTree, Machine, TruncationMask, sklansky_levels};
+pub use machine::{CarryTree, Machine, sklansky_levels};
 pub use network::{Cost, Network};
 pub use parcel::{Parcel, to_signed};
 pub use plain::{DType, Plain, Values};

@@ -24,6 +24,7 @@ pub type Task<'a, T> = Pin<Box<dyn Future<Output = Result<T>> + 'a>>;
 
 pub(crate) struct Lockstep {
     window: usize,
+    footprint: Cell<usize>,
     rounds: Cell<u64>,
     /// How many schedulers are polling the running task.
     nesting: Cell<u32>,
@@ -34,7 +35,13 @@ pub(crate) struct Lockstep {
 impl Lockstep {
     pub(crate) fn new(instant: bool) -> Self {
         let window = if instant { INSTANT_WINDOW } else { NETWORK_WINDOW };
-        Self { window, rounds: Cell::new(0), nesting: Cell::new(0), round_ended: Cell::new(false) }
+        Self {
+            window,
+            footprint: Cell::new(1),
+            rounds: Cell::new(0),
+            nesting: Cell::new(0),
+            round_ended: Cell::new(false),
+        }
     }
 
     pub(crate) fn rounds(&self) -> u64 {
@@ -66,6 +73,11 @@ enum Slot<'a, T> {
 }
 
 impl Network {
+    /// Says how many times more memory this engine's protocols take than usual, so that fewer run at once.
+    pub fn set_footprint(&self, footprint: usize) {
+        self.lockstep.footprint.set(footprint.max(1));
+    }
+
     /// Ends a round: what was sent can now be received.
     pub async fn round(&self) -> Result<()> {
         self.lockstep.rounds.set(self.lockstep.rounds.get() + 1);
@@ -113,13 +125,15 @@ impl Network {
     where
         F: Future<Output = Result<Share>> + 'a,
     {
-        self.stream_by(CHUNK, len, &|range| Box::pin(protocol(range))).await
+        self.stream_by(CHUNK, 1, len, &|range| Box::pin(protocol(range))).await
     }
 
-    /// [`Network::stream`] with chunks of `chunk` elements. As many elements are in flight.
+    /// [`Network::stream`] with chunks of `chunk` elements, for a protocol that takes `footprint` times the memory
+    /// of a product. As much memory is in flight.
     pub async fn stream_by<'a>(
         &self,
         chunk: usize,
+        footprint: usize,
         len: usize,
         protocol: &dyn Fn(Range<usize>) -> Task<'a, Share>,
     ) -> Result<Share> {
@@ -128,7 +142,8 @@ impl Network {
         }
         let mut joined = None;
         let mut tasks = (0..len).step_by(chunk).map(|start| protocol(start..len.min(start + chunk)));
-        let window = (self.lockstep.window * CHUNK / chunk).max(1);
+        let window =
+            (self.lockstep.window * CHUNK / (chunk * footprint * self.lockstep.footprint.get())).max(2);
         let mut join = |part: Share| joined.get_or_insert_with(|| ShareBuilder::like(&part, len)).push(&part);
         self.interleave(window, &mut tasks, &mut join).await?;
         Ok(joined.expect("there is a chunk").finish())

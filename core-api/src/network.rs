@@ -10,7 +10,7 @@ use privpy_kernels::{Cipher, Word, has_hardware_aes};
 
 use crate::lockstep::Lockstep;
 use crate::prg::{self, Key, PairStreams, Purpose};
-use crate::{Expected, Message, Result, Tag, Transport, Words, ensure, zip_words};
+use crate::{Expected, Message, Result, Tag, Transport, Words, ensure, packed, zip_words};
 
 /// What a party's protocols have cost so far.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -57,10 +57,13 @@ impl Network {
             interrupt,
         };
         let own_halves = (0..endpoints).map(|_| prg::fresh_key()).collect::<Result<Vec<Key>>>()?;
+        let mut sent = Vec::new();
         for peer in (0..endpoints).filter(|&peer| peer != party) {
             let offer =
                 zeroize::Zeroizing::new([&own_halves[peer][..], &[has_hardware_aes().into()]].concat());
-            net.transport.borrow_mut().send(peer, Message::from_bytes(Tag::default(), &offer))?;
+            let offer = Message::from_bytes(Tag::default(), &offer);
+            net.transport.borrow_mut().send(peer, offer.clone())?;
+            sent.push(offer);
         }
         net.flush()?;
         for (peer, own_half) in own_halves.into_iter().enumerate() {
@@ -78,6 +81,7 @@ impl Network {
                 if peer_has_aes && has_hardware_aes() { Cipher::Aes128Ctr } else { Cipher::ChaCha12 };
             net.pairs.borrow_mut().push(PairStreams::new(key, cipher));
         }
+        sent.into_iter().for_each(Message::wipe);
         Ok(net)
     }
 
@@ -120,6 +124,11 @@ impl Network {
         self.tag.set(Tag { step: step.wrapping_add(1), history: (mixed >> 32) as u32 });
     }
 
+    /// The number of the current step.
+    pub fn step(&self) -> u32 {
+        self.tag.get().step
+    }
+
     /// Fails if the caller has asked to stop.
     pub fn go_on(&self) -> Result<()> {
         ensure!(!self.interrupt.load(Ordering::Relaxed), Interrupted, "the operation was interrupted");
@@ -160,9 +169,14 @@ impl Network {
         Ok(Words::from_message(self.recv_message(from, len * size_of::<W>()).await?))
     }
 
-    /// Sends `len` packed bits, rounded up to bytes.
+    /// Sends `len` packed bits, filled up to a byte with zeros: the bits that follow them may be masked for
+    /// another receiver.
     pub fn send_bits(&self, to: usize, bits: &Words<u64>, len: usize) -> Result<()> {
-        self.send_prefix(to, bits, len.div_ceil(8))
+        let mut bits = bits.clone();
+        if !len.is_multiple_of(8) {
+            packed::clear_padding(bits.make_mut(), len);
+        }
+        self.send_prefix(to, &bits, len.div_ceil(8))
     }
 
     /// Receives `len` packed bits.
@@ -227,13 +241,18 @@ impl Network {
         self.transport.borrow_mut().flush()
     }
 
+    /// An endpoint that does not run the program has no steps.
+    fn tag_for(&self, peer: usize) -> Tag {
+        if peer.max(self.party) < self.parties { self.tag.get() } else { Tag::default() }
+    }
+
     fn send_prefix<W: Pod>(&self, to: usize, words: &Words<W>, len: usize) -> Result<()> {
         self.bytes_sent.set(self.bytes_sent.get() + len as u64);
-        self.transport.borrow_mut().send(to, words.message(self.tag.get(), len))
+        self.transport.borrow_mut().send(to, words.message(self.tag_for(to), len))
     }
 
     async fn recv_message(&self, from: usize, len: usize) -> Result<Message> {
-        let expected = Expected { tag: self.tag.get(), len };
+        let expected = Expected { tag: self.tag_for(from), len };
         poll_fn(|context| {
             self.go_on()?;
             self.transport.borrow_mut().poll_recv(context, from, expected)

@@ -23,6 +23,13 @@ pub fn set_bit(words: &mut [u64], index: usize, value: bool) {
     *word = *word & !(1 << (index % 64)) | u64::from(value) << (index % 64);
 }
 
+/// Zeroes the last word from bit `len` on.
+pub fn clear_padding(words: &mut [u64], len: usize) {
+    if let Some(last) = words.get_mut(len / 64) {
+        *last &= !(u64::MAX << (len % 64));
+    }
+}
+
 /// Packs booleans.
 pub fn pack(bits: impl Iterator<Item = bool>) -> Vec<u64> {
     let mut words = Vec::with_capacity(bits.size_hint().0.div_ceil(64));

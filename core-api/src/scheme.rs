@@ -16,6 +16,16 @@ pub trait Scheme: Send + Sync {
     /// Starts one party. All parties call it together.
     async fn start(&self, net: &Network, settings: &Settings) -> Result<Box<dyn Engine>>;
 
+    /// The names of the endpoints that come after the parties and do not run the program, such as a dealer.
+    fn assistants(&self, _settings: &Settings) -> &'static [&'static str] {
+        &[]
+    }
+
+    /// Runs as one of the [assistants](Scheme::assistants), until the parties have [finished](Engine::finish).
+    async fn assist(&self, _net: &Network, _settings: &Settings) -> Result<()> {
+        Ok(())
+    }
+
     /// What an instruction costs, if the engine has it natively. The conformance suite holds it to that.
     fn price(&self, settings: &Settings, instruction: Instruction) -> Option<Price>;
 
@@ -37,6 +47,8 @@ pub struct Description {
     pub name: &'static str,
     /// The party counts it runs with. The least is the default.
     pub parties: RangeInclusive<usize>,
+    /// Whether it hides anything. If not, users are warned and no deployment may use it.
+    pub is_private: bool,
     /// Who may collude and what is trusted, in a sentence.
     pub security: &'static str,
     /// The extensions it has natively.

@@ -1,11 +1,11 @@
 //! The local part of dividing a secret `u + v` by `2^D`, for engines in which some know `u` and others `v`.
 //!
-//! `u` rounds up and `v` down. As `u` is uniform, their sum rounds up with the probability of its fractional
+//! `u` rounds up and `v` down. Where the low bits of `u` are uniform, their sum rounds up with the probability of its fractional
 //! part: no bias, and no error when that part is zero.
 
 use privpy_kernels::Word;
 
-use crate::{Words, zip_words};
+use crate::{Share, Words, zip_words};
 
 /// Which of the two summands a party holds.
 #[derive(Clone, Copy)]
@@ -48,6 +48,29 @@ impl Half {
         #[inline(always)]
         move |word| ((word ^ sign) >> bits) - shifted_sign + (((word & dropped) + dropped) >> bits)
     }
+}
+
+/// For engines in which `u` is opened: the secret made non-negative with a clear top bit. They open it plus a
+/// uniform `r`.
+pub fn offset_for_opening(x: &Share, one: &Share, ring_bits: u32) -> Share {
+    x.add_multiple(one, 1 << (ring_bits - 2))
+}
+
+/// The quotient, from that opening and from shares of `r >> bits` and of the top bit of `r`.
+pub fn quotient_from_opening(
+    opened: &[i128],
+    high: &Share,
+    top: &Share,
+    one: &Share,
+    ring_bits: u32,
+    bits: u32,
+) -> Share {
+    // The sum wrapped exactly when the mask's top bit is set and the opened one is not.
+    let wrap: Vec<i128> = opened.iter().map(|&sum| i128::from(sum >= 0) << (ring_bits - bits)).collect();
+    let (unsigned, offset) = (u128::MAX >> (128 - ring_bits), 1 << (ring_bits - 2 - bits));
+    let shifted: Vec<i128> =
+        opened.iter().map(|&sum| ((sum as u128 & unsigned) >> bits) as i128 - offset).collect();
+    one.multiples(&shifted).sub(high).add(&top.scale_each(&wrap))
 }
 
 /// Multiplication of a narrow word by `2^(K - bits)`.

@@ -2,9 +2,9 @@
 
 use privpy_core::{DType, Machine, Rescale, Result, Share};
 
-use crate::operand::{Operand, Public, Secret, both_as, fraction_bits};
+use crate::operand::{Operand, Public, Secret, both_as};
 use crate::public_factor::PublicFactor;
-use crate::{Binary, logic, maths};
+use crate::{Binary, compare, logic, maths};
 
 pub async fn add(m: &Machine, x: &Operand, y: &Operand) -> Result<Secret> {
     let dtype = x.dtype().max(y.dtype());
@@ -41,24 +41,31 @@ pub async fn multiply(m: &Machine, x: &Operand, y: &Operand) -> Result<Secret> {
 }
 
 async fn multiply_by_public(m: &Machine, x: &Operand, factor: &Public) -> Result<Share> {
-    let own = x.dtype().max(DType::Integer);
-    let share = x.share_as(m, own).await?;
+    let x = x.to_number(m).await?;
     if factor.values.dtype() != DType::Real {
-        return Ok(scale(&share, &factor.values.encode_as(DType::Integer, m.settings())));
+        return Ok(scale(&x.share, &factor.values.encode_as(DType::Integer, m.settings())));
     }
-    let factor = PublicFactor::of_each(m.settings(), &factor.values.to_reals());
-    factor.apply(m, fraction_bits(m.settings(), own), |digits| Ok(scale(&share, digits))).await
+    PublicFactor::of_each(m.settings(), &factor.values.to_reals())
+        .apply(m, &x, |x, digits| Ok(scale(x, digits)))
+        .await
 }
 
+/// `x / y`. Over zero it is the largest real of its sign, or 0 for `0 / 0`.
 pub async fn divide(m: &Machine, x: &Operand, y: &Operand) -> Result<Secret> {
-    if let Operand::Public(divisor) = y
-        && let Some(reciprocal) = PublicFactor::reciprocal_of(m.settings(), &divisor.values.to_reals())
-    {
-        let own = x.dtype().max(DType::Integer);
-        let (share, fraction) = (x.share_as(m, own).await?, fraction_bits(m.settings(), own));
-        return Ok(Secret::real(reciprocal.apply(m, fraction, |digits| Ok(scale(&share, digits))).await?));
+    let Operand::Public(divisor) = y else {
+        return Ok(Secret::real(Box::pin(maths::divide(m, x, y)).await?));
+    };
+    let (x, divisors) = (x.to_number(m).await?, divisor.values.to_reals());
+    let reciprocal = PublicFactor::reciprocal_of(m.settings(), &divisors);
+    let mut quotient = reciprocal.apply(m, &x, |x, digits| Ok(scale(x, digits))).await?;
+    if divisors.contains(&0.0) {
+        let limit = |divisor: &f64| {
+            i128::from(*divisor == 0.0) * divisor.signum() as i128 * maths::saturated(m.settings())
+        };
+        let sign = Box::pin(compare::sign(m, &x)).await?;
+        quotient = quotient.add(&scale(&sign, &divisors.iter().map(limit).collect::<Vec<_>>()));
     }
-    Ok(Secret::real(Box::pin(maths::divide(m, x, y)).await?))
+    Ok(Secret::real(quotient))
 }
 
 /// `x` times one public integer for all elements, or one for each.

@@ -22,8 +22,8 @@ pub async fn less(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
             (bound(m, x, dtype, f64::floor), y.share_as(m, dtype).await?, dtype)
         }
         _ => {
-            let (left, right) = both_as(m, x, y, x.dtype().max(y.dtype())).await?;
-            return m.bit(&left.sub(&right), difference_bits(m, x, y)).await;
+            let (difference, bits) = difference(m, x, y).await?;
+            return m.bit(&difference, bits).await;
         }
     };
     m.bit(&x.sub(&y), magnitude_bits(m.settings(), dtype) + 1).await
@@ -46,19 +46,32 @@ pub async fn equal(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
                 .await
         }
         _ => {
-            let (left, right) = both_as(m, x, y, x.dtype().max(y.dtype())).await?;
-            m.is_zero(&left.sub(&right), difference_bits(m, x, y)).await
+            let (difference, bits) = difference(m, x, y).await?;
+            m.is_zero(&difference, bits).await
         }
     }
 }
 
-/// The difference of two secrets is below `2^difference_bits` in magnitude.
-fn difference_bits(m: &Machine, x: &Operand, y: &Operand) -> u32 {
-    match (x.dtype().min(y.dtype()), x.dtype().max(y.dtype())) {
+/// A number with the sign of `x - y`, and the power of two that it is below in magnitude.
+async fn difference(m: &Machine, x: &Operand, y: &Operand) -> Result<(Share, u32)> {
+    let (settings, dtype) = (m.settings(), x.dtype().max(y.dtype()));
+    let is_mixed = (x.dtype().min(y.dtype()), dtype) == (DType::Integer, DType::Real);
+    if !is_mixed || settings.integer_bits() + settings.fraction_bits <= settings.product_bits() {
+        let (x, y) = both_as(m, x, y, dtype).await?;
         // An integer may be past the range of reals.
-        (DType::Integer, DType::Real) => m.settings().ring_bits - 1,
-        (_, dtype) => magnitude_bits(m.settings(), dtype) + 1,
+        return Ok((
+            x.sub(&y),
+            if is_mixed { settings.ring_bits - 1 } else { magnitude_bits(settings, dtype) + 1 },
+        ));
     }
+    // Here it may not even fit the ring as a real. One past the range is moved to the end of it.
+    let (integer, real, direction) = if x.dtype() == dtype { (y, x, -1) } else { (x, y, 1) };
+    let (integer, end) = (integer.share_as(m, DType::Integer).await?, 1 << settings.whole_bits());
+    let overshoots = Share::concat(&[m.add_constant(&integer.neg(), end), m.add_constant(&integer, end)]);
+    let [above, below] =
+        m.select(&m.bit(&overshoots, settings.integer_bits() + 1).await?, &overshoots).await?.split();
+    let clamped = integer.add(&above).sub(&below).scale(1 << settings.fraction_bits);
+    Ok((clamped.sub(&real.share_as(m, dtype).await?).scale(direction), settings.encoded_bits() + 1))
 }
 
 /// A public number on the grid of `dtype`, to compare a secret with.
@@ -94,6 +107,13 @@ pub async fn is_negative(m: &Machine, x: &Secret) -> Result<Share> {
         DType::Bool => Ok(m.filled_bits(false, x.share.len())),
         dtype => m.bit(&x.share, magnitude_bits(m.settings(), dtype) + 1).await,
     }
+}
+
+/// The integer -1, 0 or 1.
+pub async fn sign(m: &Machine, x: &Secret) -> Result<Share> {
+    let both_ways = Secret { dtype: x.dtype, share: Share::concat([&x.share, &x.share.neg()]) };
+    let [negative, positive] = m.inject(&is_negative(m, &both_ways).await?).await?.split();
+    Ok(positive.sub(&negative))
 }
 
 pub async fn relu(m: &Machine, x: &Secret) -> Result<Secret> {

@@ -8,6 +8,7 @@ use privpy_core::{DType, Machine, Result, Task, ensure};
 
 use crate::layout::{Shape, broadcast_shapes};
 use crate::operand::{Operand, Secret};
+use crate::public_factor::check_divisors;
 use crate::{Binary, Tensor, Unary, arithmetic, compare, logic, maths};
 
 const BOTH_ENDS: [bool; 2] = [true, true];
@@ -117,7 +118,8 @@ fn check_binary(m: &Machine, kind: Binary, x: &Tensor, y: &Tensor) -> Result<()>
         }
         // Any public divisor will do, however large.
         Binary::Divide => {
-            x.check_range(m, x.dtype(), BOTH_ENDS).and(y.check_range(m, DType::Real, [false; 2]))
+            x.check_range(m, x.dtype(), BOTH_ENDS).and(y.check_range(m, DType::Real, [false; 2]))?;
+            y.plain().map_or(Ok(()), |divisors| check_divisors(m.settings(), divisors))
         }
         // A public bound past the range orders like the end of the range.
         Binary::Less

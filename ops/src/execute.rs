@@ -10,7 +10,7 @@ use crate::{Binary, Op, Tensor, Unary, arrange, elementwise, matmul, reduce};
 /// Runs one operation as one party.
 pub async fn execute(m: &Machine, op: &Op, operands: &[&Tensor]) -> Result<Tensor> {
     begin_step(m, (op, operands));
-    run(m, op, operands).await
+    Ok(run(m, op, operands).await?.made_now(m, 0))
 }
 
 /// Runs independent operations, of any kinds and shapes, in the rounds of the longest.
@@ -22,10 +22,10 @@ pub async fn execute_together(m: &Machine, batch: &[(&Op, Vec<&Tensor>)]) -> Res
         "a write cannot be part of a batch"
     );
     // When one is refused the rest still finish, so that no message is left unread.
-    let tasks = batch.iter().map(|(op, operands)| async move {
+    let tasks = batch.iter().enumerate().map(|(index, (op, operands))| async move {
         match run(m, op, operands).await {
             Err(error) if error.kind.is_fatal() => Err(error),
-            outcome => Ok(outcome),
+            outcome => Ok(outcome.map(|result| result.made_now(m, index))),
         }
     });
     m.net().together(tasks).await?.into_iter().collect()

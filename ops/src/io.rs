@@ -18,7 +18,7 @@ pub async fn input(
     begin_step(m, ("input", label, dtype, shape));
     let numbers = m.input(parcel, element_count(shape)?).await?;
     let share = if dtype == DType::Bool { m.bit(&numbers, 0).await? } else { numbers };
-    Ok(Tensor::secret(Secret { dtype, share }, shape))
+    Ok(Tensor::secret(Secret { dtype, share }, shape).made_now(m, 0))
 }
 
 /// This party's parcel for a result receiver. The parties must agree on `label`.

@@ -68,6 +68,14 @@ impl Layout {
         }
     }
 
+    /// Only these indices along `axis`.
+    pub fn narrowed(&self, axis: usize, range: Range<usize>) -> Self {
+        let mut layout = self.clone();
+        layout.shape[axis] = range.len();
+        layout.offset = self.offset.wrapping_add_signed(range.start as isize * self.strides[axis]);
+        layout
+    }
+
     /// With a new axis of length 1 before `axis`.
     pub fn expanded(&self, axis: usize) -> Self {
         let mut layout = self.clone();

@@ -5,16 +5,44 @@ use privpy_core::{Bilinear, DType, Machine, MatrixProduct, Result, Share, ensure
 
 use crate::Tensor;
 use crate::layout::{Layout, Shape, broadcast_shapes};
-use crate::operand::{Operand, Secret, fraction_bits};
-use crate::public_factor::PublicFactor;
+use crate::operand::{Operand, Secret};
+use crate::public_factor::{PublicFactor, most_terms};
 
 /// `x @ y`.
 pub async fn matmul(m: &Machine, x: &Tensor, y: &Tensor) -> Result<Tensor> {
     let plan = Plan::new(x, y)?;
     x.check_range(m, x.dtype(), [true; 2]).and(y.check_range(m, y.dtype(), [true; 2]))?;
+    let (inner, most) = (plan.product.inner, most_terms(m.settings()));
+    if inner > most && [x, y].iter().any(|side| !side.is_secret() && side.dtype() == DType::Real) {
+        return Box::pin(matmul_in_blocks(m, x, y, most, &plan.shape)).await;
+    }
     let [left, right] = plan.layouts;
     let (x, y) = (x.with_layout(left).elements(), y.with_layout(right).elements());
     Ok(Tensor::secret(product(m, &Bilinear::Matrix(plan.product), &x, &y).await?, &plan.shape))
+}
+
+/// A real product as the sum of products over blocks of the summed axis.
+async fn matmul_in_blocks(
+    m: &Machine,
+    x: &Tensor,
+    y: &Tensor,
+    block: usize,
+    shape: &[usize],
+) -> Result<Tensor> {
+    let (x_axis, y_axis) = (x.shape().len() - 1, y.shape().len().saturating_sub(2));
+    let inner = x.shape()[x_axis];
+    let blocks = (0..inner).step_by(block).map(|start| async move {
+        let narrow = |side: &Tensor, axis| {
+            side.with_layout(side.layout().narrowed(axis, start..inner.min(start + block)))
+        };
+        let (x, y) = (narrow(x, x_axis), narrow(y, y_axis));
+        let Plan { product: form, layouts: [left, right], .. } = Plan::new(&x, &y)?;
+        product(m, &Bilinear::Matrix(form), &x.with_layout(left).elements(), &y.with_layout(right).elements())
+            .await
+    });
+    let sum =
+        m.net().together(blocks).await?.into_iter().map(|part| part.share).reduce(|sum, part| sum.add(&part));
+    Ok(Tensor::secret(Secret::real(sum.expect("there is a block")), shape))
 }
 
 /// `np.outer(x, y)`.
@@ -43,16 +71,16 @@ pub async fn product(m: &Machine, form: &Bilinear, x: &Operand, y: &Operand) -> 
     let share = match (x, y) {
         (other, Operand::Public(public)) | (Operand::Public(public), other) => {
             let public_first = !matches!(y, Operand::Public(_));
-            let secret = other.share_as(m, number(other)).await?;
-            let times = |digits: &[i128]| -> Result<Share> {
+            let secret = other.to_number(m).await?;
+            let times = |share: &Share, digits: &[i128]| -> Result<Share> {
                 let digits = if digits.len() == public.len { digits } else { &digits.repeat(public.len) };
-                secret.product_with_public(form, digits, public_first, &|| m.net().go_on())
+                share.product_with_public(form, digits, public_first, &|| m.net().go_on())
             };
             if public.values.dtype() == DType::Real {
                 let factor = PublicFactor::of_matrix(m.settings(), &public.values.to_reals(), form.terms());
-                factor.apply(m, fraction_bits(m.settings(), number(other)), times).await?
+                factor.apply(m, &secret, times).await?
             } else {
-                times(&public.encoded(m, DType::Integer))?
+                times(&secret.share, &public.encoded(m, DType::Integer))?
             }
         }
         _ => {

@@ -77,6 +77,12 @@ impl Operand {
         Ok(Secret { dtype: self.dtype(), share: self.share_as(m, self.dtype()).await? })
     }
 
+    /// The same numbers as shares of integers or reals.
+    pub async fn to_number(&self, m: &Machine) -> Result<Secret> {
+        let dtype = self.dtype().max(DType::Integer);
+        Ok(Secret { dtype, share: self.share_as(m, dtype).await? })
+    }
+
     /// Bits that are 1 where the number is not zero.
     pub async fn truth(&self, m: &Machine) -> Result<Share> {
         match self {

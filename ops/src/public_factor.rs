@@ -4,8 +4,10 @@
 //! overflow the ring. So a factor is cut into limbs, each narrow enough for one product, and the products are
 //! scaled back separately.
 
-use privpy_core::plain::{nearest_integer, power_of_two};
-use privpy_core::{Machine, Rescale, Result, Settings, Share};
+use privpy_core::plain::{nearest_integer, power_of_two, range_advice, show_position};
+use privpy_core::{DType, Machine, Plain, Rescale, Result, Settings, Share, error};
+
+use crate::operand::{Secret, fraction_bits, magnitude_bits};
 
 /// Public reals as the sum over limbs of `digits / 2^position`.
 pub struct PublicFactor {
@@ -48,26 +50,26 @@ impl PublicFactor {
         )
     }
 
-    /// The reciprocals, as precisely as the ring allows, unless one is out of range.
-    pub fn reciprocal_of(settings: &Settings, divisors: &[f64]) -> Option<Self> {
-        let smallest = power_of_two(-(settings.whole_bits() as i32));
+    /// The reciprocals, as precisely as the ring allows; 0 for a zero. See [`check_divisors`].
+    pub fn reciprocal_of(settings: &Settings, divisors: &[f64]) -> Self {
         let reciprocal = |&divisor: &f64| {
-            let high = 1.0 / divisor;
-            let low = if divisor.is_finite() { libm::fma(-divisor, high, 1.0) / divisor } else { 0.0 };
-            (divisor.abs() > smallest).then_some(Remainder { high, low, tolerance: 0.0 })
+            let high = if divisor == 0.0 { 0.0 } else { 1.0 / divisor };
+            let low = if high == 0.0 { 0.0 } else { libm::fma(-divisor, high, 1.0) / divisor };
+            Remainder { high, low, tolerance: 0.0 }
         };
-        Some(Self::cut(settings, divisors.iter().map(reciprocal).collect::<Option<_>>()?, 1, true))
+        Self::cut(settings, divisors.iter().map(reciprocal).collect(), 1, true)
     }
 
+    /// Digits are cut towards zero, so that no limb's product is larger than the whole.
     fn cut(settings: &Settings, mut rest: Vec<Remainder>, terms: usize, exact: bool) -> Self {
         // A secret has `fraction_bits` of headroom, which a later limb shares with the sum of its terms.
-        let width = (settings.fraction_bits + 1).saturating_sub(terms.next_power_of_two().ilog2());
-        let width = width.clamp(4, settings.fraction_bits);
+        assert!(terms <= most_terms(settings));
+        let width = settings.fraction_bits - terms.next_power_of_two().ilog2();
         let mut limbs = Vec::new();
         for position in (settings.fraction_bits..=settings.product_bits()).step_by(width as usize) {
             let (scale, unit) = (power_of_two(position as i32), power_of_two(-(position as i32)));
             let take_digit = |part: &mut Remainder| {
-                let digit = (part.high * scale).round_ties_even();
+                let digit = (part.high * scale).trunc();
                 let left = part.high - digit * unit;
                 let high = left + part.low;
                 (part.high, part.low) = (high, part.low - (high - left));
@@ -91,18 +93,26 @@ impl PublicFactor {
         Self { limbs, exact }
     }
 
-    /// The real product. `times` multiplies by one limb's digits a secret that has `fraction` fraction bits.
+    /// The real product with `x`, an integer or a real. `times` multiplies a share by one limb's digits.
     pub async fn apply(
         &self,
         m: &Machine,
-        fraction: u32,
-        times: impl Fn(&[i128]) -> Result<Share>,
+        x: &Secret,
+        times: impl Fn(&Share, &[i128]) -> Result<Share>,
     ) -> Result<Share> {
-        let mut terms = Vec::new();
-        for limb in &self.limbs {
-            terms.push((times(&limb.digits)?, fraction + limb.position));
+        let settings = m.settings();
+        let mut parts = vec![(x.share.clone(), fraction_bits(settings, x.dtype) as i32)];
+        let excess = magnitude_bits(settings, x.dtype).saturating_sub(settings.encoded_bits());
+        if excess > 0 && self.limbs.iter().any(|limb| limb.position > settings.fraction_bits) {
+            // Such an integer lacks the headroom of a real, so it is multiplied in two parts.
+            let high = m.truncate(&x.share, Rescale::wrap_free(excess + 1)).await?;
+            parts = vec![(x.share.sub(&high.scale(2 << excess)), 0), (high, -1 - excess as i32)];
         }
-        let target = m.settings().fraction_bits;
+        let mut terms = Vec::new();
+        for (limb, (part, fraction)) in itertools::iproduct!(&self.limbs, &parts) {
+            terms.push((times(part, &limb.digits)?, fraction + limb.position as i32));
+        }
+        let target = settings.fraction_bits as i32;
         if self.exact && terms.len() > 1 {
             // The limbs are summed far below the last place, as a product of two reals is, and rounded once.
             let finer = terms[0].1.max(2 * target);
@@ -112,14 +122,31 @@ impl PublicFactor {
     }
 }
 
+/// The longest sum of products with a public matrix that one limb has room for.
+pub fn most_terms(settings: &Settings) -> usize {
+    1 << (settings.fraction_bits - 4)
+}
+
+/// Refuses a divisor, other than zero, whose reciprocal is out of range.
+pub fn check_divisors(settings: &Settings, divisors: &Plain) -> Result<()> {
+    let smallest = power_of_two(-(settings.whole_bits() as i32));
+    let too_small =
+        divisors.values().to_reals().iter().position(|&value| value != 0.0 && value.abs() <= smallest);
+    too_small.map_or(Ok(()), |index| {
+        let (position, advice) =
+            (show_position(divisors.shape(), index), range_advice(DType::Real, settings));
+        Err(error!(Range, "the reciprocal of the divisor{position} is {advice}"))
+    })
+}
+
 fn relative_precision(settings: &Settings) -> f64 {
     power_of_two(-(settings.fraction_bits as i32 * 3 / 2))
 }
 
 /// The sum of numbers with the given fraction bits, with `target` fraction bits. At most one round.
-async fn rescaled_sum(m: &Machine, terms: &[(Share, u32)], target: u32) -> Result<Share> {
+async fn rescaled_sum(m: &Machine, terms: &[(Share, i32)], target: i32) -> Result<Share> {
     let rescaled = terms.iter().map(|(term, fraction)| async move {
-        match fraction.checked_sub(target) {
+        match u32::try_from(fraction - target).ok() {
             Some(bits) => m.truncate(term, Rescale { bits, method: m.settings().truncation }).await,
             None => Ok(term.scale(1 << (target - fraction))),
         }

@@ -15,15 +15,15 @@ pub struct Tensor {
     dtype: DType,
     layout: Layout,
     data: Data,
+    /// Tells it from other arrays of its shape, the same at every party: where the program made it, or a hash of
+    /// its public values.
+    identity: u64,
 }
 
 enum Data {
     /// Behind a lock for `Put`, and for realignment, which changes the share and not the secret.
     Secret(Mutex<Share>),
-    Public {
-        plain: Arc<Plain>,
-        digest: u64,
-    },
+    Public(Arc<Plain>),
 }
 
 impl Tensor {
@@ -32,7 +32,7 @@ impl Tensor {
         let mut hasher = FxHasher::default();
         hasher.write(plain.values().as_bytes());
         let (dtype, layout) = (plain.dtype(), Layout::row_major(plain.shape()));
-        Self { dtype, layout, data: Data::Public { plain: Arc::new(plain), digest: hasher.finish() } }
+        Self { dtype, layout, data: Data::Public(Arc::new(plain)), identity: hasher.finish() }
     }
 
     /// The type of the elements.
@@ -56,7 +56,13 @@ impl Tensor {
             dtype: secret.dtype,
             layout: Layout::row_major(shape),
             data: Data::Secret(secret.share.into()),
+            identity: 0,
         }
+    }
+
+    /// Marks it as result number `index` of the current step.
+    pub(crate) fn made_now(self, m: &Machine, index: usize) -> Self {
+        Self { identity: (index as u64) << 32 | u64::from(m.net().step()), ..self }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -76,7 +82,7 @@ impl Tensor {
     pub(crate) fn buffer(&self) -> Option<MutexGuard<'_, Share>> {
         match &self.data {
             Data::Secret(share) => Some(lock(share)),
-            Data::Public { .. } => None,
+            Data::Public(_) => None,
         }
     }
 
@@ -84,7 +90,7 @@ impl Tensor {
     pub(crate) fn plain(&self) -> Option<&Plain> {
         match &self.data {
             Data::Secret(_) => None,
-            Data::Public { plain, .. } => Some(plain),
+            Data::Public(plain) => Some(plain),
         }
     }
 
@@ -99,7 +105,7 @@ impl Tensor {
                 };
                 Operand::Secret(Secret { dtype, share })
             }
-            Data::Public { plain, .. } => {
+            Data::Public(plain) => {
                 let uniform = plain.shape().iter().all(|&axis| axis == 1);
                 let runs = self.layout.runs(if uniform { 0..len.min(1) } else { range });
                 Operand::Public(Public { values: plain.values().gather(runs.flat_map(Run::positions)), len })
@@ -128,19 +134,16 @@ impl Clone for Tensor {
     fn clone(&self) -> Self {
         let data = match &self.data {
             Data::Secret(share) => Data::Secret(lock(share).clone().into()),
-            Data::Public { plain, digest } => Data::Public { plain: plain.clone(), digest: *digest },
+            Data::Public(plain) => Data::Public(plain.clone()),
         };
-        Self { dtype: self.dtype, layout: self.layout.clone(), data }
+        Self { dtype: self.dtype, layout: self.layout.clone(), data, identity: self.identity }
     }
 }
 
 /// Hashes what all parties must agree on, and nothing secret.
 impl Hash for Tensor {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
-        (self.dtype, self.shape()).hash(hasher);
-        if let Data::Public { digest, .. } = self.data {
-            digest.hash(hasher);
-        }
+        (self.dtype, self.shape(), self.identity).hash(hasher);
     }
 }
 

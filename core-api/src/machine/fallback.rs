@@ -6,35 +6,8 @@ use privpy_kernels::{W64, W128, Word};
 
 use super::Machine;
 use crate::digits::{DIGIT_BITS, RADIX, Table};
+use crate::truncation::{offset_for_opening, quotient_from_opening};
 use crate::{Bilinear, Parcel, Purpose, Rescale, Result, Share, zip_words};
-
-/// A uniform ring element `r`, with the parts of it that wrap-free truncation needs.
-pub struct TruncationMask {
-    /// `r`.
-    pub whole: Share,
-    /// `r >> bits`.
-    pub high: Share,
-    /// The top bit of `r`.
-    pub top: Share,
-}
-
-impl TruncationMask {
-    /// What to open. The offset makes the secret non-negative and leaves its top bit clear.
-    pub fn hide(&self, x: &Share, one: &Share, ring_bits: u32) -> Share {
-        x.add(&self.whole).add_multiple(one, 1 << (ring_bits - 2))
-    }
-
-    /// The truncated secret, from what was opened (Dalskov, Escudero and Keller's probabilistic truncation).
-    pub fn finish(&self, opened: &[i128], one: &Share, ring_bits: u32, bits: u32) -> Share {
-        // The sum wrapped exactly when the mask's top bit is set and the opened one is not.
-        let wrap: Vec<i128> = opened.iter().map(|&sum| i128::from(sum >= 0) << (ring_bits - bits)).collect();
-        let unsigned = u128::MAX >> (128 - ring_bits);
-        let offset = 1 << (ring_bits - 2 - bits);
-        let high: Vec<i128> =
-            opened.iter().map(|&sum| ((sum as u128 & unsigned) >> bits) as i128 - offset).collect();
-        one.multiples(&high).sub(&self.high).add(&self.top.scale_each(&wrap))
-    }
-}
 
 impl Machine {
     pub(super) async fn product_by_terms(
@@ -57,13 +30,11 @@ impl Machine {
     pub(super) async fn truncate_by_random_bits(&self, x: &Share, bits: u32) -> Result<Share> {
         let (len, ring_bits) = (x.len(), self.settings.ring_bits);
         let planes = self.random_bits(len * ring_bits as usize).await?;
-        let mask = TruncationMask {
-            whole: compose(&planes, len),
-            high: compose(&planes.slice(bits as usize * len..planes.len()), len),
-            top: planes.block(len, ring_bits as usize - 1),
-        };
-        let opened = self.open(&mask.hide(x, &self.one, ring_bits)).await?;
-        Ok(mask.finish(&opened, &self.one, ring_bits, bits))
+        let high = compose(&planes.slice(bits as usize * len..planes.len()), len);
+        let top = planes.block(len, ring_bits as usize - 1);
+        let opened =
+            self.open(&offset_for_opening(x, &self.one, ring_bits).add(&compose(&planes, len))).await?;
+        Ok(quotient_from_opening(&opened, &high, &top, &self.one, ring_bits, bits))
     }
 
     pub(super) async fn inject_by_random_bits(&self, bits: &Share) -> Result<Share> {

@@ -8,7 +8,6 @@ use std::ops::Range;
 use privpy_kernels::{W64, W128};
 
 pub use carry::{CarryTree, sklansky_levels};
-pub use fallback::TruncationMask;
 
 use crate::digits::Table;
 use crate::{Bilinear, CHUNK, Engine, Network, Parcel, Rescale, Result, Settings, Share, Usage, Words};
@@ -47,6 +46,13 @@ impl Machine {
     /// The ring and the precision.
     pub fn settings(&self) -> &Settings {
         &self.settings
+    }
+
+    /// Confirms that all parties have run the same program, and ends the run.
+    pub async fn finish(&self) -> Result<()> {
+        self.net.begin_step(0);
+        self.net.confirm_in_step().await?;
+        self.engine.finish(&self.net).await
     }
 
     /// Shares of public numbers.
@@ -269,6 +275,6 @@ impl Machine {
             return Ok(self.one.zeros(0));
         }
         let chunk = if self.engine.takes_arrays() { CHUNK } else { 1 };
-        self.net.stream_by(chunk, len, &|part| Box::pin(instruction(part))).await
+        self.net.stream_by(chunk, 1, len, &|part| Box::pin(instruction(part))).await
     }
 }

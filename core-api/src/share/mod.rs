@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 
 pub use arrange::{Run, ShareBuilder};
 
-use crate::Words;
+use crate::{Words, packed};
 
 /// One party's share of a vector of secrets.
 ///
@@ -137,6 +137,15 @@ impl Share {
     /// A share with just that lane.
     pub fn only_lane(&self, index: usize) -> Self {
         Self::of_lanes(self.element, self.len, [self.lanes[index].clone()].into_iter().collect())
+    }
+
+    /// Packed bits with zeros past their end.
+    pub fn without_padding(&self) -> Self {
+        let mut share = self.clone();
+        if self.element == Element::Bit && !self.len.is_multiple_of(64) {
+            share.lanes.iter_mut().for_each(|lane| packed::clear_padding(lane.make_mut(), self.len));
+        }
+        share
     }
 
     /// The bytes of memory that the lanes fill.

@@ -43,7 +43,7 @@ fn accurate_bits(settings: &Settings) -> u32 {
 }
 
 /// The encoding of the largest real, which stands for infinity.
-fn saturated(settings: &Settings) -> i128 {
+pub fn saturated(settings: &Settings) -> i128 {
     // Rounded down to a double, so that what is revealed can be shared again.
     let bits = settings.encoded_bits();
     (1 << bits) - (1 << bits.saturating_sub(53))

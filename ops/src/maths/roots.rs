@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use privpy_core::{DType, Machine, Rescale, Result, Share};
+use privpy_core::{Machine, Rescale, Result, Share};
 
 use super::normalise::Normalised;
 use super::power::Power;
@@ -22,12 +22,9 @@ static SQRT: LazyLock<[Series; 2]> =
 static RSQRT: LazyLock<[Series; 2]> =
     LazyLock::new(|| [1.0, 2.0].map(|k| Series::new(0.5, 1.0, |x| 1.0 / libm::sqrt(k * x))));
 
-/// `x / y`. A quotient past the range, and `x / 0`, is the largest real of its sign; `0 / 0` is 0.
+/// `x / y`. A quotient past twice the range, and `x / 0`, is the largest real of its sign; `0 / 0` is 0.
 pub async fn divide(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
-    let normalise = async |operand: &Operand| {
-        let dtype = operand.dtype().max(DType::Integer);
-        Normalised::new(m, &Secret { dtype, share: operand.share_as(m, dtype).await? }).await
-    };
+    let normalise = async |operand: &Operand| Normalised::new(m, &operand.to_number(m).await?).await;
     let (x, y) = m.net().both(normalise(x), normalise(y)).await?;
     let (exponent, negative) = (x.exponent.sub(&y.exponent), x.negative.add(&y.negative));
 
