@@ -14,6 +14,10 @@ use crate::{World, costs};
 
 /// The elements in a test vector, and so the bits in a column.
 const LEN: usize = CHUNK;
+/// The bits of each channel that are read in a group of short comparisons: those of the first few.
+const SHORT_BITS: usize = 144;
+/// Well above the bits that are read of three channels.
+const SHORT_RUNS: usize = 512;
 type Column = [u64; LEN / 64];
 
 /// Checks each instruction, run twice so that a mask reused between runs shows too.
@@ -45,6 +49,50 @@ pub fn check_masking(world: &World) {
         assert_eq!(leak, None, "in realignment or a random secret");
         check_parcels(world, secret);
     }
+    for len in [1, 3] {
+        check_short_comparison(world, len);
+    }
+}
+
+/// Planes of a few bits share bytes and masks' words. Over many runs, each bit that a party receives must be
+/// padding, which is zero, or unrelated to the rest.
+fn check_short_comparison(world: &World, len: usize) {
+    let parties = world.settings.parties;
+    let transcripts = Arc::new(Mutex::new(vec![vec![Vec::<u8>::new(); parties]; parties]));
+    let writer = transcripts.clone();
+    let tapped = world.tapped(move |passing| {
+        // Set-up has no step, and a dealer's messages have none either.
+        if passing.message.tag.step > 0 {
+            writer.lock().unwrap()[passing.to][passing.from].extend(passing.message.bytes());
+        }
+    });
+    // Roles rotate, so each group of runs starts from the same ones.
+    const ROTATION: usize = 12;
+    tapped.run(async |m| {
+        m.net().begin_step(0);
+        for _ in 0..SHORT_RUNS * ROTATION {
+            m.bit(&m.filled(0, len), 8).await?;
+        }
+        Ok(())
+    });
+    for (party, from_each) in transcripts.lock().unwrap().iter().enumerate() {
+        let mut basis = Basis(vec![(0, padded(std::iter::repeat_n(true, SHORT_RUNS)))]);
+        for transcript in from_each {
+            let group = transcript.len() / SHORT_RUNS;
+            for bit in 0..(8 * group).min(SHORT_BITS) {
+                let column =
+                    padded(transcript.chunks(group).map(|bytes| bytes[bit / 8] >> (bit % 8) & 1 == 1));
+                assert!(
+                    column == [0; LEN / 64] || basis.extend(column),
+                    "bit {bit} to party {party} follows from others"
+                );
+            }
+        }
+    }
+}
+
+fn padded(bits: impl Iterator<Item = bool>) -> Column {
+    packed::pack(bits.chain(std::iter::repeat(false)).take(LEN)).try_into().unwrap()
 }
 
 /// Any one parcel, from an owner or to a receiver, has no relation to the others' but their sum.
@@ -57,10 +105,12 @@ fn check_parcels(world: &World, secret: i128) {
             Parcel::Seed(_) => None,
         });
         for parcel in &parcels[1..] {
-            let words = parcel.summand::<privpy_kernels::W64>(size.unwrap()).unwrap();
-            let words: &[u64] = bytemuck::cast_slice(&words);
-            let stride = 64 * (words.len() / LEN);
-            assert!(basis.extend(column(words, 0, stride)), "a parcel for {secret} is not freshly masked");
+            let words: Words<u64> = match parcel {
+                Parcel::Words(words) => words.clone(),
+                Parcel::Seed(_) => parcel.summand::<privpy_kernels::W64>(size.unwrap()).unwrap().cast(),
+            };
+            let column = column(&words, 0, (64 * (words.len() / LEN)).max(1));
+            assert!(basis.extend(column), "a parcel for {secret} is not freshly masked");
         }
     }
 }
@@ -142,7 +192,7 @@ fn column(words: &[u64], start: usize, stride: usize) -> Column {
     let bits = (0..LEN)
         .map(|index| start + index * stride)
         .map(|at| at < 64 * words.len() && packed::bit(words, at));
-    packed::pack(bits).try_into().unwrap()
+    padded(bits)
 }
 
 /// Within eight standard deviations of half ones.

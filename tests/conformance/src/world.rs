@@ -81,16 +81,21 @@ impl World {
                 None => transport,
             };
             let net = Network::establish(transport, self.settings.parties, Arc::default()).await?;
+            if net.party() >= net.parties() {
+                if let Err(error) = self.scheme.assist(&net, &self.settings).await {
+                    net.abort(&error.message);
+                }
+                return Ok(None);
+            }
             let engine = self.scheme.start(&net, &self.settings).await?;
             let machine = Machine::new(net, engine, self.settings);
-            program(&machine).await.inspect_err(|error| machine.net().abort(&error.message))
+            let outcome = program(&machine).await.inspect_err(|error| machine.net().abort(&error.message))?;
+            machine.engine().finish(machine.net()).await?;
+            Ok(Some(outcome))
         };
-        run_all(
-            memory_mesh(self.settings.parties)
-                .into_iter()
-                .map(|transport| Box::pin(party(transport)))
-                .collect(),
-        )
+        let endpoints = memory_mesh(self.settings.parties + self.scheme.assistants(&self.settings).len());
+        let outcomes = run_all(endpoints.into_iter().map(|transport| Box::pin(party(transport))).collect());
+        outcomes.into_iter().take(self.settings.parties).filter_map(Result::transpose).collect()
     }
 }
 

@@ -1,0 +1,60 @@
+//! AND, which is multiplication modulo 2, and the first steps of bit extraction.
+
+use async_trait::async_trait;
+use privpy_core::digits::{Addend, Table, TableRole};
+use privpy_core::{Booleans, Network, Result, Share, Usage, zip_words};
+use privpy_kernels::Word;
+
+use crate::Server;
+use crate::roles::Role;
+
+#[async_trait(?Send)]
+impl<W: Word> Booleans for Server<W> {
+    fn one_bit(&self) -> Share {
+        Share::of_bits(1, self.seat.share_of(1))
+    }
+
+    async fn and(
+        &self,
+        net: &Network,
+        left: &Share,
+        right: &Share,
+        addend: Option<&Share>,
+        _: Usage,
+    ) -> Result<Share> {
+        let [x, x_next, y, y_next] = [left.lane::<u64>(0), left.lane(1), right.lane(0), right.lane(1)];
+        let summand =
+            Share::of_bits(left.len(), [zip_words!(x, x_next, y, y_next => x & (y ^ y_next) ^ x_next & y)]);
+        self.share_bit_summands(net, summand.add_to_start(addend.map(|addend| addend.only_lane(0)).as_ref()))
+            .await
+    }
+
+    /// The leader shares the indicators of `u` between the followers, who know `v`. Two rounds.
+    async fn digit_tables(&self, net: &Network, x: &Share, tables: &[Table], _: Usage) -> Result<Share> {
+        let role = self.next_role();
+        let part = match role {
+            Role::Leader => TableRole::Sender { receiver: self.seat.previous, mask_holder: self.seat.next },
+            Role::Follower { leader, is_next: true, .. } => TableRole::MaskHolder { sender: leader },
+            Role::Follower { leader, .. } => TableRole::Receiver { sender: leader },
+        };
+        let addend = Addend::new(&role.addend::<W>(x), Table::digits(tables), W::BITS);
+        self.share_bit_summands(net, addend.summand_of_tables(net, part, tables).await?).await
+    }
+
+    async fn inject(&self, net: &Network, bits: &Share) -> Result<Share> {
+        self.inject_bits(net, bits).await
+    }
+}
+
+impl<W: Word> Server<W> {
+    /// Shares the XOR of one summand from each server.
+    async fn share_bit_summands(&self, net: &Network, summand: Share) -> Result<Share> {
+        let (len, summand) = (summand.len(), summand.lane::<u64>(0));
+        let [first, second] =
+            [self.seat.next, self.seat.previous].map(|peer| net.masks::<u64>(peer, summand.len()));
+        let own = zip_words!(summand, first, second => summand ^ first ^ second);
+        net.send_bits(self.seat.previous, &own, len)?;
+        net.round().await?;
+        Ok(Share::of_bits(len, [own, net.recv_bits(self.seat.next, len).await?]))
+    }
+}

@@ -1,0 +1,26 @@
+//! What each instruction costs.
+
+use privpy_core::digits::INDICATORS;
+use privpy_core::{CarryTree, Instruction, Price, Rescale, Settings, Truncation};
+
+pub fn of(settings: &Settings, instruction: Instruction) -> Price {
+    let word = u64::from(settings.ring_bits);
+    let truncation = |rescale: Rescale| match rescale.method {
+        Truncation::WrapFree => word + 4 * u64::from(rescale.bits.next_multiple_of(8)),
+        Truncation::OneRound => word,
+    };
+    match instruction {
+        Instruction::Product { rescale: Some(rescale), .. } => {
+            Price::new(1 + u64::from(rescale.method == Truncation::WrapFree), 2 * word + truncation(rescale))
+        }
+        Instruction::Input | Instruction::Open | Instruction::Product { .. } => Price::new(1, 3 * word),
+        Instruction::Truncate(rescale) => Price::new(1, truncation(rescale)),
+        Instruction::And => Price::new(1, 3),
+        Instruction::Inject => Price::new(1, 5 * word),
+        Instruction::Select => Price::new(1, 7 * word),
+        Instruction::Bit(position) => {
+            let tree = CarryTree::new(position);
+            Price::new(2 + tree.levels, INDICATORS as u64 * tree.digits + 3 * (tree.tables + tree.gates))
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! Beaver's multiplication, for any bilinear map, and wrap-free truncation.
+
+use async_trait::async_trait;
+use privpy_core::truncation::{offset_for_opening, quotient_from_opening};
+use privpy_core::{Bilinear, Network, Products, Rescale, Result, Share, Truncate, to_signed, zip_words};
+use privpy_kernels::Word;
+
+use crate::Server;
+use crate::preprocessing::Order;
+
+#[async_trait(?Send)]
+impl<W: Word> Products for Server<W> {
+    /// With a triple `c = a * b`, and `e = x + a` and `d = y + b` opened: `x * y = c - e * (b - d) - a * d`.
+    async fn product(
+        &self,
+        net: &Network,
+        form: &Bilinear,
+        x: &Share,
+        y: &Share,
+        rescale: Option<Rescale>,
+    ) -> Result<Share> {
+        let (opened, triple) = self.open_masked(net, Order::Triple(*form), &Share::concat([x, y])).await?;
+        let (e, d) = opened.lane::<W>(0).split_at(x.len());
+        let lane = |lane: usize| {
+            let (a, rest) = triple.numbers.lane::<W>(lane).split_at(x.len());
+            let ((b, c), one) = (rest.split_at(y.len()), self.one.lane::<W>(lane)[0]);
+            let rest = form.apply(&[(e, &zip_words!(b, d => b - one * d)), (a, d)], &|| net.go_on())?;
+            Ok(zip_words!(c, rest => c - rest))
+        };
+        let product = &Share::new([lane(0)?, lane(1)?]);
+        let Some(rescale) = rescale else { return Ok(product.clone()) };
+        net.stream(
+            product.len(),
+            |chunk| async move { self.truncate(net, &product.slice(chunk), rescale).await },
+        )
+        .await
+    }
+}
+
+#[async_trait(?Send)]
+impl<W: Word> Truncate for Server<W> {
+    async fn truncate(&self, net: &Network, x: &Share, Rescale { bits, .. }: Rescale) -> Result<Share> {
+        let (order, ring_bits) = (Order::TruncationMasks { len: x.len(), bits }, Self::RING_BITS);
+        let (opened, masks) =
+            self.open_masked(net, order, &offset_for_opening(x, &self.one, ring_bits)).await?;
+        let [_, high, top] = masks.numbers.split();
+        Ok(quotient_from_opening(
+            &to_signed(opened.lane::<W>(0), ring_bits),
+            &high,
+            &top,
+            &self.one,
+            ring_bits,
+            bits,
+        ))
+    }
+}

@@ -1,0 +1,100 @@
+//! Commitments, coin tossing, and the check that all servers heard the same broadcasts.
+
+use std::cell::{Cell, RefCell};
+
+use privpy_core::prg::{Key, derive_key, fresh_key};
+use privpy_core::{Network, Result, Words, ensure};
+
+/// The bytes of a hash, a key or a nonce.
+pub const DIGEST_BYTES: usize = 32;
+
+/// What a commitment is for. One made for a purpose does not open for another.
+#[derive(Clone, Copy)]
+pub enum Subject {
+    Coins,
+    MacCheck,
+}
+
+/// One server's record of the run's broadcasts.
+pub struct Broadcast {
+    /// Fresh for each run, as long as one server is honest.
+    run: Key,
+    commitments: Cell<u64>,
+    transcript: RefCell<blake3::Hasher>,
+    /// Between two servers there is nobody else to tell something different.
+    has_bystanders: bool,
+}
+
+impl Broadcast {
+    pub async fn start(net: &Network) -> Result<Self> {
+        let nonces = exchange_bytes(net, &*fresh_key()?).await?;
+        Ok(Self {
+            run: derive_key("privpy spdz run", &[&nonces.concat()]),
+            commitments: Cell::new(0),
+            transcript: RefCell::default(),
+            has_bystanders: net.parties() > 2,
+        })
+    }
+
+    /// Notes something that every honest server must have concluded alike.
+    pub fn record(&self, bytes: &[u8]) {
+        if self.has_bystanders {
+            self.transcript.borrow_mut().update(bytes);
+        }
+    }
+
+    /// Fresh coins that no server could foresee or steer. Two rounds.
+    pub async fn toss_coins(&self, net: &Network) -> Result<Key> {
+        let contributions = self.commit_and_open(net, Subject::Coins, &*fresh_key()?).await?;
+        Ok(derive_key("privpy spdz coins", &[&contributions.concat()]))
+    }
+
+    /// Every server's `message`, each fixed before any was seen. Both rounds compare the transcripts, so nothing
+    /// is opened to a server that was told something else before.
+    pub async fn commit_and_open(
+        &self,
+        net: &Network,
+        subject: Subject,
+        message: &[u8],
+    ) -> Result<Vec<Vec<u8>>> {
+        let number = self.commitments.replace(self.commitments.get() + 1);
+        let commit = |party: usize, opening: &[u8]| {
+            let context = [number, subject as u64, party as u64];
+            derive_key("privpy spdz commitment", &[&*self.run, bytemuck::bytes_of(&context), opening])
+        };
+        let opening = [&*fresh_key()?, message].concat();
+        let commitments = self.exchange_agreed(net, &*commit(net.party(), &opening)).await?;
+        self.record(&commitments.concat());
+        let openings = self.exchange_agreed(net, &opening).await?;
+        for (party, (opening, commitment)) in openings.iter().zip(&commitments).enumerate() {
+            ensure!(
+                commit(party, opening)[..] == commitment[..],
+                Cheating,
+                "cheating detected: party {party} opened something other than it committed to"
+            );
+        }
+        Ok(openings.into_iter().map(|opening| opening[DIGEST_BYTES..].to_vec()).collect())
+    }
+
+    /// Every server's `message`, provided that all have the same transcript.
+    async fn exchange_agreed(&self, net: &Network, message: &[u8]) -> Result<Vec<Vec<u8>>> {
+        let transcript = self.transcript.borrow().finalize();
+        let mut messages = exchange_bytes(net, &[message, transcript.as_bytes()].concat()).await?;
+        for (party, received) in messages.iter_mut().enumerate() {
+            ensure!(
+                transcript == received.split_off(message.len())[..],
+                Cheating,
+                "cheating detected: party {party} and this party heard different broadcasts"
+            );
+        }
+        Ok(messages)
+    }
+}
+
+/// Every server's `message`, this one's included, in the order of the parties.
+pub async fn exchange_bytes(net: &Network, message: &[u8]) -> Result<Vec<Vec<u8>>> {
+    let received = net.exchange(&Words::collect(message.iter().copied())).await?;
+    let mut messages: Vec<Vec<u8>> = received.iter().map(|bytes| bytes.to_vec()).collect();
+    messages.insert(net.party(), message.to_vec());
+    Ok(messages)
+}

@@ -1,0 +1,173 @@
+//! An SPDZ2k engine: two or more servers, secure with abort even if all but one cheat.
+//!
+//! It follows the revised SPDZ2k (Cramer, Damgård, Escudero, Scholl and Xing, ePrint 2018/482) with 64 extra bits.
+//! With `preprocessing = "dealer"` **the dealer must be trusted**. `docs/protocols.md` has the protocols.
+//!
+//! A share of a number has two lanes modulo `2^(K + 64)`: summands of the value, of which the low `K` bits count,
+//! and of the value times the key `alpha`. A share of a bit has 65: the bit, and it times each bit of `delta`.
+
+mod arithmetic;
+mod boolean;
+mod broadcast;
+mod io;
+mod opening;
+mod preprocessing;
+mod price;
+
+use std::marker::PhantomData;
+
+use async_trait::async_trait;
+use privpy_core::{
+    Bilinear, Booleans, Description, Engine, Extension, Instruction, Network, Parcel, Price, Products,
+    Result, Scheme, Settings, Share, Truncate, Truncation, Words,
+};
+use privpy_kernels::{W128, W192, Word};
+
+use broadcast::Broadcast;
+use opening::Unchecked;
+use preprocessing::{Dealt, MacKey, Order, Preprocessing, dealer};
+
+/// The statistical security parameter: the extra bits of a share, and the bits of a key.
+const EXTRA_BITS: u32 = 64;
+/// About how many times more memory a protocol run takes than on the honest-majority engines.
+const FOOTPRINT: usize = 16;
+
+/// The engine named `spdz`.
+pub struct Spdz;
+
+/// Runs `$body` with `$word` as the word of the extended ring.
+macro_rules! in_extended_ring {
+    ($settings:expr, $word:ident => $body:expr) => {
+        if $settings.ring_bits == 64 {
+            type $word = W128;
+            $body
+        } else {
+            type $word = W192;
+            $body
+        }
+    };
+}
+
+#[async_trait(?Send)]
+impl Scheme for Spdz {
+    fn describe(&self) -> Description {
+        use Extension::{Array, BitExtraction, Dot, Outer};
+        Description {
+            name: "spdz",
+            parties: 2..=15,
+            is_private: true,
+            security: "malicious, with abort: private and right even if all servers but one cheat together; \
+                       the dealer must be trusted",
+            extensions: &[Array, Dot, Outer, Extension::Truncation, BitExtraction],
+            truncations: &[Truncation::WrapFree],
+        }
+    }
+
+    fn price(&self, settings: &Settings, instruction: Instruction) -> Option<Price> {
+        Some(price::of(settings, instruction))
+    }
+
+    async fn start(&self, net: &Network, settings: &Settings) -> Result<Box<dyn Engine>> {
+        net.set_footprint(FOOTPRINT);
+        in_extended_ring!(settings, W => Ok(Box::new(Server::<W>::start(net, Box::new(Dealt::<W>::new(net))).await?)))
+    }
+
+    fn assistants(&self, _: &Settings) -> &'static [&'static str] {
+        &["dealer"]
+    }
+
+    async fn assist(&self, net: &Network, settings: &Settings) -> Result<()> {
+        in_extended_ring!(settings, W => dealer::serve::<W>(net).await)
+    }
+
+    fn split(&self, settings: &Settings, secrets: &[i128]) -> Result<Vec<Parcel>> {
+        in_extended_ring!(settings, W => io::split::<W>(secrets, settings.parties))
+    }
+
+    fn combine(&self, settings: &Settings, parcels: &[Parcel], len: usize) -> Result<Vec<i128>> {
+        in_extended_ring!(settings, W => io::combine::<W>(parcels, len))
+    }
+}
+
+/// One server, with shares in the extended ring of `W`.
+struct Server<W> {
+    preprocessing: Box<dyn Preprocessing>,
+    broadcast: Broadcast,
+    unchecked: Unchecked<W>,
+    one: Share,
+    one_bit: Share,
+    ring: PhantomData<W>,
+}
+
+impl<W: Word> Server<W> {
+    /// The bits of a value that count.
+    const RING_BITS: u32 = W::BITS - EXTRA_BITS;
+
+    async fn start(net: &Network, preprocessing: Box<dyn Preprocessing>) -> Result<Self> {
+        let (key, is_first): (&MacKey, _) = (preprocessing.key(), net.party() == 0);
+        let one = Share::new(
+            [u128::from(is_first), key.alpha.into()].map(|lane| Words::single(W::from_u128(lane))),
+        );
+        let delta_bits = (0..EXTRA_BITS).map(|bit| key.delta >> bit & 1);
+        let one_bit =
+            Share::of_bits(1, [u64::from(is_first)].into_iter().chain(delta_bits).map(Words::single));
+        let broadcast = Broadcast::start(net).await?;
+        Ok(Self {
+            preprocessing,
+            broadcast,
+            unchecked: Unchecked::default(),
+            one,
+            one_bit,
+            ring: PhantomData,
+        })
+    }
+}
+
+#[async_trait(?Send)]
+impl<W: Word> Engine for Server<W> {
+    fn one(&self) -> Share {
+        self.one.clone()
+    }
+
+    async fn input(&self, net: &Network, parcel: &Parcel, len: usize) -> Result<Share> {
+        self.input_from_owner(net, parcel, len).await
+    }
+
+    async fn multiply(&self, net: &Network, x: &Share, y: &Share) -> Result<Share> {
+        self.product(net, &Bilinear::Elementwise { len: x.len(), terms: 1 }, x, y, None).await
+    }
+
+    async fn random(&self, net: &Network, len: usize) -> Result<Share> {
+        let reservation = self.reserve(net, Order::Random { len }).await?;
+        net.round().await?;
+        Ok(self.preprocessing.redeem(net, reservation).await?.numbers)
+    }
+
+    async fn open(&self, net: &Network, x: &Share) -> Result<Vec<i128>> {
+        self.open_to_servers(net, x).await
+    }
+
+    async fn output(&self, net: &Network, x: &Share) -> Result<Parcel> {
+        self.parcel_for_receiver(net, x).await
+    }
+
+    async fn finish(&self, net: &Network) -> Result<()> {
+        self.preprocessing.finish(net).await
+    }
+
+    fn takes_arrays(&self) -> bool {
+        true
+    }
+
+    fn products(&self) -> Option<&dyn Products> {
+        Some(self)
+    }
+
+    fn truncation(&self) -> Option<&dyn Truncate> {
+        Some(self)
+    }
+
+    fn booleans(&self) -> Option<&dyn Booleans> {
+        Some(self)
+    }
+}
