@@ -1,0 +1,59 @@
+"""Two hospitals train one model on scikit-learn's breast-cancer data, with a process for each server."""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn.datasets import load_breast_cancer
+from sklearn.model_selection import train_test_split
+from train import train
+
+REQUIRED_ACCURACY = 0.95
+
+
+def main() -> None:
+    """Trains on shares and in the clear, and compares the models on held-out rows."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--backend", default="privpy4")
+    backend = parser.parse_args().backend
+
+    rows = np.column_stack(load_breast_cancer(return_X_y=True))
+    training, held_out = train_test_split(rows, test_size=0.25, stratify=rows[:, -1], random_state=0)
+    north, south = np.array_split(training, 2)
+    print(f"Training on {len(north)} + {len(south)} rows: {backend}, a process per party, TLS", flush=True)
+
+    secure, plain = train_securely(backend, {"north": north, "south": south}), train(training)
+    print(f"Held-out accuracy on {len(held_out)} rows")
+    print(f"  PrivPy  {accuracy(secure, held_out):.4f}")
+    print(f"  NumPy   {accuracy(plain, held_out):.4f}")
+    print(f"Largest relative difference of a weight: {np.max(np.abs(secure / plain - 1)):.1e}")
+    if accuracy(secure, held_out) < REQUIRED_ACCURACY:
+        sys.exit(f"The accuracy is below {REQUIRED_ACCURACY}.")
+
+
+def train_securely(backend: str, hospitals: dict[str, Any]) -> Any:
+    """Runs train.py with `privpy run`, which prints the model and the rounds, bytes and time."""
+    with tempfile.TemporaryDirectory() as directory:
+        output = f"{directory}/results.npz"
+        command = [sys.executable, "-m", "privpy", "run", str(Path(__file__).with_name("train.py"))]
+        command += ["--processes", "--backend", backend, "--output", output]
+        for name, rows in hospitals.items():
+            np.save(f"{directory}/{name}.npy", rows)
+            command += ["--input", f"{name}={directory}/{name}.npy"]
+        if code := subprocess.call(command):
+            sys.exit(code)
+        with np.load(output) as results:
+            return results["model"]
+
+
+def accuracy(model: Any, rows: Any) -> float:
+    """The share of the rows whose label the model predicts."""
+    return float(np.mean((rows[:, :-1] @ model[:-1] + model[-1] > 0) == rows[:, -1]))
+
+
+if __name__ == "__main__":
+    main()

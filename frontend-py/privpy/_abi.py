@@ -1,0 +1,201 @@
+"""The C interface, as ctypes sees it."""
+
+import json
+import os
+from collections.abc import Mapping
+from ctypes import (
+    CFUNCTYPE,
+    POINTER,
+    Structure,
+    c_bool,
+    c_char_p,
+    c_int32,
+    c_size_t,
+    c_ssize_t,
+    c_uint32,
+    c_uint64,
+    c_void_p,
+)
+from typing import Any
+
+import numpy as np
+
+from ._errors import BY_STATUS_NAME, ArgumentError, ConfigError, Error, OperandError
+from ._native import LIBRARY_PATH, constants, load
+
+FilePath = str | os.PathLike[str]
+
+UNARY = constants("unary")
+BINARY = constants("binary")
+REDUCTION = constants("reduction")
+DTYPE = constants("dtype")
+LIMITS = constants("max")
+
+_EXCEPTIONS = {status: BY_STATUS_NAME.get(name, Error) for name, status in constants("error").items()}
+
+
+class Array(Structure):
+    """`privpy_array`."""
+
+    _fields_ = (
+        ("struct_size", c_size_t),
+        ("dtype", c_uint32),
+        ("ndim", c_size_t),
+        ("shape", POINTER(c_size_t)),
+        ("data", c_void_p),
+    )
+
+
+class Info(Structure):
+    """`privpy_info`."""
+
+    _fields_ = (
+        ("struct_size", c_size_t),
+        ("dtype", c_uint32),
+        ("is_secret", c_bool),
+        ("ndim", c_size_t),
+        ("shape", c_size_t * LIMITS["axes"]),
+    )
+
+
+class Counters(Structure):
+    """`privpy_stats`."""
+
+    _fields_ = (
+        ("struct_size", c_size_t),
+        ("rounds", c_uint64),
+        ("parties", c_size_t),
+        ("bytes_sent", c_uint64 * LIMITS["parties"]),
+    )
+
+
+ShouldStop = CFUNCTYPE(c_int32, c_void_p)
+
+_HANDLE = _LIST = c_void_p
+_OUT = POINTER(c_void_p)
+_TEXT = c_char_p
+_ARRAY = POINTER(Array)
+
+#: The parameters of each function that returns a status.
+SIGNATURES: dict[str, tuple[Any, ...]] = {
+    "text_view": (_HANDLE, POINTER(_TEXT)),
+    "plain_view": (_HANDLE, _ARRAY),
+    "engine_list": (_OUT,),
+    "session_open_interruptible": (_TEXT, _TEXT, ShouldStop, c_void_p, _OUT),
+    "session_close": (_HANDLE,),
+    "session_describe": (_HANDLE, _OUT),
+    "session_stats": (_HANDLE, POINTER(Counters)),
+    "session_provide": (_HANDLE, _TEXT, _TEXT, _ARRAY),
+    "value_input": (_HANDLE, _TEXT, _TEXT, _OUT),
+    "value_share": (_HANDLE, _ARRAY, _OUT),
+    "value_constant": (_HANDLE, _ARRAY, _OUT),
+    "value_info": (_HANDLE, POINTER(Info)),
+    "value_reveal": (_HANDLE, _HANDLE, _LIST, c_size_t, _TEXT, _OUT),
+    "value_declassify": (_HANDLE, _HANDLE, _OUT),
+    "value_unary": (_HANDLE, c_uint32, _HANDLE, _OUT),
+    "value_binary": (_HANDLE, c_uint32, _HANDLE, _HANDLE, _OUT),
+    "value_binary_many": (_HANDLE, c_uint32, _LIST, _LIST, c_size_t, _OUT),
+    "value_where": (_HANDLE, _HANDLE, _HANDLE, _HANDLE, _OUT),
+    "value_cast": (_HANDLE, _HANDLE, c_uint32, _OUT),
+    "value_matmul": (_HANDLE, _HANDLE, _HANDLE, _OUT),
+    "value_outer": (_HANDLE, _HANDLE, _HANDLE, _OUT),
+    "value_reduce": (_HANDLE, c_uint32, _HANDLE, _LIST, c_size_t, c_bool, _OUT),
+    "value_copy": (_HANDLE, _HANDLE, _OUT),
+    "value_reshape": (_HANDLE, _HANDLE, _LIST, c_size_t, _OUT),
+    "value_view": (_HANDLE, _HANDLE, _LIST, _LIST, c_size_t, c_size_t, _OUT),
+    "value_take": (_HANDLE, _HANDLE, _LIST, _LIST, c_size_t, _OUT),
+    "value_put": (_HANDLE, _HANDLE, _LIST, c_size_t, _HANDLE),
+    "value_concatenate": (_HANDLE, _LIST, c_size_t, c_ssize_t, _OUT),
+    "cluster_create": (_TEXT, _TEXT, _TEXT, _OUT),
+    "cluster_describe": (_HANDLE, _OUT),
+    "cluster_provide": (_HANDLE, _TEXT, _TEXT, _ARRAY),
+    "cluster_results": (_HANDLE, _OUT),
+    "cluster_fetch": (_HANDLE, _TEXT, _OUT),
+    "cluster_stats": (_HANDLE, POINTER(Counters)),
+}
+
+
+def _bind() -> Any:
+    library = load(LIBRARY_PATH)
+
+    def declare(name: str, result: Any, parameters: tuple[Any, ...]) -> None:
+        function = getattr(library, f"privpy_{name}")
+        function.restype, function.argtypes = result, parameters
+
+    for name, parameters in SIGNATURES.items():
+        declare(name, c_int32, parameters)
+    for name in ("text_free", "plain_free", "value_free", "cluster_free"):
+        declare(name, None, (_HANDLE,))
+    for name in ("version", "last_error"):
+        declare(name, _TEXT, ())
+    return library
+
+
+lib = _bind()
+VERSION: str = lib.privpy_version().decode()
+
+
+def check(status: int) -> None:
+    """Raises the exception for a status, with the library's message."""
+    if status:
+        raise _EXCEPTIONS.get(status, Error)(lib.privpy_last_error().decode(errors="replace"))
+
+
+def read_json(function: Any, *arguments: Any) -> Any:
+    """Calls a function whose output is a text, and parses that."""
+    handle, text = c_void_p(), c_char_p()
+    check(function(*arguments, handle))
+    try:
+        check(lib.privpy_text_view(handle, text))
+        return json.loads(text.value or b"")
+    finally:
+        lib.privpy_text_free(handle)
+
+
+def engines() -> list[dict[str, Any]]:
+    """The library's description of each engine."""
+    return list(read_json(lib.privpy_engine_list))
+
+
+def c_list(element: Any, items: Any) -> Any:
+    """A C array of the items."""
+    return (element * len(items))(*items)
+
+
+def c_name(name: object) -> bytes:
+    """The name of a client, an input or a result. A number stands for its digits."""
+    if isinstance(name, bool) or not isinstance(name, str | int | np.integer):
+        raise OperandError(f"a name is a string or a number, not {type(name).__name__}")
+    return _terminable(str(name).encode(errors="backslashreplace"))
+
+
+def c_optional_name(name: object) -> bytes | None:
+    """A name, or NULL for None."""
+    return None if name is None else c_name(name)
+
+
+def c_path(path: FilePath | None) -> bytes | None:
+    """A file's path, or NULL for None."""
+    if path is not None and not isinstance(path, str | os.PathLike):
+        raise OperandError(f"expected the path of a file, not {type(path).__name__}")
+    return None if path is None else _terminable(os.fsencode(path))
+
+
+def c_overrides(overrides: Mapping[str, object]) -> bytes:
+    """Settings, as a JSON object."""
+
+    def simplify(value: object) -> object:
+        if isinstance(value, np.generic):
+            return value.item()
+        if isinstance(value, os.PathLike):
+            return os.fsdecode(value)
+        raise ConfigError(f"a setting is a number, a string or a dict, not {type(value).__name__}")
+
+    return json.dumps(dict(overrides), default=simplify).encode()
+
+
+def _terminable(text: bytes) -> bytes:
+    # C would read only the part before the NUL, which could be somebody else's name.
+    if b"\0" in text:
+        raise ArgumentError("a name or a path cannot hold a NUL character")
+    return text

@@ -1,0 +1,148 @@
+"""`SNum` and `SArr`. Their operators and methods are names for entries of the registry."""
+
+import operator
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ._errors import OperandError
+from ._plain import Plain
+from ._registry import Function, call, unsupported
+from ._secret import Secret
+
+Operator = Callable[[Any, Any], Any]
+
+
+def _method(function: Function) -> Callable[..., Any]:
+    def method(self: Secret, /, *args: Any, **kwargs: Any) -> Any:
+        return call(function, self, *args, **kwargs)
+
+    method.__name__ = method.__qualname__ = function.__name__
+    method.__doc__ = f"`numpy.{function.__name__}` of this secret."
+    return method
+
+
+def _operator(ufunc: Function) -> Operator:
+    return lambda self, other: call(ufunc, self, other)
+
+
+def _both_sides(ufunc: Function) -> tuple[Operator, Operator]:
+    return _operator(ufunc), lambda self, other: call(ufunc, other, self)
+
+
+def _in_place(ufunc: Function) -> Operator:
+    return lambda self, other: call(ufunc, self, other, out=self)
+
+
+class Numeric(Secret):
+    """The operators and methods that secret scalars and arrays share."""
+
+    __slots__ = ()
+
+    __add__, __radd__ = _both_sides(np.add)
+    __sub__, __rsub__ = _both_sides(np.subtract)
+    __mul__, __rmul__ = _both_sides(np.multiply)
+    __truediv__, __rtruediv__ = _both_sides(np.divide)
+    __floordiv__, __rfloordiv__ = _both_sides(np.floor_divide)
+    __mod__, __rmod__ = _both_sides(np.remainder)
+    __pow__, __rpow__ = _both_sides(np.power)
+    __matmul__, __rmatmul__ = _both_sides(np.matmul)
+    __and__, __rand__ = _both_sides(np.bitwise_and)
+    __or__, __ror__ = _both_sides(np.bitwise_or)
+    __xor__, __rxor__ = _both_sides(np.bitwise_xor)
+    __lshift__, __rlshift__ = _both_sides(np.left_shift)
+    __rshift__, __rrshift__ = _both_sides(np.right_shift)
+    __lt__ = _operator(np.less)
+    __le__ = _operator(np.less_equal)
+    __gt__ = _operator(np.greater)
+    __ge__ = _operator(np.greater_equal)
+    __eq__ = _operator(np.equal)
+    __ne__ = _operator(np.not_equal)
+    __neg__ = _method(np.negative)
+    __pos__ = _method(np.positive)
+    __abs__ = _method(np.absolute)
+    __invert__ = _method(np.invert)
+    __getitem__ = _operator(operator.getitem)
+
+    copy = __copy__ = _method(np.copy)
+    dot = _method(np.dot)
+    mean = _method(np.mean)
+    ravel = _method(np.ravel)
+    repeat = _method(np.repeat)
+    squeeze = _method(np.squeeze)
+    sum = _method(np.sum)
+    swapaxes = _method(np.swapaxes)
+
+    @property
+    def T(self) -> Any:  # noqa: N802
+        """A view with the axes reversed."""
+        return call(np.transpose, self)
+
+    def transpose(self, *axes: Any) -> Any:
+        """A view with the axes in this order, by default reversed."""
+        return call(np.transpose, self, axes[0] if len(axes) == 1 else axes or None)
+
+    def reshape(self, *shape: Any, **options: Any) -> Any:
+        """The same elements in another shape: a view where NumPy gives one."""
+        return call(np.reshape, self, shape[0] if len(shape) == 1 else shape, **options)
+
+    def astype(self, dtype: DTypeLike, *, copy: bool = True) -> Any:
+        """The values as float64, int64 or bool. A real becomes an integer by rounding towards zero."""
+        return call(np.astype, self, dtype, copy=copy)
+
+    def __deepcopy__(self, memo: object) -> Any:
+        return self.copy()
+
+    def __iter__(self) -> Iterator[Any]:
+        if not self._shape:
+            raise OperandError("a secret with no axes cannot be iterated over")
+        return (self[index] for index in range(self._shape[0]))
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, /, *inputs: Any, **options: Any) -> Any:
+        if method != "__call__":
+            raise unsupported(f"numpy.{ufunc.__name__}.{method}")
+        return call(ufunc, *inputs, **options)
+
+    def __array_function__(self, function: Function, types: object, args: Any, kwargs: Any) -> Any:
+        return call(function, *args, **kwargs)
+
+
+class SNum(Numeric):
+    """A secret scalar. Like a NumPy scalar it never changes: `x += 1` binds `x` to a new one."""
+
+    __module__ = "privpy"
+    __slots__ = ()
+
+    def _unwrapped(self, plain: Plain) -> Any:
+        return plain[()]
+
+
+class SArr(Numeric):
+    """A secret array with a public shape. Its views alias it, as in NumPy."""
+
+    __module__ = "privpy"
+    __slots__ = ()
+
+    __iadd__ = _in_place(np.add)
+    __isub__ = _in_place(np.subtract)
+    __imul__ = _in_place(np.multiply)
+    __itruediv__ = _in_place(np.divide)
+    __ifloordiv__ = _in_place(np.floor_divide)
+    __imod__ = _in_place(np.remainder)
+    __ipow__ = _in_place(np.power)
+    __imatmul__ = _in_place(np.matmul)
+    __iand__ = _in_place(np.bitwise_and)
+    __ior__ = _in_place(np.bitwise_or)
+    __ixor__ = _in_place(np.bitwise_xor)
+    __ilshift__ = _in_place(np.left_shift)
+    __irshift__ = _in_place(np.right_shift)
+
+    def __setitem__(self, key: Any, values: Any) -> None:
+        call(operator.setitem, self, key, values)
+
+    def __len__(self) -> int:
+        if not self._shape:
+            raise OperandError("a secret with no axes has no len()")
+        return self._shape[0]

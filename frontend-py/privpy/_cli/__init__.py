@@ -1,0 +1,45 @@
+"""The `privpy` command."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .._abi import VERSION
+from .._errors import Error
+from . import bench, run
+from .outcome import BAD_USAGE, Failure, describe, one_line
+
+#: Each has `add_arguments(parser)` and `execute(options)`, and its docstring is its help.
+COMMANDS = {"run": run, "bench": bench}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_USAGE, one_line(f"{message}; see `{self.prog} --help`"))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Runs a command line, and returns its exit code."""
+    # An abbreviation that works today could become ambiguous with a later flag.
+    parser = _Parser(prog="privpy", description="Secure multi-party computation.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"privpy {VERSION}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, module in COMMANDS.items():
+        summary = module.__doc__
+        module.add_arguments(commands.add_parser(name, help=summary, description=summary, allow_abbrev=False))
+    options = parser.parse_args(arguments)
+    try:
+        COMMANDS[options.command].execute(options)
+        sys.stdout.flush()
+    except (Failure, Error, KeyboardInterrupt) as error:
+        failure = describe(error)
+        sys.stderr.write(failure.report)
+        return failure.code
+    except BrokenPipeError:
+        # The reader has had enough. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    return 0

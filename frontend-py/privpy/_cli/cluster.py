@@ -1,0 +1,134 @@
+"""A throw-away deployment on loopback, with one process for each party."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from ctypes import c_void_p
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._abi import c_name, c_overrides, c_path, check, lib, read_json
+from .._clients import provide_inputs
+from .._plain import take_plain
+from .._session import Launch, read_stats
+from .outcome import PEER_FAILED, Failure, one_line
+
+_POLL_SECONDS = 0.01
+#: How long the party that caused a failure may take to exit after the parties that only noticed it.
+_GRACE_SECONDS = 2.0
+#: `-m` would let a file in the working directory, such as `random.py`, stand in for a module.
+_PARTY_PROGRAM = """
+import sys
+sys.path[:] = filter(None, sys.path)
+from privpy._cli.party import main
+sys.exit(main(*sys.argv[1:]))
+"""
+
+
+@dataclass
+class _Party:
+    label: str
+    process: "subprocess.Popen[bytes]"
+    report: Path
+
+
+def run_cluster(script: Path, launch: Launch) -> None:
+    """Runs the script on every party, plays the clients, and leaves the results and costs in `launch`."""
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(_signals_as_failures())
+        directory = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="privpy-")))
+        home, cluster = directory / "cluster", c_void_p()
+        home.mkdir(mode=0o700)
+        overrides = c_overrides(launch.overrides)
+        check(lib.privpy_cluster_create(c_path(launch.config), overrides, c_path(home), cluster))
+        stack.callback(lib.privpy_cluster_free, cluster)
+        provide_inputs(lib.privpy_cluster_provide, cluster.value, launch.inputs)
+
+        processes = read_json(lib.privpy_cluster_describe, cluster)["processes"]
+        parties = [
+            stack.enter_context(_started(script, process, directory / f"report-{index}", is_heard=index == 0))
+            for index, process in enumerate(process for process in processes if process["runs_program"])
+        ]
+        _wait(parties)
+
+        for result in read_json(lib.privpy_cluster_results, cluster):
+            plain = c_void_p()
+            check(lib.privpy_cluster_fetch(cluster, c_name(result["name"]), plain))
+            launch.record(result["name"], take_plain(plain))
+        launch.costs.append(read_stats(lib.privpy_cluster_stats, cluster.value))
+
+
+@contextlib.contextmanager
+def _started(script: Path, description: dict[str, Any], report: Path, *, is_heard: bool) -> Iterator[_Party]:
+    """Every party prints the same, so only one is heard."""
+    output = None if is_heard else subprocess.DEVNULL
+    with subprocess.Popen(
+        [sys.executable, "-u", "-c", _PARTY_PROGRAM, os.fspath(script), os.fspath(report)],
+        env=os.environ | {"PRIVPY_CONFIG": description["config"]},
+        stdin=subprocess.PIPE,
+        stdout=output,
+        stderr=output,
+    ) as process:
+        try:
+            yield _Party(description["label"], process, report)
+        finally:
+            process.kill()
+            process.wait()
+
+
+def _wait(parties: list[_Party]) -> None:
+    """Returns when all have succeeded. Otherwise raises the failure that is likeliest to be the cause."""
+    deadline = float("inf")
+    while True:
+        failed = [party for party in parties if party.process.poll()]
+        for party in failed:
+            if party.process.returncode != PEER_FAILED:
+                raise _failure(party)
+        if failed:
+            deadline = min(deadline, time.monotonic() + _GRACE_SECONDS)
+        if all(party.process.returncode is not None for party in parties) or time.monotonic() > deadline:
+            break
+        time.sleep(_POLL_SECONDS)
+    if failed:
+        raise _failure(failed[0])
+
+
+def _failure(party: _Party) -> Failure:
+    code = party.process.returncode
+    if code < 0:
+        return Failure(
+            PEER_FAILED, one_line(f"{party.label} was ended by a signal: {signal.strsignal(-code)}")
+        )
+    report = party.report.read_text(encoding="utf-8") if party.report.exists() else ""
+    return Failure(
+        code, report + one_line(f"{party.label} exited with code {code}; all parties have stopped")
+    )
+
+
+@contextlib.contextmanager
+def _signals_as_failures() -> Iterator[None]:
+    """Unwinds on a signal, so that the parties stop and their keys and shares are removed."""
+    numbers = [
+        number
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+        if signal.getsignal(number) != signal.SIG_IGN
+    ]
+
+    def unwind(number: int, _: object) -> None:
+        # A second Ctrl-C must not cut the cleaning short.
+        for other in numbers:
+            signal.signal(other, signal.SIG_IGN)
+        raise Failure(128 + number, one_line("interrupted; all parties have stopped"))
+
+    previous = [signal.signal(number, unwind) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, previous, strict=True):
+            signal.signal(number, handler)

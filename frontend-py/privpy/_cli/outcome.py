@@ -1,0 +1,38 @@
+"""How a command ends when it fails: its exit code and its report."""
+
+from .._errors import PeerError, SessionError
+
+FAILED = 1
+BAD_USAGE = 2
+PEER_FAILED = 3
+INTERRUPTED = 130
+
+
+class Failure(Exception):  # noqa: N818
+    """Ends the command with an exit code, and a report for standard error."""
+
+    def __init__(self, code: int, report: str) -> None:
+        super().__init__(report)
+        self.code = code
+        self.report = report
+
+
+def describe(error: BaseException) -> Failure:
+    """The failure for an interruption, or for a PrivPy error that no line of a script caused."""
+    if isinstance(error, Failure):
+        return error
+    if isinstance(error, KeyboardInterrupt):
+        return Failure(INTERRUPTED, one_line("interrupted"))
+    if isinstance(error, SessionError):
+        return Failure(PEER_FAILED if isinstance(error, PeerError) else FAILED, one_line(error))
+    return Failure(BAD_USAGE, one_line(error))
+
+
+def one_line(message: object) -> str:
+    """A message as a line of the command's own."""
+    return f"privpy: {printable(str(message))}\n"
+
+
+def printable(text: str) -> str:
+    """The text with control characters escaped, so that it cannot steer a terminal."""
+    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)

@@ -1,0 +1,90 @@
+"""Run a program: locally, as one deployed party, or with a process for each party."""
+
+import argparse
+import time
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import ArgumentError, StorageError
+from .._plain import Plain
+from .._session import Launch, Stats
+from .cluster import run_cluster
+from .outcome import printable
+from .script import run_script
+
+_NO_DIRECTORIES = str.maketrans({"%": "%25", "/": "%2F", "\\": "%5C"})
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declares the command's arguments."""
+    parser.add_argument("script", metavar="SCRIPT", type=Path, help="a Python program")
+    parser.add_argument("--backend", metavar="B", help="the engine; overrides the config file")
+    parser.add_argument(
+        "--input",
+        metavar="CLIENT[:NAME]=FILE",
+        action="append",
+        default=[],
+        help="a client's input, from a .npy or .csv file; may be repeated",
+    )
+    parser.add_argument("--output", metavar="FILE", type=Path, help="also save the results, as a .npz file")
+    parser.add_argument("--config", metavar="F", type=Path, help="a TOML file (default: $PRIVPY_CONFIG)")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--party", metavar="P", type=int, help="run as this party of a deployment")
+    where.add_argument(
+        "--processes", action="store_true", help="one process for each party, over loopback TLS"
+    )
+
+
+def execute(options: argparse.Namespace) -> None:
+    """Runs the script, then lists its results and costs."""
+    if not options.script.is_file():
+        raise StorageError(f"there is no script {str(options.script)!r}")
+    if options.party is not None and (options.input or options.output):
+        raise ArgumentError("a deployed party sees no inputs or results; leave out --input and --output")
+    if options.output and (options.output.is_dir() or not options.output.parent.is_dir()):
+        raise StorageError(f"cannot write {str(options.output)!r}: name a file in a directory that exists")
+    overrides = {key: value for key in ("backend", "party") if (value := getattr(options, key)) is not None}
+    launch = Launch(options.config, overrides, _parse_inputs(options.input))
+
+    start = time.perf_counter()
+    (run_cluster if options.processes else run_script)(options.script, launch)
+    seconds = time.perf_counter() - start
+
+    for name, value in launch.results.items():
+        prefix = f"{printable(name)} = "
+        print(prefix + np.array2string(value, separator=", ", prefix=prefix))
+    print(_summary(launch.costs, seconds))
+    if options.output:
+        _save(options.output, launch.results)
+
+
+def _parse_inputs(arguments: list[str]) -> dict[str, dict[str | None, str]]:
+    inputs: dict[str, dict[str | None, str]] = {}
+    for argument in arguments:
+        owner, _, file = argument.partition("=")
+        client, colon, name = owner.partition(":")
+        if not client or not file or (colon and not name):
+            raise ArgumentError(f"--input takes CLIENT=FILE or CLIENT:NAME=FILE, not {argument!r}")
+        files = inputs.setdefault(client, {})
+        if (name or None) in files:
+            raise ArgumentError(f"--input {owner!r} is given twice; tell them apart as CLIENT:NAME=FILE")
+        files[name or None] = file
+    return inputs
+
+
+def _summary(costs: list[Stats], seconds: float) -> str:
+    rounds, sent = sum(cost.rounds for cost in costs), sum(sum(cost.bytes_sent) for cost in costs)
+    return f"{rounds:,} rounds, {sent:,} bytes sent, {seconds:.2f} s"
+
+
+def _save(path: Path, results: dict[str, Plain]) -> None:
+    # `np.savez` would take a result named "file" for its own argument.
+    try:
+        with zipfile.ZipFile(path, "w") as archive:
+            for name, value in results.items():
+                with archive.open(f"{name.translate(_NO_DIRECTORIES)}.npy", "w", force_zip64=True) as member:
+                    np.save(member, value, allow_pickle=False)
+    except OSError as error:
+        raise StorageError(f"cannot write {str(path)!r}: {error.strerror}") from None

@@ -1,0 +1,58 @@
+"""Runs a user's script in this process."""
+
+import runpy
+import sys
+import traceback
+from pathlib import Path
+
+import privpy
+
+from .._errors import Error, PeerError
+from .._session import Launch, close_all, current_session, set_launch
+from .outcome import FAILED, PEER_FAILED, Failure, describe
+
+_PACKAGE = Path(privpy.__file__).parent
+
+
+def run_script(script: Path, launch: Launch) -> None:
+    """Runs the script as `__main__` with the name `privpy` defined, and closes its sessions."""
+    sys.argv = [str(script)]
+    sys.path.insert(0, str(script.resolve().parent))
+    set_launch(launch)
+    try:
+        _execute(script, launch)
+        if not launch.has_opened:
+            # A wrong setting or input is reported even if the script never uses it.
+            current_session()
+        close_all()
+    finally:
+        close_all(quietly=True)
+        set_launch(None)
+
+
+def _execute(script: Path, launch: Launch) -> None:
+    try:
+        runpy.run_path(str(script), {"privpy": privpy}, "__main__")
+    except SystemExit as stop:
+        if isinstance(stop.code, int) and stop.code:
+            raise Failure(stop.code, "") from None
+        if stop.code:
+            raise Failure(FAILED, f"{stop.code}\n") from None
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        if error is launch.refusal:
+            raise describe(error) from None
+        raise Failure(PEER_FAILED if isinstance(error, PeerError) else FAILED, _traceback(error)) from None
+
+
+def _traceback(error: Exception) -> str:
+    """Without the runner's frames. Those of the package stay only if the error may be a bug in it."""
+    report = traceback.TracebackException.from_exception(error)
+
+    def is_shown(frame: traceback.FrameSummary) -> bool:
+        is_runner = frame.filename in (__file__, runpy.__file__, "<frozen runpy>")
+        return not is_runner and not (isinstance(error, Error) and _PACKAGE in Path(frame.filename).parents)
+
+    report.stack[:] = filter(is_shown, report.stack)
+    return "".join(report.format())

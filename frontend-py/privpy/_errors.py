@@ -1,0 +1,92 @@
+"""The exceptions. Each is also the built-in one that NumPy or Python raises in its place."""
+
+import numpy as np
+
+
+class Error(Exception):
+    """The base of every exception that PrivPy raises."""
+
+    __module__ = "privpy"
+
+
+class ArgumentError(Error, ValueError):
+    """An argument has the right type and a wrong value or shape."""
+
+
+class RangeError(ArgumentError):
+    """A number is NaN, infinite or outside the range of the ring."""
+
+
+class ConfigError(ArgumentError):
+    """A setting is unknown or has no valid meaning."""
+
+
+class OperandError(Error, TypeError):
+    """An operation does not apply to a type or a dtype."""
+
+
+class SecrecyError(OperandError):
+    """The operation would need the value of a secret."""
+
+
+class UnsupportedError(OperandError):
+    """PrivPy, the engine or the kind of session does not offer this."""
+
+
+class BoundsError(Error, IndexError):
+    """An index is out of bounds or malformed."""
+
+
+class AxisError(Error, np.exceptions.AxisError):
+    """An axis is out of bounds."""
+
+
+class NotFoundError(Error, LookupError):
+    """No input or result has that name."""
+
+
+class StorageError(Error, OSError):
+    """A file could not be read or written, or is damaged."""
+
+
+class SessionError(Error, RuntimeError):
+    """The session has failed, and cannot go on."""
+
+
+class PeerError(SessionError):
+    """Another party cannot be reached, has gone, or is out of step."""
+
+
+#: By the names of the header's status codes. Any other status is a plain `Error`.
+BY_STATUS_NAME: dict[str, type[Error]] = {
+    "invalid_handle": ArgumentError,
+    "config": ConfigError,
+    "value": ArgumentError,
+    "type": OperandError,
+    "index": BoundsError,
+    "range": RangeError,
+    "unsupported": UnsupportedError,
+    "not_found": NotFoundError,
+    "limit": ArgumentError,
+    "storage": StorageError,
+    "network": PeerError,
+    "mismatch": PeerError,
+    "cheating": PeerError,
+    "interrupted": SessionError,
+    "session_failed": SessionError,
+    "internal": SessionError,
+}
+
+#: What NumPy raises for a bad argument.
+NUMPY_ERRORS = (IndexError, TypeError, ValueError, OverflowError)
+
+
+def from_numpy(error: Exception) -> Error:
+    """Our exception for one of `NUMPY_ERRORS`, with the same message."""
+    if isinstance(error, Error):
+        return error
+    if isinstance(error, np.exceptions.AxisError):
+        return AxisError(str(error))
+    if isinstance(error, IndexError):
+        return BoundsError(str(error))
+    return (OperandError if isinstance(error, TypeError) else ArgumentError)(str(error))

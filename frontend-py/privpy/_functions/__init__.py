@@ -1,0 +1,1 @@
+"""The functions on secrets, by family. Importing a module registers its functions."""

@@ -1,0 +1,61 @@
+"""The one table from NumPy's functions to ours, behind `pp.f`, `np.f`, methods and operators."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, ParamSpec
+
+from ._errors import UnsupportedError
+from ._secret import first_secret
+
+Function = Callable[..., Any]
+P = ParamSpec("P")
+
+IMPLEMENTATIONS: dict[Function, Function] = {}
+
+
+def implements(plain: Function) -> Callable[[Callable[P, Any]], Callable[P, Any]]:
+    """Registers what `plain` does when an argument holds a secret.
+
+    The decorator returns the function for the `privpy` namespace, which is `plain` on public arguments.
+    """
+
+    def register(implementation: Callable[P, Any]) -> Callable[P, Any]:
+        IMPLEMENTATIONS[plain] = implementation
+
+        @functools.wraps(implementation)
+        def either(*args: P.args, **kwargs: P.kwargs) -> Any:
+            if first_secret(args) is None and first_secret(kwargs.values()) is None:
+                return plain(*args, **kwargs)
+            return call(plain, *args, **kwargs)
+
+        either.__name__ = either.__qualname__ = plain.__name__.lstrip("_")
+        either.__module__ = "privpy"
+        either.__doc__ = implementation.__doc__ or f"`numpy.{plain.__name__}`, on secret or public arguments."
+        return either
+
+    return register
+
+
+def call(plain: Function, /, *args: Any, **kwargs: Any) -> Any:
+    """Runs the implementation of `plain`."""
+    implementation = IMPLEMENTATIONS.get(plain)
+    if implementation is None:
+        raise unsupported(f"{getattr(plain, '__module__', 'numpy')}.{plain.__name__}")
+    try:
+        return implementation(*args, **kwargs)
+    except TypeError:
+        # Checked only now, so that a good call does not pay for it.
+        try:
+            inspect.signature(implementation).bind(*args, **kwargs)
+        except TypeError as mismatch:
+            raise UnsupportedError(f"{plain.__name__} on secrets: {mismatch}") from None
+        raise
+
+
+def unsupported(what: str) -> UnsupportedError:
+    """The error for a NumPy call that has no implementation."""
+    return UnsupportedError(
+        f"{what} is not supported on secrets; write it with the functions in dir(privpy), "
+        "or apply it to a revealed result"
+    )

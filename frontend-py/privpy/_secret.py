@@ -1,0 +1,107 @@
+"""What every secret has: a public shape and dtype, two ways out, and no other."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ._errors import SecrecyError
+from ._plain import REAL, Plain
+from ._storage import Storage
+from ._value import Shape, Value
+
+Client = str | int
+
+_WAYS_OUT = "reveal() sends it to the result receivers, and declassify() makes it public to the servers"
+
+
+def _refusal(message: str) -> Callable[..., NoReturn]:
+    def refuse(*_: object, **__: object) -> NoReturn:
+        raise SecrecyError(message)
+
+    return refuse
+
+
+class Secret:
+    """The part of `SNum` and `SArr` that does not depend on any operation."""
+
+    __slots__ = ("__weakref__", "_dtype", "_layout", "_shape", "_storage")
+
+    def __init__(self, storage: Storage, dtype: np.dtype[Any] = REAL, layout: Plain | None = None) -> None:
+        if type(storage) is not Storage:
+            raise SecrecyError("secrets come from pp.ss, pp.share and operations on them")
+        self._storage = storage
+        self._dtype = dtype
+        #: A view of the storage's shadow, or None for the storage as it is.
+        self._layout = layout
+        self._shape: Shape = storage.shape if layout is None else layout.shape
+
+    @property
+    def shape(self) -> Shape:
+        """The length of each axis, which is public."""
+        return self._shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """float64, int64 or bool."""
+        return self._dtype
+
+    @property
+    def ndim(self) -> int:
+        """The number of axes."""
+        return len(self._shape)
+
+    @property
+    def size(self) -> int:
+        """The number of elements."""
+        return math.prod(self._shape)
+
+    def reveal(self, to: Client | Sequence[Client] | None = None, name: str | None = None) -> Any:
+        """Sends the value to the receivers `to`, by default all, as the result `name`.
+
+        A local session returns the value. A deployed server returns None, and learns nothing.
+        """
+        value = self._value()
+        plain = value.session._reveal(value.handle, to, name)
+        return None if plain is None else self._unwrapped(plain)
+
+    def declassify(self) -> Any:
+        """Makes the value public to every server, and returns it."""
+        value = self._value()
+        return self._unwrapped(value.session._declassify(value.handle))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(shape={self._shape}, dtype={self._dtype})"
+
+    def __format__(self, specification: str) -> str:
+        if specification:
+            raise SecrecyError(f"a secret cannot be formatted as a number: {_WAYS_OUT}")
+        return repr(self)
+
+    __bool__ = _refusal(
+        "a secret has no truth value: choose with pp.where(condition, x, y), combine conditions with & and "
+        "|, or make the condition public to the servers with declassify()"
+    )
+    __float__ = __int__ = __complex__ = __index__ = _refusal(
+        f"a secret cannot become a Python number: {_WAYS_OUT}"
+    )
+    __array__ = tolist = _refusal(f"a secret cannot become a NumPy array or a list: {_WAYS_OUT}")
+    __reduce_ex__ = __reduce__ = _refusal(f"a secret cannot be pickled: {_WAYS_OUT}")
+
+    def _value(self) -> Value:
+        """The elements as they are now, as an operand for the library."""
+        return self._storage.value if self._layout is None else self._storage.view(self._layout)
+
+    def _unwrapped(self, plain: Plain) -> Any:
+        return plain
+
+
+def first_secret(items: Iterable[object]) -> Secret | None:
+    """The first secret among the items, or in their lists and tuples at any depth."""
+    for item in items:
+        if isinstance(item, Secret):
+            return item
+        if isinstance(item, list | tuple) and (found := first_secret(item)) is not None:
+            return found
+    return None

@@ -1,0 +1,204 @@
+"""Sessions, and which of them is current."""
+
+import atexit
+import contextlib
+import os
+import sys
+import threading
+from ctypes import c_char_p, c_void_p, sizeof
+from dataclasses import dataclass, field
+from typing import Any
+
+from ._abi import (
+    Counters,
+    FilePath,
+    c_list,
+    c_name,
+    c_optional_name,
+    c_overrides,
+    c_path,
+    check,
+    lib,
+    read_json,
+)
+from ._clients import Inputs, provide_inputs
+from ._errors import ArgumentError, Error
+from ._interrupt import should_stop_callback
+from ._plain import Plain, take_plain
+
+
+@dataclass(frozen=True)
+class Stats:
+    """What a session has cost so far."""
+
+    #: Rounds of communication.
+    rounds: int
+    #: For each party. A deployed server knows only its own entry; the rest are 0.
+    bytes_sent: list[int]
+
+
+def read_stats(function: Any, handle: int | None) -> Stats:
+    """Calls `privpy_session_stats` or `privpy_cluster_stats`."""
+    counters = Counters(sizeof(Counters))
+    check(function(handle, counters))
+    return Stats(counters.rounds, counters.bytes_sent[: counters.parties])
+
+
+@dataclass
+class Launch:
+    """What `privpy run` gives each session of its script, and what it collects from them."""
+
+    config: FilePath | None = None
+    overrides: dict[str, object] = field(default_factory=dict)
+    inputs: Inputs = field(default_factory=dict)
+    results: dict[str, Plain] = field(default_factory=dict)
+    reveals: int = 0
+    costs: list[Stats] = field(default_factory=list)
+    has_opened: bool = False
+    #: Why the default session did not open, which is no fault of the script's.
+    refusal: Error | None = None
+
+    def record(self, name: str | None, value: Plain) -> None:
+        """Keeps a result as a deployed party does: numbered if it has no name, in place of a namesake."""
+        self.reveals += 1
+        name = f"result-{self.reveals}" if name is None else str(name)
+        self.results.pop(name, None)
+        self.results[name] = value
+
+
+#: The open sessions, oldest first.
+_open: list["Session"] = []
+_opening_default = threading.Lock()
+_launch: Launch | None = None
+
+
+class Session:
+    """A computation among a set of parties. It is the current session from its opening until it is closed.
+
+    `config` is the path of a TOML file, by default `$PRIVPY_CONFIG`, and keywords override its keys. In a
+    local session, `inputs` maps each client to an array, a file, or a dict of those by name.
+    """
+
+    __module__ = "privpy"
+
+    def __init__(
+        self, config: FilePath | None = None, *, inputs: Inputs | None = None, **overrides: object
+    ) -> None:
+        launch = _launch or Launch()
+        self._launch = _launch
+        self._interrupts: list[BaseException] = []
+        self._should_stop = should_stop_callback(self._interrupts)
+        self._thread = threading.get_ident()
+        self._final_stats: Stats | None = None
+
+        path, settings = c_path(launch.config or config), c_overrides(overrides | launch.overrides)
+        handle = c_void_p()
+        status = lib.privpy_session_open_interruptible(path, settings, self._should_stop, None, handle)
+        self._handle = handle.value
+        try:
+            self._check(status)
+            self._settings: dict[str, Any] = read_json(lib.privpy_session_describe, self._handle)
+            for given in ({} if inputs is None else inputs, launch.inputs):
+                provide_inputs(lib.privpy_session_provide, self._handle, given)
+        except BaseException:
+            lib.privpy_session_close(self._handle)
+            raise
+        launch.has_opened = True
+        _open.append(self)
+
+    def stats(self) -> Stats:
+        """The rounds, and the bytes that each party has sent. After closing, the final totals."""
+        return self._final_stats or read_stats(lib.privpy_session_stats, self._handle)
+
+    def close(self) -> None:
+        """Frees every secret. A deployed party first confirms that all parties ran the same program."""
+        if self not in _open:
+            return
+        _open.remove(self)
+        with contextlib.suppress(Error):
+            self._final_stats = self.stats()
+        if self._launch and self._final_stats:
+            self._launch.costs.append(self._final_stats)
+        self._check(lib.privpy_session_close(self._handle))
+
+    def __enter__(self) -> "Session":
+        if self not in _open:
+            raise ArgumentError("this session is closed; open a new one")
+        _open.remove(self)
+        _open.append(self)
+        self._thread = threading.get_ident()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        # A failure to close would hide the exception that caused it.
+        with contextlib.suppress(Error) if kind else contextlib.nullcontext():
+            self.close()
+
+    def __repr__(self) -> str:
+        keys = ("backend", "ring_bits", "fraction_bits", "truncation", "transport")
+        return f"Session({', '.join(f'{key}={self._settings[key]!r}' for key in keys)})"
+
+    def _check(self, status: int) -> None:
+        """Raises what a signal handler raised during a call, or else the call's own error."""
+        if self._interrupts:
+            raise self._interrupts.pop().with_traceback(None)
+        check(status)
+
+    def _reveal(self, value: int | None, to: Any, name: str | None) -> Plain | None:
+        receivers = [] if to is None else list(to) if isinstance(to, list | tuple) else [to]
+        if to is not None and not receivers:
+            raise ArgumentError("`to` names nobody; name a receiver, or leave it out to reveal to all")
+        names, handle = c_list(c_char_p, [c_name(receiver) for receiver in receivers]), c_void_p()
+        label = c_optional_name(name)
+        self._check(lib.privpy_value_reveal(self._handle, value, names, len(names), label, handle))
+        if not handle:
+            return None
+        plain = take_plain(handle)
+        if self._launch:
+            self._launch.record(name, plain.copy())
+        return plain
+
+    def _declassify(self, value: int | None) -> Plain:
+        handle = c_void_p()
+        self._check(lib.privpy_value_declassify(self._handle, value, handle))
+        return take_plain(handle)
+
+
+def current_session() -> Session:
+    """This thread's newest open session, or else any thread's, or else a new one with default settings."""
+    thread = threading.get_ident()
+    for session in _open[::-1]:
+        if session._thread == thread:
+            return session
+    with _opening_default:
+        try:
+            return _open[-1] if _open else Session()
+        except Error as error:
+            if _launch:
+                _launch.refusal = error
+            raise
+
+
+def set_launch(launch: Launch | None) -> None:
+    """Applies a command line to every session that is opened from now on."""
+    global _launch
+    _launch = launch
+
+
+def close_all(*, quietly: bool = False) -> None:
+    """Closes every open session, newest first. Raises the first error, unless `quietly`."""
+    with contextlib.suppress(Error) if quietly else contextlib.nullcontext(), contextlib.ExitStack() as stack:
+        for session in _open:
+            stack.push(session)
+
+
+@atexit.register
+def _close_at_exit() -> None:
+    try:
+        close_all()
+    except Error as error:
+        print(f"privpy: {error}", file=sys.stderr)
+
+
+# A forked child has none of the parties' threads.
+os.register_at_fork(after_in_child=_open.clear)

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+import privpy as pp
+from privpy import _abi, _session
+
+BACKENDS = [engine["name"] for engine in _abi.engines()]
+
+
+@pytest.fixture(autouse=True)
+def clean_slate(monkeypatch):
+    monkeypatch.delenv("PRIVPY_CONFIG", raising=False)
+    yield
+    _session.close_all()
+
+
+@pytest.fixture(params=BACKENDS)
+def backend(request):
+    return request.param
+
+
+@pytest.fixture(params=[128, 64])
+def settings(request, backend):
+    return {"backend": backend, "ring_bits": request.param}
+
+
+@pytest.fixture
+def session(settings):
+    """Every engine, in both rings."""
+    with pp.Session(**settings) as session:
+        yield session
+
+
+@pytest.fixture
+def unit(settings):
+    """The last place of a real."""
+    return 2.0 ** -(settings["ring_bits"] // 4)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)

@@ -1,0 +1,44 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import privpy as pp
+
+ROOT = Path(__file__).resolve().parents[2]
+COMMAND = [sys.executable, "-m", "privpy"]
+
+
+def sample(rng, shape, dtype=float):
+    """Reals are sixteenths, so that they and their products are exact in both rings."""
+    numbers = rng.integers(-64, 65, shape)
+    return np.asarray({float: numbers / 16, int: numbers, bool: numbers > 0}[dtype])
+
+
+def assert_matches(secret, expected, tolerance=0.0):
+    """NumPy's kind, shape and dtype, and values within the tolerance (relative above 1)."""
+    assert type(secret) is (pp.SArr if isinstance(expected, np.ndarray) else pp.SNum)
+    assert (secret.shape, secret.dtype) == (expected.shape, expected.dtype)
+    revealed = secret.reveal()
+    assert type(revealed) is type(expected)
+    if tolerance:
+        assert np.all(np.abs(revealed - expected) <= tolerance * np.maximum(1, np.abs(expected)))
+    else:
+        np.testing.assert_array_equal(revealed, expected, strict=True)
+
+
+def cost(session, function):
+    """The rounds of a call, and the bytes that each party sent."""
+    before = session.stats()
+    function()
+    after = session.stats()
+    return after.rounds - before.rounds, np.subtract(after.bytes_sent, before.bytes_sent)
+
+
+def run(command, **options):
+    return subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=600, **options)
+
+
+def privpy(*arguments, **options):
+    return run([*COMMAND, *arguments], **options)

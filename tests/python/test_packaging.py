@@ -1,0 +1,73 @@
+"""Installs from a git repository of the working tree, with no network and no library path."""
+
+import os
+import shlex
+import shutil
+import sys
+import zipfile
+
+import pytest
+
+from privpy._native import LIBRARY_PATH
+from support import ROOT, run
+
+PIP = [sys.executable, "-m", "pip", "--disable-pip-version-check", "--no-cache-dir"]
+OFFLINE = ["--no-index", "--no-deps", "--no-build-isolation"]
+
+# Builds in the checkout, whose sources are the same. Building the copy would take minutes in a target
+# directory of its own, and in the checkout's it could leave stale output that cargo takes for fresh.
+CARGO = f"""#!/bin/sh
+test -f ffi/Cargo.toml && cd {shlex.quote(str(ROOT))} && exec cargo "$@"
+"""
+
+
+def succeed(command, **options):
+    done = run(command, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    copy = tmp_path_factory.mktemp("repository")
+    for name in succeed(["git", "ls-files", "-z", "-co", "--exclude-standard"], cwd=ROOT).split("\0"):
+        if (ROOT / name).is_file():
+            (copy / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, copy / name)
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false"]
+    for arguments in (["init"], ["add", "."], ["commit", "-m", "Snapshot"]):
+        succeed([*git, *arguments], cwd=copy)
+    return copy
+
+
+@pytest.fixture(autouse=True)
+def reuse_the_build(tmp_path, monkeypatch):
+    (tmp_path / "cargo").write_text(CARGO)
+    (tmp_path / "cargo").chmod(0o755)
+    monkeypatch.setenv("CARGO", str(tmp_path / "cargo"))
+
+
+def assert_installs_and_runs(requirement, directory):
+    site = directory / "site"
+    succeed([*PIP, "install", *OFFLINE, "--target", site, requirement], cwd=directory)
+    (directory / "job.py").write_text(
+        "print(privpy._native.LIBRARY_PATH)\n(privpy.ones(2) * 1.5).sum().reveal(name='total')\n"
+    )
+    environment = {"PATH": os.defpath, "PYTHONPATH": str(site)}
+    output = succeed([site / "bin/privpy", "run", "job.py", "--processes"], cwd=directory, env=environment)
+    assert output.splitlines()[:2] == [str(site / "privpy/lib" / LIBRARY_PATH.name), "total = 3."]
+
+
+def test_the_wheel(repository, tmp_path):
+    succeed([*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, repository])
+    (wheel,) = tmp_path.glob("privpy_mpc-*-py3-none-*.whl")
+    assert not wheel.name.endswith("-any.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        assert {"privpy/include/privpy.h", "privpy/include/privpy.hpp", "privpy/py.typed"} <= {
+            *archive.namelist()
+        }
+    assert_installs_and_runs(wheel, tmp_path)
+
+
+def test_a_git_url(repository, tmp_path):
+    assert_installs_and_runs(f"git+{repository.as_uri()}", tmp_path)
