@@ -120,13 +120,17 @@ impl Config {
         if common.contains_key("servers") {
             return Err(refuse("servers"));
         }
-        let given: Vec<String> = common.keys().cloned().collect();
-        source::merge(&mut table, common);
-        let (before, after) = (config.describe(), Self::from_table(&table)?.describe());
-        match given.iter().find(|&key| before.get(key) != after.get(key)) {
-            Some(key) => Err(refuse(&format!("{key} from {} to {}", before[key], after[key]))),
-            None => Ok(config),
+        // Compared first, so that a change is reported as such and not as the clash that it would cause.
+        for (key, fixed) in config.describe().iter().filter(|&(key, _)| key != "link") {
+            if let Some(wanted) = common.get(key).map(|value| json!(value)).filter(|wanted| wanted != fixed) {
+                return Err(refuse(&format!("{key} from {fixed} to {wanted}")));
+            }
         }
+        source::merge(&mut table, common);
+        if Self::from_table(&table)?.link != config.link {
+            return Err(refuse("link"));
+        }
+        Ok(config)
     }
 
     fn from_table(table: &Table) -> Result<Self> {

@@ -5,11 +5,13 @@ mod server;
 mod value;
 
 use std::collections::BTreeMap;
+use std::hash::Hasher;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::{fmt, slice};
 
 use privpy_core::{DType, Error, ErrorKind, Parcel, Plain, Result, ensure, error};
 use privpy_ops::{self as ops, Op, Tensor};
+use rustc_hash::FxHasher;
 use smallvec::SmallVec;
 
 use crate::client::Split;
@@ -33,6 +35,7 @@ pub struct Session {
     config: Config,
     parties: Parties,
     role: Role,
+    secrets_made: u64,
 }
 
 enum Role {
@@ -65,7 +68,7 @@ impl Session {
             Some(store) => Role::Deployed(Box::new(Server::join(store, &mut parties)?)),
             None => Role::Local(BTreeMap::new()),
         };
-        Ok(Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), config, parties, role })
+        Ok(Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), config, parties, role, secrets_made: 0 })
     }
 
     /// Ends the session. A deployed party that has not failed first confirms that all ran the same program.
@@ -132,7 +135,7 @@ impl Session {
                     .map_err(|cause| mention_uploads(cause, &name))?
             }
         };
-        Ok(Value { session: self.id, tensors })
+        Ok(self.secret(tensors))
     }
 
     /// Makes a secret of data that a local session's process holds.
@@ -140,26 +143,27 @@ impl Session {
         self.parties.check_alive()?;
         let Role::Local(_) = self.role else { return Err(holds_no_data()) };
         let Split { dtype, shape, parcels } = Split::of(plain, &self.config)?;
-        Ok(Value { session: self.id, tensors: feed(&mut self.parties, "", dtype, &shape, &parcels)? })
+        feed(&mut self.parties, "", dtype, &shape, &parcels).map(|tensors| self.secret(tensors))
     }
 
     /// A public operand, which must be the same at every party. Its range is checked where it is used.
     pub fn constant(&self, plain: Plain) -> Result<Value> {
         self.parties.check_alive()?;
-        Ok(Value { session: self.id, tensors: vec![Tensor::public(plain); self.parties.machines().len()] })
+        let tensors = vec![Tensor::public(plain); self.parties.machines().len()];
+        Ok(Value { session: self.id, serial: 0, tensors })
     }
 
     /// Runs one operation.
     pub fn execute(&mut self, op: &Op, operands: &[&Value]) -> Result<Value> {
-        self.check_own(operands)?;
+        self.admit(operands)?;
         let work = ops::work(op, &tensors_of(operands, 0));
         let task = async |index, m: &_| ops::execute(m, op, &tensors_of(operands, index)).await;
-        Ok(Value { session: self.id, tensors: self.parties.run(work, task)? })
+        self.parties.run(work, task).map(|tensors| self.secret(tensors))
     }
 
     /// Runs independent operations in the rounds of the longest.
     pub fn execute_together(&mut self, batch: &[(&Op, Vec<&Value>)]) -> Result<Vec<Value>> {
-        batch.iter().try_for_each(|(_, operands)| self.check_own(operands))?;
+        batch.iter().try_for_each(|(_, operands)| self.admit(operands))?;
         let batch_of = |index| -> Vec<_> {
             batch.iter().map(|(op, operands)| (*op, tensors_of(operands, index).into_vec())).collect()
         };
@@ -167,12 +171,11 @@ impl Session {
             batch_of(0).iter().map(|(op, operands)| ops::work(op, operands)).fold(0, u64::saturating_add);
         let by_party =
             self.parties.run(work, async |index, m| ops::execute_together(m, &batch_of(index)).await)?;
-        let mut values: Vec<_> =
-            batch.iter().map(|_| Value { session: self.id, tensors: Vec::new() }).collect();
-        for tensors in by_party {
-            values.iter_mut().zip(tensors).for_each(|(value, tensor)| value.tensors.push(tensor));
-        }
-        Ok(values)
+        let mut by_party: Vec<_> = by_party.into_iter().map(Vec::into_iter).collect();
+        Ok(batch
+            .iter()
+            .map(|_| self.secret(by_party.iter_mut().filter_map(Iterator::next).collect()))
+            .collect())
     }
 
     /// Sends a value to the receivers `to`, or to every receiver if that is empty.
@@ -180,7 +183,7 @@ impl Session {
     /// A local session returns it. A deployed party stores its parcel under `name`, or under the next
     /// number, and learns nothing.
     pub fn reveal(&mut self, value: &Value, to: &[&str], name: Option<&str>) -> Result<Option<Plain>> {
-        self.check_own(&[value])?;
+        self.admit(&[value])?;
         name.map_or(Ok(()), names::check_result_name)?;
         let receivers = names::receivers(to)?;
         let label = serde_json::json!([name, receivers]).to_string();
@@ -199,18 +202,30 @@ impl Session {
 
     /// Tells a value to every party.
     pub fn declassify(&mut self, value: &Value) -> Result<Plain> {
-        self.check_own(&[value])?;
+        self.admit(&[value])?;
         let task = async |index: usize, m: &_| ops::declassify(m, &value.tensors[index]).await;
         Ok(self.parties.run(transfer_work(value.shape()), task)?.swap_remove(0))
     }
 
-    fn check_own(&self, values: &[&Value]) -> Result<()> {
+    /// Checks that the operands are this session's, and makes deployed parties agree on which they are.
+    /// Dtypes and shapes alone would not tell one party's `x * y` from another's `x * z`.
+    fn admit(&self, operands: &[&Value]) -> Result<()> {
         ensure!(
-            values.iter().all(|value| value.session == self.id),
+            operands.iter().all(|value| value.session == self.id),
             InvalidHandle,
             "a value belongs to another session; use it only in the session that made it"
         );
+        if let Role::Deployed(_) = self.role {
+            let mut hasher = FxHasher::default();
+            operands.iter().for_each(|value| hasher.write_u64(value.serial));
+            self.parties.machines().iter().for_each(|machine| machine.net().begin_step(hasher.finish()));
+        }
         Ok(())
+    }
+
+    fn secret(&mut self, tensors: Vec<Tensor>) -> Value {
+        self.secrets_made += 1;
+        Value { session: self.id, serial: self.secrets_made, tensors }
     }
 }
 
@@ -250,6 +265,7 @@ fn mention_uploads(cause: Error, name: &InputName) -> Error {
 fn holds_no_data() -> Error {
     error!(
         Unsupported,
-        "a deployed party holds no data in the clear; let a client upload it, and read it as that client's input"
+        "a deployed party holds no data in the clear; let a client upload it, and read it as \
+         that client's input"
     )
 }
