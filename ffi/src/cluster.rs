@@ -39,7 +39,8 @@ pub unsafe extern "C" fn privpy_cluster_create(
 }
 
 /// A JSON object with the settings and `processes`, a list of `label`, `config` and `runs_program`.
-/// A program started with `PRIVPY_CONFIG` set to a `config` runs as that party. Free it with `privpy_text_free`.
+/// A program started with `PRIVPY_CONFIG` set to a `config` runs as that party.
+/// Free the text with `privpy_text_free`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn privpy_cluster_describe(
     cluster: *const privpy_cluster,

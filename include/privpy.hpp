@@ -1,0 +1,377 @@
+// PrivPy for C++17: ownership, operators and exceptions over privpy.h, which documents each call.
+#ifndef PRIVPY_HPP
+#define PRIVPY_HPP
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+#include "privpy.h"
+
+namespace privpy {
+
+using Shape = std::vector<std::size_t>;
+using Axes = std::vector<std::ptrdiff_t>;
+
+/// A failed call. `status()` is one of `PRIVPY_ERROR_*`.
+class Error : public std::runtime_error {
+public:
+    Error(privpy_status status, const std::string &message) : std::runtime_error(message), status_(status) {}
+    privpy_status status() const noexcept { return status_; }
+
+private:
+    privpy_status status_;
+};
+
+/// Throws unless a C call succeeded.
+inline void check(privpy_status status) {
+    if (status != PRIVPY_OK) throw Error(status, privpy_last_error());
+}
+
+namespace detail {
+
+template <class T>
+using IfNumber = std::enable_if_t<std::is_arithmetic_v<T>, int>;
+
+/// C would silently end the text at a zero byte.
+inline const char *text(const std::string &text) {
+    if (text.find('\0') != std::string::npos) throw Error(PRIVPY_ERROR_VALUE, "a text holds a zero byte");
+    return text.c_str();
+}
+
+inline const char *text_or_null(const std::string &given) { return given.empty() ? nullptr : text(given); }
+
+}  // namespace detail
+
+/// An array in the clear, in row-major order. Its dtype follows from the C++ type of its elements.
+class Plain {
+public:
+    /// A scalar.
+    template <class T, detail::IfNumber<T> = 0>
+    Plain(T value) : Plain(std::vector<T>{value}, Shape{}) {}
+
+    /// A vector.
+    template <class T, detail::IfNumber<T> = 0>
+    Plain(const std::vector<T> &values) : Plain(values, Shape{values.size()}) {}
+
+    template <class T, detail::IfNumber<T> = 0>
+    Plain(const std::vector<T> &values, Shape shape) : shape_(std::move(shape)) {
+        // A product that wraps is past the library's limits, and is refused before any data is read.
+        std::size_t count = 1;
+        for (std::size_t axis : shape_) count *= axis;
+        if (count != values.size()) throw Error(PRIVPY_ERROR_VALUE, "the values do not fill the shape");
+        if constexpr (std::is_same_v<T, bool>) {
+            dtype_ = PRIVPY_DTYPE_BOOL;
+            bools_.assign(values.begin(), values.end());
+        } else if constexpr (std::is_integral_v<T>) {
+            dtype_ = PRIVPY_DTYPE_INTEGER;
+            integers_.assign(values.begin(), values.end());
+            if (!std::equal(values.begin(), values.end(), integers_.begin(), is_same_number<T>))
+                throw Error(PRIVPY_ERROR_RANGE, "an integer does not fit int64_t; convert it to double");
+        } else {
+            reals_.assign(values.begin(), values.end());
+        }
+    }
+
+    /// Copies what a C call returned, and frees it.
+    static Plain adopt(privpy_plain *handle) {
+        const std::unique_ptr<privpy_plain, void (*)(privpy_plain *)> owner(handle, privpy_plain_free);
+        privpy_array array{};
+        array.struct_size = sizeof array;
+        check(privpy_plain_view(handle, &array));
+        if (array.dtype == PRIVPY_DTYPE_BOOL) return copy_of<bool, std::uint8_t>(array);
+        if (array.dtype == PRIVPY_DTYPE_INTEGER) return copy_of<std::int64_t, std::int64_t>(array);
+        return copy_of<double, double>(array);
+    }
+
+    std::uint32_t dtype() const noexcept { return dtype_; }
+    const Shape &shape() const noexcept { return shape_; }
+
+    /// The elements, converted to `T`.
+    template <class T>
+    std::vector<T> values() const {
+        if (dtype_ == PRIVPY_DTYPE_BOOL) return std::vector<T>(bools_.begin(), bools_.end());
+        if (dtype_ == PRIVPY_DTYPE_INTEGER) return std::vector<T>(integers_.begin(), integers_.end());
+        return std::vector<T>(reals_.begin(), reals_.end());
+    }
+
+    /// The only element, converted to `T`.
+    template <class T>
+    T item() const {
+        const std::vector<T> all = values<T>();
+        if (all.size() != 1) throw Error(PRIVPY_ERROR_VALUE, "item() needs one element; use values()");
+        return all[0];
+    }
+
+    /// The C view, valid while this object is.
+    privpy_array array() const noexcept {
+        const void *data = reals_.data();
+        if (dtype_ == PRIVPY_DTYPE_BOOL) data = bools_.data();
+        if (dtype_ == PRIVPY_DTYPE_INTEGER) data = integers_.data();
+        privpy_array array{};
+        array.struct_size = sizeof array;
+        array.dtype = dtype_;
+        array.ndim = shape_.size();
+        array.shape = shape_.data();
+        array.data = data;
+        return array;
+    }
+
+private:
+    template <class T>
+    static bool is_same_number(T given, std::int64_t kept) {
+        return static_cast<T>(kept) == given && (std::is_signed_v<T> || kept >= 0);
+    }
+
+    template <class T, class Stored>
+    static Plain copy_of(const privpy_array &array) {
+        Shape shape(array.shape, array.shape + array.ndim);
+        std::size_t count = 1;
+        for (std::size_t axis : shape) count *= axis;
+        const auto *data = static_cast<const Stored *>(array.data);
+        return Plain(std::vector<T>(data, data + count), std::move(shape));
+    }
+
+    std::uint32_t dtype_ = PRIVPY_DTYPE_REAL;
+    Shape shape_;
+    std::vector<std::uint8_t> bools_;
+    std::vector<std::int64_t> integers_;
+    std::vector<double> reals_;
+};
+
+/// A secret array or a public constant. Copies are cheap. Once its session is closed, using it throws.
+class Value {
+public:
+    /// Calls `function(session, arguments..., &out)`, which is any C function that makes a value.
+    template <class Function, class... Arguments>
+    static Value make(privpy_session *session, Function function, Arguments... arguments) {
+        privpy_value *handle = nullptr;
+        check(function(session, arguments..., &handle));
+        return Value(session, handle);
+    }
+
+    privpy_value *handle() const noexcept { return handle_.get(); }
+    privpy_session *session() const noexcept { return session_; }
+
+    std::uint32_t dtype() const { return info().dtype; }
+    bool is_secret() const { return info().is_secret; }
+    Shape shape() const {
+        const privpy_info facts = info();
+        return Shape(facts.shape, facts.shape + facts.ndim);
+    }
+
+    /// Sends the value to receivers: all, if `to` is empty. A deployed party gets nothing back.
+    std::optional<Plain> reveal(const std::vector<std::string> &to = {}, const std::string &name = "") const {
+        std::vector<const char *> receivers;
+        for (const std::string &receiver : to) receivers.push_back(detail::text(receiver));
+        privpy_plain *plain = nullptr;
+        check(privpy_value_reveal(session_, handle(), receivers.data(), receivers.size(),
+                                  detail::text_or_null(name), &plain));
+        if (plain == nullptr) return std::nullopt;
+        return Plain::adopt(plain);
+    }
+
+    /// Tells the value to every party.
+    Plain declassify() const {
+        privpy_plain *plain = nullptr;
+        check(privpy_value_declassify(session_, handle(), &plain));
+        return Plain::adopt(plain);
+    }
+
+    Value cast(std::uint32_t dtype) const { return make(session_, privpy_value_cast, handle(), dtype); }
+    Value reshape(const Axes &shape) const {
+        return make(session_, privpy_value_reshape, handle(), shape.data(), shape.size());
+    }
+    /// Reverses the axes if none are given.
+    Value transpose(const Axes &axes = {}) const {
+        return make(session_, privpy_value_transpose, handle(), or_null(axes), axes.size());
+    }
+    /// The vector of the elements at row-major positions.
+    Value take(const std::vector<std::size_t> &positions) const {
+        const std::size_t count = positions.size();
+        return make(session_, privpy_value_take, handle(), positions.data(), &count, std::size_t{1});
+    }
+    /// Reduces all axes if none are given. `kind` is one of `PRIVPY_REDUCTION_*`.
+    Value reduce(std::uint32_t kind, const Axes &axes = {}, bool keepdims = false) const {
+        return make(session_, privpy_value_reduce, kind, handle(), or_null(axes), axes.size(), keepdims);
+    }
+    Value sum(const Axes &axes = {}) const { return reduce(PRIVPY_REDUCTION_SUM, axes); }
+    Value mean(const Axes &axes = {}) const { return reduce(PRIVPY_REDUCTION_MEAN, axes); }
+
+private:
+    Value(privpy_session *session, privpy_value *handle)
+        : session_(session), handle_(handle, privpy_value_free) {}
+
+    static const std::ptrdiff_t *or_null(const Axes &axes) { return axes.empty() ? nullptr : axes.data(); }
+
+    privpy_info info() const {
+        privpy_info facts{};
+        facts.struct_size = sizeof facts;
+        check(privpy_value_info(handle(), &facts));
+        return facts;
+    }
+
+    privpy_session *session_;
+    std::shared_ptr<privpy_value> handle_;
+};
+
+namespace detail {
+
+template <class Function>
+Value value_of(privpy_session *session, Function function, const Plain &plain) {
+    const privpy_array array = plain.array();
+    return Value::make(session, function, &array);
+}
+
+inline Value operand(const Value &, const Value &value) { return value; }
+inline Value operand(const Value &beside, const Plain &plain) {
+    return value_of(beside.session(), privpy_value_constant, plain);
+}
+
+/// Holds when one operand is a value, and the other a value or something public.
+template <class X, class Y>
+using IfOperands = std::enable_if_t<
+    (std::is_same_v<X, Value> && (std::is_same_v<Y, Value> || std::is_convertible_v<Y, Plain>)) ||
+        (std::is_convertible_v<X, Plain> && std::is_same_v<Y, Value>),
+    int>;
+
+template <class X, class Y, class Function, class... Leading>
+Value of_two(const X &x, const Y &y, Function function, Leading... leading) {
+    const Value *value = nullptr;
+    if constexpr (std::is_same_v<X, Value>) value = &x;
+    else value = &y;
+    return Value::make(value->session(), function, leading..., operand(*value, x).handle(),
+                       operand(*value, y).handle());
+}
+
+}  // namespace detail
+
+/// A local session or a deployed party. Its destructor closes it, but only `close()` reports the outcome.
+class Session {
+public:
+    /// An empty `config_path` means `PRIVPY_CONFIG`, or else the defaults.
+    explicit Session(const std::string &config_path = "", const std::string &overrides = "") {
+        privpy_session *handle = nullptr;
+        check(privpy_session_open(detail::text_or_null(config_path), detail::text(overrides), &handle));
+        handle_.reset(handle);
+    }
+
+    void close() { check(privpy_session_close(handle())); }
+    privpy_session *handle() const noexcept { return handle_.get(); }
+
+    /// The settings, as JSON.
+    std::string describe() const {
+        privpy_text *text = nullptr;
+        check(privpy_session_describe(handle(), &text));
+        const std::unique_ptr<privpy_text, void (*)(privpy_text *)> owner(text, privpy_text_free);
+        const char *json = nullptr;
+        check(privpy_text_view(text, &json));
+        return json;
+    }
+
+    /// Whether this process hosts every party, and so can play the clients.
+    bool is_local() const { return describe().find("\"party\":null") != std::string::npos; }
+
+    privpy_stats stats() const {
+        privpy_stats stats{};
+        stats.struct_size = sizeof stats;
+        check(privpy_session_stats(handle(), &stats));
+        return stats;
+    }
+
+    /// An empty `name` means the client's unnamed input.
+    void provide(const std::string &client, const std::string &name, const Plain &plain) {
+        const privpy_array array = plain.array();
+        check(privpy_session_provide(handle(), detail::text(client), detail::text_or_null(name), &array));
+    }
+    Value input(const std::string &client, const std::string &name = "") {
+        return Value::make(handle(), privpy_value_input, detail::text(client), detail::text_or_null(name));
+    }
+    Value share(const Plain &plain) { return detail::value_of(handle(), privpy_value_share, plain); }
+    Value constant(const Plain &plain) { return detail::value_of(handle(), privpy_value_constant, plain); }
+
+private:
+    // Closing twice is harmless, because a stale handle is refused.
+    struct Closer {
+        void operator()(privpy_session *session) const noexcept { privpy_session_close(session); }
+    };
+    std::unique_ptr<privpy_session, Closer> handle_;
+};
+
+/// `kind` is one of `PRIVPY_UNARY_*`.
+inline Value unary(std::uint32_t kind, const Value &x) {
+    return Value::make(x.session(), privpy_value_unary, kind, x.handle());
+}
+
+/// `kind` is one of `PRIVPY_BINARY_*`. Here and below, one operand may be a public number, vector or `Plain`.
+template <class X, class Y, detail::IfOperands<X, Y> = 0>
+Value binary(std::uint32_t kind, const X &x, const Y &y) {
+    return detail::of_two(x, y, privpy_value_binary, kind);
+}
+
+template <class X, class Y, detail::IfOperands<X, Y> = 0>
+Value matmul(const X &x, const Y &y) {
+    return detail::of_two(x, y, privpy_value_matmul);
+}
+
+template <class X, class Y, detail::IfOperands<X, Y> = 0>
+Value outer(const X &x, const Y &y) {
+    return detail::of_two(x, y, privpy_value_outer);
+}
+
+/// `x` where `condition` holds, and `y` elsewhere. Both may be public.
+template <class X, class Y>
+Value where(const Value &condition, const X &x, const Y &y) {
+    return Value::make(condition.session(), privpy_value_where, condition.handle(),
+                       detail::operand(condition, x).handle(), detail::operand(condition, y).handle());
+}
+
+inline Value concatenate(const std::vector<Value> &parts, std::ptrdiff_t axis = 0) {
+    if (parts.empty()) throw Error(PRIVPY_ERROR_VALUE, "need at least one array to concatenate");
+    std::vector<const privpy_value *> handles;
+    for (const Value &part : parts) handles.push_back(part.handle());
+    return Value::make(parts[0].session(), privpy_value_concatenate, handles.data(), handles.size(), axis);
+}
+
+#define PRIVPY_DEFINE_UNARY(name, KIND) \
+    inline Value name(const Value &x) { return unary(PRIVPY_UNARY_##KIND, x); }
+PRIVPY_DEFINE_UNARY(operator-, NEGATIVE)
+PRIVPY_DEFINE_UNARY(operator!, LOGICAL_NOT)
+PRIVPY_DEFINE_UNARY(operator~, INVERT)
+PRIVPY_DEFINE_UNARY(abs, ABSOLUTE)
+PRIVPY_DEFINE_UNARY(relu, RELU)
+PRIVPY_DEFINE_UNARY(sigmoid, SIGMOID)
+PRIVPY_DEFINE_UNARY(sqrt, SQRT)
+PRIVPY_DEFINE_UNARY(rsqrt, RSQRT)
+#undef PRIVPY_DEFINE_UNARY
+
+#define PRIVPY_DEFINE_BINARY(name, KIND)                      \
+    template <class X, class Y, detail::IfOperands<X, Y> = 0> \
+    Value name(const X &x, const Y &y) { return binary(PRIVPY_BINARY_##KIND, x, y); }
+PRIVPY_DEFINE_BINARY(operator+, ADD)
+PRIVPY_DEFINE_BINARY(operator-, SUBTRACT)
+PRIVPY_DEFINE_BINARY(operator*, MULTIPLY)
+PRIVPY_DEFINE_BINARY(operator/, DIVIDE)
+PRIVPY_DEFINE_BINARY(operator<, LESS)
+PRIVPY_DEFINE_BINARY(operator<=, LESS_EQUAL)
+PRIVPY_DEFINE_BINARY(operator>, GREATER)
+PRIVPY_DEFINE_BINARY(operator>=, GREATER_EQUAL)
+PRIVPY_DEFINE_BINARY(operator==, EQUAL)
+PRIVPY_DEFINE_BINARY(operator!=, NOT_EQUAL)
+PRIVPY_DEFINE_BINARY(operator&, BITWISE_AND)
+PRIVPY_DEFINE_BINARY(operator|, BITWISE_OR)
+PRIVPY_DEFINE_BINARY(operator^, BITWISE_XOR)
+PRIVPY_DEFINE_BINARY(minimum, MINIMUM)
+PRIVPY_DEFINE_BINARY(maximum, MAXIMUM)
+#undef PRIVPY_DEFINE_BINARY
+
+}  // namespace privpy
+
+#endif  // PRIVPY_HPP
