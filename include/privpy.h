@@ -199,70 +199,6 @@ enum privpy_unary
    * The square root.
    */
   PRIVPY_UNARY_SQRT = 7,
-  /**
-   * -1, 0 or 1.
-   */
-  PRIVPY_UNARY_SIGN = 8,
-  /**
-   * Rounds down.
-   */
-  PRIVPY_UNARY_FLOOR = 9,
-  /**
-   * Rounds up.
-   */
-  PRIVPY_UNARY_CEIL = 10,
-  /**
-   * Rounds to the nearest, and a tie to even.
-   */
-  PRIVPY_UNARY_RINT = 11,
-  /**
-   * Rounds towards zero.
-   */
-  PRIVPY_UNARY_TRUNC = 12,
-  /**
-   * `1 / x`, as a real.
-   */
-  PRIVPY_UNARY_RECIPROCAL = 13,
-  /**
-   * `e^x`.
-   */
-  PRIVPY_UNARY_EXP = 14,
-  /**
-   * `2^x`.
-   */
-  PRIVPY_UNARY_EXP2 = 15,
-  /**
-   * `e^x - 1`.
-   */
-  PRIVPY_UNARY_EXPM1 = 16,
-  /**
-   * The natural logarithm.
-   */
-  PRIVPY_UNARY_LOG = 17,
-  /**
-   * The logarithm to base 2.
-   */
-  PRIVPY_UNARY_LOG2 = 18,
-  /**
-   * The logarithm to base 10.
-   */
-  PRIVPY_UNARY_LOG10 = 19,
-  /**
-   * `log(1 + x)`.
-   */
-  PRIVPY_UNARY_LOG1P = 20,
-  /**
-   * The hyperbolic tangent.
-   */
-  PRIVPY_UNARY_TANH = 21,
-  /**
-   * The error function.
-   */
-  PRIVPY_UNARY_ERF = 22,
-  /**
-   * `clip(x + 1/2, 0, 1)`, a cheap stand-in for the sigmoid.
-   */
-  PRIVPY_UNARY_SIGMOID_PIECEWISE = 23,
 };
 #ifndef __cplusplus
 #if __STDC_VERSION__ >= 202311L
@@ -340,38 +276,6 @@ enum privpy_binary
    * `x ^ y`.
    */
   PRIVPY_BINARY_BITWISE_XOR = 14,
-  /**
-   * `x // y`.
-   */
-  PRIVPY_BINARY_FLOOR_DIVIDE = 15,
-  /**
-   * `x % y`, with the sign of `y`.
-   */
-  PRIVPY_BINARY_REMAINDER = 16,
-  /**
-   * `x ** y`.
-   */
-  PRIVPY_BINARY_POWER = 17,
-  /**
-   * Both are not zero.
-   */
-  PRIVPY_BINARY_LOGICAL_AND = 18,
-  /**
-   * Either is not zero.
-   */
-  PRIVPY_BINARY_LOGICAL_OR = 19,
-  /**
-   * Exactly one is not zero.
-   */
-  PRIVPY_BINARY_LOGICAL_XOR = 20,
-  /**
-   * `x << y`.
-   */
-  PRIVPY_BINARY_LEFT_SHIFT = 21,
-  /**
-   * `x >> y`.
-   */
-  PRIVPY_BINARY_RIGHT_SHIFT = 22,
 };
 #ifndef __cplusplus
 #if __STDC_VERSION__ >= 202311L
@@ -397,34 +301,6 @@ enum privpy_reduction
    * The arithmetic mean.
    */
   PRIVPY_REDUCTION_MEAN = 1,
-  /**
-   * The product.
-   */
-  PRIVPY_REDUCTION_PROD = 2,
-  /**
-   * The smallest.
-   */
-  PRIVPY_REDUCTION_MIN = 3,
-  /**
-   * The largest.
-   */
-  PRIVPY_REDUCTION_MAX = 4,
-  /**
-   * The position of the first smallest.
-   */
-  PRIVPY_REDUCTION_ARGMIN = 5,
-  /**
-   * The position of the first largest.
-   */
-  PRIVPY_REDUCTION_ARGMAX = 6,
-  /**
-   * Whether any is not zero.
-   */
-  PRIVPY_REDUCTION_ANY = 7,
-  /**
-   * Whether all are not zero.
-   */
-  PRIVPY_REDUCTION_ALL = 8,
 };
 #ifndef __cplusplus
 #if __STDC_VERSION__ >= 202311L
