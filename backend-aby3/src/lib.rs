@@ -6,6 +6,7 @@ mod arithmetic;
 mod boolean;
 mod conversion;
 mod io;
+mod permute;
 mod price;
 mod roles;
 mod truncation;
@@ -16,7 +17,7 @@ use std::marker::PhantomData;
 use async_trait::async_trait;
 use privpy_core::{
     Bilinear, Booleans, Description, Engine, Extension, Instruction, Network, Parcel, Price, Products,
-    Result, Scheme, Select, Settings, Share, Truncate, Truncation,
+    Result, Scheme, Select, Settings, Share, Shuffle, Truncate, Truncation,
 };
 use privpy_kernels::{W64, W128, Word};
 
@@ -34,7 +35,15 @@ impl Scheme for Aby3 {
             parties: 3..=3,
             is_private: true,
             security: "semi-honest: private while all three servers follow the protocol and no two collude",
-            extensions: &[Array, Dot, Outer, Extension::Truncation, BitExtraction, Select],
+            extensions: &[
+                Array,
+                Dot,
+                Outer,
+                Extension::Truncation,
+                BitExtraction,
+                Select,
+                Extension::Shuffle,
+            ],
             truncations: &[Truncation::WrapFree, Truncation::OneRound],
         }
     }
@@ -108,6 +117,10 @@ impl<W: Word> Engine for Server<W> {
     }
 
     fn booleans(&self) -> Option<&dyn Booleans> {
+        Some(self)
+    }
+
+    fn shuffling(&self) -> Option<&dyn Shuffle> {
         Some(self)
     }
 

@@ -15,6 +15,7 @@ pub fn of(settings: &Settings, instruction: Instruction) -> Price {
         }
         Instruction::Input | Instruction::Open | Instruction::Product { .. } => Price::new(1, 3 * word),
         Instruction::Truncate(rescale) => Price::new(1, truncation(rescale)),
+        Instruction::Shuffle => Price::new(3, 5 * word),
         Instruction::And => Price::new(1, 3),
         Instruction::Inject => Price::new(1, 5 * word),
         Instruction::Select => Price::new(1, 7 * word),

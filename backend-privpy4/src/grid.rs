@@ -21,6 +21,9 @@ pub const COLUMN: usize = 1;
 
 const PARTY_AT: [[usize; 2]; 2] = [[0, 3], [2, 1]];
 
+/// The parties of each column, by rows.
+pub const COLUMNS: [[usize; 2]; 2] = [[PARTY_AT[0][0], PARTY_AT[1][0]], [PARTY_AT[0][1], PARTY_AT[1][1]]];
+
 /// A row and a column.
 #[derive(Clone, Copy)]
 pub struct Seat([usize; 2]);

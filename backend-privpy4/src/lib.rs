@@ -7,6 +7,7 @@ mod boolean;
 mod conversion;
 mod grid;
 mod io;
+mod permute;
 mod price;
 mod truncation;
 
@@ -16,7 +17,7 @@ use std::marker::PhantomData;
 use async_trait::async_trait;
 use privpy_core::{
     Bilinear, Booleans, Description, Engine, Extension, Instruction, Network, Parcel, Price, Products,
-    Realign, Result, Scheme, Select, Settings, Share, Truncate, Truncation,
+    Realign, Result, Scheme, Select, Settings, Share, Shuffle, Truncate, Truncation,
 };
 use privpy_kernels::{W64, W128, Word};
 
@@ -34,7 +35,15 @@ impl Scheme for PrivPy4 {
             parties: 4..=4,
             is_private: true,
             security: "semi-honest: private while all four servers follow the protocol and no two collude",
-            extensions: &[Array, Dot, Outer, Extension::Truncation, BitExtraction, Select],
+            extensions: &[
+                Array,
+                Dot,
+                Outer,
+                Extension::Truncation,
+                BitExtraction,
+                Select,
+                Extension::Shuffle,
+            ],
             truncations: &[Truncation::WrapFree, Truncation::OneRound],
         }
     }
@@ -109,6 +118,10 @@ impl<W: Word> Engine for Server<W> {
     }
 
     fn booleans(&self) -> Option<&dyn Booleans> {
+        Some(self)
+    }
+
+    fn shuffling(&self) -> Option<&dyn Shuffle> {
         Some(self)
     }
 

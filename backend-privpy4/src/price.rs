@@ -16,6 +16,7 @@ pub fn of(settings: &Settings, instruction: Instruction) -> Price {
             Price::new(1, wrap_free(bits))
         }
         Instruction::Truncate(_) => Price::new(0, 0),
+        Instruction::Shuffle => Price::new(2, 10 * word),
         Instruction::And => Price::new(1, 8),
         Instruction::Inject | Instruction::Select => Price::new(1, 16 * word),
         Instruction::Bit(position) => {

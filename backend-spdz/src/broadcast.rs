@@ -13,6 +13,7 @@ pub const DIGEST_BYTES: usize = 32;
 pub enum Subject {
     Coins,
     MacCheck,
+    Summands,
 }
 
 /// One server's record of the run's broadcasts.
@@ -34,6 +35,11 @@ impl Broadcast {
             transcript: RefCell::default(),
             has_bystanders: net.parties() > 2,
         })
+    }
+
+    /// What tells this run from all others.
+    pub fn run(&self) -> &[u8] {
+        &*self.run
     }
 
     /// Notes something that every honest server must have concluded alike.

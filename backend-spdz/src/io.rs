@@ -1,47 +1,93 @@
 //! Inputs and results that a cheating server cannot alter, for clients that are not online.
 
-use privpy_core::prg::{Key, derive_key, fresh_key};
-use privpy_core::{Engine, Network, Parcel, Result, Share, Words, ensure, error, to_signed, zip_words};
-use privpy_kernels::Word;
+use privpy_core::prg::{Key, derive_key, draw, fresh_key};
+use privpy_core::{
+    Bilinear, Engine, MatrixProduct, Network, Parcel, Products, Result, Share, Words, ensure, error,
+    to_signed, zip_words,
+};
+use privpy_kernels::{Cipher, Keystream, Word};
 
 use crate::broadcast::{DIGEST_BYTES, exchange_bytes};
 use crate::opening::{combine_shares, random_combination};
 use crate::preprocessing::Order;
 use crate::{EXTRA_BITS, Server};
 
-/// Random values that an owner adds to an input. A server that tampers with the tag key learns a bit of a
-/// combination that they are part of, at even odds of being caught; it needs more such bits than there are guards.
+/// How many random subsets of an input are checked. Each has a guard: a random value of the owner's, with a tag.
 pub const GUARDS: usize = 64;
 
 /// The owner's side of an input: summands of the values and the guards, of each times a tag key, and of that key.
 pub fn split<W: Word>(secrets: &[i128], parties: usize) -> Result<Vec<Parcel>> {
     let random = Parcel::Seed(fresh_key()?).summand::<W>(GUARDS + 1)?;
-    let (tag_key, guards) = (random[0], &random[1..]);
-    let values = || secrets.iter().map(|&secret| W::from_i128(secret)).chain(guards.iter().copied());
-    let all: Vec<W> = values().chain(values().map(|value| value * tag_key)).chain([tag_key]).collect();
-    Parcel::split(Words::collect(all.into_iter()), parties)
+    let (guarded, tag_key) = (secrets.len() + GUARDS, &random[GUARDS]);
+    let value =
+        |index: usize| secrets.get(index).map_or_else(|| random[index - secrets.len()], |&x| W::from_i128(x));
+    let all = Words::collect((0..2 * guarded + 1).map(|index| match index / guarded {
+        0 => value(index),
+        1 => value(index - guarded) * *tag_key,
+        _ => *tag_key,
+    }));
+    let parcels = Parcel::split(all.clone(), parties);
+    all.wipe();
+    random.wipe();
+    parcels
+}
+
+/// For each bit of a 64-bit coin that every value has, its guard plus the values whose coin has that bit.
+fn subset_sums<W: Word>(coins: &Key, values_then_guards: &[W]) -> Words<W> {
+    let (values, guards) = values_then_guards.split_at(values_then_guards.len() - GUARDS);
+    // Summing by the bytes of the coins takes 8 additions for each value instead of 32.
+    let mut by_byte = vec![[W::ZERO; 256]; GUARDS / 8];
+    for (&value, coin) in
+        values.iter().zip(draw::<u64>(&mut Keystream::new(Cipher::ChaCha12, coins), values.len()).iter())
+    {
+        by_byte.iter_mut().zip(coin.to_le_bytes()).for_each(|(sums, byte)| sums[usize::from(byte)] += value);
+    }
+    Words::collect(guards.iter().enumerate().map(|(bit, &guard)| {
+        (0..256)
+            .filter(|byte| byte >> (bit % 8) & 1 == 1)
+            .fold(guard, |sum, byte| sum + by_byte[bit / 8][byte])
+    }))
 }
 
 impl<W: Word> Server<W> {
-    /// Authenticates the summands, and then checks the owner's tags on a random combination without opening
-    /// anything but a zero. So a stored input can be used in any number of runs.
+    /// Authenticates the summands, and checks the owner's tags on random subsets.
+    ///
+    /// The tag key outlives the run, so a cheater must not get to try guesses at it. Any alteration passes only if
+    /// its guess is right in every bit. Whatever goes wrong once the test is being opened, a lost connection
+    /// included, is reported as cheating, and the caller must then never use these parcels again.
     pub(crate) async fn input_from_owner(&self, net: &Network, parcel: &Parcel, len: usize) -> Result<Share> {
         let guarded = len + GUARDS;
         let summands = parcel.summand(2 * guarded + 1)?;
-        let (all, blind) = net.both(self.authenticate(net, &summands), self.random(net, 1)).await?;
+        let (all, blinds) = net.both(self.authenticate(net, &summands), self.random(net, GUARDS)).await?;
         let coins = self.broadcast.toss_coins(net).await?;
-        let [values, tags] = [0, 1].map(|part| combine_shares::<W>(&coins, &all.block(guarded, part)));
-        let gap = self.multiply(net, &values, &all.block(1, 2 * guarded)).await?.sub(&tags);
-        let opened = self.open_whole(net, &self.multiply(net, &gap, &blind).await?).await?;
-        if opened.lane::<W>(0) != [W::ZERO] {
-            self.retire_key();
-            return Err(error!(
-                Cheating,
-                "cheating detected: an input fails its owner's check, so a party altered it or its shares are \
-                 damaged; have the owner share it again"
-            ));
-        }
-        Ok(all.slice(0..len))
+        let [values, tags] = [0, 1].map(|part| {
+            Share::new([0, 1].map(|lane| subset_sums::<W>(&coins, all.block(guarded, part).lane(lane))))
+        });
+        let form = Bilinear::Matrix(MatrixProduct {
+            stack: 1,
+            rows: GUARDS,
+            inner: 1,
+            columns: 1,
+            column_major: [false; 2],
+        });
+        let gaps = self.product(net, &form, &values, &all.block(1, 2 * guarded), None).await?.sub(&tags);
+        // An odd factor hides a gap, but cannot make it zero.
+        let blinded = self.multiply(net, &gaps, &blinds.scale(2).add_multiple(&self.one, 1)).await?;
+        self.check(net).await?;
+
+        let cause = match self.open_committed(net, &blinded).await {
+            Ok(opened) if opened.iter().all(|&gap| gap == W::ZERO) => return Ok(all.slice(0..len)),
+            Ok(_) => "cheating detected: a party altered an input, or its shares are damaged".into(),
+            Err(error) => format!("the check of an input was broken off, which a cheater would do ({error})"),
+        };
+        self.retire_key();
+        Err(error!(Cheating, "{cause}; its owner must share it again"))
+    }
+
+    /// The extra bits hold the carries of a computation, so they are masked before anyone sees the value.
+    async fn with_extra_bits_masked(&self, net: &Network, x: &Share) -> Result<Share> {
+        let half = 1 << (Self::RING_BITS / 2);
+        Ok(x.add(&self.random(net, x.len()).await?.scale(half).scale(half)))
     }
 
     /// Shares, with MACs, the sum of one summand from each server. Each hides its summand under its own summand
@@ -61,11 +107,9 @@ impl<W: Word> Server<W> {
     }
 
     /// The first check keeps an altered value from being shown; the second, an altered opening from being used.
-    /// The extra bits would show the carries of the computation, so they are masked.
     pub(crate) async fn open_to_servers(&self, net: &Network, x: &Share) -> Result<Vec<i128>> {
-        let (mask, ()) = net.both(self.random(net, x.len()), self.check(net)).await?;
-        let half = 1 << (Self::RING_BITS / 2);
-        let opened = self.open_whole(net, &x.add(&mask.scale(half).scale(half))).await?;
+        let (x, ()) = net.both(self.with_extra_bits_masked(net, x), self.check(net)).await?;
+        let opened = self.open_whole(net, &x).await?;
         self.check(net).await?;
         Ok(to_signed(opened.lane::<W>(0), Self::RING_BITS))
     }
@@ -75,10 +119,10 @@ impl<W: Word> Server<W> {
     /// pad, so the receiver can tell that these seeds made it.
     pub(crate) async fn parcel_for_receiver(&self, net: &Network, x: &Share) -> Result<Parcel> {
         let (len, seed) = (x.len(), fresh_key()?);
-        let (own_pad, commitment) =
-            (Parcel::Seed(seed.clone()).summand(len + 1)?, seed_commitment(net.party(), &*seed));
-        let (pad, commitments) =
-            net.both(self.authenticate(net, &own_pad), exchange_bytes(net, &*commitment)).await?;
+        let own_pad = Parcel::Seed(seed.clone()).summand(len + 1)?;
+        let commitment = seed_commitment(self.broadcast.run(), net.party(), &*seed);
+        let pad = net.both(self.authenticate(net, &own_pad), exchange_bytes(net, &*commitment));
+        let ((pad, commitments), x) = net.both(pad, self.with_extra_bits_masked(net, x)).await?;
         self.broadcast.record(&commitments.concat());
         let coins = self.broadcast.toss_coins(net).await?;
         // The pad's last element hides the combination.
@@ -87,7 +131,7 @@ impl<W: Word> Server<W> {
         self.check(net).await?;
 
         // All vouch for the public record, and the first carries it.
-        let record = [&commitments.concat()[..], &*coins, opened.lane(0)].concat();
+        let record = [&commitments.concat()[..], self.broadcast.run(), &*coins, opened.lane(0)].concat();
         let carried = if net.party() == 0 { &record[..] } else { &[] };
         let parcel = zeroize::Zeroizing::new([&*seed, blake3::hash(&record).as_bytes(), carried].concat());
         Ok(Parcel::Words(Words::collect(parcel.iter().copied()).cast()))
@@ -98,7 +142,7 @@ impl<W: Word> Server<W> {
 pub fn combine<W: Word>(parcels: &[Parcel], len: usize) -> Result<Vec<i128>> {
     let altered =
         "cheating detected: the servers' parts of this result do not fit together, so one was altered";
-    let record_bytes = (parcels.len() + 1) * DIGEST_BYTES + (len + 1) * size_of::<W>();
+    let record_bytes = (parcels.len() + 2) * DIGEST_BYTES + (len + 1) * size_of::<W>();
     let mut contents: Vec<&[u8]> = Vec::new();
     for (party, parcel) in parcels.iter().enumerate() {
         let due = 2 * DIGEST_BYTES + if party == 0 { record_bytes } else { 0 };
@@ -109,13 +153,18 @@ pub fn combine<W: Word>(parcels: &[Parcel], len: usize) -> Result<Vec<i128>> {
     }
     let record = &contents.first().ok_or_else(|| error!(Cheating, "{altered}"))?[2 * DIGEST_BYTES..];
     let (commitments, rest) = record.split_at(parcels.len() * DIGEST_BYTES);
+    let (run, rest) = rest.split_at(DIGEST_BYTES);
     let (coins, opened) = rest.split_at(DIGEST_BYTES);
     let digest = blake3::hash(record);
 
     let mut seeds = Vec::new();
     for (party, (content, commitment)) in contents.iter().zip(commitments.chunks(DIGEST_BYTES)).enumerate() {
         let (seed, vouched) = content[..2 * DIGEST_BYTES].split_at(DIGEST_BYTES);
-        ensure!(digest == *vouched && seed_commitment(party, seed)[..] == *commitment, Cheating, "{altered}");
+        ensure!(
+            digest == *vouched && seed_commitment(run, party, seed)[..] == *commitment,
+            Cheating,
+            "{altered}"
+        );
         seeds.push(Parcel::Seed(key_of(seed)));
     }
     let (pad, opened) = (Parcel::combine::<W>(&seeds, len + 1)?, bytemuck::cast_slice::<u8, W>(opened));
@@ -123,8 +172,8 @@ pub fn combine<W: Word>(parcels: &[Parcel], len: usize) -> Result<Vec<i128>> {
     Ok(to_signed(&zip_words!(opened in opened[..len], pad => opened - pad), W::BITS - EXTRA_BITS))
 }
 
-fn seed_commitment(party: usize, seed: &[u8]) -> Key {
-    derive_key("privpy spdz seed of an output pad", &[&(party as u64).to_le_bytes(), seed])
+fn seed_commitment(run: &[u8], party: usize, seed: &[u8]) -> Key {
+    derive_key("privpy spdz seed of an output pad", &[run, &(party as u64).to_le_bytes(), seed])
 }
 
 fn key_of(bytes: &[u8]) -> Key {

@@ -64,7 +64,7 @@ impl Scheme for Spdz {
     }
 
     fn price(&self, settings: &Settings, instruction: Instruction) -> Option<Price> {
-        Some(price::of(settings, instruction))
+        price::of(settings, instruction)
     }
 
     async fn start(&self, net: &Network, settings: &Settings) -> Result<Box<dyn Engine>> {
@@ -123,6 +123,13 @@ impl<W: Word> Server<W> {
     }
 }
 
+impl<W> Drop for Server<W> {
+    fn drop(&mut self) {
+        self.one.wipe();
+        self.one_bit.wipe();
+    }
+}
+
 #[async_trait(?Send)]
 impl<W: Word> Engine for Server<W> {
     fn one(&self) -> Share {
@@ -138,6 +145,9 @@ impl<W: Word> Engine for Server<W> {
     }
 
     async fn random(&self, net: &Network, len: usize) -> Result<Share> {
+        if len == 0 {
+            return Ok(self.one.zeros(0));
+        }
         let reservation = self.reserve(net, Order::Random { len }).await?;
         net.round().await?;
         Ok(self.preprocessing.redeem(net, reservation).await?.numbers)
@@ -152,6 +162,8 @@ impl<W: Word> Engine for Server<W> {
     }
 
     async fn finish(&self, net: &Network) -> Result<()> {
+        // A run that was tampered with must not end as a success, even if it released nothing.
+        self.check(net).await?;
         self.preprocessing.finish(net).await
     }
 

@@ -5,7 +5,7 @@ use std::cell::{Cell, RefCell};
 use polyval::Polyval;
 use polyval::universal_hash::UniversalHash;
 use privpy_core::prg::{Key, derive_key, draw};
-use privpy_core::{Element, Network, Result, Share, ensure, zip_words};
+use privpy_core::{Element, Network, Result, Share, Words, ensure, zip_words};
 use privpy_kernels::{Cipher, Keystream, W64, Word};
 
 use crate::broadcast::Subject;
@@ -72,6 +72,18 @@ impl<W: Word> Server<W> {
         let opened = self.sum_of_summands(net, &x.only_lane(0)).await?;
         self.note(net, x, &opened).await?;
         Ok(opened)
+    }
+
+    /// [`Server::open_whole`] with each summand fixed before any is seen, for a value that is acted on at once.
+    pub(crate) async fn open_committed(&self, net: &Network, x: &Share) -> Result<Words<W>> {
+        self.refuse_retired_key()?;
+        let mut sum = Words::<W>::zeros(x.len());
+        for summand in self.broadcast.commit_and_open(net, Subject::Summands, x.lane(0)).await? {
+            let summand = summand.chunks_exact(size_of::<W>()).map(bytemuck::pod_read_unaligned::<W>);
+            sum.make_mut().iter_mut().zip(summand).for_each(|(sum, summand)| *sum += summand);
+        }
+        self.note(net, x, &Share::new([sum.clone()])).await?;
+        Ok(sum)
     }
 
     /// Broadcasts one lane, and sums everyone's. One round.
@@ -190,5 +202,5 @@ pub fn random_combination<W: Word>(coins: &Key, values: &[W]) -> W {
 
 /// [`random_combination`] of shared values.
 pub fn combine_shares<W: Word>(coins: &Key, x: &Share) -> Share {
-    Share::new([0, 1].map(|lane| privpy_core::Words::single(random_combination::<W>(coins, x.lane(lane)))))
+    Share::new([0, 1].map(|lane| Words::single(random_combination::<W>(coins, x.lane(lane)))))
 }

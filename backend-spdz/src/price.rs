@@ -8,7 +8,7 @@ use crate::io::GUARDS;
 use crate::opening::check_bytes;
 use crate::preprocessing::ORDER_BYTES;
 
-pub fn of(settings: &Settings, instruction: Instruction) -> Price {
+pub fn of(settings: &Settings, instruction: Instruction) -> Option<Price> {
     let parties = settings.parties as u64;
     let word = u64::from(settings.ring_bits + EXTRA_BITS);
     // Each server sends the same to every other, and its orders to the dealer.
@@ -21,8 +21,12 @@ pub fn of(settings: &Settings, instruction: Instruction) -> Price {
     let committed = |bytes: usize| (4 * DIGEST_BYTES + bytes) as u64;
     let coins = committed(DIGEST_BYTES);
     let check = coins + committed(check_bytes(word as usize / 8));
-    match instruction {
-        Instruction::Input => price(6, 2 * word, 4, coins + (2 * GUARDS as u64 + 6) * word / 8),
+    Some(match instruction {
+        Instruction::Shuffle => return None,
+        Instruction::Input => {
+            let test = committed(GUARDS * word as usize / 8);
+            price(11, 2 * word, 4, coins + (5 * GUARDS as u64 + 2) * word / 8 + check + test)
+        }
         Instruction::Open => price(9, word, 1, 2 * check),
         Instruction::Product { operands, rescale } => {
             let steps = 1 + u64::from(rescale.is_some());
@@ -36,5 +40,5 @@ pub fn of(settings: &Settings, instruction: Instruction) -> Price {
             let tree = CarryTree::new(position);
             price(1 + tree.levels, word + 2 * tree.gates, 1 + tree.levels, 0)
         }
-    }
+    })
 }

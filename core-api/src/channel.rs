@@ -101,9 +101,7 @@ impl Message {
 
     /// Erases a message that held key material, unless its buffer is still in use.
     pub(crate) fn wipe(self) {
-        if let Some(mut buffer) = Arc::into_inner(self.buffer) {
-            zeroize::Zeroize::zeroize(&mut buffer);
-        }
+        crate::Words::<u8>::from_message(self).wipe();
     }
 
     /// The payload.

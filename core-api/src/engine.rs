@@ -6,7 +6,8 @@
 use async_trait::async_trait;
 
 use crate::digits::Table;
-use crate::{Bilinear, Network, Parcel, Rescale, Result, Share};
+use crate::shuffle::Rows;
+use crate::{Bilinear, Network, Parcel, Rescale, Result, Share, Words};
 
 /// The base instructions, for one party. Addition and everything else that is linear come with [`Share`].
 ///
@@ -17,6 +18,8 @@ pub trait Engine: Send {
     fn one(&self) -> Share;
 
     /// Makes shares of `len` secrets from what their owner sent to this party.
+    ///
+    /// After a `Cheating` error the caller must never use that parcel again.
     async fn input(&self, net: &Network, parcel: &Parcel, len: usize) -> Result<Share>;
 
     /// The element-wise product in the ring.
@@ -63,6 +66,11 @@ pub trait Engine: Send {
 
     /// The *oblivious select* extension. It needs [`Engine::booleans`].
     fn selection(&self) -> Option<&dyn Select> {
+        None
+    }
+
+    /// The *shuffle* extension. It needs [`Engine::booleans`].
+    fn shuffling(&self) -> Option<&dyn Shuffle> {
         None
     }
 
@@ -135,6 +143,16 @@ pub enum Usage {
 pub trait Select {
     /// `x` where the bit is 1, and 0 elsewhere.
     async fn select(&self, net: &Network, bits: &Share, x: &Share) -> Result<Share>;
+}
+
+/// A permutation that no party knows.
+#[async_trait(?Send)]
+pub trait Shuffle {
+    /// Permutes each row at random. `x` is not empty.
+    async fn shuffle(&self, net: &Network, x: &Share, rows: Rows) -> Result<Share>;
+
+    /// Tells packed bits to every party: for comparisons of shuffled values, which show only the shuffle.
+    async fn open_bits(&self, net: &Network, bits: &Share) -> Result<Words<u64>>;
 }
 
 /// The most [drift](Share::drift) that a fixed-point product under `one_round` takes as rounding error.

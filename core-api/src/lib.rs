@@ -18,12 +18,13 @@ pub mod prg;
 mod scheme;
 mod settings;
 mod share;
+pub mod shuffle;
 pub mod truncation;
 mod words;
 
 pub use bilinear::{Bilinear, MatrixProduct};
 pub use channel::{Expected, Message, Tag, Transport};
-pub use engine::{Booleans, Engine, Products, Realign, Select, TOLERATED_DRIFT, Truncate, Usage};
+pub use engine::{Booleans, Engine, Products, Realign, Select, Shuffle, TOLERATED_DRIFT, Truncate, Usage};
 pub use error::{Error, ErrorKind, Result};
 #[doc(hidden)]
 pub use itertools::izip;

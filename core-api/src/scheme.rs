@@ -79,6 +79,8 @@ pub enum Instruction {
     Inject,
     /// [`Machine::select`](crate::Machine::select).
     Select,
+    /// [`Shuffle::shuffle`](crate::Shuffle::shuffle).
+    Shuffle,
     /// [`Machine::bit`](crate::Machine::bit), at this position.
     Bit(u32),
 }
@@ -117,6 +119,8 @@ pub enum Extension {
     BitExtraction,
     /// [`Engine::selection`].
     Select,
+    /// [`Engine::shuffling`].
+    Shuffle,
 }
 
 impl Extension {
@@ -129,6 +133,7 @@ impl Extension {
             (Self::Truncation, engine.truncation().is_some()),
             (Self::BitExtraction, engine.booleans().is_some()),
             (Self::Select, engine.selection().is_some()),
+            (Self::Shuffle, engine.shuffling().is_some()),
         ];
         present.into_iter().filter_map(|(extension, has)| has.then_some(extension)).collect()
     }

@@ -5,6 +5,7 @@ use std::ops::{Deref, Range};
 use std::sync::Arc;
 
 use bytemuck::Pod;
+use zeroize::Zeroize;
 
 use crate::{Message, Tag};
 
@@ -59,6 +60,13 @@ impl<W: Pod> Words<W> {
         }
         let buffer: &mut Vec<u64> = Arc::make_mut(&mut self.buffer);
         bytemuck::cast_slice_mut(&mut bytemuck::cast_slice_mut::<u64, u8>(buffer)[self.bytes.clone()])
+    }
+
+    /// Erases key material, unless the buffer is still in use elsewhere.
+    pub fn wipe(self) {
+        if let Some(mut buffer) = Arc::into_inner(self.buffer) {
+            buffer.zeroize();
+        }
     }
 
     /// A message of the first `len` bytes.

@@ -1,10 +1,10 @@
 //! Sums, products and quotients of vectors of any dtype, secret or public.
 
-use privpy_core::{DType, Machine, Rescale, Result, Share};
+use privpy_core::{DType, Machine, Result, Share};
 
 use crate::operand::{Operand, Public, Secret, both_as};
 use crate::public_factor::PublicFactor;
-use crate::{Binary, compare, logic, maths};
+use crate::{Binary, Unary, compare, logic, maths, rounding};
 
 pub async fn add(m: &Machine, x: &Operand, y: &Operand) -> Result<Secret> {
     let dtype = x.dtype().max(y.dtype());
@@ -81,17 +81,8 @@ pub async fn convert(m: &Machine, x: &Operand, dtype: DType) -> Result<Share> {
     match (x.dtype(), dtype) {
         (_, DType::Bool) => x.truth(m).await,
         (DType::Real, DType::Integer) => {
-            let (x, bits) = (x.share_as(m, DType::Real).await?, m.settings().fraction_bits);
-            let negative = m.inject(&m.bit(&x, m.settings().encoded_bits()).await?).await?;
-            floor_shift(m, &x.add(&negative.scale((1 << bits) - 1)), bits).await
+            rounding::to_integer(m, Unary::Trunc, &x.share_as(m, DType::Real).await?).await
         }
         _ => x.share_as(m, dtype).await,
     }
-}
-
-/// Exactly `x >> bits`. Truncation gives that or one more, and the sign of the short remainder tells which.
-pub async fn floor_shift(m: &Machine, x: &Share, bits: u32) -> Result<Share> {
-    let near = m.truncate(x, Rescale::wrap_free(bits)).await?;
-    let too_high = m.bit(&x.sub(&near.scale(1 << bits)), bits).await?;
-    Ok(near.sub(&m.inject(&too_high).await?))
 }

@@ -8,7 +8,7 @@ use crate::operand::Secret;
 use crate::{Tensor, arithmetic};
 
 /// The elements in row-major order, as a secret of this shape. Writing to either leaves the other as it is.
-async fn flattened_as(m: &Machine, x: &Tensor, shape: &[usize]) -> Result<Tensor> {
+pub async fn flattened_as(m: &Machine, x: &Tensor, shape: &[usize]) -> Result<Tensor> {
     Ok(Tensor::secret(Secret { dtype: x.dtype(), share: x.share_as(m, x.dtype()).await? }, shape))
 }
 
@@ -112,10 +112,8 @@ pub async fn concatenate(m: &Machine, parts: &[&Tensor], axis: isize) -> Result<
     let shape = [before, &[parts.iter().map(|part| part.shape()[axis]).sum()], after].concat();
     let len = element_count(&shape)?;
 
-    let shares = m
-        .net()
-        .together(parts.iter().map(|part| async move { part.elements().share_as(m, dtype).await }))
-        .await?;
+    let shares =
+        m.net().together(parts.iter().map(|part| async move { part.share_as(m, dtype).await })).await?;
     let rows: usize = before.iter().product();
     let mut joined = ShareBuilder::like(&shares[0], len);
     for row in 0..rows {

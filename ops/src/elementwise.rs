@@ -4,12 +4,12 @@
 
 use std::cell::Cell;
 
-use privpy_core::{DType, Machine, Result, Task, ensure};
+use privpy_core::{CHUNK, DType, Machine, Result, Share, Task, ensure};
 
 use crate::layout::{Shape, broadcast_shapes};
-use crate::operand::{Operand, Secret};
+use crate::operand::{Operand, Secret, fraction_bits};
 use crate::public_factor::check_divisors;
-use crate::{Binary, Tensor, Unary, arithmetic, compare, logic, maths};
+use crate::{Binary, Tensor, Unary, arithmetic, audit, compare, logic, maths, power, rounding};
 
 const BOTH_ENDS: [bool; 2] = [true, true];
 
@@ -17,9 +17,42 @@ pub fn result_shape(operands: &[&Tensor]) -> Result<Shape> {
     broadcast_shapes(&operands.iter().map(|operand| operand.shape()).collect::<Vec<_>>())
 }
 
+/// How much work and memory an element-wise operation takes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Weight {
+    /// No messages, as a rule.
+    Local,
+    /// A product, a comparison or a few.
+    Light,
+    /// A maths function.
+    Heavy,
+}
+
+impl Weight {
+    pub fn of_unary(kind: Unary) -> Self {
+        match kind {
+            Unary::Negative | Unary::Invert => Self::Local,
+            _ if maths::function(kind).is_some() => Self::Heavy,
+            _ => Self::Light,
+        }
+    }
+
+    pub fn of_binary(kind: Binary, x: &Tensor, y: &Tensor) -> Self {
+        let on_bits = x.dtype().max(y.dtype()) == DType::Bool;
+        match kind {
+            Binary::Add | Binary::Subtract => Self::Local,
+            Binary::Divide | Binary::LeftShift | Binary::RightShift if y.is_secret() => Self::Heavy,
+            Binary::BitwiseAnd | Binary::BitwiseOr | Binary::BitwiseXor if !on_bits => Self::Heavy,
+            Binary::FloorDivide | Binary::Remainder | Binary::Power => Self::Heavy,
+            _ => Self::Light,
+        }
+    }
+}
+
 /// Applies `function` to each chunk of the broadcast operands.
-pub async fn map<'a, const N: usize>(
+async fn map<'a, const N: usize>(
     m: &'a Machine,
+    weight: Weight,
     operands: [&Tensor; N],
     function: &dyn Fn([Operand; N]) -> Task<'a, Secret>,
 ) -> Result<Tensor> {
@@ -28,13 +61,15 @@ pub async fn map<'a, const N: usize>(
     let dtype = &Cell::new(DType::Bool);
     let chunk = |range: std::ops::Range<usize>| {
         let task = function(operands.each_ref().map(|operand| operand.part(range.clone())));
-        async move {
+        Box::pin(async move {
             let result = task.await?;
             dtype.set(result.dtype);
             Ok(result.share)
-        }
+        }) as Task<'_, Share>
     };
-    let share = m.net().stream(shape.iter().product(), chunk).await?;
+    let (chunk_len, footprint) =
+        if weight == Weight::Heavy { (maths::CHUNK, maths::FOOTPRINT) } else { (CHUNK, 1) };
+    let share = m.net().stream_by(chunk_len, footprint, shape.iter().product(), &chunk).await?;
     Ok(Tensor::secret(Secret { dtype: dtype.get(), share }, &shape))
 }
 
@@ -54,10 +89,22 @@ pub async fn unary(m: &Machine, kind: Unary, x: &Tensor) -> Result<Tensor> {
         Unary::Invert => {
             ensure!(dtype != DType::Real, Type, "`~` does not apply to reals; use logical_not");
         }
+        Unary::Sign => {
+            ensure!(dtype != DType::Bool, Type, "sign does not apply to booleans; use astype(int)");
+        }
         _ => {}
     }
-    x.check_range(m, if maths::function(kind).is_some() { DType::Real } else { dtype }, BOTH_ENDS)?;
-    map(m, [x], &|[x]| match kind {
+    let working_dtype =
+        if maths::function(kind).is_some() || kind == Unary::Rint { DType::Real } else { dtype };
+    x.check_range(m, working_dtype, BOTH_ENDS)?;
+    Box::pin(audit::promotion(m, x, working_dtype)).await?;
+    Box::pin(audit::unary(m, kind, x)).await?;
+    map(m, Weight::of_unary(kind), [x], &|[x]| match kind {
+        Unary::Sign => task!({
+            let sign = compare::sign(m, &x.to_secret(m).await?).await?;
+            Ok(Secret { dtype, share: sign.scale(1 << fraction_bits(m.settings(), dtype)) })
+        }),
+        Unary::Floor | Unary::Ceil | Unary::Rint | Unary::Trunc => task!(rounding::round(m, kind, &x).await),
         Unary::Negative => task!(Ok(Secret { dtype, share: x.share_as(m, dtype).await?.neg() })),
         Unary::Absolute => task!(compare::absolute(m, &x.to_secret(m).await?).await),
         Unary::Relu => task!(compare::relu(m, &x.to_secret(m).await?).await),
@@ -73,7 +120,17 @@ pub async fn unary(m: &Machine, kind: Unary, x: &Tensor) -> Result<Tensor> {
 
 pub async fn binary(m: &Machine, kind: Binary, x: &Tensor, y: &Tensor) -> Result<Tensor> {
     check_binary(m, kind, x, y)?;
-    map(m, [x, y], &|[x, y]| match kind {
+    Box::pin(audit::binary(m, kind, x, y)).await?;
+    map(m, Weight::of_binary(kind, x, y), [x, y], &|[x, y]| match kind {
+        Binary::FloorDivide => task!(rounding::divmod(m, &x, &y).await.map(|[quotient, _]| quotient)),
+        Binary::Remainder => task!(rounding::divmod(m, &x, &y).await.map(|[_, remainder]| remainder)),
+        Binary::Power => task!(power::power(m, &x, &y).await),
+        Binary::LogicalAnd => task!(logic::logical(m, Binary::BitwiseAnd, &x, &y).await),
+        Binary::LogicalOr => task!(logic::logical(m, Binary::BitwiseOr, &x, &y).await),
+        Binary::LogicalXor => task!(logic::logical(m, Binary::BitwiseXor, &x, &y).await),
+        Binary::LeftShift | Binary::RightShift => {
+            task!(rounding::shift(m, &x, &y, kind == Binary::LeftShift).await)
+        }
         Binary::Add => task!(arithmetic::add(m, &x, &y).await),
         Binary::Subtract => task!(arithmetic::subtract(m, &x, &y).await),
         Binary::Multiply => task!(arithmetic::multiply(m, &x, &y).await),
@@ -93,6 +150,13 @@ pub async fn binary(m: &Machine, kind: Binary, x: &Tensor, y: &Tensor) -> Result
     .await
 }
 
+/// [`binary`] on two vectors of one length.
+pub async fn binary_of_secrets(m: &Machine, kind: Binary, x: Secret, y: Secret) -> Result<Share> {
+    let shape = [x.share.len()];
+    let result = binary(m, kind, &Tensor::secret(x, &shape), &Tensor::secret(y, &shape)).await?;
+    result.share_as(m, result.dtype()).await
+}
+
 fn check_binary(m: &Machine, kind: Binary, x: &Tensor, y: &Tensor) -> Result<()> {
     let common = x.dtype().max(y.dtype());
     let both = |dtype, ends| x.check_range(m, dtype, ends).and(y.check_range(m, dtype, ends));
@@ -105,7 +169,22 @@ fn check_binary(m: &Machine, kind: Binary, x: &Tensor, y: &Tensor) -> Result<()>
             );
             both(common, BOTH_ENDS)
         }
-        Binary::BitwiseAnd | Binary::BitwiseOr | Binary::BitwiseXor => {
+        Binary::LogicalAnd | Binary::LogicalOr | Binary::LogicalXor => Ok(()),
+        Binary::Power => {
+            let is_negative =
+                |exponents: &privpy_core::Plain| exponents.values().to_reals().iter().any(|&y| y < 0.0);
+            ensure!(
+                common == DType::Real || !y.plain().is_some_and(is_negative),
+                Value,
+                "integers to negative integer powers are not allowed; use astype(float) first"
+            );
+            both(common, BOTH_ENDS)
+        }
+        Binary::BitwiseAnd
+        | Binary::BitwiseOr
+        | Binary::BitwiseXor
+        | Binary::LeftShift
+        | Binary::RightShift => {
             ensure!(
                 common != DType::Real,
                 Type,
@@ -142,12 +221,29 @@ fn check_binary(m: &Machine, kind: Binary, x: &Tensor, y: &Tensor) -> Result<()>
 pub async fn choose(m: &Machine, condition: &Tensor, x: &Tensor, y: &Tensor) -> Result<Tensor> {
     let dtype = x.dtype().max(y.dtype());
     x.check_range(m, dtype, BOTH_ENDS).and(y.check_range(m, dtype, BOTH_ENDS))?;
-    map(m, [condition, x, y], &|[condition, x, y]| task!(compare::choose_by(m, &condition, &x, &y).await))
-        .await
+    Box::pin(audit::promotion(m, if x.dtype() < dtype { x } else { y }, dtype)).await?;
+    map(m, Weight::Light, [condition, x, y], &|[condition, x, y]| {
+        task!(compare::choose_by(m, &condition, &x, &y).await)
+    })
+    .await
 }
 
 /// `x.astype(dtype)`.
 pub async fn cast(m: &Machine, x: &Tensor, dtype: DType) -> Result<Tensor> {
     x.check_range(m, dtype.max(x.dtype()), BOTH_ENDS)?;
-    map(m, [x], &|[x]| task!(Ok(Secret { dtype, share: arithmetic::convert(m, &x, dtype).await? }))).await
+    Box::pin(audit::promotion(m, x, dtype)).await?;
+    map(m, Weight::Light, [x], &|[x]| {
+        task!(Ok(Secret { dtype, share: arithmetic::convert(m, &x, dtype).await? }))
+    })
+    .await
+}
+
+/// See [`maths::cheap_sigmoids::euler`].
+pub async fn sigmoid_euler(m: &Machine, x: &Tensor, steps: u32) -> Result<Tensor> {
+    ensure!(steps > 0, Value, "Euler's method needs at least one step");
+    x.check_range(m, DType::Real, BOTH_ENDS)?;
+    map(m, Weight::Light, [x], &|[x]| {
+        task!(Ok(Secret::real(maths::cheap_sigmoids::euler(m, &x, steps).await?)))
+    })
+    .await
 }

@@ -2,10 +2,14 @@
 
 use std::hash::{Hash, Hasher};
 
-use privpy_core::{Machine, Result, TOLERATED_DRIFT, Task, ensure, error};
+use privpy_core::{ErrorKind, Machine, Result, TOLERATED_DRIFT, Task, ensure, error};
 use rustc_hash::FxHasher;
 
-use crate::{Binary, Op, Tensor, Unary, arrange, elementwise, matmul, reduce};
+use crate::elementwise::{self, Weight};
+use crate::{
+    Binary, Op, Reduction, Tensor, arrange, audit, matmul, oblivious, random, reduce, scan, solve, sort,
+    statistics,
+};
 
 /// Runs one operation as one party.
 pub async fn execute(m: &Machine, op: &Op, operands: &[&Tensor]) -> Result<Tensor> {
@@ -36,22 +40,36 @@ pub fn work(op: &Op, operands: &[&Tensor]) -> u64 {
     let sizes = || operands.iter().map(|operand| operand.len() as u64);
     let broadcast =
         || elementwise::result_shape(operands).map_or(0, |shape| shape.iter().product::<usize>() as u64);
+    let by_weight = |weight| match weight {
+        Weight::Local => 4 * broadcast(),
+        Weight::Light => 30 * broadcast(),
+        Weight::Heavy => 500 * broadcast(),
+    };
+    let total = || sizes().sum::<u64>();
     match op {
-        Op::Unary(Unary::Negative | Unary::Invert) | Op::Binary(Binary::Add | Binary::Subtract) => {
-            4 * broadcast()
+        Op::Unary(kind) => by_weight(Weight::of_unary(*kind)),
+        Op::Binary(kind) => match operands {
+            [x, y] => by_weight(Weight::of_binary(*kind, x, y)),
+            _ => 0,
+        },
+        Op::Where | Op::Cast(_) => by_weight(Weight::Light),
+        Op::Reduce { kind: Reduction::Sum | Reduction::Mean, .. } | Op::Scan(Reduction::Sum, _) => {
+            4 * total()
         }
-        Op::Binary(Binary::Multiply) => 20 * broadcast(),
-        Op::Unary(Unary::Absolute | Unary::Relu | Unary::LogicalNot) | Op::Where | Op::Cast(_) => {
-            40 * broadcast()
+        Op::Reduce { .. } | Op::Variance { .. } | Op::Permutation => 60 * total(),
+        Op::Scan(..) | Op::Softmax(_) | Op::SigmoidEuler(_) | Op::Sort(_) | Op::Argsort(_) | Op::Solve => {
+            500 * total()
         }
-        Op::Unary(_) | Op::Binary(Binary::Divide) => 500 * broadcast(),
-        Op::Binary(_) => 40 * broadcast(),
+        Op::SearchSorted { .. } | Op::TakeSecret | Op::PutSecret => {
+            sizes().take(2).fold(40, u64::saturating_mul)
+        }
+        Op::Random(_, shape) => shape.iter().fold(500, |work, &axis| work.saturating_mul(axis as u64)),
         Op::Matmul => matmul::work(operands),
         Op::Outer => sizes().fold(20, u64::saturating_mul),
         Op::Transpose(_) | Op::View { .. } => 0,
         Op::Reshape(_) if operands.iter().all(|x| x.layout().as_range().is_some()) => 0,
         Op::Take { positions, .. } | Op::Put(positions) => 8 * positions.len() as u64,
-        Op::Reduce { .. } | Op::Copy | Op::Reshape(_) | Op::Concatenate(_) => 4 * sizes().sum::<u64>(),
+        Op::Copy | Op::Reshape(_) | Op::Concatenate(_) => 4 * total(),
     }
 }
 
@@ -84,9 +102,35 @@ async fn run(m: &Machine, op: &Op, operands: &[&Tensor]) -> Result<Tensor> {
         (Op::Take { positions, shape }, [x]) => Box::pin(arrange::take(m, x, positions, shape)),
         (Op::Put(positions), [target, values]) => Box::pin(arrange::put(m, target, positions, values)),
         (Op::Concatenate(axis), parts) => Box::pin(arrange::concatenate(m, parts, *axis)),
+        (Op::Scan(kind, axis), [x]) => Box::pin(scan::scan(m, *kind, x, *axis)),
+        (Op::Variance { axes, ddof, keepdims }, [x]) => {
+            Box::pin(statistics::variance(m, x, axes.as_deref(), *ddof, *keepdims))
+        }
+        (Op::Softmax(axes), [x]) => Box::pin(statistics::softmax(m, x, axes.as_deref())),
+        (Op::SigmoidEuler(steps), [x]) => Box::pin(elementwise::sigmoid_euler(m, x, *steps)),
+        (Op::Sort(axis), [x]) => Box::pin(sort::sort(m, x, *axis, false)),
+        (Op::Argsort(axis), [x]) => Box::pin(sort::sort(m, x, *axis, true)),
+        (Op::SearchSorted { right }, [sorted, values]) => {
+            Box::pin(oblivious::search_sorted(m, sorted, values, *right))
+        }
+        (Op::TakeSecret, [x, indices]) => Box::pin(oblivious::take(m, x, indices)),
+        (Op::PutSecret, [x, indices, values]) => Box::pin(oblivious::put(m, x, indices, values)),
+        (Op::Solve, [a, b]) => Box::pin(solve::solve(m, a, b)),
+        (Op::Random(distribution, shape), []) => Box::pin(random::draw(m, *distribution, shape)),
+        (Op::Permutation, [x]) => Box::pin(random::permutation(m, x)),
         _ => return Err(error!(Value, "the operation does not take {} operands", operands.len())),
     };
-    task.await
+    if !m.engine().is_transparent() || matches!(op, Op::View { .. } | Op::Transpose(_)) {
+        return task.await;
+    }
+    let checked = async {
+        let result = task.await?;
+        audit::result(m, &result).await.map(|()| result)
+    };
+    Box::pin(checked).await.map_err(|error| match error.kind {
+        ErrorKind::Range => error!(Range, "{}: {error}", op.name()),
+        _ => error,
+    })
 }
 
 /// When both factors have drifted, the engine would realign a copy for this one product. Realigning the

@@ -5,21 +5,31 @@
 
 mod arithmetic;
 mod arrange;
+mod audit;
 mod compare;
 mod elementwise;
 mod execute;
+mod extremes;
 mod io;
 mod layout;
 mod logic;
 mod maths;
 mod matmul;
+mod oblivious;
 mod op;
 mod operand;
+mod power;
 mod public_factor;
+mod random;
 mod reduce;
+mod rounding;
+mod scan;
+mod solve;
+mod sort;
+mod statistics;
 mod tensor;
 
 pub use execute::{execute, execute_together, work};
 pub use io::{declassify, input, output};
-pub use op::{Binary, Op, Reduction, Unary};
+pub use op::{Binary, Distribution, Op, Reduction, Unary};
 pub use tensor::Tensor;

@@ -47,3 +47,9 @@ pub fn weighted_sum(planes: &Share, weights: impl ExactSizeIterator<Item = i128>
     let terms = weights.enumerate().map(|(index, weight)| planes.block(len, index).scale(weight));
     terms.reduce(|sum, term| sum.add(&term)).expect("there is a plane")
 }
+
+/// `logical_and`, `logical_or` or `logical_xor`: the bitwise operation on whether each is not zero.
+pub async fn logical(m: &Machine, bitwise_kind: Binary, x: &Operand, y: &Operand) -> Result<Secret> {
+    let (x, y) = m.net().both(x.truth(m), y.truth(m)).await?;
+    bitwise(m, bitwise_kind, &Secret::bits(x).into(), &Secret::bits(y).into()).await
+}

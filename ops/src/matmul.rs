@@ -3,10 +3,10 @@
 use privpy_core::plain::{element_count, show_shape};
 use privpy_core::{Bilinear, DType, Machine, MatrixProduct, Result, Share, ensure};
 
-use crate::Tensor;
 use crate::layout::{Layout, Shape, broadcast_shapes};
 use crate::operand::{Operand, Secret};
 use crate::public_factor::{PublicFactor, most_terms};
+use crate::{Tensor, audit};
 
 /// `x @ y`.
 pub async fn matmul(m: &Machine, x: &Tensor, y: &Tensor) -> Result<Tensor> {
@@ -66,6 +66,7 @@ pub fn work(operands: &[&Tensor]) -> u64 {
 
 /// `form(x, y)` for any dtypes, secret or public.
 pub async fn product(m: &Machine, form: &Bilinear, x: &Operand, y: &Operand) -> Result<Secret> {
+    Box::pin(audit::product(m, form, x, y)).await?;
     let number = |operand: &Operand| operand.dtype().max(DType::Integer);
     let dtype = number(x).max(number(y));
     let share = match (x, y) {

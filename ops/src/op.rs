@@ -4,7 +4,8 @@ use privpy_core::DType;
 
 /// An operation, with its public parameters. Shapes, axes and dtypes follow NumPy. A negative axis counts from
 /// the last. Operands may be secret or public; the result is secret.
-#[derive(Clone, Debug, Hash)]
+#[derive(Clone, Debug, Hash, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
 pub enum Op {
     /// Element-wise, on one operand.
     Unary(Unary),
@@ -55,6 +56,40 @@ pub enum Op {
     Put(Vec<usize>),
     /// `np.concatenate(operands, axis)`.
     Concatenate(isize),
+    /// The running sum, product, minimum or maximum along an axis.
+    Scan(Reduction, isize),
+    /// `np.var`.
+    Variance {
+        /// The axes to reduce; `None` for all.
+        axes: Option<Vec<isize>>,
+        /// What is taken off the count before dividing by it.
+        ddof: isize,
+        /// Whether the axes stay, with length 1.
+        keepdims: bool,
+    },
+    /// `exp(x) / sum(exp(x))` over these axes; `None` for all.
+    Softmax(Option<Vec<isize>>),
+    /// The sigmoid by Euler's method in this many steps, as in the paper.
+    SigmoidEuler(u32),
+    /// `np.sort(x, axis)`.
+    Sort(isize),
+    /// `np.argsort(x, axis, kind="stable")`.
+    Argsort(isize),
+    /// `np.searchsorted(sorted, values)`.
+    SearchSorted {
+        /// Whether a value goes after those equal to it.
+        right: bool,
+    },
+    /// `x[indices]` along the first axis, for secret indices. One out of bounds reads zeros.
+    TakeSecret,
+    /// What `x` would be after `x[indices] = values`, for secret indices. One out of bounds writes nothing.
+    PutSecret,
+    /// `np.linalg.solve(a, b)`.
+    Solve,
+    /// Reals that no party knows, in this shape. It takes no operand.
+    Random(Distribution, Vec<usize>),
+    /// The operand with its first axis in an order that no party knows.
+    Permutation,
 }
 
 /// An element-wise function of one array, named as in NumPy.
@@ -78,6 +113,38 @@ pub enum Unary {
     Rsqrt = 6,
     /// The square root.
     Sqrt = 7,
+    /// -1, 0 or 1.
+    Sign = 8,
+    /// Rounds down.
+    Floor = 9,
+    /// Rounds up.
+    Ceil = 10,
+    /// Rounds to the nearest, and a tie to even.
+    Rint = 11,
+    /// Rounds towards zero.
+    Trunc = 12,
+    /// `1 / x`, as a real.
+    Reciprocal = 13,
+    /// `e^x`.
+    Exp = 14,
+    /// `2^x`.
+    Exp2 = 15,
+    /// `e^x - 1`.
+    Expm1 = 16,
+    /// The natural logarithm.
+    Log = 17,
+    /// The logarithm to base 2.
+    Log2 = 18,
+    /// The logarithm to base 10.
+    Log10 = 19,
+    /// `log(1 + x)`.
+    Log1p = 20,
+    /// The hyperbolic tangent.
+    Tanh = 21,
+    /// The error function.
+    Erf = 22,
+    /// `clip(x + 1/2, 0, 1)`, a cheap stand-in for the sigmoid.
+    SigmoidPiecewise = 23,
 }
 
 /// An element-wise function of two arrays, named as in NumPy.
@@ -115,6 +182,22 @@ pub enum Binary {
     BitwiseOr = 13,
     /// `x ^ y`.
     BitwiseXor = 14,
+    /// `x // y`.
+    FloorDivide = 15,
+    /// `x % y`, with the sign of `y`.
+    Remainder = 16,
+    /// `x ** y`.
+    Power = 17,
+    /// Both are not zero.
+    LogicalAnd = 18,
+    /// Either is not zero.
+    LogicalOr = 19,
+    /// Exactly one is not zero.
+    LogicalXor = 20,
+    /// `x << y`.
+    LeftShift = 21,
+    /// `x >> y`.
+    RightShift = 22,
 }
 
 /// A reduction along axes, named as in NumPy.
@@ -126,4 +209,42 @@ pub enum Reduction {
     Sum = 0,
     /// The arithmetic mean.
     Mean = 1,
+    /// The product.
+    Prod = 2,
+    /// The smallest.
+    Min = 3,
+    /// The largest.
+    Max = 4,
+    /// The position of the first smallest.
+    Argmin = 5,
+    /// The position of the first largest.
+    Argmax = 6,
+    /// Whether any is not zero.
+    Any = 7,
+    /// Whether all are not zero.
+    All = 8,
+}
+
+/// A distribution of random reals.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, strum::FromRepr, strum::EnumIter, strum::Display)]
+#[strum(serialize_all = "snake_case")]
+#[repr(u32)]
+pub enum Distribution {
+    /// Uniform from 0 up to, but not including, 1.
+    Uniform = 0,
+    /// Normal, with mean 0 and variance 1.
+    Normal = 1,
+}
+
+impl Op {
+    /// What users call it.
+    pub fn name(&self) -> String {
+        match self {
+            Self::Unary(kind) => kind.to_string(),
+            Self::Binary(kind) => kind.to_string(),
+            Self::Reduce { kind, .. } => kind.to_string(),
+            Self::Scan(kind, _) => format!("cum{kind}"),
+            other => <&str>::from(other).into(),
+        }
+    }
 }

@@ -32,6 +32,11 @@ impl Secret {
         Self { dtype: DType::Real, share }
     }
 
+    /// Other secrets of the same dtype.
+    pub fn with_share(&self, share: Share) -> Self {
+        Self { dtype: self.dtype, share }
+    }
+
     /// The same numbers in `dtype`, which is this one's or a higher one.
     pub async fn share_as(&self, m: &Machine, dtype: DType) -> Result<Share> {
         if dtype == self.dtype {
@@ -54,6 +59,11 @@ impl Public {
 }
 
 impl Operand {
+    /// One public real, `len` times.
+    pub fn real(value: f64, len: usize) -> Self {
+        Self::Public(Public { values: Values::Real(vec![value]), len })
+    }
+
     pub fn dtype(&self) -> DType {
         match self {
             Self::Secret(secret) => secret.dtype,

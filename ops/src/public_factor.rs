@@ -5,7 +5,7 @@
 //! scaled back separately.
 
 use privpy_core::plain::{nearest_integer, power_of_two, range_advice, show_position};
-use privpy_core::{DType, Machine, Plain, Rescale, Result, Settings, Share, error};
+use privpy_core::{DType, Machine, Plain, Rescale, Result, Settings, Share, Truncation, error};
 
 use crate::operand::{Secret, fraction_bits, magnitude_bits};
 
@@ -14,6 +14,7 @@ pub struct PublicFactor {
     limbs: Vec<Limb>,
     /// Whether a result that is representable must come out exactly, which takes a second round.
     exact: bool,
+    method: Truncation,
 }
 
 struct Limb {
@@ -90,7 +91,12 @@ impl PublicFactor {
         if limbs.is_empty() {
             limbs.push(Limb { position: 0, digits: vec![0; rest.len()] });
         }
-        Self { limbs, exact }
+        Self { limbs, exact, method: settings.truncation }
+    }
+
+    /// For results that must be right under either truncation setting.
+    pub fn wrap_free(self) -> Self {
+        Self { method: Truncation::WrapFree, ..self }
     }
 
     /// The real product with `x`, an integer or a real. `times` multiplies a share by one limb's digits.
@@ -116,9 +122,9 @@ impl PublicFactor {
         if self.exact && terms.len() > 1 {
             // The limbs are summed far below the last place, as a product of two reals is, and rounded once.
             let finer = terms[0].1.max(2 * target);
-            terms = vec![(rescaled_sum(m, &terms, finer).await?, finer)];
+            terms = vec![(rescaled_sum(m, &terms, finer, self.method).await?, finer)];
         }
-        rescaled_sum(m, &terms, target).await
+        rescaled_sum(m, &terms, target, self.method).await
     }
 }
 
@@ -144,10 +150,10 @@ fn relative_precision(settings: &Settings) -> f64 {
 }
 
 /// The sum of numbers with the given fraction bits, with `target` fraction bits. At most one round.
-async fn rescaled_sum(m: &Machine, terms: &[(Share, i32)], target: i32) -> Result<Share> {
+async fn rescaled_sum(m: &Machine, terms: &[(Share, i32)], target: i32, method: Truncation) -> Result<Share> {
     let rescaled = terms.iter().map(|(term, fraction)| async move {
         match u32::try_from(fraction - target).ok() {
-            Some(bits) => m.truncate(term, Rescale { bits, method: m.settings().truncation }).await,
+            Some(bits) => m.truncate(term, Rescale { bits, method }).await,
             None => Ok(term.scale(1 << (target - fraction))),
         }
     });

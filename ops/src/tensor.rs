@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use privpy_core::{DType, Machine, Plain, Result, Run, Share};
 use rustc_hash::FxHasher;
 
+use crate::audit;
 use crate::layout::Layout;
 use crate::operand::{Operand, Public, Secret};
 
@@ -121,6 +122,7 @@ impl Tensor {
     /// All the elements as a secret of `dtype`, which is this tensor's or a higher one.
     pub(crate) async fn share_as(&self, m: &Machine, dtype: DType) -> Result<Share> {
         self.check_range(m, dtype, [true; 2])?;
+        Box::pin(audit::promotion(m, self, dtype)).await?;
         self.elements().share_as(m, dtype).await
     }
 

@@ -142,7 +142,9 @@ async fn agreed_order<W: Word>(net: &Network) -> Result<Option<Order>> {
 
 fn draw_key(net: &Network, peer: usize) -> MacKey {
     let words = net.draw::<u64>(peer, Purpose::Preprocessing, 2);
-    MacKey { alpha: words[0], delta: words[1] }
+    let key = MacKey { alpha: words[0], delta: words[1] };
+    words.wipe();
+    key
 }
 
 /// The summands that come from a server's stream: all of them, or for the last server lane 0 of the uniform values.

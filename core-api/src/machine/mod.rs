@@ -18,10 +18,11 @@ use crate::{Bilinear, CHUNK, Engine, Network, Parcel, Rescale, Result, Settings,
 /// elements of which only the lowest bit counts.
 pub struct Machine {
     net: Network,
-    engine: Box<dyn Engine>,
     settings: Settings,
     one: Share,
     one_bit: Share,
+    /// Dropped after the shares of one, which may hold its keys, so that it can erase them.
+    engine: Box<dyn Engine>,
 }
 
 impl Machine {

@@ -148,6 +148,11 @@ impl Share {
         share
     }
 
+    /// Erases lanes that hold key material, unless they are still in use elsewhere, and leaves none.
+    pub fn wipe(&mut self) {
+        self.lanes.drain(..).for_each(Words::wipe);
+    }
+
     /// The bytes of memory that the lanes fill.
     pub fn size_in_bytes(&self) -> usize {
         8 * self.lanes.len() * self.element.words(self.len)

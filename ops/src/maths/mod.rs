@@ -3,17 +3,29 @@
 //! Each function brings its argument into a short interval, evaluates a Chebyshev series there, and scales the
 //! result back. They work with guard bits that fill the ring, so they always truncate wrap-free.
 
+pub mod cheap_sigmoids;
+mod exponential;
 mod normalise;
 mod power;
+mod quotient;
 mod roots;
 mod series;
 mod squashing;
 
 use privpy_core::{Machine, Settings, Share, Task};
 
-pub use roots::divide;
+pub use exponential::{Base, exp, log};
+pub use quotient::{divide, nearly_floor_divide};
+pub use roots::{rsqrt, sqrt};
+pub use series::Series;
 
 use crate::Unary;
+use crate::operand::{Operand, Secret};
+
+/// The elements in one chunk of a maths function.
+pub const CHUNK: usize = 1024;
+/// About how many times more memory a maths function takes than a product.
+pub const FOOTPRINT: usize = 16;
 
 /// A function from reals to reals.
 pub type Function = for<'a> fn(&'a Machine, &'a Share) -> Task<'a, Share>;
@@ -21,9 +33,24 @@ pub type Function = for<'a> fn(&'a Machine, &'a Share) -> Task<'a, Share>;
 /// The function of that name, if it is one of these.
 pub fn function(kind: Unary) -> Option<Function> {
     Some(match kind {
-        Unary::Sigmoid => |m, x| Box::pin(squashing::sigmoid(m, x)),
-        Unary::Rsqrt => |m, x| Box::pin(roots::rsqrt(m, x)),
-        Unary::Sqrt => |m, x| Box::pin(roots::sqrt(m, x)),
+        Unary::Sigmoid => |m, x| Box::pin(squashing::SIGMOID.at(m, x)),
+        Unary::Tanh => |m, x| Box::pin(squashing::TANH.at(m, x)),
+        Unary::Erf => |m, x| Box::pin(squashing::ERF.at(m, x)),
+        Unary::SigmoidPiecewise => |m, x| Box::pin(cheap_sigmoids::piecewise(m, x)),
+        Unary::Rsqrt => |m, x| Box::pin(rsqrt(m, x)),
+        Unary::Sqrt => |m, x| Box::pin(sqrt(m, x)),
+        Unary::Reciprocal => |m, x| {
+            Box::pin(async { divide(m, &Operand::real(1.0, x.len()), &Secret::real(x.clone()).into()).await })
+        },
+        Unary::Exp => |m, x| Box::pin(exp(m, x)),
+        Unary::Exp2 => |m, x| Box::pin(exponential::exp2(m, x)),
+        Unary::Expm1 => {
+            |m, x| Box::pin(async { Ok(m.add_constant(&exp(m, x).await?, -1 << m.settings().fraction_bits)) })
+        }
+        Unary::Log => |m, x| Box::pin(log(m, x, 0, Base::E)),
+        Unary::Log2 => |m, x| Box::pin(log(m, x, 0, Base::Two)),
+        Unary::Log10 => |m, x| Box::pin(log(m, x, 0, Base::Ten)),
+        Unary::Log1p => |m, x| Box::pin(log(m, x, 1, Base::E)),
         _ => return None,
     })
 }
@@ -32,7 +59,7 @@ pub fn function(kind: Unary) -> Option<Function> {
 ///
 /// Eight guard bits absorb the rounding of a series. [`power::Power`] needs the lower bound, and a product of two
 /// such values with seven whole bits needs the upper.
-fn working_bits(settings: &Settings) -> u32 {
+pub fn working_bits(settings: &Settings) -> u32 {
     let fraction = settings.fraction_bits;
     (fraction + 8).max(settings.ring_bits / 2 + 1 - fraction).min((settings.product_bits() - 7) / 2)
 }

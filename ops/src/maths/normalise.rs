@@ -1,12 +1,13 @@
 //! From fixed point to floating point, on shares.
 
-use privpy_core::{Machine, Rescale, Result, Share};
+use privpy_core::plain::{nearest_integer, power_of_two};
+use privpy_core::{DType, Machine, Rescale, Result, Share};
 
 use super::power::two_to_the;
 use super::working_bits;
 use crate::compare::negate_if;
 use crate::logic::weighted_sum;
-use crate::operand::{Secret, fraction_bits, magnitude_bits};
+use crate::operand::{Operand, Secret, fraction_bits, magnitude_bits};
 
 /// A number as `±mantissa * 2^exponent`.
 pub struct Normalised {
@@ -23,9 +24,38 @@ pub struct Normalised {
 }
 
 impl Normalised {
-    pub async fn new(m: &Machine, x: &Secret) -> Result<Self> {
+    /// A public number is normalised in the clear, so it is not rounded to the grid first.
+    pub async fn of_operand(m: &Machine, x: &Operand) -> Result<Self> {
+        let Operand::Public(public) = x else {
+            let x = x.to_number(m).await?;
+            return Self::of_width(m, &x, magnitude_bits(m.settings(), x.dtype)).await;
+        };
+        let (values, unit) = (public.values.to_reals(), power_of_two(working_bits(m.settings()) as i32));
+        let each = |function: &dyn Fn(f64, f64, i32) -> i128| -> Vec<i128> {
+            let of_value = |&value: &f64| {
+                let (mantissa, exponent) = libm::frexp(value.abs());
+                // So small a number vanishes in any quotient, and its exponent must stay short.
+                function(value, mantissa.max(0.5), exponent.max(-128))
+            };
+            values.iter().map(of_value).cycle().take(public.len).collect()
+        };
+        Ok(Self {
+            mantissa: m.constants(&each(&|_, mantissa, _| nearest_integer(mantissa * unit))),
+            exponent: m.constants(&each(&|_, _, exponent| exponent.into())),
+            odd: m.constants(&each(&|_, _, exponent| (exponent & 1).into())),
+            negative: m.constant_bits(&each(&|value, _, _| (value < 0.0).into())),
+            zero: m.constant_bits(&each(&|value, _, _| (value == 0.0).into())),
+        })
+    }
+
+    /// An integer below `2^width` in magnitude.
+    pub async fn of_integer(m: &Machine, x: &Share, width: u32) -> Result<Self> {
+        Self::of_width(m, &Secret { dtype: DType::Integer, share: x.clone() }, width).await
+    }
+
+    /// A number whose encoding is below `2^width` in magnitude.
+    pub async fn of_width(m: &Machine, x: &Secret, width: u32) -> Result<Self> {
         let (settings, len) = (m.settings(), x.share.len());
-        let width = magnitude_bits(settings, x.dtype);
         let (bits, working) = (width as usize, working_bits(settings));
 
         // A negative number's bits, inverted, are those of `|x| - 1`, whose leading bit serves as well. For

@@ -10,7 +10,7 @@ use super::series::{Series, by_steps, piecewise};
 use super::{accurate_bits, working_bits};
 
 /// A function that is symmetric about `(0, f(0))`, and flat far from zero.
-struct Squashing {
+pub struct Squashing {
     function: fn(f64) -> f64,
     /// Its limits at minus and plus infinity.
     limits: [f64; 2],
@@ -28,7 +28,7 @@ struct Pieces {
     series: Vec<Series>,
 }
 
-static SIGMOID: Squashing = Squashing {
+pub static SIGMOID: Squashing = Squashing {
     function: |x| 1.0 / (1.0 + libm::exp(-x)),
     limits: [0.0, 1.0],
     joints: [3.0, 8.5],
@@ -36,13 +36,30 @@ static SIGMOID: Squashing = Squashing {
     pieces: [const { OnceLock::new() }; 64],
 };
 
-/// `1 / (1 + exp(-x))`, never outside `0..=1`.
-pub async fn sigmoid(m: &Machine, x: &Share) -> Result<Share> {
-    SIGMOID.at(m, x).await
-}
+pub static TANH: Squashing = Squashing {
+    function: libm::tanh,
+    limits: [-1.0, 1.0],
+    joints: [1.375, 4.0],
+    flat_from: |bits| (bits + 1.0) * LN_2 / 2.0,
+    pieces: [const { OnceLock::new() }; 64],
+};
+
+pub static ERF: Squashing = Squashing {
+    function: libm::erf,
+    limits: [-1.0, 1.0],
+    joints: [1.5, 3.0],
+    flat_from: |bits| {
+        (1..)
+            .map(|step| f64::from(step) / 16.0)
+            .find(|&x| libm::erfc(x + 1.0 / 16.0) < libm::exp2(-bits))
+            .unwrap_or(6.0)
+    },
+    pieces: [const { OnceLock::new() }; 64],
+};
 
 impl Squashing {
-    async fn at(&self, m: &Machine, x: &Share) -> Result<Share> {
+    /// The value, which is never past a limit.
+    pub async fn at(&self, m: &Machine, x: &Share) -> Result<Share> {
         let settings = m.settings();
         let (fraction, working, accurate) =
             (settings.fraction_bits, working_bits(settings), accurate_bits(settings));

@@ -1,5 +1,6 @@
 //! Measured rounds and bytes against what the engine declares.
 
+use privpy_core::shuffle::Rows;
 use privpy_core::{Bilinear, Extension, Instruction, Machine, MatrixProduct, Rescale, Result, Share};
 
 use crate::{World, share};
@@ -28,6 +29,7 @@ pub fn check_costs(world: &World) {
             ]);
         }
     }
+    instructions.extend(description.extensions.contains(&Extension::Shuffle).then_some(Instruction::Shuffle));
     if description.extensions.contains(&Extension::Dot) {
         instructions.push(Instruction::Product { operands: 6, rescale: Some(world.settings.rescale()) });
     }
@@ -75,6 +77,9 @@ pub(crate) async fn run(m: &Machine, instruction: Instruction, x: &Share, bits: 
             m.product(&Bilinear::Matrix(product), &x.tile(repeats), &x.tile(repeats), rescale).await
         }
         Instruction::Truncate(rescale) => m.truncate(x, rescale).await,
+        Instruction::Shuffle => {
+            m.engine().shuffling().unwrap().shuffle(m.net(), x, Rows { len: x.len(), width: x.len() }).await
+        }
         Instruction::And => m.and(bits, bits).await,
         Instruction::Inject => m.inject(bits).await,
         Instruction::Select => m.select(bits, x).await,

@@ -7,7 +7,7 @@
 use std::sync::{Arc, Mutex};
 
 use privpy_core::prg::derive_key;
-use privpy_core::{CHUNK, Instruction, Machine, Parcel, Purpose, Rescale, Result, Words, packed};
+use privpy_core::{CHUNK, Extension, Instruction, Machine, Parcel, Purpose, Rescale, Result, Words, packed};
 use privpy_kernels::{Cipher, Keystream, has_hardware_aes};
 
 use crate::{World, costs};
@@ -24,6 +24,9 @@ type Column = [u64; LEN / 64];
 pub fn check_masking(world: &World) {
     let mut instructions = vec![Instruction::Product { operands: 2, rescale: None }, Instruction::Select];
     instructions.extend([Instruction::Inject, Instruction::And, Instruction::Bit(14)]);
+    instructions.extend(
+        world.scheme.describe().extensions.contains(&Extension::Shuffle).then_some(Instruction::Shuffle),
+    );
     for &method in world.scheme.describe().truncations {
         let rescale = Rescale { bits: world.settings.fraction_bits, method };
         instructions.extend([
@@ -62,7 +65,7 @@ fn check_short_comparison(world: &World, len: usize) {
     let writer = transcripts.clone();
     let tapped = world.tapped(move |passing| {
         // Set-up has no step, and a dealer's messages have none either.
-        if passing.message.tag.step > 0 {
+        if passing.message.tag.step == 1 {
             writer.lock().unwrap()[passing.to][passing.from].extend(passing.message.bytes());
         }
     });
@@ -73,6 +76,7 @@ fn check_short_comparison(world: &World, len: usize) {
         for _ in 0..SHORT_RUNS * ROTATION {
             m.bit(&m.filled(0, len), 8).await?;
         }
+        m.net().begin_step(0);
         Ok(())
     });
     for (party, from_each) in transcripts.lock().unwrap().iter().enumerate() {
@@ -121,11 +125,15 @@ pub fn unmasked_message(world: &World, program: impl AsyncFn(&Machine) -> Result
     let log = Arc::new(Mutex::new(Vec::new()));
     let writer = log.clone();
     let tapped = world.tapped(move |passing| {
-        writer.lock().unwrap().push((passing.from, passing.to, passing.message.bytes().to_vec()));
+        // What ends the run comes in a later step.
+        if passing.message.tag.step == 0 {
+            writer.lock().unwrap().push((passing.from, passing.to, passing.message.bytes().to_vec()));
+        }
     });
     // The next word of each stream tells how much of it was used, and that it is rebuilt correctly here.
     let next_words = tapped.run(async |m| {
         program(m).await?;
+        m.net().begin_step(0);
         let peers = (0..m.net().endpoints()).filter(|&peer| peer != m.net().party());
         let streams = peers.flat_map(|peer| PURPOSES.map(|purpose| (peer, purpose)));
         Ok(streams

@@ -1,5 +1,7 @@
 //! Every instruction against exact integer arithmetic, on seeded random vectors that favour the edges.
 
+use itertools::Itertools;
+use privpy_core::shuffle::Rows;
 use privpy_core::{Bilinear, CHUNK, Extension, MatrixProduct, Rescale, Truncation};
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -22,6 +24,9 @@ pub fn check_values(world: &World, effort: Effort) {
     suite.random_secrets();
     if world.scheme.describe().extensions.contains(&Extension::Array) {
         suite.vectors_of_many_chunks();
+    }
+    if world.scheme.describe().extensions.contains(&Extension::Shuffle) {
+        suite.shuffles();
     }
 }
 
@@ -226,6 +231,24 @@ impl Suite<'_> {
         values.sort_unstable();
         values.dedup();
         assert_eq!(values.len(), 512);
+    }
+
+    /// Each of the 6 orders of a row comes about as often, and the second vector moves with the first.
+    fn shuffles(&self) {
+        let (rows, x) = (Rows { len: 3 * 6000, width: 3 }, Vec::from_iter(0..3 * 6000));
+        let got = self.world.compute(&[&x], async |m, s| {
+            let both = privpy_core::Share::concat([&s[0], &s[0].neg()]);
+            m.engine().shuffling().unwrap().shuffle(m.net(), &both, rows).await
+        });
+        let (first, second) = got.split_at(rows.len);
+        assert_eq!(second, self.each(first, first, |x, _| -x));
+        let orders = first
+            .chunks(3)
+            .zip(0..)
+            .map(|(row, index)| row.iter().map(|x| x - 3 * index).collect_vec())
+            .counts();
+        assert_eq!(orders.keys().cloned().sorted().collect_vec(), (0..3).permutations(3).collect_vec());
+        assert!(orders.values().all(|count| (800..1200).contains(count)), "{orders:?}");
     }
 
     /// More chunks than are in flight at once, the last one short.

@@ -1,5 +1,6 @@
 //! SPDZ against a server that alters what it sends.
 
+use std::collections::HashSet;
 use std::sync::{Arc, Mutex};
 
 use privpy_backend_spdz::Spdz;
@@ -8,6 +9,7 @@ use privpy_core::{
     Bilinear, ErrorKind, Machine, MatrixProduct, Message, Parcel, Rescale, Result, Settings, Share,
     Truncation, Words,
 };
+use privpy_kernels::W128;
 
 const X: [i128; 4] = [3 << 16, -5 << 16, 0, 7 << 16];
 const Y: [i128; 4] = [2, -1, 4, 1];
@@ -104,7 +106,8 @@ fn a_server_that_alters_its_own_share_is_caught_and_the_key_is_refused_for_good(
     for in_bits in [false, true] {
         let world = world(128, 2);
         let x = world.split(&X);
-        let outcomes = world.run(async |m| {
+        let outcomes = std::cell::RefCell::new(Vec::new());
+        let ends = world.try_run(async |m| {
             let x = share(m, &x).await?;
             let bits = m.bit(&x, 0).await?;
             let cheat =
@@ -114,14 +117,16 @@ fn a_server_that_alters_its_own_share_is_caught_and_the_key_is_refused_for_good(
                 false => m.multiply(&cheat(&x, x.scale(2)), &x).await?,
             };
             let first = m.open(&result).await.map(drop);
-            Ok([
-                first,
+            let later = [
                 m.open(&x).await.map(drop),
                 m.output(&x).await.map(drop),
                 m.multiply(&x, &x).await.map(drop),
-            ])
+            ];
+            outcomes.borrow_mut().push((first, later));
+            Ok(())
         });
-        for [first, later @ ..] in outcomes {
+        assert!(ends.iter().all(Result::is_err) && outcomes.borrow().len() == 2);
+        for (first, later) in outcomes.take() {
             assert!(
                 first.is_err_and(
                     |error| error.kind == ErrorKind::Cheating && error.message.contains("MAC check")
@@ -155,6 +160,57 @@ fn a_server_cannot_alter_an_input() {
         let outcomes = world.try_run(async |m| share(m, &input).await.map(drop));
         assert!(outcomes.iter().all(Result::is_err), "bit {bit} at party {cheater}");
     }
+}
+
+/// Flipping the top bit of a guard, and of its tag or not, guesses the lowest bit of the tag key. If a wrong guess
+/// ever passed, a cheater could learn the key by trying.
+#[test]
+fn a_wrong_guess_at_the_tag_key_never_passes() {
+    let world = world(64, 2);
+    let (parcels, len) = world.split(&X);
+    let (guard, tag) = (128 * len + 127, 128 * (2 * len + 64) + 127);
+    let guesses =
+        [altered_parcel(&parcels[1], guard), altered_parcel(&altered_parcel(&parcels[1], guard), tag)];
+    let passes = guesses.map(|guess| {
+        let input = (vec![parcels[0].clone(), guess], len);
+        (0..40).filter(|_| world.try_run(async |m| share(m, &input).await.map(drop))[0].is_ok()).count()
+    });
+    assert!(passes == [40, 0] || passes == [0, 40], "{passes:?}");
+}
+
+/// A cheater that has seen the test fail would rather look like a broken link.
+#[test]
+fn breaking_off_the_test_of_an_input_counts_as_cheating() {
+    let world = world(64, 2);
+    let input = world.split(&X);
+    let opening_bytes = 32 + 64 * 16 + 32;
+    let broken = world.tapped(move |passing| {
+        if passing.from == 1 && passing.message.bytes().len() == opening_bytes {
+            *passing.message = Message::from_bytes(passing.message.tag, &[]);
+        }
+    });
+    let error = broken.try_run(async |m| share(m, &input).await.map(drop)).remove(0).unwrap_err();
+    assert!(error.kind == ErrorKind::Cheating && error.message.contains("broken off"), "{error}");
+}
+
+/// A receiver can take off the pad, and must then find noise above the result.
+#[test]
+fn a_receiver_sees_nothing_in_the_extra_bits() {
+    let (world, len) = (world(64, 2), 64);
+    let parcels = world.run(async |m| m.output(&m.filled(1 << 62, len).scale(12)).await);
+    let words = |parcel: &Parcel| match parcel {
+        Parcel::Words(words) => words.clone(),
+        Parcel::Seed(_) => panic!("a result is no seed"),
+    };
+    let seed = |parcel| {
+        Parcel::Seed(bytemuck::cast::<[u64; 4], [u8; 32]>(words(parcel)[..4].try_into().unwrap()).into())
+    };
+    let pad = Parcel::combine::<W128>(&[seed(&parcels[0]), seed(&parcels[1])], len + 1).unwrap();
+    let record = words(&parcels[0]);
+    let opened = record.slice(record.len() - 2 * (len + 1)..record.len()).cast::<W128>();
+    let seen: HashSet<u128> = (0..len).map(|index| (opened[index] - pad[index]).0).collect();
+    assert!(seen.iter().all(|&value| value as u64 == 0), "the pad was not taken off");
+    assert_eq!(seen.len(), len);
 }
 
 #[test]

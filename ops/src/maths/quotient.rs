@@ -1,0 +1,84 @@
+//! Quotients of normalised numbers.
+
+use std::sync::LazyLock;
+
+use privpy_core::{Machine, Rescale, Result, Share};
+
+use super::normalise::Normalised;
+use super::power::Power;
+use super::series::Series;
+use super::{accurate_bits, saturated, working_bits};
+use crate::compare::negate_if;
+use crate::operand::Operand;
+
+/// The sign of a difference of exponents is this bit.
+const EXPONENT_SIGN: u32 = 8;
+
+static RECIPROCAL: LazyLock<Series> = LazyLock::new(|| Series::new(0.5, 1.0, |x| 1.0 / x));
+
+/// `x / y`. A quotient past twice the range, and `x / 0`, is the largest real of its sign; `0 / 0` is 0.
+pub async fn divide(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
+    let (x, y) = m.net().both(Normalised::of_operand(m, x), Normalised::of_operand(m, y)).await?;
+    let (exponent, negative) = (x.exponent.sub(&y.exponent), x.negative.add(&y.negative));
+
+    let mantissa = async {
+        let (reciprocal, signed) =
+            m.net().both(reciprocal(m, &y), negate_if(m, &negative, &x.mantissa)).await?;
+        mantissa_product(m, &signed, &reciprocal).await
+    };
+    let limits = async {
+        let range = Power::exponents(m);
+        let gaps = [m.add_constant(&exponent, -range.start()), m.add_constant(&exponent.neg(), *range.end())];
+        let [vanishes, overflows] = m.bit(&Share::concat(&gaps), EXPONENT_SIGN).await?.split();
+        let (infinite, sign) = m.net().both(m.or(&overflows, &y.zero), m.inject(&negative)).await?;
+        let nonzero = m.not(&x.zero);
+        let saturates = m.and(&infinite, &nonzero).await?;
+        let largest = m.add_constant(&sign.scale(-2), 1).scale(saturated(m.settings()));
+        m.net().both(m.and(&nonzero.add(&saturates), &m.not(&vanishes)), m.select(&saturates, &largest)).await
+    };
+    let (mantissa, (power, saturation)) = m.net().both(mantissa, Power::new(m, &exponent, limits)).await?;
+    Ok(power.times(m, &mantissa).await?.add(&saturation))
+}
+
+/// An integer within 2 of `x / y`, for integers below `2^width` in magnitude and a positive `y`.
+///
+/// It is long division, in digits as wide as a quotient of mantissas is accurate.
+pub async fn nearly_floor_divide(m: &Machine, x: &Share, y: &Share, width: u32) -> Result<Share> {
+    let settings = m.settings();
+    let digit_bits = accurate_bits(settings).min(working_bits(settings) - 6);
+    let (divisor, mut rest) =
+        m.net().both(Normalised::of_integer(m, y, width), Normalised::of_integer(m, x, width)).await?;
+    let reciprocal = reciprocal(m, &divisor).await?;
+
+    // The quotient of what is left is below 2^bound.
+    let (mut quotient, mut bound) = (x.zeros(x.len()), width);
+    loop {
+        // A digit is computed as the encoding of a real, so it can be no wider than one.
+        let shift = bound.saturating_sub(settings.encoded_bits());
+        let exponent = m.add_constant(&rest.exponent.sub(&divisor.exponent), -i128::from(shift));
+        // A digit below 1 is left out, so that what is left never grows.
+        let live = async {
+            let is_large = m.bit(&exponent.neg(), EXPONENT_SIGN).await?;
+            Ok((m.and(&is_large, &m.not(&rest.zero)).await?, ()))
+        };
+        let mantissa = async {
+            mantissa_product(m, &negate_if(m, &rest.negative, &rest.mantissa).await?, &reciprocal).await
+        };
+        let as_real = m.add_constant(&exponent, -i128::from(settings.fraction_bits));
+        let (mantissa, (power, ())) = m.net().both(mantissa, Power::new(m, &as_real, live)).await?;
+        quotient = quotient.add(&power.times(m, &mantissa).await?.scale(1 << shift));
+        if shift == 0 && bound <= digit_bits {
+            return Ok(quotient);
+        }
+        bound = (bound + 1).saturating_sub(digit_bits).max(shift + 2);
+        rest = Normalised::of_integer(m, &x.sub(&m.multiply(&quotient, y).await?), width).await?;
+    }
+}
+
+async fn reciprocal(m: &Machine, x: &Normalised) -> Result<Share> {
+    RECIPROCAL.at(m, &x.argument(m)).await
+}
+
+async fn mantissa_product(m: &Machine, x: &Share, y: &Share) -> Result<Share> {
+    m.multiply_rescaled(x, y, Rescale::wrap_free(working_bits(m.settings()))).await
+}

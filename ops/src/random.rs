@@ -1,0 +1,66 @@
+//! Random values that no server knows.
+
+use std::f64::consts::PI;
+use std::sync::LazyLock;
+
+use privpy_core::plain::element_count;
+use privpy_core::shuffle::Rows;
+use privpy_core::{DType, Machine, Rescale, Result, Share, ensure};
+
+use crate::layout::Shape;
+use crate::maths::{self, Base, Series};
+use crate::operand::Secret;
+use crate::rounding::floor_shift;
+use crate::sort::Keys;
+use crate::{Distribution, Tensor, arrange};
+
+static COSINE: LazyLock<Series> = LazyLock::new(|| Series::new(0.0, 1.0, |turn| libm::cos(PI * turn)));
+
+pub async fn draw(m: &Machine, distribution: Distribution, shape: &[usize]) -> Result<Tensor> {
+    let chunk = async |len: usize| match distribution {
+        Distribution::Uniform => uniform_bits(m, len, m.settings().fraction_bits).await,
+        Distribution::Normal => normal(m, len).await,
+    };
+    let task = |part: std::ops::Range<usize>| Box::pin(chunk(part.len())) as _;
+    let share = m.net().stream_by(maths::CHUNK, maths::FOOTPRINT, element_count(shape)?, &task).await?;
+    Ok(Tensor::secret(Secret::real(share), shape))
+}
+
+/// Uniform integers below `2^bits`: the low bits of uniform ring elements. Those are past the range of
+/// truncation, but its error is in the bits that the scaling pushes out again.
+async fn uniform_bits(m: &Machine, len: usize, bits: u32) -> Result<Share> {
+    let random = m.random(len).await?;
+    Ok(random.sub(&floor_shift(m, &random, bits).await?.scale(1 << bits)))
+}
+
+/// Box and Muller's method.
+async fn normal(m: &Machine, len: usize) -> Result<Share> {
+    let (fraction, working) = (m.settings().fraction_bits, maths::working_bits(m.settings()));
+    let (size, turn) =
+        m.net().both(uniform_bits(m, len, fraction), uniform_bits(m, len, working + 1)).await?;
+    let radius = async {
+        maths::sqrt(m, &maths::log(m, &m.add_constant(&size, 1), 0, Base::E).await?.scale(-2)).await
+    };
+    let (radius, cosine) = m.net().both(radius, COSINE.at(m, &m.add_constant(&turn, -1 << working))).await?;
+    m.multiply_rescaled(&radius, &cosine, Rescale::wrap_free(working)).await
+}
+
+/// The array with its first axis in a random order.
+pub async fn permutation(m: &Machine, x: &Tensor) -> Result<Tensor> {
+    ensure!(!x.shape().is_empty(), Value, "a scalar cannot be permuted");
+    let reversed: Shape = (0..x.shape().len()).rev().collect();
+    let (rows, by_columns) =
+        (Rows { len: x.shape()[0], width: x.shape()[0] }, x.with_layout(x.layout().permuted(&reversed)));
+    let columns = by_columns.share_as(m, x.dtype().max(DType::Integer)).await?;
+    let permuted = match m.engine().shuffling() {
+        _ if columns.is_empty() => columns,
+        Some(shuffling) => shuffling.shuffle(m.net(), &columns, rows).await?,
+        None => {
+            let bits = m.settings().product_bits().min(80);
+            Keys::new(uniform_bits(m, rows.len, bits).await?, bits, rows).arrange(m, &columns, true).await?
+        }
+    };
+    let share = if x.dtype() == DType::Bool { m.bit(&permuted, 0).await? } else { permuted };
+    let permuted = Tensor::secret(Secret { dtype: x.dtype(), share }, by_columns.shape());
+    arrange::copy(m, &permuted.with_layout(permuted.layout().permuted(&reversed))).await
+}

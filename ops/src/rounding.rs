@@ -1,0 +1,161 @@
+//! Exact rounding, and exact division with a remainder.
+
+use privpy_core::{DType, Machine, Rescale, Result, Share, Values};
+
+use crate::arithmetic::scale;
+use crate::compare::{is_negative, negate_if, sign};
+use crate::operand::{Operand, Secret, both_as, fraction_bits, magnitude_bits};
+use crate::public_factor::PublicFactor;
+use crate::{Unary, maths};
+
+/// Exactly `x >> bits`. Truncation gives that or one more, and the sign of the short remainder tells which.
+pub async fn floor_shift(m: &Machine, x: &Share, bits: u32) -> Result<Share> {
+    if bits == 0 {
+        return Ok(x.clone());
+    }
+    let near = m.truncate(x, Rescale::wrap_free(bits)).await?;
+    let too_high = m.bit(&x.sub(&near.scale(1 << bits)), bits).await?;
+    Ok(near.sub(&m.inject(&too_high).await?))
+}
+
+/// The integer that `floor`, `ceil`, `rint` or `trunc` makes of a real.
+pub async fn to_integer(m: &Machine, kind: Unary, x: &Share) -> Result<Share> {
+    let bits = m.settings().fraction_bits;
+    match kind {
+        Unary::Floor => floor_shift(m, x, bits).await,
+        Unary::Ceil => Ok(floor_shift(m, &x.neg(), bits).await?.neg()),
+        Unary::Rint => {
+            // Half up, and down again from a tie that went to an odd number.
+            let raised = m.add_constant(x, 1 << (bits - 1));
+            let odd_tie =
+                async { m.inject(&m.is_zero(&m.add_constant(&raised, 1 << bits), bits + 1).await?).await };
+            let (up, odd_tie) = m.net().both(floor_shift(m, &raised, bits), odd_tie).await?;
+            Ok(up.sub(&odd_tie))
+        }
+        _ => {
+            let negative = m.inject(&is_negative(m, &Secret::real(x.clone())).await?).await?;
+            floor_shift(m, &x.add(&negative.scale((1 << bits) - 1)), bits).await
+        }
+    }
+}
+
+/// `floor`, `ceil`, `rint` or `trunc`, with NumPy's dtype.
+pub async fn round(m: &Machine, kind: Unary, x: &Operand) -> Result<Secret> {
+    match x.dtype() {
+        DType::Real => {
+            let whole = to_integer(m, kind, &x.share_as(m, DType::Real).await?).await?;
+            Ok(Secret::real(whole.scale(1 << m.settings().fraction_bits)))
+        }
+        _ if kind == Unary::Rint => Ok(Secret::real(x.share_as(m, DType::Real).await?)),
+        _ => x.to_secret(m).await,
+    }
+}
+
+/// `[x // y, x % y]`, exact on the encodings. Over zero both are 0, but a real quotient saturates as `x / 0` does.
+pub async fn divmod(m: &Machine, x: &Operand, y: &Operand) -> Result<[Secret; 2]> {
+    let settings = m.settings();
+    let dtype = x.dtype().max(y.dtype()).max(DType::Integer);
+    let (dividend, divisor) = both_as(m, x, y, dtype).await?;
+    let public = match y {
+        Operand::Public(public) => public.values.encode_as(dtype, settings),
+        Operand::Secret(_) => Vec::new(),
+    };
+    let width = magnitude_bits(settings, dtype);
+
+    let (quotient, remainder) = match public[..] {
+        [power] if power > 0 && power.count_ones() == 1 => {
+            let quotient = floor_shift(m, &dividend, power.trailing_zeros()).await?;
+            (quotient.clone(), dividend.sub(&quotient.scale(power)))
+        }
+        [_, ..]
+            if width <= settings.encoded_bits()
+                && public.iter().all(|&y| y != 0 && y == y as f64 as i128) =>
+        {
+            let signs: Vec<i128> = public.iter().map(|y| y.signum()).collect();
+            let sizes: Vec<i128> = public.iter().map(|y| y.abs()).collect();
+            // Read as a real, the dividend has a quotient whose encoding is the integer one.
+            let dividend = Secret::real(scale(&dividend, &signs));
+            let reciprocal =
+                PublicFactor::reciprocal_of(settings, &sizes.iter().map(|&y| y as f64).collect::<Vec<_>>());
+            let near = reciprocal.wrap_free().apply(m, &dividend, |x, digits| Ok(scale(x, digits))).await?;
+            let remainder = dividend.share.sub(&scale(&near, &sizes));
+            let (quotient, remainder) = settle(m, near, remainder, &scale(&divisor, &signs), width).await?;
+            (quotient, scale(&remainder, &signs))
+        }
+        _ => {
+            let (quotient, remainder, is_zero) =
+                Box::pin(divmod_of_secrets(m, &dividend, &divisor, width)).await?;
+            if dtype == DType::Real {
+                let limit = sign(m, &Secret::real(dividend)).await?.scale(maths::saturated(settings));
+                let quotient =
+                    quotient.scale(1 << settings.fraction_bits).add(&m.select(&is_zero, &limit).await?);
+                return Ok([quotient, remainder].map(Secret::real));
+            }
+            (quotient, remainder)
+        }
+    };
+    Ok([quotient.scale(1 << fraction_bits(settings, dtype)), remainder].map(|share| Secret { dtype, share }))
+}
+
+/// The quotient, the remainder, and bits that are 1 where `y` is zero. There it computes `0 // 1`.
+async fn divmod_of_secrets(m: &Machine, x: &Share, y: &Share, width: u32) -> Result<(Share, Share, Share)> {
+    let (negative, is_zero) = m.net().both(m.bit(y, width + 1), m.is_zero(y, width + 1)).await?;
+    let (both, over_zero) = (Share::concat([x, y]), Share::concat([&x.neg(), &m.filled(1, x.len())]));
+    let (negative_twice, zero_twice) = (negative.tile(2), is_zero.tile(2));
+    let (signed, replaced) =
+        m.net().both(negate_if(m, &negative_twice, &both), m.select(&zero_twice, &over_zero)).await?;
+    let [x, y] = signed.add(&replaced).split();
+
+    let near = maths::nearly_floor_divide(m, &x, &y, width).await?;
+    let remainder = x.sub(&m.multiply(&near, &y).await?);
+    let (quotient, remainder) = settle(m, near, remainder, &y, width).await?;
+    Ok((quotient, negate_if(m, &negative, &remainder).await?, is_zero))
+}
+
+/// Brings a remainder within twice the positive divisor into `0..divisor`, and the quotient with it.
+async fn settle(
+    m: &Machine,
+    mut quotient: Share,
+    mut remainder: Share,
+    divisor: &Share,
+    width: u32,
+) -> Result<(Share, Share)> {
+    let steps = Share::concat([&m.filled(1, divisor.len()).tile(2), &divisor.tile(2)]);
+    for _ in 0..2 {
+        let gaps = Share::concat([&remainder, &m.add_constant(&divisor.sub(&remainder), -1)]);
+        let is_off = m.bit(&gaps, width + 1).await?;
+        let [down, up, add, subtract] = m.select(&is_off.tile(2), &steps).await?.split();
+        (quotient, remainder) = (quotient.add(&up).sub(&down), remainder.add(&add).sub(&subtract));
+    }
+    Ok((quotient, remainder))
+}
+
+/// `x >> 2^level`, or `x << 2^level` if `left`, with NumPy's result for a shift past the width.
+pub async fn shift_by_power_of_two(m: &Machine, x: &Share, level: usize, left: bool) -> Result<Share> {
+    let bits = 1 << level;
+    match left {
+        true => Ok(x.scale(if bits < 64 { 1 << bits } else { 0 })),
+        false => floor_shift(m, x, bits.min(m.settings().integer_bits())).await,
+    }
+}
+
+/// `x << count` or `x >> count`. A count that is negative or past 63 shifts every bit out.
+pub async fn shift(m: &Machine, x: &Operand, count: &Operand, left: bool) -> Result<Secret> {
+    let mut x = x.to_number(m).await?;
+    if let Operand::Public(public) = count
+        && let Values::Integer(counts) = &public.values
+        && let [bits @ 0..64] = counts[..]
+    {
+        let share = match left {
+            true => x.share.scale(1 << bits),
+            false => floor_shift(m, &x.share, m.settings().integer_bits().min(bits as u32)).await?,
+        };
+        return Ok(Secret { share, ..x });
+    }
+    for (level, bit) in crate::power::small_bits(m, count).await?.iter().enumerate() {
+        let shifted =
+            Secret { dtype: x.dtype, share: shift_by_power_of_two(m, &x.share, level, left).await? };
+        x = crate::compare::choose_by(m, bit, &shifted.into(), &x.into()).await?;
+    }
+    Ok(x)
+}

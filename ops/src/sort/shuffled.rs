@@ -1,0 +1,88 @@
+//! Shuffle, then quicksort with the comparisons opened (Hamada, Kikuchi, Ikarashi, Chida and Takahashi).
+//!
+//! The keys are distinct and in an order that nobody knows, so their ranks are a uniform permutation whatever
+//! the data. The opened comparisons, and the number of rounds, depend on that permutation alone.
+
+use std::ops::Range;
+
+use privpy_core::shuffle::Rows;
+use privpy_core::{Machine, Result, Share, Shuffle, packed};
+
+use super::{Order, in_each_vector};
+
+/// In a stretch this short, all pairs are compared at once.
+const SHORT: usize = 8;
+
+/// Elements whose order is still open: where their keys now lie, and where they go in the result.
+struct Stretch {
+    keys: Range<usize>,
+    target: usize,
+}
+
+pub async fn arrange(
+    m: &Machine,
+    shuffling: &dyn Shuffle,
+    order: &Order,
+    rows: Rows,
+    payload: &Share,
+) -> Result<Share> {
+    let shuffled = shuffling.shuffle(m.net(), &Share::concat([&order.keys, payload]), rows).await?;
+    let (mut keys, payload) =
+        (shuffled.slice(0..order.keys.len()), shuffled.slice(order.keys.len()..shuffled.len()));
+
+    // `origins` says where each key still in play came from, and `sources` where each element of the result does.
+    let (mut origins, mut sources) = (Vec::from_iter(0..rows.len), vec![0; rows.len]);
+    let mut stretches: Vec<Stretch> = (0..rows.len)
+        .step_by(rows.width)
+        .map(|start| Stretch { keys: start..start + rows.width, target: start })
+        .collect();
+    while !stretches.is_empty() {
+        let (first, second): (Vec<usize>, Vec<usize>) = stretches.iter().flat_map(Stretch::pairs).unzip();
+        let (live, in_play, sides) = (&keys, origins.len(), [&first, &second]);
+        let compare = |chunk: Range<usize>| async move {
+            let [first, second] = sides
+                .map(|side| live.gather(&in_each_vector(&side[chunk.clone()], in_play, order.vectors())));
+            let opened =
+                shuffling.open_bits(m.net(), &order.is_before(m, &first.sub(&second)).await?).await?;
+            Ok(Share::of_bits(chunk.len(), [opened]))
+        };
+        let opened = m.net().stream(first.len(), compare).await?;
+        let mut outcomes = (0..opened.len()).map(|index| packed::bit(opened.lane(0), index));
+
+        // The keys that stay in play move together, so that the next pass reads them in order.
+        let mut kept = Vec::with_capacity(in_play);
+        for stretch in std::mem::take(&mut stretches) {
+            let mut place = |key: usize, rank: usize| sources[stretch.target + rank] = origins[key];
+            if stretch.keys.len() <= SHORT {
+                let mut ranks = [0; SHORT];
+                for ((first, second), is_before) in stretch.pairs().zip(&mut outcomes) {
+                    ranks[if is_before { second } else { first } - stretch.keys.start] += 1;
+                }
+                stretch.keys.clone().zip(ranks).for_each(|(key, rank)| place(key, rank));
+                continue;
+            }
+            let (start, mut above) = (kept.len(), Vec::new());
+            for ((key, _), is_before) in stretch.pairs().zip(&mut outcomes) {
+                if is_before { &mut kept } else { &mut above }.push(key);
+            }
+            let (middle, below) = (kept.len(), kept.len() - start);
+            place(stretch.keys.start, below);
+            kept.extend(above);
+            stretches.push(Stretch { keys: start..middle, target: stretch.target });
+            stretches.push(Stretch { keys: middle..kept.len(), target: stretch.target + below + 1 });
+        }
+        stretches.retain(|stretch| !stretch.keys.is_empty());
+        keys = keys.gather(&in_each_vector(&kept, in_play, order.vectors()));
+        origins = kept.iter().map(|&key| origins[key]).collect();
+    }
+    Ok(payload.gather(&in_each_vector(&sources, rows.len, payload.len() / rows.len)))
+}
+
+impl Stretch {
+    /// Each key against the first, which is the pivot; in a short stretch, against all before it.
+    fn pairs(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
+        let Range { start, end } = self.keys;
+        let pivots = if end - start <= SHORT { end } else { start + 1 };
+        (start..pivots).flat_map(move |pivot| (pivot + 1..end).map(move |key| (key, pivot)))
+    }
+}

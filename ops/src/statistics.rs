@@ -1,0 +1,71 @@
+//! Means, variances and softmax.
+
+use privpy_core::{DType, Machine, Rescale, Result, Share, ensure};
+
+use crate::elementwise::{binary, unary};
+use crate::operand::{Operand, Secret};
+use crate::reduce::{Axes, Grouping, reduce};
+use crate::{Binary, Reduction, Tensor, Unary, arithmetic};
+
+/// The sum along the axes over `divisor`, as a real.
+///
+/// The sum may be past the range of reals although the mean is not. So it is first scaled down by a power of two
+/// near its count, in stages if it would not fit the ring either.
+pub async fn sum_over(m: &Machine, axes: &Axes<'_>, mut divisor: f64) -> Result<Share> {
+    let (x, Grouping { outer, mut count, inner }) = axes.grouped();
+    let mut sums = x.share_as(m, DType::Real).await?;
+    while count > 1 && !sums.is_empty() {
+        let bits = count.next_power_of_two().ilog2().min(m.settings().fraction_bits);
+        let blocks = count.div_ceil(1 << bits);
+        let block_sum = |index: usize| {
+            let (row, start) = (index / blocks, (index % blocks) << bits);
+            let len = (count - start).min(1 << bits);
+            sums.slice((row * count + start) * inner..(row * count + start + len) * inner)
+                .sum_axis(1, len, inner)
+        };
+        let summed = match blocks {
+            1 => sums.sum_axis(outer, count, inner),
+            _ => Share::concat(&(0..outer * blocks).map(block_sum).collect::<Vec<_>>()),
+        };
+        // The sum fills the ring, where one-round truncation would fail.
+        sums = m.truncate(&summed, Rescale::wrap_free(bits)).await?;
+        (count, divisor) = (blocks, divisor / (1u64 << bits) as f64);
+    }
+    let divisor = Operand::real(divisor, sums.len());
+    Ok(arithmetic::divide(m, &Secret::real(sums).into(), &divisor).await?.share)
+}
+
+/// In two passes. Each squared deviation must be in range, but their sum need not be.
+pub async fn variance(
+    m: &Machine,
+    x: &Tensor,
+    axes: Option<&[isize]>,
+    ddof: isize,
+    keepdims: bool,
+) -> Result<Tensor> {
+    let count = Axes::new(x, axes)?.grouped().1.count;
+    let freedom = count as f64 - ddof as f64;
+    ensure!(
+        count > 0 && freedom > 0.0,
+        Value,
+        "the variance of {count} elements with ddof={ddof} is undefined"
+    );
+    let deviations =
+        binary(m, Binary::Subtract, x, &reduce(m, Reduction::Mean, x, axes, true).await?).await?;
+    let squares = binary(m, Binary::Multiply, &deviations, &deviations).await?;
+    let axes = Axes::new(&squares, axes)?;
+    Ok(Tensor::secret(Secret::real(sum_over(m, &axes, freedom).await?), &axes.result_shape(keepdims)))
+}
+
+/// The largest is taken off first, so that nothing overflows.
+pub async fn softmax(m: &Machine, x: &Tensor, axes: Option<&[isize]>) -> Result<Tensor> {
+    Axes::new(x, axes)?;
+    let x = &Tensor::secret(Secret::real(x.share_as(m, DType::Real).await?), x.shape());
+    if x.len() == 0 {
+        return Ok(x.clone());
+    }
+    let lowered = binary(m, Binary::Subtract, x, &reduce(m, Reduction::Max, x, axes, true).await?).await?;
+    let powers = unary(m, Unary::Exp, &lowered).await?;
+    let total = reduce(m, Reduction::Sum, &powers, axes, true).await?;
+    binary(m, Binary::Multiply, &powers, &unary(m, Unary::Reciprocal, &total).await?).await
+}
