@@ -199,6 +199,70 @@ enum privpy_unary
    * The square root.
    */
   PRIVPY_UNARY_SQRT = 7,
+  /**
+   * -1, 0 or 1.
+   */
+  PRIVPY_UNARY_SIGN = 8,
+  /**
+   * Rounds down.
+   */
+  PRIVPY_UNARY_FLOOR = 9,
+  /**
+   * Rounds up.
+   */
+  PRIVPY_UNARY_CEIL = 10,
+  /**
+   * Rounds to the nearest, and a tie to even.
+   */
+  PRIVPY_UNARY_RINT = 11,
+  /**
+   * Rounds towards zero.
+   */
+  PRIVPY_UNARY_TRUNC = 12,
+  /**
+   * `1 / x`, as a real.
+   */
+  PRIVPY_UNARY_RECIPROCAL = 13,
+  /**
+   * `e^x`.
+   */
+  PRIVPY_UNARY_EXP = 14,
+  /**
+   * `2^x`.
+   */
+  PRIVPY_UNARY_EXP2 = 15,
+  /**
+   * `e^x - 1`.
+   */
+  PRIVPY_UNARY_EXPM1 = 16,
+  /**
+   * The natural logarithm.
+   */
+  PRIVPY_UNARY_LOG = 17,
+  /**
+   * The logarithm to base 2.
+   */
+  PRIVPY_UNARY_LOG2 = 18,
+  /**
+   * The logarithm to base 10.
+   */
+  PRIVPY_UNARY_LOG10 = 19,
+  /**
+   * `log(1 + x)`.
+   */
+  PRIVPY_UNARY_LOG1P = 20,
+  /**
+   * The hyperbolic tangent.
+   */
+  PRIVPY_UNARY_TANH = 21,
+  /**
+   * The error function.
+   */
+  PRIVPY_UNARY_ERF = 22,
+  /**
+   * `clip(x + 1/2, 0, 1)`, a cheap stand-in for the sigmoid.
+   */
+  PRIVPY_UNARY_SIGMOID_PIECEWISE = 23,
 };
 #ifndef __cplusplus
 #if __STDC_VERSION__ >= 202311L
@@ -276,6 +340,38 @@ enum privpy_binary
    * `x ^ y`.
    */
   PRIVPY_BINARY_BITWISE_XOR = 14,
+  /**
+   * `x // y`.
+   */
+  PRIVPY_BINARY_FLOOR_DIVIDE = 15,
+  /**
+   * `x % y`, with the sign of `y`.
+   */
+  PRIVPY_BINARY_REMAINDER = 16,
+  /**
+   * `x ** y`.
+   */
+  PRIVPY_BINARY_POWER = 17,
+  /**
+   * Both are not zero.
+   */
+  PRIVPY_BINARY_LOGICAL_AND = 18,
+  /**
+   * Either is not zero.
+   */
+  PRIVPY_BINARY_LOGICAL_OR = 19,
+  /**
+   * Exactly one is not zero.
+   */
+  PRIVPY_BINARY_LOGICAL_XOR = 20,
+  /**
+   * `x << y`.
+   */
+  PRIVPY_BINARY_LEFT_SHIFT = 21,
+  /**
+   * `x >> y`.
+   */
+  PRIVPY_BINARY_RIGHT_SHIFT = 22,
 };
 #ifndef __cplusplus
 #if __STDC_VERSION__ >= 202311L
@@ -301,12 +397,65 @@ enum privpy_reduction
    * The arithmetic mean.
    */
   PRIVPY_REDUCTION_MEAN = 1,
+  /**
+   * The product.
+   */
+  PRIVPY_REDUCTION_PROD = 2,
+  /**
+   * The smallest.
+   */
+  PRIVPY_REDUCTION_MIN = 3,
+  /**
+   * The largest.
+   */
+  PRIVPY_REDUCTION_MAX = 4,
+  /**
+   * The position of the first smallest.
+   */
+  PRIVPY_REDUCTION_ARGMIN = 5,
+  /**
+   * The position of the first largest.
+   */
+  PRIVPY_REDUCTION_ARGMAX = 6,
+  /**
+   * Whether any is not zero.
+   */
+  PRIVPY_REDUCTION_ANY = 7,
+  /**
+   * Whether all are not zero.
+   */
+  PRIVPY_REDUCTION_ALL = 8,
 };
 #ifndef __cplusplus
 #if __STDC_VERSION__ >= 202311L
 typedef enum privpy_reduction privpy_reduction;
 #else
 typedef uint32_t privpy_reduction;
+#endif // __STDC_VERSION__ >= 202311L
+#endif // __cplusplus
+
+/**
+ * A distribution of random reals.
+ */
+enum privpy_distribution
+#if defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+  : uint32_t
+#endif // defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+ {
+  /**
+   * Uniform from 0 up to, but not including, 1.
+   */
+  PRIVPY_DISTRIBUTION_UNIFORM = 0,
+  /**
+   * Normal, with mean 0 and variance 1.
+   */
+  PRIVPY_DISTRIBUTION_NORMAL = 1,
+};
+#ifndef __cplusplus
+#if __STDC_VERSION__ >= 202311L
+typedef enum privpy_distribution privpy_distribution;
+#else
+typedef uint32_t privpy_distribution;
 #endif // __STDC_VERSION__ >= 202311L
 #endif // __cplusplus
 
@@ -431,6 +580,111 @@ typedef struct privpy_info {
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
+
+/**
+ * The running result along `axis`. `kind` is `PRIVPY_REDUCTION_SUM`, `_PROD`, `_MIN` or `_MAX`.
+ */
+privpy_status privpy_value_scan(struct privpy_session *session,
+                                uint32_t kind,
+                                const struct privpy_value *x,
+                                ptrdiff_t axis,
+                                struct privpy_value **out);
+
+/**
+ * The variance along `axes`, or along all axes if that is NULL. The divisor is the count less `ddof`.
+ */
+privpy_status privpy_value_variance(struct privpy_session *session,
+                                    const struct privpy_value *x,
+                                    const ptrdiff_t *axes,
+                                    size_t axis_count,
+                                    ptrdiff_t ddof,
+                                    bool keepdims,
+                                    struct privpy_value **out);
+
+/**
+ * `exp(x) / sum(exp(x))` along `axes`, or along all axes if that is NULL.
+ */
+privpy_status privpy_value_softmax(struct privpy_session *session,
+                                   const struct privpy_value *x,
+                                   const ptrdiff_t *axes,
+                                   size_t axis_count,
+                                   struct privpy_value **out);
+
+/**
+ * The sigmoid by Euler's method in `steps` steps, as in the PrivPy paper. `PRIVPY_UNARY_SIGMOID` is more accurate.
+ */
+privpy_status privpy_value_sigmoid_euler(struct privpy_session *session,
+                                         const struct privpy_value *x,
+                                         uint32_t steps,
+                                         struct privpy_value **out);
+
+/**
+ * `x` sorted along `axis`.
+ */
+privpy_status privpy_value_sort(struct privpy_session *session,
+                                const struct privpy_value *x,
+                                ptrdiff_t axis,
+                                struct privpy_value **out);
+
+/**
+ * The secret positions that sort `x` along `axis`. Equal elements keep their order.
+ */
+privpy_status privpy_value_argsort(struct privpy_session *session,
+                                   const struct privpy_value *x,
+                                   ptrdiff_t axis,
+                                   struct privpy_value **out);
+
+/**
+ * How many elements of the vector `sorted` are below each of `values`, or if `right` not above it.
+ */
+privpy_status privpy_value_search_sorted(struct privpy_session *session,
+                                         const struct privpy_value *sorted,
+                                         const struct privpy_value *values,
+                                         bool right,
+                                         struct privpy_value **out);
+
+/**
+ * `x[indices]` along the first axis, for secret integers. A negative index counts from the end, and one out
+ * of bounds reads zeros.
+ */
+privpy_status privpy_value_take_secret(struct privpy_session *session,
+                                       const struct privpy_value *x,
+                                       const struct privpy_value *indices,
+                                       struct privpy_value **out);
+
+/**
+ * A new value: `x` after `x[indices] = values` along the first axis, for secret integers. The last of equal
+ * indices wins, and one out of bounds writes nothing.
+ */
+privpy_status privpy_value_put_secret(struct privpy_session *session,
+                                      const struct privpy_value *x,
+                                      const struct privpy_value *indices,
+                                      const struct privpy_value *values,
+                                      struct privpy_value **out);
+
+/**
+ * The solution of `a @ x = b`, as NumPy's `linalg.solve`.
+ */
+privpy_status privpy_value_solve(struct privpy_session *session,
+                                 const struct privpy_value *a,
+                                 const struct privpy_value *b,
+                                 struct privpy_value **out);
+
+/**
+ * Reals that no party knows. `distribution` is one of `PRIVPY_DISTRIBUTION_*`.
+ */
+privpy_status privpy_value_random(struct privpy_session *session,
+                                  uint32_t distribution,
+                                  const size_t *shape,
+                                  size_t ndim,
+                                  struct privpy_value **out);
+
+/**
+ * `x` with its first axis in an order that no party knows.
+ */
+privpy_status privpy_value_permutation(struct privpy_session *session,
+                                       const struct privpy_value *x,
+                                       struct privpy_value **out);
 
 /**
  * The text of the last error on this thread, in UTF-8; empty if there was none.

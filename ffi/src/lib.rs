@@ -4,6 +4,7 @@
 //! nor a handle points to as much valid memory as its type and the lengths beside it say.
 #![allow(unsafe_code, non_camel_case_types, clippy::missing_safety_doc)]
 
+mod algorithms;
 mod boundary;
 mod cluster;
 mod handles;

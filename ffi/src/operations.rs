@@ -266,7 +266,7 @@ pub unsafe extern "C" fn privpy_value_concatenate(
     }
 }
 
-fn execute(session: &mut Session, op: &Op, operands: &[*const privpy_value]) -> Result<Value> {
+pub fn execute(session: &mut Session, op: &Op, operands: &[*const privpy_value]) -> Result<Value> {
     session.execute(op, &values_of(operands)?.iter().map(Arc::as_ref).collect::<Vec<_>>())
 }
 
@@ -287,7 +287,7 @@ unsafe fn position_list(positions: *const usize, count: usize) -> Result<Vec<usi
     unsafe { memory::list("the list of positions", positions, count, MAX_ELEMENTS) }
 }
 
-unsafe fn optional_axes(axes: *const isize, count: usize) -> Result<Option<Vec<isize>>> {
+pub unsafe fn optional_axes(axes: *const isize, count: usize) -> Result<Option<Vec<isize>>> {
     // SAFETY: by the contract of all exported functions.
     (!axes.is_null()).then(|| unsafe { memory::list("the list of axes", axes, count, MAX_AXES) }).transpose()
 }

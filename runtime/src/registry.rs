@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
+use privpy_backend_aby3::Aby3;
 use privpy_backend_privpy4::PrivPy4;
 use privpy_core::{Description, Result, Scheme, ensure};
 
@@ -13,7 +14,7 @@ pub(crate) const DEFAULT_BACKEND: &str = "privpy4";
 static REGISTERED: Mutex<Vec<Arc<dyn Scheme>>> = Mutex::new(Vec::new());
 
 fn built_in() -> Vec<Arc<dyn Scheme>> {
-    vec![Arc::new(PrivPy4)]
+    vec![Arc::new(PrivPy4), Arc::new(Aby3)]
 }
 
 /// Adds an engine for the rest of the process, under the name in its description.
