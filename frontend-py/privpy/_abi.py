@@ -100,6 +100,8 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "value_matmul": (_HANDLE, _HANDLE, _HANDLE, _OUT),
     "value_outer": (_HANDLE, _HANDLE, _HANDLE, _OUT),
     "value_reduce": (_HANDLE, c_uint32, _HANDLE, _LIST, c_size_t, c_bool, _OUT),
+    "value_softmax": (_HANDLE, _HANDLE, _LIST, c_size_t, _OUT),
+    "value_sigmoid_euler": (_HANDLE, _HANDLE, c_uint32, _OUT),
     "value_copy": (_HANDLE, _HANDLE, _OUT),
     "value_reshape": (_HANDLE, _HANDLE, _LIST, c_size_t, _OUT),
     "value_view": (_HANDLE, _HANDLE, _LIST, _LIST, c_size_t, c_size_t, _OUT),

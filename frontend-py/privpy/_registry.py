@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import sys
 from collections.abc import Callable
 from typing import Any, ParamSpec
 
@@ -12,6 +13,8 @@ Function = Callable[..., Any]
 P = ParamSpec("P")
 
 IMPLEMENTATIONS: dict[Function, Function] = {}
+#: For the ufuncs of `scipy.special`, by name, so that SciPy need not be imported.
+SCIPY_SPECIAL: dict[str, Function] = {}
 
 
 def implements(plain: Function) -> Callable[[Callable[P, Any]], Callable[P, Any]]:
@@ -39,7 +42,7 @@ def implements(plain: Function) -> Callable[[Callable[P, Any]], Callable[P, Any]
 
 def call(plain: Function, /, *args: Any, **kwargs: Any) -> Any:
     """Runs the implementation of `plain`."""
-    implementation = IMPLEMENTATIONS.get(plain)
+    implementation = IMPLEMENTATIONS.get(plain) or _of_scipy(plain)
     if implementation is None:
         raise unsupported(f"{getattr(plain, '__module__', 'numpy')}.{plain.__name__}")
     try:
@@ -51,6 +54,11 @@ def call(plain: Function, /, *args: Any, **kwargs: Any) -> Any:
         except TypeError as mismatch:
             raise UnsupportedError(f"{plain.__name__} on secrets: {mismatch}") from None
         raise
+
+
+def _of_scipy(plain: Function) -> Function | None:
+    is_scipys = getattr(sys.modules.get("scipy.special"), plain.__name__, None) is plain
+    return SCIPY_SPECIAL.get(plain.__name__) if is_scipys else None
 
 
 def unsupported(what: str) -> UnsupportedError:

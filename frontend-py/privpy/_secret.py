@@ -7,11 +7,14 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ._errors import SecrecyError
-from ._plain import REAL, Plain
+from ._plain import INTEGER, REAL, Plain
 from ._storage import Storage
 from ._value import Shape, Value
 
 Client = str | int
+
+#: NumPy hands calls on secrets to the registry, which its type annotations do not say.
+_numpy: Any = np
 
 _WAYS_OUT = "reveal() sends it to the result receivers, and declassify() makes it public to the servers"
 
@@ -24,7 +27,7 @@ def _refusal(message: str) -> Callable[..., NoReturn]:
 
 
 class Secret:
-    """The part of `SNum` and `SArr` that does not depend on any operation."""
+    """The part of `SNum` and `SArr` that does not depend on the registry of operations."""
 
     __slots__ = ("__weakref__", "_dtype", "_layout", "_shape", "_storage")
 
@@ -71,6 +74,32 @@ class Secret:
         value = self._value()
         return self._unwrapped(value.session._declassify(value.handle))
 
+    def clip(self, min: Any = None, max: Any = None, out: Any = None) -> Any:
+        """`numpy.clip` of this secret."""
+        return _numpy.clip(self, min, max, out=out)
+
+    def round(self, decimals: int = 0, out: Any = None) -> Any:
+        """`numpy.round` of this secret."""
+        return _numpy.round(self, decimals, out)
+
+    def __round__(self, ndigits: int | None = None) -> Any:
+        return self._whole(np.rint) if ndigits is None else self.round(ndigits)
+
+    def __floor__(self) -> Any:
+        return self._whole(np.floor)
+
+    def __ceil__(self) -> Any:
+        return self._whole(np.ceil)
+
+    def __trunc__(self) -> Any:
+        return _numpy.astype(self, INTEGER)
+
+    def __divmod__(self, other: Any) -> Any:
+        return _numpy.divmod(self, other)
+
+    def __rdivmod__(self, other: Any) -> Any:
+        return _numpy.divmod(other, self)
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}(shape={self._shape}, dtype={self._dtype})"
 
@@ -92,6 +121,10 @@ class Secret:
     def _value(self) -> Value:
         """The elements as they are now, as an operand for the library."""
         return self._storage.value if self._layout is None else self._storage.view(self._layout)
+
+    def _whole(self, rounding: Callable[[Any], Any]) -> Any:
+        """Python's own rounding functions give integers."""
+        return _numpy.astype(rounding(self) if self._dtype == REAL else self, INTEGER)
 
     def _unwrapped(self, plain: Plain) -> Any:
         return plain

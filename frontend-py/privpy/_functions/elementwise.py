@@ -1,4 +1,4 @@
-"""Element-wise functions."""
+"""Element-wise arithmetic, comparison, logic and selection."""
 
 from collections.abc import Callable, Iterable
 from ctypes import c_void_p
@@ -10,11 +10,11 @@ from numpy.typing import DTypeLike
 
 from .._abi import BINARY, UNARY, lib
 from .._array import SArr
-from .._errors import ArgumentError, SecrecyError, UnsupportedError
-from .._operands import Operand, apply, as_array, c_handles, filled, session_of, to_value, wrap
-from .._plain import DTYPE_CODES, INTEGER, secret_dtype
+from .._errors import ArgumentError, OperandError, SecrecyError
+from .._operands import Operand, apply, as_array, c_handles, session_of, to_value, wrap
+from .._plain import BOOL, DTYPE_CODES, INTEGER, secret_dtype
 from .._registry import Function, implements
-from .._secret import Secret, first_secret
+from .._secret import first_secret
 from .._structure import deliver
 from .._value import Value, create
 
@@ -46,24 +46,12 @@ def _relu(x: Any, /, out: Any = None) -> Any:
     return np.maximum(x, False, out=out)
 
 
-def _sigmoid(x: Any, /, out: Any = None) -> Any:
-    """`1 / (1 + exp(-x))`."""
-    return np.exp(-np.logaddexp(0.0, np.multiply(x, -1.0)), out=out)
-
-
-def _rsqrt(x: Any, /, out: Any = None) -> Any:
-    """`1 / sqrt(x)`."""
-    return np.divide(1.0, np.sqrt(x), out=out)
-
-
 absolute = unary(np.absolute)
 invert = unary(np.invert)
 logical_not = unary(np.logical_not)
 negative = unary(np.negative)
 relu = unary(_relu)
-rsqrt = unary(_rsqrt)
-sigmoid = unary(_sigmoid)
-sqrt = unary(np.sqrt)
+sign = unary(np.sign)
 
 add = binary(np.add)
 bitwise_and = binary(np.bitwise_and)
@@ -71,40 +59,89 @@ bitwise_or = binary(np.bitwise_or)
 bitwise_xor = binary(np.bitwise_xor)
 divide = binary(np.divide)
 equal = binary(np.equal)
+floor_divide = binary(np.floor_divide)
 greater = binary(np.greater)
 greater_equal = binary(np.greater_equal)
+left_shift = binary(np.left_shift)
 less = binary(np.less)
 less_equal = binary(np.less_equal)
+logical_and = binary(np.logical_and)
+logical_or = binary(np.logical_or)
+logical_xor = binary(np.logical_xor)
 maximum = binary(np.maximum)
 minimum = binary(np.minimum)
 multiply = binary(np.multiply)
 not_equal = binary(np.not_equal)
+power = binary(np.power)
+remainder = binary(np.remainder)
+right_shift = binary(np.right_shift)
 subtract = binary(np.subtract)
 
 
 @implements(np.positive)
 def positive(x: Operand, /, out: SArr | None = None) -> Any:
     """`+x`, which is a copy."""
+    x = as_array(x)
+    if x.dtype == BOOL:
+        raise OperandError("`+` does not apply to booleans; use copy() or astype(int)")
     return deliver(apply(lib.privpy_value_copy, None, x), out)
 
 
-@implements(np.power)
-def power(x1: Operand, x2: Operand, /, out: SArr | None = None) -> Any:
-    """`x1 ** x2` for one public, non-negative whole number `x2`, by repeated squaring."""
-    base, exponent = as_array(x1), as_array(x2)
-    if isinstance(exponent, Secret) or exponent.ndim or not (0 <= exponent < 2**63 and exponent % 1 == 0):
-        raise UnsupportedError(
-            "the exponent must be one public, non-negative whole number; for others use sqrt, rsqrt or /"
-        )
-    dtype = np.result_type(base.dtype, exponent.dtype, INTEGER)
-    if exponent == 0:
-        return deliver(wrap(filled(session_of([base]), base.shape, np.ones((), dtype))), out)
-    result = base = astype(base, dtype)
-    for bit in f"{int(exponent):b}"[1:]:
-        result = result * result
-        if bit == "1":
-            result = result * base
-    return deliver(result, out)
+@implements(np.square)
+def square(x: Operand, /, out: SArr | None = None) -> Any:
+    """`x * x`."""
+    x = as_number(x)
+    return multiply(x, x, out)
+
+
+@implements(np.divmod)
+def divmod(x1: Operand, x2: Operand, /, *, out: tuple[SArr | None, SArr | None] = (None, None)) -> Any:
+    """`(x1 // x2, x1 % x2)`."""
+    quotient, rest = floor_divide(x1, x2), remainder(x1, x2)
+    return deliver(quotient, out[0]), deliver(rest, out[1])
+
+
+@implements(np.clip)
+def clip(
+    a: Operand,
+    a_min: Operand = None,
+    a_max: Operand = None,
+    out: SArr | None = None,
+    *,
+    min: Operand = None,
+    max: Operand = None,
+) -> Any:
+    """`minimum(maximum(a, a_min), a_max)`. A bound may be secret, or None for no bound."""
+    if (a_min is not None or a_max is not None) and (min is not None or max is not None):
+        raise ArgumentError("give clip its bounds as a_min and a_max, or as min and max, and not both")
+    low, high = min if a_min is None else a_min, max if a_max is None else a_max
+    if low is None and high is None:
+        return deliver(apply(lib.privpy_value_copy, None, a), out)
+    raised = a if low is None else maximum(a, low)
+    return deliver(raised if high is None else minimum(raised, high), out)
+
+
+@implements(np.isclose)
+def isclose(
+    a: Operand, b: Operand, rtol: Operand = 1e-5, atol: Operand = 1e-8, equal_nan: bool = False
+) -> Any:
+    """`abs(a - b) <= atol + rtol * abs(b)`. No secret is NaN, so `equal_nan` changes nothing."""
+    a, b = as_number(a), as_number(b)
+    return less_equal(absolute(subtract(a, b)), add(atol, multiply(rtol, absolute(b))))
+
+
+@implements(np.allclose)
+def allclose(
+    a: Operand, b: Operand, rtol: Operand = 1e-5, atol: Operand = 1e-8, equal_nan: bool = False
+) -> Any:
+    """Whether `isclose` holds everywhere, as a secret."""
+    return np.all(isclose(a, b, rtol, atol, equal_nan))
+
+
+def as_number(x: Operand) -> Any:
+    """An array of integers or reals: booleans become 0 and 1."""
+    x = as_array(x)
+    return astype(x, INTEGER) if x.dtype == BOOL else x
 
 
 @implements(np.where)

@@ -1,0 +1,66 @@
+"""Rounding to whole numbers and to decimal places. All of it is exact on the encoded input."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._array import SArr
+from .._errors import OperandError, RangeError
+from .._operands import Operand, as_array, require_public, session_of
+from .._plain import BOOL, INTEGER, REAL
+from .._registry import implements
+from .._structure import deliver
+from .elementwise import astype, positive, unary
+
+ceil = unary(np.ceil)
+floor = unary(np.floor)
+rint = unary(np.rint)
+trunc = unary(np.trunc)
+
+
+def _round(a: Operand, decimals: int = 0, out: SArr | None = None) -> Any:
+    """The nearest multiple of `10 ** -decimals`, and the even one at a tie."""
+    require_public("decimals", decimals)
+    if not isinstance(decimals, int | np.integer):
+        raise OperandError(f"decimals is a whole number, not {type(decimals).__name__}")
+    a, decimals = as_array(a), int(decimals)
+    a = astype(a, REAL) if a.dtype == BOOL else a
+    settings = session_of([a])._settings
+    fraction_bits = settings["fraction_bits"]
+    whole_bits = settings["ring_bits"] - 2 * fraction_bits - 2
+    if decimals < 0:
+        return deliver(_to_tens(a, -decimals, 62 if a.dtype == INTEGER else whole_bits), out)
+    if a.dtype == INTEGER or decimals > _digits_in(fraction_bits):
+        return deliver(positive(a), out)
+    return deliver(_to_places(a, decimals, fraction_bits, whole_bits) if decimals else rint(a), out)
+
+
+round = implements(np.round)(_round)
+around = implements(np.around)(_round)
+
+
+def _to_tens(x: Any, zeros: int, whole_bits: int) -> Any:
+    most = _digits_in(whole_bits - 1)
+    if zeros > most:
+        raise RangeError(f"decimals={-zeros} is past the range of {x.dtype} secrets; use at least {-most}")
+    step = 10**zeros
+    # The remainder by two steps also tells which neighbour is the even one.
+    rest = x % (2 * step)
+    return x + (step * (rest > step // 2) + step * (rest >= 3 * step // 2) - rest)
+
+
+def _to_places(x: Any, places: int, fraction_bits: int, whole_bits: int) -> Any:
+    # `x * 10**places` may be out of range, but only its value modulo 2 matters.
+    scaled, most = x, _digits_in(whole_bits - 1)
+    for done in range(0, places, most):
+        scaled = scaled % 2 * 10 ** min(most, places - done)
+    # The correction is rounded before it is divided, so that the result equals the encoded decimal.
+    last_place = 10**places / 2**fraction_bits
+    gap = rint(scaled) - scaled + last_place / 2
+    return x + (gap - gap % last_place) / 10**places
+
+
+def _digits_in(bits: int) -> int:
+    """The largest `n` with `10 ** n < 2 ** bits`."""
+    return int(bits * math.log10(2))
