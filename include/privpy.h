@@ -702,11 +702,13 @@ privpy_status privpy_cluster_create(const char *config_path,
                                     struct privpy_cluster **out);
 
 /**
- * A JSON object with the settings and `processes`, a list of `label`, `config` and `runs_program`.
- * A program started with `PRIVPY_CONFIG` set to a `config` runs as that party.
+ * A JSON object with the settings, `security` and `processes`, a list of `label`, `config` and `runs_program`.
+ * A program started with `PRIVPY_CONFIG` set to a `config` runs as that party. A process that does not run the
+ * program is the dealer, for `privpy_dealer_run`.
  * Free the text with `privpy_text_free`.
  */
-privpy_status privpy_cluster_describe(const struct privpy_cluster *cluster, struct privpy_text **out);
+privpy_status privpy_cluster_describe(const struct privpy_cluster *cluster,
+                                      struct privpy_text **out);
 
 /**
  * Plays a data owner: splits `array`, and puts one parcel into each party's store.
@@ -741,6 +743,17 @@ privpy_status privpy_cluster_stats(const struct privpy_cluster *cluster, struct 
 void privpy_cluster_free(struct privpy_cluster *cluster);
 
 /**
+ * Runs as a deployment's dealer, which must be trusted, until the servers have closed one session.
+ *
+ * The config is read as by `privpy_session_open`, and must have `party = "dealer"`. `should_stop` may be NULL;
+ * otherwise `should_stop(context)` is called on the calling thread at least every 100 ms while it waits.
+ */
+privpy_status privpy_dealer_run(const char *config_path,
+                                const char *overrides,
+                                privpy_should_stop should_stop,
+                                void *context);
+
+/**
  * The ABI of the loaded library, to compare with `PRIVPY_ABI_VERSION`.
  */
 uint32_t privpy_abi_version(void);
@@ -751,10 +764,16 @@ uint32_t privpy_abi_version(void);
 const char *privpy_version(void);
 
 /**
- * A JSON list of the engines, each with `name`, `parties` (`start` to `end`, inclusive), `security`,
- * `extensions` and `truncations`. Free it with `privpy_text_free`.
+ * A JSON list of the engines, each with `name`, `parties` (`start` to `end`, inclusive), `is_private`,
+ * `security`, `extensions`, `truncations` and `preprocessing`. Free it with `privpy_text_free`.
  */
 privpy_status privpy_engine_list(struct privpy_text **out);
+
+/**
+ * Whether opening a session on an engine that is not private prints a line on standard error, as it does by
+ * default. A program that turns this off shows the `warning` of `privpy_session_describe` itself.
+ */
+void privpy_print_warnings(bool print);
 
 /**
  * An element-wise function of `x`. `kind` is one of `PRIVPY_UNARY_*`.
@@ -930,13 +949,15 @@ privpy_status privpy_session_open_interruptible(const char *config_path,
 /**
  * Ends a session and frees it and its values, whatever the status. NULL is ignored.
  *
- * A deployed party that has not failed first confirms that all parties ran the same program.
+ * Unless it has failed, the parties first confirm that all ran the same program.
  */
 privpy_status privpy_session_close(struct privpy_session *session);
 
 /**
  * A JSON object with `backend`, `ring_bits`, `fraction_bits`, `truncation`, `transport`, `link`, `parties`,
- * `party` (null in a local session) and `failed`. Free it with `privpy_text_free`.
+ * `preprocessing` (null if the engine has none), `security` (who may collude and what is trusted), `warning`
+ * (null if the engine is private), `party` (null in a local session) and `failed`.
+ * Free it with `privpy_text_free`.
  */
 privpy_status privpy_session_describe(struct privpy_session *session, struct privpy_text **out);
 

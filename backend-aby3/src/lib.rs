@@ -45,6 +45,7 @@ impl Scheme for Aby3 {
                 Extension::Shuffle,
             ],
             truncations: &[Truncation::WrapFree, Truncation::OneRound],
+            preprocessing: &[],
         }
     }
 

@@ -28,6 +28,7 @@ impl Scheme for Clear {
             security: "none: one party sees every value; for debugging on sample data",
             extensions: &[Array, Dot, Outer, Extension::Truncation, BitExtraction],
             truncations: &[Truncation::WrapFree, Truncation::OneRound],
+            preprocessing: &[],
         }
     }
 

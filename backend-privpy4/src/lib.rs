@@ -45,6 +45,7 @@ impl Scheme for PrivPy4 {
                 Extension::Shuffle,
             ],
             truncations: &[Truncation::WrapFree, Truncation::OneRound],
+            preprocessing: &[],
         }
     }
 

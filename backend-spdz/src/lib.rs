@@ -60,6 +60,7 @@ impl Scheme for Spdz {
                        the dealer must be trusted",
             extensions: &[Array, Dot, Outer, Extension::Truncation, BitExtraction],
             truncations: &[Truncation::WrapFree],
+            preprocessing: &[privpy_core::Preprocessing::Dealer],
         }
     }
 
@@ -78,6 +79,10 @@ impl Scheme for Spdz {
 
     async fn assist(&self, net: &Network, settings: &Settings) -> Result<()> {
         in_extended_ring!(settings, W => dealer::serve::<W>(net).await)
+    }
+
+    fn tests_uploads(&self) -> bool {
+        true
     }
 
     fn split(&self, settings: &Settings, secrets: &[i128]) -> Result<Vec<Parcel>> {

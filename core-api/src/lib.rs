@@ -35,6 +35,6 @@ pub use parcel::{Parcel, to_signed};
 pub use plain::{DType, Plain, Values};
 pub use prg::Purpose;
 pub use scheme::{Description, Extension, Instruction, Price, Scheme};
-pub use settings::{Rescale, Settings, Truncation};
+pub use settings::{Preprocessing, Rescale, Settings, Truncation};
 pub use share::{Element, Run, Share, ShareBuilder};
 pub use words::Words;

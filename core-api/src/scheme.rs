@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use async_trait::async_trait;
 use serde::Serialize;
 
-use crate::{Engine, Network, Parcel, Rescale, Result, Settings, Truncation, parcel};
+use crate::{Engine, Network, Parcel, Preprocessing, Rescale, Result, Settings, Truncation, parcel};
 
 /// What the registry holds for each engine.
 #[async_trait(?Send)]
@@ -24,6 +24,12 @@ pub trait Scheme: Send + Sync {
     /// Runs as one of the [assistants](Scheme::assistants), until the parties have [finished](Engine::finish).
     async fn assist(&self, _net: &Network, _settings: &Settings) -> Result<()> {
         Ok(())
+    }
+
+    /// Whether [`Engine::input`] tests the upload for cheating. A server that dies during the test must then
+    /// refuse the upload, as if it had failed.
+    fn tests_uploads(&self) -> bool {
+        false
     }
 
     /// What an instruction costs, if the engine has it natively. The conformance suite holds it to that.
@@ -55,6 +61,8 @@ pub struct Description {
     pub extensions: &'static [Extension],
     /// The truncation settings it offers.
     pub truncations: &'static [Truncation],
+    /// The preprocessing settings it offers, the default first. Empty if it needs none.
+    pub preprocessing: &'static [Preprocessing],
 }
 
 /// The instructions that have a [`Price`].

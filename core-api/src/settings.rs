@@ -21,6 +21,15 @@ pub enum Truncation {
     OneRound,
 }
 
+/// Where an engine gets the correlated randomness that it uses up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Preprocessing {
+    /// From a dealer, which must be trusted.
+    Dealer,
+}
+
 /// The ring, the precision and the number of servers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Settings {
@@ -32,6 +41,8 @@ pub struct Settings {
     pub truncation: Truncation,
     /// How many servers compute.
     pub parties: usize,
+    /// One of those that the engine [offers](crate::Description::preprocessing). `None` means its default.
+    pub preprocessing: Option<Preprocessing>,
 }
 
 impl Settings {
@@ -56,7 +67,7 @@ impl Settings {
             Config,
             "fraction_bits = {fraction_bits} is too coarse; use at least {MIN_FRACTION_BITS}"
         );
-        Ok(Self { ring_bits, fraction_bits, truncation, parties })
+        Ok(Self { ring_bits, fraction_bits, truncation, parties, preprocessing: None })
     }
 
     /// Anything to be truncated is below `2^product_bits` in magnitude.

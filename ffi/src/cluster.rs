@@ -38,8 +38,9 @@ pub unsafe extern "C" fn privpy_cluster_create(
     })
 }
 
-/// A JSON object with the settings and `processes`, a list of `label`, `config` and `runs_program`.
-/// A program started with `PRIVPY_CONFIG` set to a `config` runs as that party.
+/// A JSON object with the settings, `security` and `processes`, a list of `label`, `config` and `runs_program`.
+/// A program started with `PRIVPY_CONFIG` set to a `config` runs as that party. A process that does not run the
+/// program is the dealer, for `privpy_dealer_run`.
 /// Free the text with `privpy_text_free`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn privpy_cluster_describe(
@@ -49,6 +50,7 @@ pub unsafe extern "C" fn privpy_cluster_describe(
     let describe = || {
         let cluster = CLUSTERS.get(cluster)?;
         let mut facts = cluster.config().describe();
+        facts.insert("security".into(), cluster.config().engine().security.into());
         facts.insert("processes".into(), json!(cluster.processes()));
         Ok(facts.into())
     };

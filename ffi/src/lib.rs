@@ -7,6 +7,7 @@
 mod algorithms;
 mod boundary;
 mod cluster;
+mod dealer;
 mod handles;
 mod library;
 mod memory;

@@ -1,12 +1,16 @@
 //! Facts about the library itself.
 
 use std::ffi::c_char;
+use std::io::{self, Write};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::boundary::privpy_status;
 use crate::text::{privpy_text, return_json};
 
 /// The ABI that this header describes. Additions do not change it.
 pub const PRIVPY_ABI_VERSION: u32 = 1;
+
+static PRINTS_WARNINGS: AtomicBool = AtomicBool::new(true);
 
 /// The ABI of the loaded library, to compare with `PRIVPY_ABI_VERSION`.
 #[unsafe(no_mangle)]
@@ -20,10 +24,24 @@ pub extern "C" fn privpy_version() -> *const c_char {
     concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
 }
 
-/// A JSON list of the engines, each with `name`, `parties` (`start` to `end`, inclusive), `security`,
-/// `extensions` and `truncations`. Free it with `privpy_text_free`.
+/// A JSON list of the engines, each with `name`, `parties` (`start` to `end`, inclusive), `is_private`,
+/// `security`, `extensions`, `truncations` and `preprocessing`. Free it with `privpy_text_free`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn privpy_engine_list(out: *mut *mut privpy_text) -> privpy_status {
     // SAFETY: by the contract of all exported functions.
     unsafe { return_json(out, || Ok(serde_json::json!(privpy_runtime::engines()))) }
+}
+
+/// Whether opening a session on an engine that is not private prints a line on standard error, as it does by
+/// default. A program that turns this off shows the `warning` of `privpy_session_describe` itself.
+#[unsafe(no_mangle)]
+pub extern "C" fn privpy_print_warnings(print: bool) {
+    PRINTS_WARNINGS.store(print, Relaxed);
+}
+
+pub(crate) fn warn(warning: &str) {
+    if PRINTS_WARNINGS.load(Relaxed) {
+        // A closed standard error is no reason to refuse a session.
+        let _ = writeln!(io::stderr(), "privpy: warning: {warning}");
+    }
 }

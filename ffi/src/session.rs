@@ -6,10 +6,11 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
 use privpy_core::{Result, ensure};
-use privpy_runtime::Session;
+use privpy_runtime::{Session, ShouldStop};
 
 use crate::boundary::{crashed, guard, privpy_status};
 use crate::handles::Table;
+use crate::library::warn;
 use crate::memory::{self, Out};
 use crate::structs::{SizedOut, privpy_array, privpy_stats};
 use crate::text::{privpy_text, return_json};
@@ -54,12 +55,9 @@ pub unsafe extern "C" fn privpy_session_open_interruptible(
     guard(|| {
         // SAFETY: by the contract of all exported functions.
         let (out, config) = unsafe { (Out::new(out)?, memory::config(config_path, overrides)?) };
-        let context = context.expose_provenance();
-        let ask = move || {
-            // SAFETY: the caller keeps the callback and its context valid for the session.
-            should_stop.is_some_and(|ask| unsafe { ask(ptr::with_exposed_provenance_mut(context)) } != 0)
-        };
-        let session = Session::open_interruptible(config, Box::new(ask))?;
+        // SAFETY: the caller keeps the callback and its context valid for the session.
+        let session = Session::open_interruptible(config, unsafe { asking(should_stop, context) })?;
+        session.config().warning().as_deref().into_iter().for_each(warn);
         let slot = Slot { id: session.id(), session: Mutex::new(Some(session)), user: AtomicUsize::new(0) };
         out.set(SESSIONS.insert(slot));
         Ok(())
@@ -68,7 +66,7 @@ pub unsafe extern "C" fn privpy_session_open_interruptible(
 
 /// Ends a session and frees it and its values, whatever the status. NULL is ignored.
 ///
-/// A deployed party that has not failed first confirms that all parties ran the same program.
+/// Unless it has failed, the parties first confirm that all ran the same program.
 #[unsafe(no_mangle)]
 pub extern "C" fn privpy_session_close(session: *mut privpy_session) -> privpy_status {
     guard(|| {
@@ -87,7 +85,9 @@ pub extern "C" fn privpy_session_close(session: *mut privpy_session) -> privpy_s
 }
 
 /// A JSON object with `backend`, `ring_bits`, `fraction_bits`, `truncation`, `transport`, `link`, `parties`,
-/// `party` (null in a local session) and `failed`. Free it with `privpy_text_free`.
+/// `preprocessing` (null if the engine has none), `security` (who may collude and what is trusted), `warning`
+/// (null if the engine is private), `party` (null in a local session) and `failed`.
+/// Free it with `privpy_text_free`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn privpy_session_describe(
     session: *mut privpy_session,
@@ -95,6 +95,8 @@ pub unsafe extern "C" fn privpy_session_describe(
 ) -> privpy_status {
     let describe = |session: &mut Session| {
         let mut facts = session.config().describe();
+        facts.insert("security".into(), session.config().engine().security.into());
+        facts.insert("warning".into(), session.config().warning().into());
         facts.insert("party".into(), session.config().party().into());
         facts.insert("failed".into(), session.has_failed().into());
         Ok(facts.into())
@@ -133,6 +135,18 @@ pub unsafe extern "C" fn privpy_session_provide(
         let ((client, name), plain) =
             unsafe { (memory::input_name(client, name)?, privpy_array::read(array)?) };
         with_session(session, |session| session.provide(client, name, &plain))
+    })
+}
+
+/// A C callback as the runtime takes it.
+///
+/// # Safety
+/// The callback and its context stay valid as long as the result is used.
+pub(crate) unsafe fn asking(should_stop: privpy_should_stop, context: *mut c_void) -> ShouldStop {
+    let context = context.expose_provenance();
+    // SAFETY: by this function's contract.
+    Box::new(move || {
+        should_stop.is_some_and(|ask| unsafe { ask(ptr::with_exposed_provenance_mut(context)) } != 0)
     })
 }
 

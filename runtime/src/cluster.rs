@@ -11,11 +11,12 @@ use socket2::{Domain, Socket, Type};
 use toml::{Table, toml};
 
 use crate::client::Split;
+use crate::config::{DEALER, check_deployable, label_of};
 use crate::store::format::Item;
 use crate::store::{Revealed, Store, files, id_from};
 use crate::{Config, InputName, Stats, names};
 
-/// Keys, stores and config files for one process per party. The creator starts the processes, and removes
+/// Keys, stores and config files for a process for each party and the dealer. The creator starts the processes, and removes
 /// the directory afterwards.
 pub struct Cluster {
     config: Config,
@@ -31,7 +32,7 @@ pub struct Process {
     pub label: String,
     /// The file that `PRIVPY_CONFIG` must name in it.
     pub config: PathBuf,
-    /// Whether it runs the user's program, as every computing party does.
+    /// Whether it runs the user's program, as every computing party does. If not, it is the dealer.
     pub runs_program: bool,
 }
 
@@ -43,12 +44,15 @@ impl Cluster {
             Config,
             "the config already describes a deployment; run it as one party, or use one without [[servers]]"
         );
+        check_deployable(&config.engine())?;
         let config = Config { uses_tls: true, ..config };
         let directory = empty_directory(directory)?;
         let (mut processes, mut stores, mut reserved, mut servers) = (vec![], vec![], vec![], vec![]);
-        for party in 0..config.settings.parties {
-            let (label, home) = (format!("party {party}"), directory.join(format!("party-{party}")));
-            stores.push(Store::open(&home.join("store"), party, &config)?);
+        let parties = config.settings.parties;
+        for endpoint in 0..parties + usize::from(!config.assistants().is_empty()) {
+            let (label, runs_program) = (label_of(endpoint, parties), endpoint < parties);
+            let home = directory.join(if runs_program { format!("party-{endpoint}") } else { DEALER.into() });
+            files::create_directory(&home)?;
             let identity = Identity::generate(&label)?;
             files::write(&home.join("key.pem"), |file| file.write_all(identity.key_to_pem().as_bytes()))?;
             let (socket, address) = reserve_port().map_err(|cause| {
@@ -59,13 +63,20 @@ impl Cluster {
             let (address, certificate) = (address.to_string(), identity.certificate().to_pem());
             servers.push(toml! { address = address certificate = certificate });
 
-            let (own_file, number) = (home.join("config.toml"), party as i64);
-            let own =
-                toml! { deployment = "../deployment.toml" party = number key = "key.pem" store = "store" };
+            let (own_file, number) = (home.join("config.toml"), endpoint as i64);
+            let mut own = toml! { deployment = "../deployment.toml" key = "key.pem" };
+            if runs_program {
+                stores.push(Store::open(&home.join("store"), endpoint, &config)?);
+                own.extend(toml! { party = number store = "store" });
+            } else {
+                // The program may take any time to open a session.
+                own.extend(toml! { party = DEALER connect_timeout_s = 86_400 });
+            }
             write_table(&own_file, &own)?;
-            processes.push(Process { label, config: own_file, runs_program: true });
+            processes.push(Process { label, config: own_file, runs_program });
         }
         let mut public = config.to_table()?;
+        public.extend(servers.split_off(parties).pop().map(|dealer| (DEALER.into(), dealer.into())));
         public.insert("servers".into(), servers.into());
         write_table(&directory.join("deployment.toml"), &public)?;
         Ok(Self { config, processes, stores, _reserved_ports: reserved })

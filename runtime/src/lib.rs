@@ -15,6 +15,8 @@
 mod client;
 mod cluster;
 mod config;
+mod dealer;
+mod endpoints;
 mod executor;
 mod names;
 mod registry;
@@ -23,6 +25,7 @@ pub mod store;
 
 pub use cluster::{Cluster, Process};
 pub use config::{CONFIG_VARIABLE, Config, MAX_CONFIG_BYTES};
+pub use dealer::run_dealer;
 pub use executor::ShouldStop;
 pub use names::{InputName, MAX_NAME_BYTES, MAX_RECEIVERS};
 pub use registry::{MAX_PARTIES, engines, register};

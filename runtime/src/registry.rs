@@ -3,7 +3,9 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use privpy_backend_aby3::Aby3;
+use privpy_backend_clear::Clear;
 use privpy_backend_privpy4::PrivPy4;
+use privpy_backend_spdz::Spdz;
 use privpy_core::{Description, Result, Scheme, ensure};
 
 /// The most parties that an engine may have.
@@ -14,7 +16,7 @@ pub(crate) const DEFAULT_BACKEND: &str = "privpy4";
 static REGISTERED: Mutex<Vec<Arc<dyn Scheme>>> = Mutex::new(Vec::new());
 
 fn built_in() -> Vec<Arc<dyn Scheme>> {
-    vec![Arc::new(PrivPy4), Arc::new(Aby3)]
+    vec![Arc::new(PrivPy4), Arc::new(Aby3), Arc::new(Spdz), Arc::new(Clear)]
 }
 
 /// Adds an engine for the rest of the process, under the name in its description.

@@ -27,6 +27,7 @@ impl Scheme for Scalar {
             security: "semi-honest: private while all three servers follow the protocol and no two collude",
             extensions: &[],
             truncations: &[Truncation::WrapFree],
+            preprocessing: &[],
         }
     }
 

@@ -14,19 +14,30 @@ use privpy_transport::Link;
 use serde_json::json;
 use toml::Table;
 
-pub(crate) use deployment::Deployment;
 use deployment::OWN_KEYS;
+pub(crate) use deployment::{DEALER, Deployment, label_of};
 use fields::Fields;
 pub use source::MAX_CONFIG_BYTES;
 
+use crate::executor::MAX_ASSISTANTS;
 use crate::registry::{self, DEFAULT_BACKEND};
 
 /// The environment variable that names the config file.
 pub const CONFIG_VARIABLE: &str = "PRIVPY_CONFIG";
 
 /// The keys whose values all parties have in common.
-const COMMON_KEYS: [&str; 8] =
-    ["backend", "ring_bits", "fraction_bits", "truncation", "transport", "link", "parties", "servers"];
+const COMMON_KEYS: [&str; 10] = [
+    "backend",
+    "ring_bits",
+    "fraction_bits",
+    "truncation",
+    "transport",
+    "link",
+    "parties",
+    "preprocessing",
+    "servers",
+    DEALER,
+];
 const DEFAULT_RING_BITS: u32 = 128;
 
 /// Checked settings, from which a session can be opened.
@@ -75,14 +86,33 @@ impl Config {
         &self.settings
     }
 
-    /// The deployed party that this process is, or `None` if it hosts them all.
+    /// The deployed party that this process is, or `None` if it hosts them all or is the dealer.
     pub fn party(&self) -> Option<usize> {
-        self.deployment.as_ref().map(|deployment| deployment.party)
+        self.deployment.as_ref().map(|own| own.endpoint).filter(|&party| party < self.settings.parties)
+    }
+
+    /// What the engine promises.
+    pub fn engine(&self) -> Description {
+        self.scheme.describe()
+    }
+
+    /// What to tell the user, once for each session, if the engine hides nothing.
+    pub fn warning(&self) -> Option<String> {
+        let Description { name, is_private, .. } = self.engine();
+        (!is_private).then(|| format!("the {name} engine is not private; use it only on sample data"))
+    }
+
+    pub(crate) fn is_dealer(&self) -> bool {
+        self.deployment.is_some() && self.party().is_none()
+    }
+
+    pub(crate) fn assistants(&self) -> &'static [&'static str] {
+        self.scheme.assistants(&self.settings)
     }
 
     /// The settings that all parties have in common, by config key.
     pub fn describe(&self) -> serde_json::Map<String, serde_json::Value> {
-        let Settings { ring_bits, fraction_bits, truncation, parties } = self.settings;
+        let Settings { ring_bits, fraction_bits, truncation, parties, preprocessing } = self.settings;
         let entries = [
             ("backend", json!(self.backend())),
             ("ring_bits", json!(ring_bits)),
@@ -91,6 +121,7 @@ impl Config {
             ("transport", json!(if self.uses_tls { "tls" } else { "memory" })),
             ("link", json!(self.link.map(|link| json!({"rtt_ms": link.rtt_ms, "mbit": link.mbit})))),
             ("parties", json!(parties)),
+            ("preprocessing", json!(preprocessing)),
         ];
         entries.into_iter().map(|(key, value)| (key.into(), value)).collect()
     }
@@ -117,8 +148,8 @@ impl Config {
             }
         }
         let config = Self::from_table(&table)?;
-        if common.contains_key("servers") {
-            return Err(refuse("servers"));
+        if let Some(key) = ["servers", DEALER].into_iter().find(|&key| common.contains_key(key)) {
+            return Err(refuse(key));
         }
         // Compared first, so that a change is reported as such and not as the clash that it would cause.
         for (key, fixed) in config.describe().iter().filter(|&(key, _)| key != "link") {
@@ -139,7 +170,7 @@ impl Config {
         let deployment = Deployment::from_fields(&fields)?;
         let servers = deployment.as_ref().map(|deployment| deployment.servers.len());
         if servers.is_none()
-            && let Some(key) = OWN_KEYS.iter().find(|&&key| table.contains_key(key))
+            && let Some(key) = OWN_KEYS.iter().chain(&[DEALER]).find(|&&key| table.contains_key(key))
         {
             return Err(error!(Config, "{key} is for a deployed party; list the [[servers]], or remove it"));
         }
@@ -150,8 +181,20 @@ impl Config {
             "a deployed party always uses TLS; remove transport = \"memory\""
         );
         let scheme = chosen_scheme(&fields)?;
+        let engine = scheme.describe();
+        if servers.is_some() {
+            check_deployable(&engine)?;
+        }
+        let settings = chosen_settings(&fields, &engine, servers)?;
+        let assistants = scheme.assistants(&settings);
+        ensure!(
+            assistants.len() <= MAX_ASSISTANTS,
+            Limit,
+            "an engine has at most {MAX_ASSISTANTS} assistants"
+        );
+        deployment.iter().try_for_each(|deployment| deployment.check_assistants(engine.name, assistants))?;
         Ok(Self {
-            settings: chosen_settings(&fields, &scheme.describe(), servers)?,
+            settings,
             scheme,
             uses_tls: servers.is_some() || transport == Some("tls"),
             link: fields.table("link", &["rtt_ms", "mbit"])?.as_ref().map(chosen_link).transpose()?,
@@ -164,6 +207,16 @@ impl fmt::Debug for Config {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.debug_map().entries(&self.describe()).entry(&"party", &self.party()).finish()
     }
+}
+
+/// An engine that hides nothing must never be mistaken for a deployment.
+pub(crate) fn check_deployable(Description { name, is_private, .. }: &Description) -> Result<()> {
+    ensure!(
+        *is_private,
+        Config,
+        "the {name} engine is not private, so it runs only in a local session; choose another backend"
+    );
+    Ok(())
 }
 
 /// A program that was started as a deployed party must not quietly run as something else.
@@ -207,7 +260,17 @@ fn chosen_settings(fields: &Fields, engine: &Description, servers: Option<usize>
         if least == most { least.to_string() } else { format!("{least} to {most}") }
     );
     let ring_bits = fields.count("ring_bits")?.unwrap_or(DEFAULT_RING_BITS);
-    Settings::new(ring_bits, fields.count("fraction_bits")?, truncation, parties)
+    ensure!(
+        !engine.preprocessing.is_empty() || fields.text("preprocessing")?.is_none(),
+        Config,
+        "the {name} engine has no preprocessing; remove that setting"
+    );
+    let preprocessing =
+        fields.choice("preprocessing", engine.preprocessing)?.or(engine.preprocessing.first().copied());
+    Ok(Settings {
+        preprocessing,
+        ..Settings::new(ring_bits, fields.count("fraction_bits")?, truncation, parties)?
+    })
 }
 
 fn chosen_link(fields: &Fields) -> Result<Link> {

@@ -107,6 +107,7 @@ fn anchor_paths(table: &mut Table, directory: &Path) {
                 let joined = directory.join(&*text);
                 *text = path::absolute(&joined).unwrap_or(joined).to_string_lossy().into_owned();
             }
+            (_, Value::Table(inner)) => anchor_paths(inner, directory),
             (_, Value::Array(items)) => {
                 items
                     .iter_mut()

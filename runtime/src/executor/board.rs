@@ -8,31 +8,42 @@ use std::task::{Wake, Waker};
 use std::thread::{self, Thread};
 use std::time::Duration;
 
-/// Each flag has a bit for each party. All lie in one word, so that one load is a true snapshot.
+/// Each flag has a bit for each party, and then each assistant. All lie in one word, so that one load is a true snapshot.
 const WOKEN: usize = 0;
 const RUNNING: usize = 21;
 const FINISHED: usize = 42;
-const _: () = assert!(crate::MAX_PARTIES <= RUNNING);
+
+/// The assistants that fit beside the most parties.
+pub const MAX_ASSISTANTS: usize = RUNNING - crate::MAX_PARTIES;
 
 pub struct Board {
     flags: AtomicU64,
+    parties: usize,
     /// By party, the thread that polls it, while that thread sleeps.
     sleepers: Vec<Mutex<Option<Thread>>>,
 }
 
 impl Board {
-    /// A board, and the waker of each party.
-    pub fn new(parties: usize) -> (Arc<Self>, Vec<Waker>) {
-        let sleepers = (0..parties).map(|_| Mutex::default()).collect();
-        let board = Arc::new(Self { flags: AtomicU64::new(0), sleepers });
+    /// A board, and the waker of each party and assistant.
+    pub fn new(parties: usize, assistants: usize) -> (Arc<Self>, Vec<Waker>) {
+        let endpoints = parties + assistants;
+        let sleepers = (0..endpoints).map(|_| Mutex::default()).collect();
+        let flags = AtomicU64::new(mask(parties..endpoints) << WOKEN);
+        let board = Arc::new(Self { flags, parties, sleepers });
         let wakers =
-            (0..parties).map(|party| Arc::new(Bell { board: board.clone(), party }).into()).collect();
+            (0..endpoints).map(|party| Arc::new(Bell { board: board.clone(), party }).into()).collect();
         (board, wakers)
     }
 
-    /// Makes every party ready for a new task.
+    /// Makes every party ready for a new task. The assistants go on with the one that they have.
     pub fn reset(&self) {
-        self.flags.store(self.everyone() << WOKEN, SeqCst);
+        let parties = mask(self.parties());
+        self.flags.fetch_or(parties << WOKEN, SeqCst);
+        self.flags.fetch_and(!(parties << RUNNING | parties << FINISHED), SeqCst);
+    }
+
+    pub fn parties(&self) -> Range<usize> {
+        0..self.parties
     }
 
     /// Marks the party as running if it was woken, and says whether it was.
@@ -56,11 +67,11 @@ impl Board {
         self.unfinished(self.flags.load(SeqCst)) & mask(parties) == 0
     }
 
-    /// Whether some party waits and none can run.
+    /// Whether some party waits, and no party or assistant can run.
     pub fn is_idle(&self) -> bool {
         let flags = self.flags.load(SeqCst);
         let unfinished = self.unfinished(flags);
-        unfinished != 0 && (flags >> WOKEN | flags >> RUNNING) & unfinished == 0
+        unfinished & mask(self.parties()) != 0 && (flags >> WOKEN | flags >> RUNNING) & unfinished == 0
     }
 
     /// Sleeps for at most `limit`, unless or until one of the unfinished `parties` is woken.

@@ -1,18 +1,20 @@
 //! Runs one task for each hosted party, and stops them all when one fails or the caller asks.
 
+mod assistant;
 mod board;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::task::{Context, Poll, Waker};
-use std::thread;
+use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use privpy_core::{Error, Result, Task, error};
 use smallvec::SmallVec;
 
 use board::Board;
+pub use board::MAX_ASSISTANTS;
 
 /// Asked on the calling thread about every 50 ms of a long call. `true` stops the call and fails the session.
 pub type ShouldStop = Box<dyn FnMut() -> bool + Send>;
@@ -24,7 +26,8 @@ const TICK: Duration = Duration::from_millis(50);
 type ByParty<T> = SmallVec<[T; 4]>;
 
 pub struct Executor {
-    crew: Crew,
+    crew: Arc<Crew>,
+    assistants: Vec<JoinHandle<()>>,
     should_stop: ShouldStop,
 }
 
@@ -35,16 +38,16 @@ struct Crew {
     interrupt: Arc<AtomicBool>,
     /// The first fatal error. Later ones are its echoes.
     failure: OnceLock<Error>,
-    /// Whether only the parties wake each other, so that all of them waiting means waiting for ever.
+    /// Whether only the parties and assistants wake each other, so that all of them waiting means waiting for ever.
     is_closed_world: bool,
 }
 
 impl Executor {
-    pub fn new(parties: usize, is_closed_world: bool, should_stop: ShouldStop) -> Self {
-        let (board, wakers) = Board::new(parties);
+    pub fn new(parties: usize, assistants: usize, is_closed_world: bool, should_stop: ShouldStop) -> Self {
+        let (board, wakers) = Board::new(parties, assistants);
         let crew =
             Crew { board, wakers, interrupt: Arc::default(), failure: OnceLock::new(), is_closed_world };
-        Self { crew, should_stop }
+        Self { crew: Arc::new(crew), assistants: Vec::new(), should_stop }
     }
 
     /// The flag by which the parties' networks are stopped.
@@ -91,6 +94,10 @@ impl Executor {
 /// The error for a stop that the caller asked for.
 pub fn interrupted() -> Error {
     error!(Interrupted, "the operation was interrupted")
+}
+
+fn no_thread(cause: &std::io::Error) -> Error {
+    error!(SessionFailed, "cannot start a thread: {cause}; raise the thread limit")
 }
 
 impl Crew {
@@ -142,7 +149,7 @@ impl Crew {
         task: &(impl Fn(usize, S) -> Task<'a, T> + Sync),
         watch: &mut dyn FnMut() -> Duration,
     ) -> ByParty<Option<Result<T>>> {
-        let (caller, everyone) = (&thread::current(), 0..self.wakers.len());
+        let (caller, everyone) = (&thread::current(), self.board.parties());
         thread::scope(|scope| {
             let start = |(party, state)| {
                 let everyone = everyone.clone();
@@ -156,10 +163,7 @@ impl Crew {
                 };
                 let started = thread::Builder::new().name("privpy-party".into()).spawn_scoped(scope, worker);
                 started.inspect_err(|cause| {
-                    self.fail(error!(
-                        SessionFailed,
-                        "cannot start a thread: {cause}; raise the thread limit"
-                    ));
+                    self.fail(no_thread(cause));
                     self.board.finish(party);
                 })
             };

@@ -5,13 +5,11 @@ mod server;
 mod value;
 
 use std::collections::BTreeMap;
-use std::hash::Hasher;
+use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::{fmt, slice};
 
-use privpy_core::{DType, Error, ErrorKind, Parcel, Plain, Result, ensure, error};
+use privpy_core::{DType, Error, Parcel, Plain, Result, ensure, error};
 use privpy_ops::{self as ops, Op, Tensor};
-use rustc_hash::FxHasher;
 use smallvec::SmallVec;
 
 use crate::client::Split;
@@ -28,14 +26,13 @@ static NEXT_ID: AtomicU64 = AtomicU64::new(1);
 
 /// All the parties of a computation (a local session), or one of them (a deployed party).
 ///
-/// After a [fatal](ErrorKind::is_fatal) error the session has failed and stays failed. Any other error leaves
+/// After a [fatal](privpy_core::ErrorKind::is_fatal) error the session has failed and stays failed. Any other error leaves
 /// it usable.
 pub struct Session {
     id: u64,
     config: Config,
     parties: Parties,
     role: Role,
-    secrets_made: u64,
 }
 
 enum Role {
@@ -50,6 +47,7 @@ pub struct Stats {
     /// The rounds of messages.
     pub rounds: u64,
     /// The payload that each party has sent. A deployed party knows only its own entry; the rest are 0.
+    /// What a dealer sends is not counted.
     pub bytes_sent: Vec<u64>,
 }
 
@@ -61,21 +59,28 @@ impl Session {
 
     /// [`Session::open`], with a way to stop this call and later ones.
     pub fn open_interruptible(config: Config, should_stop: ShouldStop) -> Result<Self> {
-        let store = config.deployment.as_ref().map(|own| Store::open(&own.store, own.party, &config));
+        ensure!(
+            !config.is_dealer(),
+            Config,
+            "this is the dealer's config, and a dealer never runs the program; start it with `privpy dealer`"
+        );
+        let store = config.deployment.as_ref().and_then(|own| Some((own.store.as_ref()?, own.endpoint)));
+        let store = store.map(|(directory, party)| Store::open(directory, party, &config));
         let store = store.transpose()?;
         let mut parties = Parties::start(&config, should_stop)?;
         let role = match store {
             Some(store) => Role::Deployed(Box::new(Server::join(store, &mut parties)?)),
             None => Role::Local(BTreeMap::new()),
         };
-        Ok(Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), config, parties, role, secrets_made: 0 })
+        Ok(Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), config, parties, role })
     }
 
-    /// Ends the session. A deployed party that has not failed first confirms that all ran the same program.
+    /// Ends the session. Unless it has failed, the parties first confirm that all ran the same program.
     pub fn close(mut self) -> Result<()> {
         match self.role {
-            Role::Deployed(server) if !self.parties.has_failed() => server.leave(&mut self.parties),
-            _ => Ok(()),
+            _ if self.parties.has_failed() => Ok(()),
+            Role::Deployed(server) => server.leave(&mut self.parties),
+            Role::Local(_) => self.parties.finish(),
         }
     }
 
@@ -128,12 +133,7 @@ impl Session {
                 let split = inputs.get(&name).ok_or_else(|| name.not_among(inputs.keys().cloned()))?;
                 feed(parties, &name.to_string(), split.dtype, &split.shape, &split.parcels)?
             }
-            Role::Deployed(server) => {
-                let (header, parcel) = server.store.input(&name)?;
-                let label = format!("{name}, upload {}", header.id);
-                feed(parties, &label, header.dtype, &header.shape, slice::from_ref(&parcel))
-                    .map_err(|cause| mention_uploads(cause, &name))?
-            }
+            Role::Deployed(server) => server.input(&name, self.config.scheme.tests_uploads(), parties)?,
         };
         Ok(self.secret(tensors))
     }
@@ -150,7 +150,7 @@ impl Session {
     pub fn constant(&self, plain: Plain) -> Result<Value> {
         self.parties.check_alive()?;
         let tensors = vec![Tensor::public(plain); self.parties.machines().len()];
-        Ok(Value { session: self.id, serial: 0, tensors })
+        Ok(Value { session: self.id, tensors })
     }
 
     /// Runs one operation.
@@ -207,25 +207,18 @@ impl Session {
         Ok(self.parties.run(transfer_work(value.shape()), task)?.swap_remove(0))
     }
 
-    /// Checks that the operands are this session's, and makes deployed parties agree on which they are.
-    /// Dtypes and shapes alone would not tell one party's `x * y` from another's `x * z`.
+    /// Checks that the operands are this session's.
     fn admit(&self, operands: &[&Value]) -> Result<()> {
         ensure!(
             operands.iter().all(|value| value.session == self.id),
             InvalidHandle,
             "a value belongs to another session; use it only in the session that made it"
         );
-        if let Role::Deployed(_) = self.role {
-            let mut hasher = FxHasher::default();
-            operands.iter().for_each(|value| hasher.write_u64(value.serial));
-            self.parties.machines().iter().for_each(|machine| machine.net().begin_step(hasher.finish()));
-        }
         Ok(())
     }
 
-    fn secret(&mut self, tensors: Vec<Tensor>) -> Value {
-        self.secrets_made += 1;
-        Value { session: self.id, serial: self.secrets_made, tensors }
+    fn secret(&self, tensors: Vec<Tensor>) -> Value {
+        Value { session: self.id, tensors }
     }
 }
 
@@ -253,13 +246,6 @@ fn tensors_of<'a>(values: &[&'a Value], index: usize) -> SmallVec<[&'a Tensor; 3
 
 fn transfer_work(shape: &[usize]) -> u64 {
     TRANSFER_WORK * shape.iter().product::<usize>() as u64
-}
-
-fn mention_uploads(cause: Error, name: &InputName) -> Error {
-    match cause.kind {
-        ErrorKind::Mismatch => error!(Mismatch, "{cause}, and hold the same upload from {name}"),
-        _ => cause,
-    }
 }
 
 fn holds_no_data() -> Error {

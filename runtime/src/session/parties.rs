@@ -1,21 +1,23 @@
 //! The parties that this process hosts: connecting them, running them, and their failure.
 
-use privpy_core::{Error, ErrorKind, Machine, Network, Result, Transport, error};
-use privpy_transport::{loopback_tls_mesh, memory_mesh, shaped};
+use privpy_core::{Error, Machine, Network, Result, error};
 
-use crate::Config;
-use crate::executor::{Executor, ShouldStop, interrupted};
+use crate::executor::{Executor, ShouldStop};
+use crate::{Config, endpoints};
 
 pub struct Parties {
-    machines: Vec<Machine>,
+    /// Dropped first, so that the assistants have ended before the parties hang up.
     executor: Executor,
+    machines: Vec<Machine>,
 }
 
 impl Parties {
     pub fn start(config: &Config, mut should_stop: ShouldStop) -> Result<Self> {
-        let transports = connect(config, &mut should_stop)?;
+        let mut transports = endpoints::connect(config, &mut should_stop)?;
         let is_closed_world = transports.iter().all(|transport| transport.is_instant());
-        let mut executor = Executor::new(transports.len(), is_closed_world, should_stop);
+        let assistants = transports.split_off(transports.len().min(config.settings.parties));
+        let mut executor = Executor::new(transports.len(), assistants.len(), is_closed_world, should_stop);
+        assistants.into_iter().try_for_each(|transport| executor.start_assistant(config, transport))?;
         let (interrupt, scheme, settings) = (&executor.interrupt(), &config.scheme, config.settings);
         let machines = executor.run(0, transports, |_, transport| {
             Box::pin(async move {
@@ -25,7 +27,7 @@ impl Parties {
                 Ok(Machine::new(net, engine, settings))
             })
         })?;
-        Ok(Self { machines, executor })
+        Ok(Self { executor, machines })
     }
 
     pub fn machines(&self) -> &[Machine] {
@@ -46,6 +48,11 @@ impl Parties {
         outcome
     }
 
+    /// Confirms that every party has come to the end of the same program, and lets the assistants go.
+    pub fn finish(&mut self) -> Result<()> {
+        self.run(0, async |_, m| m.finish().await).map(drop)
+    }
+
     pub fn has_failed(&self) -> bool {
         self.executor.failure().is_some()
     }
@@ -63,33 +70,7 @@ impl Parties {
 
     fn tell_peers_of_failure(&self) {
         if let Some(cause) = self.executor.failure() {
-            let is_by_request = cause.kind == ErrorKind::Interrupted;
-            let reason = if is_by_request { "its operator interrupted it" } else { &cause.message };
-            self.machines.iter().for_each(|machine| machine.net().abort(reason));
+            self.machines.iter().for_each(|machine| endpoints::abort(machine.net(), cause));
         }
     }
-}
-
-fn connect(config: &Config, should_stop: &mut ShouldStop) -> Result<Vec<Box<dyn Transport>>> {
-    let transports = match &config.deployment {
-        Some(deployment) => {
-            let mut progress = |_: &[String]| if should_stop() { Err(interrupted()) } else { Ok(()) };
-            vec![deployment.mesh(agreement(config))?.connect(&mut progress)?]
-        }
-        None if config.uses_tls => loopback_tls_mesh(config.settings.parties)?,
-        None => memory_mesh(config.settings.parties),
-    };
-    Ok(match config.link {
-        Some(link) => transports.into_iter().map(|transport| shaped(transport, link)).collect(),
-        None => transports,
-    })
-}
-
-/// What deployed parties compare in their handshake. Protocols may differ between releases.
-fn agreement(config: &Config) -> Vec<(String, String)> {
-    let settings = config.describe().into_iter().map(|(key, value)| match value.as_str() {
-        Some(text) => (key, text.into()),
-        None => (key, value.to_string()),
-    });
-    settings.chain([("PrivPy version".into(), env!("CARGO_PKG_VERSION").into())]).collect()
 }

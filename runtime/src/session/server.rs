@@ -1,18 +1,18 @@
 //! What only a deployed party has: a store, and a run that it shares with other processes.
 
-use privpy_core::{Parcel, Result, Words, prg};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::Value;
+use privpy_core::{Error, ErrorKind, Parcel, Result, Words, error, prg};
+use privpy_ops::{self as ops, Tensor};
+
 use super::parties::Parties;
-use crate::names;
+use super::{Value, transfer_work};
 use crate::store::format::Item;
 use crate::store::{Store, id_from};
-
-/// The digest of the step that ends every program.
-const CLOSING_STEP: u64 = u64::from_le_bytes(*b"finished");
+use crate::{InputName, names};
 
 pub struct Server {
-    pub store: Store,
+    store: Store,
     /// The same at every party, and new in each run.
     run_id: String,
     /// The number of the latest result.
@@ -37,6 +37,38 @@ impl Server {
         Ok(Self { store, run_id: id_from(&bytes), sequence })
     }
 
+    /// This party's share of an upload. One that fails with cheating is never used again, because each try
+    /// would let a cheater test a guess at the owner's tag key.
+    pub fn input(&self, name: &InputName, is_tested: bool, parties: &mut Parties) -> Result<Vec<Tensor>> {
+        let (header, parcel) = self.store.input(name)?;
+        // Barred beforehand, since a cheater could stall the test until this process is killed.
+        let is_barred =
+            if is_tested { !self.store.bar(&header.id)? } else { self.store.is_barred(&header.id)? };
+        if is_barred {
+            let refusal =
+                refused(name, "an earlier run found cheating in an input, or did not finish its test");
+            parties.fail(refusal.clone());
+            return Err(refusal);
+        }
+        // The session's first cause may be another, such as an interrupt.
+        let (label, was_cheated) = (format!("{name}, upload {}", header.id), AtomicBool::new(false));
+        let outcome = parties.run(transfer_work(&header.shape), async |_, m| {
+            let outcome = ops::input(m, &label, header.dtype, &header.shape, &parcel).await;
+            outcome.inspect_err(|cause| was_cheated.store(cause.kind == ErrorKind::Cheating, Relaxed))
+        });
+        if let (Err(cause), true) = (&outcome, was_cheated.into_inner()) {
+            self.store.bar(&header.id)?;
+            return Err(refused(name, &cause.message));
+        }
+        if is_tested {
+            self.store.unbar(&header.id).inspect_err(|cause| parties.fail(cause.clone()))?;
+        }
+        outcome.map_err(|cause| match cause.kind {
+            ErrorKind::Mismatch => error!(Mismatch, "{cause}, and hold the same upload from {name}"),
+            _ => cause,
+        })
+    }
+
     /// Keeps this party's parcel of `value` for its receivers.
     pub fn keep(
         &mut self,
@@ -56,10 +88,11 @@ impl Server {
     /// Confirms that every party has come to the end of the same program, and records its cost.
     pub fn leave(self, parties: &mut Parties) -> Result<()> {
         let cost = parties.machines()[0].net().cost();
-        parties.run(0, async |_, m| {
-            m.net().begin_step(CLOSING_STEP);
-            m.net().confirm_in_step().await
-        })?;
+        parties.finish()?;
         self.store.record_cost(cost)
     }
+}
+
+fn refused(name: &InputName, cause: &str) -> Error {
+    error!(Cheating, "{cause}. The upload from {name} is refused for good, until its owner shares it again")
 }

@@ -8,8 +8,6 @@ use privpy_ops::Tensor;
 /// An array of one session: a share for each party that this process hosts, or a public constant.
 pub struct Value {
     pub(super) session: u64,
-    /// Its place among the session's secrets, which is the same at every party. Constants have 0.
-    pub(super) serial: u64,
     pub(super) tensors: Vec<Tensor>,
 }
 

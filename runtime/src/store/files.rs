@@ -1,8 +1,8 @@
 //! Private files that appear whole or not at all, and survive a crash once they have appeared.
 
-use std::fs::{DirBuilder, File};
+use std::fs::{self, DirBuilder, File};
 use std::io::{self, Write};
-use std::os::unix::fs::DirBuilderExt;
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::Path;
 
 use privpy_core::{Error, Result, error};
@@ -30,6 +30,22 @@ pub fn write(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -
         File::open(directory)?.sync_all()
     };
     attempt().map_err(|cause| cannot_write(path, &cause))
+}
+
+/// Creates an empty file with mode 0600, unless it exists. Of all who try at once, one gets `true`.
+pub fn create_mark(path: &Path) -> Result<bool> {
+    match File::options().write(true).create_new(true).mode(0o600).open(path) {
+        Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => Ok(false),
+        created => (created.and_then(|file| file.sync_all()))
+            .and_then(|()| File::open(parent_of(path))?.sync_all())
+            .map(|()| true)
+            .map_err(|cause| cannot_write(path, &cause)),
+    }
+}
+
+pub fn remove(path: &Path) -> Result<()> {
+    (fs::remove_file(path).and_then(|()| File::open(parent_of(path))?.sync_all()))
+        .map_err(|cause| cannot_write(path, &cause))
 }
 
 pub fn cannot_read(path: &Path, cause: &io::Error) -> Error {

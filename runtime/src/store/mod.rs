@@ -16,6 +16,7 @@ use format::{Header, Item, PREAMBLE_BYTES, Preamble};
 
 const INPUTS: &str = "inputs";
 const RESULTS: &str = "results";
+const BARRED: &str = "refused";
 const EXTENSION: &str = "share";
 const LAST_RUN: &str = "last-run.json";
 const LAST_RUN_FORMAT: u32 = 1;
@@ -38,7 +39,9 @@ impl Store {
     /// Opens the directory, and makes it if it is missing.
     pub fn open(directory: &Path, party: usize, config: &Config) -> Result<Self> {
         let directory = path::absolute(directory).map_err(|cause| files::cannot_read(directory, &cause))?;
-        [INPUTS, RESULTS].iter().try_for_each(|folder| files::create_directory(&directory.join(folder)))?;
+        [INPUTS, RESULTS, BARRED]
+            .iter()
+            .try_for_each(|folder| files::create_directory(&directory.join(folder)))?;
         Ok(Self { directory, party, config: config.clone() })
     }
 
@@ -79,6 +82,20 @@ impl Store {
         let mut results: Vec<_> = results.collect();
         results.sort_by_key(|result| result.sequence);
         Ok(results)
+    }
+
+    /// Bars an upload from use, and says whether it was free until now. It is on disk when this returns.
+    pub(crate) fn bar(&self, upload: &str) -> Result<bool> {
+        files::create_mark(&self.bar_path(upload))
+    }
+
+    pub(crate) fn unbar(&self, upload: &str) -> Result<()> {
+        files::remove(&self.bar_path(upload))
+    }
+
+    pub(crate) fn is_barred(&self, upload: &str) -> Result<bool> {
+        let path = self.bar_path(upload);
+        path.try_exists().map_err(|cause| files::cannot_read(&path, &cause))
     }
 
     pub(crate) fn record_cost(&self, Cost { rounds, bytes_sent }: Cost) -> Result<()> {
@@ -125,6 +142,10 @@ impl Store {
 
     fn input_path(&self, InputName { client, name }: &InputName) -> PathBuf {
         self.path(INPUTS, &format!("{client}\0{}", name.as_deref().unwrap_or_default()))
+    }
+
+    fn bar_path(&self, upload: &str) -> PathBuf {
+        self.path(BARRED, upload).with_extension("v1")
     }
 
     fn result_path(&self, name: &str) -> PathBuf {
