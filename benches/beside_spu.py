@@ -1,7 +1,7 @@
 """Time PrivPy and SecretFlow SPU on the same workloads in one run, and print the ratios.
 
-The baseline script takes `--ring`, `--repeats` and a workload's name, and prints a JSON object with
-`seconds` and `worst_error`. It runs in its own interpreter, because SPU pins NumPy.
+The baseline script takes `--ring`, `--protocol`, `--repeats` and a workload's name, and prints a JSON object
+with `seconds` and `worst_error`. It runs in its own interpreter, because SPU pins NumPy.
 """
 
 import argparse
@@ -18,13 +18,19 @@ def main() -> None:
     parser.add_argument("interpreter", help="a Python that has SPU installed")
     parser.add_argument("workloads", nargs="*", default=["mul", "less", "relu", "matmul"])
     parser.add_argument("--backend", default="privpy4")
+    parser.add_argument(
+        "--protocol", choices=["aby3", "semi2k"], help="SPU's (default: semi2k for spdz, else aby3)"
+    )
     parser.add_argument("--ring-bits", choices=["64", "128"], default="128")
     parser.add_argument("--repeats", default="3")
     options = parser.parse_args()
 
-    spu = [options.interpreter, options.baseline, "--ring", options.ring_bits]
+    protocol = options.protocol or ("semi2k" if options.backend == "spdz" else "aby3")
+    spu = [options.interpreter, options.baseline, "--ring", options.ring_bits, "--protocol", protocol]
     privpy = [sys.executable, "-m", "privpy", "bench", "--json", "--transport", "memory"]
     privpy += ["--backend", options.backend, "--ring-bits", options.ring_bits]
+    if options.backend == "spdz":
+        print(f"Only spdz detects cheating; SPU's {protocol} does not. The dealer must be trusted.")
     print(f"{'workload':<16}{'SPU s':>10}{'PrivPy s':>10}{'ratio':>8}{'SPU error':>12}{'PrivPy error':>14}")
     for name in options.workloads:
         theirs, ours = (measure([*command, "--repeats", options.repeats, name]) for command in (spu, privpy))

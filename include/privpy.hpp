@@ -48,7 +48,26 @@ inline const char *text(const std::string &text) {
 
 inline const char *text_or_null(const std::string &given) { return given.empty() ? nullptr : text(given); }
 
+/// Calls `function(arguments..., &text)`, copies the text and frees it.
+template <class Function, class... Arguments>
+std::string json_of(Function function, Arguments... arguments) {
+    privpy_text *text = nullptr;
+    check(function(arguments..., &text));
+    const std::unique_ptr<privpy_text, void (*)(privpy_text *)> owner(text, privpy_text_free);
+    const char *json = nullptr;
+    check(privpy_text_view(text, &json));
+    return json;
+}
+
 }  // namespace detail
+
+/// Each engine's party counts, security model and extensions, as JSON.
+inline std::string engines() { return detail::json_of(privpy_engine_list); }
+
+/// Serves one session as a deployment's dealer, which must be trusted.
+inline void run_dealer(const std::string &config_path = "", const std::string &overrides = "") {
+    check(privpy_dealer_run(detail::text_or_null(config_path), detail::text(overrides), nullptr, nullptr));
+}
 
 /// An array in the clear, in row-major order. Its dtype follows from the C++ type of its elements.
 class Plain {
@@ -204,6 +223,23 @@ public:
     }
     Value sum(const Axes &axes = {}) const { return reduce(PRIVPY_REDUCTION_SUM, axes); }
     Value mean(const Axes &axes = {}) const { return reduce(PRIVPY_REDUCTION_MEAN, axes); }
+    Value prod(const Axes &axes = {}) const { return reduce(PRIVPY_REDUCTION_PROD, axes); }
+    Value min(const Axes &axes = {}) const { return reduce(PRIVPY_REDUCTION_MIN, axes); }
+    Value max(const Axes &axes = {}) const { return reduce(PRIVPY_REDUCTION_MAX, axes); }
+    Value argmin(const Axes &axes = {}) const { return reduce(PRIVPY_REDUCTION_ARGMIN, axes); }
+    Value argmax(const Axes &axes = {}) const { return reduce(PRIVPY_REDUCTION_ARGMAX, axes); }
+    Value any(const Axes &axes = {}) const { return reduce(PRIVPY_REDUCTION_ANY, axes); }
+    Value all(const Axes &axes = {}) const { return reduce(PRIVPY_REDUCTION_ALL, axes); }
+    Value variance(const Axes &axes = {}, std::ptrdiff_t ddof = 0, bool keepdims = false) const {
+        return make(session_, privpy_value_variance, handle(), or_null(axes), axes.size(), ddof, keepdims);
+    }
+    Value softmax(const Axes &axes = {}) const {
+        return make(session_, privpy_value_softmax, handle(), or_null(axes), axes.size());
+    }
+    /// The running `PRIVPY_REDUCTION_SUM`, `_PROD`, `_MIN` or `_MAX`.
+    Value scan(std::uint32_t kind, std::ptrdiff_t axis = -1) const {
+        return make(session_, privpy_value_scan, kind, handle(), axis);
+    }
 
 private:
     Value(privpy_session *session, privpy_value *handle)
@@ -267,14 +303,7 @@ public:
     privpy_session *handle() const noexcept { return handle_.get(); }
 
     /// The settings, as JSON.
-    std::string describe() const {
-        privpy_text *text = nullptr;
-        check(privpy_session_describe(handle(), &text));
-        const std::unique_ptr<privpy_text, void (*)(privpy_text *)> owner(text, privpy_text_free);
-        const char *json = nullptr;
-        check(privpy_text_view(text, &json));
-        return json;
-    }
+    std::string describe() const { return detail::json_of(privpy_session_describe, handle()); }
 
     /// Whether this process hosts every party, and so can play the clients.
     bool is_local() const { return describe().find("\"party\":null") != std::string::npos; }
@@ -296,6 +325,10 @@ public:
     }
     Value share(const Plain &plain) { return detail::value_of(handle(), privpy_value_share, plain); }
     Value constant(const Plain &plain) { return detail::value_of(handle(), privpy_value_constant, plain); }
+    /// Reals that no party knows. `distribution` is one of `PRIVPY_DISTRIBUTION_*`.
+    Value random(std::uint32_t distribution, const Shape &shape = {}) {
+        return Value::make(handle(), privpy_value_random, distribution, shape.data(), shape.size());
+    }
 
 private:
     // Closing twice is harmless, because a stale handle is refused.
@@ -340,6 +373,42 @@ inline Value concatenate(const std::vector<Value> &parts, std::ptrdiff_t axis = 
     return Value::make(parts[0].session(), privpy_value_concatenate, handles.data(), handles.size(), axis);
 }
 
+inline Value sort(const Value &x, std::ptrdiff_t axis = -1) {
+    return Value::make(x.session(), privpy_value_sort, x.handle(), axis);
+}
+inline Value argsort(const Value &x, std::ptrdiff_t axis = -1) {
+    return Value::make(x.session(), privpy_value_argsort, x.handle(), axis);
+}
+inline Value permutation(const Value &x) { return Value::make(x.session(), privpy_value_permutation, x.handle()); }
+inline Value sigmoid_euler(const Value &x, std::uint32_t steps) {
+    return Value::make(x.session(), privpy_value_sigmoid_euler, x.handle(), steps);
+}
+
+template <class X, class Y, detail::IfOperands<X, Y> = 0>
+Value search_sorted(const X &sorted, const Y &values, bool right = false) {
+    return detail::of_two(sorted, values, [right](auto session, auto x, auto y, auto out) {
+        return privpy_value_search_sorted(session, x, y, right, out);
+    });
+}
+
+template <class X, class Y, detail::IfOperands<X, Y> = 0>
+Value solve(const X &a, const Y &b) {
+    return detail::of_two(a, b, privpy_value_solve);
+}
+
+/// `x[indices]`. Here and in `put_secret`, all but the indices may be public.
+template <class X>
+Value take_secret(const X &x, const Value &indices) {
+    return detail::of_two(x, indices, privpy_value_take_secret);
+}
+
+/// A new value: `x` after `x[indices] = values`.
+template <class X, class Y>
+Value put_secret(const X &x, const Value &indices, const Y &values) {
+    return Value::make(indices.session(), privpy_value_put_secret, detail::operand(indices, x).handle(),
+                       indices.handle(), detail::operand(indices, values).handle());
+}
+
 #define PRIVPY_DEFINE_UNARY(name, KIND) \
     inline Value name(const Value &x) { return unary(PRIVPY_UNARY_##KIND, x); }
 PRIVPY_DEFINE_UNARY(operator-, NEGATIVE)
@@ -350,6 +419,22 @@ PRIVPY_DEFINE_UNARY(relu, RELU)
 PRIVPY_DEFINE_UNARY(sigmoid, SIGMOID)
 PRIVPY_DEFINE_UNARY(sqrt, SQRT)
 PRIVPY_DEFINE_UNARY(rsqrt, RSQRT)
+PRIVPY_DEFINE_UNARY(ceil, CEIL)
+PRIVPY_DEFINE_UNARY(erf, ERF)
+PRIVPY_DEFINE_UNARY(exp, EXP)
+PRIVPY_DEFINE_UNARY(exp2, EXP2)
+PRIVPY_DEFINE_UNARY(expm1, EXPM1)
+PRIVPY_DEFINE_UNARY(floor, FLOOR)
+PRIVPY_DEFINE_UNARY(log, LOG)
+PRIVPY_DEFINE_UNARY(log10, LOG10)
+PRIVPY_DEFINE_UNARY(log1p, LOG1P)
+PRIVPY_DEFINE_UNARY(log2, LOG2)
+PRIVPY_DEFINE_UNARY(reciprocal, RECIPROCAL)
+PRIVPY_DEFINE_UNARY(rint, RINT)
+PRIVPY_DEFINE_UNARY(sigmoid_piecewise, SIGMOID_PIECEWISE)
+PRIVPY_DEFINE_UNARY(sign, SIGN)
+PRIVPY_DEFINE_UNARY(tanh, TANH)
+PRIVPY_DEFINE_UNARY(trunc, TRUNC)
 #undef PRIVPY_DEFINE_UNARY
 
 #define PRIVPY_DEFINE_BINARY(name, KIND)                      \
@@ -370,6 +455,14 @@ PRIVPY_DEFINE_BINARY(operator|, BITWISE_OR)
 PRIVPY_DEFINE_BINARY(operator^, BITWISE_XOR)
 PRIVPY_DEFINE_BINARY(minimum, MINIMUM)
 PRIVPY_DEFINE_BINARY(maximum, MAXIMUM)
+PRIVPY_DEFINE_BINARY(floor_divide, FLOOR_DIVIDE)
+PRIVPY_DEFINE_BINARY(remainder, REMAINDER)
+PRIVPY_DEFINE_BINARY(power, POWER)
+PRIVPY_DEFINE_BINARY(logical_and, LOGICAL_AND)
+PRIVPY_DEFINE_BINARY(logical_or, LOGICAL_OR)
+PRIVPY_DEFINE_BINARY(logical_xor, LOGICAL_XOR)
+PRIVPY_DEFINE_BINARY(left_shift, LEFT_SHIFT)
+PRIVPY_DEFINE_BINARY(right_shift, RIGHT_SHIFT)
 #undef PRIVPY_DEFINE_BINARY
 
 }  // namespace privpy

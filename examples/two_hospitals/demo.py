@@ -12,21 +12,27 @@ from sklearn.datasets import load_breast_cancer
 from sklearn.model_selection import train_test_split
 from train import train
 
+import privpy as pp
+
 REQUIRED_ACCURACY = 0.95
 
 
 def main() -> None:
     """Trains on shares and in the clear, and compares the models on held-out rows."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--backend", default="privpy4")
-    backend = parser.parse_args().backend
+    engines = {engine.name: engine for engine in pp.engines()}
+    parser.add_argument("--backend", default="privpy4", choices=engines)
+    engine = engines[parser.parse_args().backend]
 
     rows = np.column_stack(load_breast_cancer(return_X_y=True))
     training, held_out = train_test_split(rows, test_size=0.25, stratify=rows[:, -1], random_state=0)
     north, south = np.array_split(training, 2)
-    print(f"Training on {len(north)} + {len(south)} rows: {backend}, a process per party, TLS", flush=True)
+    hosting = "a process per party, TLS" if engine.is_private else "one process"
+    print(f"Training on {len(north)} + {len(south)} rows: {engine.name}, {hosting}")
+    print(f"Security: {engine.security}", flush=True)
 
-    secure, plain = train_securely(backend, {"north": north, "south": south}), train(training)
+    options = ["--backend", engine.name, *(["--processes"] if engine.is_private else [])]
+    secure, plain = train_securely(options, {"north": north, "south": south}), train(training)
     print(f"Held-out accuracy on {len(held_out)} rows")
     print(f"  PrivPy  {accuracy(secure, held_out):.4f}")
     print(f"  NumPy   {accuracy(plain, held_out):.4f}")
@@ -35,12 +41,12 @@ def main() -> None:
         sys.exit(f"The accuracy is below {REQUIRED_ACCURACY}.")
 
 
-def train_securely(backend: str, hospitals: dict[str, Any]) -> Any:
+def train_securely(options: list[str], hospitals: dict[str, Any]) -> Any:
     """Runs train.py with `privpy run`, which prints the model and the rounds, bytes and time."""
     with tempfile.TemporaryDirectory() as directory:
         output = f"{directory}/results.npz"
         command = [sys.executable, "-m", "privpy", "run", str(Path(__file__).with_name("train.py"))]
-        command += ["--processes", "--backend", backend, "--output", output]
+        command += [*options, "--output", output]
         for name, rows in hospitals.items():
             np.save(f"{directory}/{name}.npy", rows)
             command += ["--input", f"{name}={directory}/{name}.npy"]

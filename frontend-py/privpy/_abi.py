@@ -28,6 +28,7 @@ FilePath = str | os.PathLike[str]
 UNARY = constants("unary")
 BINARY = constants("binary")
 REDUCTION = constants("reduction")
+DISTRIBUTION = constants("distribution")
 DTYPE = constants("dtype")
 LIMITS = constants("max")
 
@@ -108,6 +109,17 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "value_take": (_HANDLE, _HANDLE, _LIST, _LIST, c_size_t, _OUT),
     "value_put": (_HANDLE, _HANDLE, _LIST, c_size_t, _HANDLE),
     "value_concatenate": (_HANDLE, _LIST, c_size_t, c_ssize_t, _OUT),
+    "dealer_run": (_TEXT, _TEXT, ShouldStop, c_void_p),
+    "value_scan": (_HANDLE, c_uint32, _HANDLE, c_ssize_t, _OUT),
+    "value_variance": (_HANDLE, _HANDLE, _LIST, c_size_t, c_ssize_t, c_bool, _OUT),
+    "value_sort": (_HANDLE, _HANDLE, c_ssize_t, _OUT),
+    "value_argsort": (_HANDLE, _HANDLE, c_ssize_t, _OUT),
+    "value_search_sorted": (_HANDLE, _HANDLE, _HANDLE, c_bool, _OUT),
+    "value_take_secret": (_HANDLE, _HANDLE, _HANDLE, _OUT),
+    "value_put_secret": (_HANDLE, _HANDLE, _HANDLE, _HANDLE, _OUT),
+    "value_solve": (_HANDLE, _HANDLE, _HANDLE, _OUT),
+    "value_random": (_HANDLE, c_uint32, _LIST, c_size_t, _OUT),
+    "value_permutation": (_HANDLE, _HANDLE, _OUT),
     "cluster_create": (_TEXT, _TEXT, _TEXT, _OUT),
     "cluster_describe": (_HANDLE, _OUT),
     "cluster_provide": (_HANDLE, _TEXT, _TEXT, _ARRAY),
@@ -130,6 +142,9 @@ def _bind() -> Any:
         declare(name, None, (_HANDLE,))
     for name in ("version", "last_error"):
         declare(name, _TEXT, ())
+    # A session raises its warning as a Python one.
+    declare("print_warnings", None, (c_bool,))
+    library.privpy_print_warnings(False)
     return library
 
 

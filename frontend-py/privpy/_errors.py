@@ -57,6 +57,12 @@ class PeerError(SessionError):
     """Another party cannot be reached, has gone, or is out of step."""
 
 
+class NotPrivateWarning(UserWarning):
+    """The session's engine hides nothing."""
+
+    __module__ = "privpy"
+
+
 #: By the names of the header's status codes. Any other status is a plain `Error`.
 BY_STATUS_NAME: dict[str, type[Error]] = {
     "invalid_handle": ArgumentError,

@@ -5,8 +5,10 @@ import contextlib
 import os
 import sys
 import threading
+import warnings
 from ctypes import c_char_p, c_void_p, sizeof
 from dataclasses import dataclass, field
+from types import FrameType
 from typing import Any
 
 from ._abi import (
@@ -22,7 +24,7 @@ from ._abi import (
     read_json,
 )
 from ._clients import Inputs, provide_inputs
-from ._errors import ArgumentError, Error
+from ._errors import ArgumentError, Error, NotPrivateWarning, RangeError
 from ._interrupt import should_stop_callback
 from ._plain import Plain, take_plain
 
@@ -33,7 +35,7 @@ class Stats:
 
     #: Rounds of communication.
     rounds: int
-    #: For each party. A deployed server knows only its own entry; the rest are 0.
+    #: For each party. A deployed server knows only its own entry; the rest are 0. A dealer is not counted.
     bytes_sent: list[int]
 
 
@@ -66,6 +68,9 @@ class Launch:
         self.results[name] = value
 
 
+#: What must follow each value of `preprocessing` wherever it is shown.
+TRUST_NOTES = {"dealer": " (the dealer must be trusted)"}
+
 #: The open sessions, oldest first.
 _open: list["Session"] = []
 _opening_default = threading.Lock()
@@ -90,6 +95,7 @@ class Session:
         self._should_stop = should_stop_callback(self._interrupts)
         self._thread = threading.get_ident()
         self._final_stats: Stats | None = None
+        self._settings: dict[str, Any] = {}
 
         path, settings = c_path(launch.config or config), c_overrides(overrides | launch.overrides)
         handle = c_void_p()
@@ -97,7 +103,9 @@ class Session:
         self._handle = handle.value
         try:
             self._check(status)
-            self._settings: dict[str, Any] = read_json(lib.privpy_session_describe, self._handle)
+            self._settings = read_json(lib.privpy_session_describe, self._handle)
+            if self._settings["warning"]:
+                _warn(NotPrivateWarning(self._settings["warning"]))
             for given in ({} if inputs is None else inputs, launch.inputs):
                 provide_inputs(lib.privpy_session_provide, self._handle, given)
         except BaseException:
@@ -136,13 +144,21 @@ class Session:
 
     def __repr__(self) -> str:
         keys = ("backend", "ring_bits", "fraction_bits", "truncation", "transport")
-        return f"Session({', '.join(f'{key}={self._settings[key]!r}' for key in keys)})"
+        shown = ", ".join(f"{key}={self._settings[key]!r}" for key in keys)
+        return f"Session({shown}){TRUST_NOTES.get(self._settings['preprocessing'], '')}"
 
     def _check(self, status: int) -> None:
         """Raises what a signal handler raised during a call, or else the call's own error."""
         if self._interrupts:
             raise self._interrupts.pop().with_traceback(None)
-        check(status)
+        try:
+            check(status)
+        except RangeError as error:
+            # Only an engine without secrecy finds an overflow, and it is there to say where.
+            if self._settings.get("warning"):
+                frame = _users_frame()
+                error.args = (f"{frame.f_code.co_filename}, line {frame.f_lineno}: {error}",)
+            raise
 
     def _reveal(self, value: int | None, to: Any, name: str | None) -> Plain | None:
         receivers = [] if to is None else list(to) if isinstance(to, list | tuple) else [to]
@@ -162,6 +178,21 @@ class Session:
         handle = c_void_p()
         self._check(lib.privpy_value_declassify(self._handle, value, handle))
         return take_plain(handle)
+
+
+def _users_frame() -> FrameType:
+    """The innermost frame that is neither PrivPy's nor NumPy's."""
+    frame = sys._getframe()
+    while frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] in ("privpy", "numpy"):
+        frame = frame.f_back
+    return frame
+
+
+def _warn(warning: Warning) -> None:
+    """Without a registry, so that a second session from the same line warns too."""
+    frame = _users_frame()
+    module = str(frame.f_globals.get("__name__"))
+    warnings.warn_explicit(warning, type(warning), frame.f_code.co_filename, frame.f_lineno, module)
 
 
 def current_session() -> Session:

@@ -87,7 +87,7 @@ fn a_right_checksum_does_not_excuse_wrong_content() {
     for (file, part) in [
         (specified(1, HEADER, 0, &[0; 31]), "lengths"),
         (specified(1, HEADER, 1, &[0; 12]), "lengths"),
-        (specified(1, HEADER, 1, &[0; 4096]), "too long for its shape"),
+        (specified(1, HEADER, 1, &[0; 16_384]), "too long for its shape"),
         (specified(1, &HEADER.replace("[2]", "[4294967296,4294967296]"), 0, &[0; 32]), "limits"),
         (specified(1, "{}", 0, &[0; 32]), "malformed"),
     ] {

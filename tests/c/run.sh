@@ -95,12 +95,24 @@ echo 'backend = "privpy5"' > "$work/wrong.toml"
 for example in score-c score-cpp; do
     expect "$example with the defaults" "$outcome" "$("$work/$example" 2>&1)"
     expect "$example with a config" "$outcome" "$("$work/$example" examples/c/local.toml 2>&1)"
+    for backend in privpy4 aby3 spdz clear; do
+        echo "backend = '$backend'" > "$work/engine.toml"
+        warning=
+        [ $backend != clear ] || warning='privpy: warning: the clear engine is not private; use it only on sample data'
+        expect "$example on $backend" "$outcome" "$("$work/$example" "$work/engine.toml" 2> "$work/errors")"
+        expect "$example's warnings on $backend" "$warning" "$(cat "$work/errors")"
+    done
     expect "$example with a wrong config" 'error: unknown backend "privpy5"' \
         "$("$work/$example" "$work/wrong.toml" 2>&1 | cut -d';' -f1)"
 done
 build tests/c/deployed.c deployed "$sanitiser $shared"
-suite "two parties in C and two in C++" \
-    $checker "$work/deployed" "$work/cluster" "$work/score-c" "$work/score-cpp"
+for backend in privpy4 aby3 spdz; do
+    # As the dealer, the checked process itself uses TLS.
+    tls=
+    [ $backend != spdz ] || tls=${valgrind:+--undef-value-errors=no}
+    suite "deployed parties in C and C++ on $backend" $checker $tls \
+        "$work/deployed" "$work/cluster-$backend" "backend = '$backend'" "$work/score-c" "$work/score-cpp"
+done
 
 echo "$passed passed, $failed failed"
 [ "$failed" -eq 0 ]

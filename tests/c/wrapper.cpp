@@ -67,6 +67,60 @@ static void functions(Session &session) {
     CHECK(session.is_local() && session.stats().rounds > 0 && !session.constant(1).is_secret());
 }
 
+static bool is_near(const Value &value, const Reals &expected, double tolerance = 1e-6) {
+    const Reals got = reals(value);
+    return std::equal(got.begin(), got.end(), expected.begin(), expected.end(),
+                      [=](double x, double y) { return std::abs(x - y) < tolerance; });
+}
+
+static void maths(Session &session) {
+    const Value x = session.share(2.75), n = session.share(-7);
+#define AS_IN_CMATH(name) CHECK(is_near(name(x), {std::name(2.75)}))
+    AS_IN_CMATH(ceil);
+    AS_IN_CMATH(erf);
+    AS_IN_CMATH(exp);
+    AS_IN_CMATH(exp2);
+    AS_IN_CMATH(expm1);
+    AS_IN_CMATH(floor);
+    AS_IN_CMATH(log);
+    AS_IN_CMATH(log10);
+    AS_IN_CMATH(log1p);
+    AS_IN_CMATH(log2);
+    AS_IN_CMATH(rint);
+    AS_IN_CMATH(tanh);
+    AS_IN_CMATH(trunc);
+    CHECK(is_near(reciprocal(x) * sign(n), {-1 / 2.75}) && is_near(power(x, 2), {2.75 * 2.75}));
+    CHECK(is_near(sigmoid_euler(x, 20), {1 / (1 + std::exp(-2.75))}, 0.01) && is_near(sigmoid_piecewise(x), {1}));
+    CHECK(is_near(floor_divide(n, 2), {-4}) && is_near(remainder(n, 4), {1}));
+    CHECK(is_near(left_shift(n, 2), {-28}) && is_near(right_shift(n, 1), {-4}));
+    CHECK(is_near(logical_and(x, 0), {0}) && is_near(logical_or(x, 0), {1}) && is_near(logical_xor(x, n), {0}));
+}
+
+static void algorithms(Session &session) {
+    const Value x = session.share(Reals{3, -1, 4}), at = session.share(std::vector{2, 0});
+    CHECK(reals(sort(x)) == (Reals{-1, 3, 4}) && reals(argsort(x)) == (Reals{1, 0, 2}));
+    CHECK(reals(sort(permutation(x))) == (Reals{-1, 3, 4}));
+    CHECK(is_near(x.min(), {-1}) && is_near(x.max(), {4}) && is_near(x.prod(), {-12}));
+    CHECK(is_near(x.argmin(), {1}) && is_near(x.argmax({0}), {2}));
+    CHECK(is_near((x > 0).any(), {1}) && is_near((x > 0).all(), {0}));
+    CHECK(reals(x.scan(PRIVPY_REDUCTION_SUM)) == (Reals{3, 2, 6}) && is_near(x.variance({}, 1), {7}));
+    CHECK(is_near(x.take({0, 2}).softmax(), {1 / (1 + std::exp(1)), 1 / (1 + std::exp(-1))}));
+    CHECK(reals(search_sorted(Reals{0, 3, 5}, x, true)) == (Reals{2, 0, 2}));
+    CHECK(reals(take_secret(x, at)) == (Reals{4, 3}) && reals(put_secret(x, at, Reals{7, 8})) == (Reals{8, -1, 7}));
+    CHECK(is_near(solve(Plain(Reals{2, 1, 1, 3}, {2, 2}), x.take({0, 2})), {1, 1}));
+    const Reals draws = reals(session.random(PRIVPY_DISTRIBUTION_UNIFORM, {2}));
+    CHECK(draws.size() == 2 && draws[0] != draws[1] && draws[0] >= 0 && draws[0] < 1);
+}
+
+static void engines() {
+    for (const char *part : {"\"privpy4\"", "\"aby3\"", "\"spdz\"", "\"clear\"", "bit_extraction"})
+        CHECK(privpy::engines().find(part) != std::string::npos);
+    Session spdz("", "backend = \"spdz\"");
+    CHECK(spdz.describe().find("the dealer must be trusted") != std::string::npos);
+    CHECK(reals(spdz.share(1.5) * spdz.share(4.0)) == Reals{6});
+    THROWS(CONFIG, privpy::run_dealer("", "backend = \"spdz\""));
+}
+
 static void errors(Session &session) {
     const Value x = session.share(Reals{1, 2});
     THROWS(CONFIG, Session("", "backend = \"privpy5\""));
@@ -95,6 +149,9 @@ int main() {
     Session session;
     operators(session);
     functions(session);
+    maths(session);
+    algorithms(session);
+    engines();
     errors(session);
     lifetimes();
     return report();

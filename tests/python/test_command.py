@@ -11,11 +11,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import privpy as pp
 from privpy._cli import main
 from privpy._cli.workloads import WORKLOADS, Uniform
 from support import COMMAND, ROOT, privpy, run
 
 MODES = pytest.mark.parametrize("mode", [[], ["--processes"]], ids=["local", "processes"])
+PRIVATE = pytest.mark.parametrize("backend", [engine.name for engine in pp.engines() if engine.is_private])
 ENDLESS = """\
 import os
 x = privpy.ones(3)
@@ -64,6 +66,7 @@ def start_endless(*arguments):
 
 
 @MODES
+@PRIVATE
 def test_run_lists_results_then_costs(backend, mode):
     np.save("a.npy", [1.5, 2])
     Path("b.csv").write_text("2,4\n")
@@ -134,6 +137,7 @@ def test_a_scripts_own_ending(mode, script, code, text):
     ("arguments", "message"),
     [
         (["--backend", "privpy5"], "privpy5"),
+        (["--backend", "spdz", "--config", "ot.toml"], "unknown preprocessing"),
         (["--config", "missing.toml"], "missing.toml"),
         (["--input", "alice"], "CLIENT=FILE"),
         (["--input", "alice=missing\x1b.csv"], "missing"),
@@ -146,10 +150,35 @@ def test_a_scripts_own_ending(mode, script, code, text):
 )
 def test_bad_usage_gets_one_line(mode, arguments, message):
     Path("nan.csv").write_text("nan\n")
+    Path("ot.toml").write_text("preprocessing = 'oracle'")
     done = run_script("privpy.ones(1)", *arguments, *mode)
     assert (done.returncode, done.stdout) == (2, "")
     assert re.fullmatch(rf"privpy: .*{message}.*\n", done.stderr)
     assert done.stderr[:-1].isprintable()
+
+
+def test_clear_runs_locally_with_a_warning_and_never_as_processes():
+    done = run_script("privpy.ones(1).reveal()", "--backend", "clear")
+    assert (done.returncode, done.stderr.count("is not private")) == (0, 1)
+    assert done.stderr.startswith("script.py:1: NotPrivateWarning")
+    done = run_script("privpy.ones(1).reveal()", "--backend", "clear", "--processes")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert re.fullmatch(r"privpy: the clear engine is not private, .*\n", done.stderr)
+
+
+def test_the_dealer_serves_each_session_and_never_runs_the_script():
+    Path("three.toml").write_text("backend = 'spdz'\nparties = 3")
+    script = """\
+import os
+open(f"{os.getpid()}.pid", "w").close()
+for number in (2.0, 3.0):
+    with privpy.Session():
+        ((privpy.ones(1) * number) ** 2).reveal()
+"""
+    done = run_script(script, "--config", "three.toml", "--processes")
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.splitlines()[:2] == ["result-1 = [4.]", "result-2 = [9.]"]
+    assert len(list(Path().glob("*.pid"))) == 3
 
 
 def test_one_failing_party_stops_all_and_is_the_one_reported():
@@ -202,11 +231,13 @@ def test_parties_do_not_outlive_a_killed_parent(tmp_path, monkeypatch):
         time.sleep(0.05)
 
 
+@PRIVATE
 def test_the_demo(backend):
     done = run([sys.executable, ROOT / "examples/two_hospitals/demo.py", "--backend", backend])
     assert (done.returncode, done.stderr) == (0, "")
     secure, plain = re.findall(r"(?:PrivPy|NumPy) +([\d.]+)", done.stdout)
     assert float(secure) == float(plain) >= 0.95
+    assert ("the dealer must be trusted" in done.stdout) == (backend == "spdz")
 
 
 @pytest.fixture
@@ -236,6 +267,13 @@ def test_bench_reports_the_cost_of_one_run(capsys):
 
 
 @pytest.mark.usefixtures("small_workloads")
+def test_bench_takes_a_party_count(capsys):
+    assert main(["bench", "mul", "--backend", "spdz", "--parties", "3", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["parties"] == 3
+    assert main(["bench", "mul", "--backend", "aby3", "--parties", "2"]) == 2
+
+
+@pytest.mark.usefixtures("small_workloads")
 def test_bench_fails_on_a_wrong_result(capsys):
     WORKLOADS["mul"] = dataclasses.replace(
         WORKLOADS["mul"], function=lambda a, b: a * b + 1e-8 * isinstance(a, np.ndarray)
@@ -245,8 +283,10 @@ def test_bench_fails_on_a_wrong_result(capsys):
     assert main(["bench", "mull"]) == main(["bench", "--repeats", "0"]) == 2
 
 
-def test_beside_spu_prints_the_ratio():
+@pytest.mark.parametrize(("backend", "protocol"), [("privpy4", "aby3"), ("spdz", "semi2k")])
+def test_beside_spu_prints_the_ratio(backend, protocol):
     Path("baseline.py").write_text(
+        f"import sys; assert '--protocol {protocol}' in ' '.join(sys.argv)\n"
         """print('a log line'); print('{"seconds": 1000.0, "worst_error": 0.5}')"""
     )
     done = run(
@@ -256,6 +296,7 @@ def test_beside_spu_prints_the_ratio():
             "baseline.py",
             sys.executable,
             "mul",
+            f"--backend={backend}",
             "--repeats",
             "1",
         ]

@@ -1,4 +1,4 @@
-"""The costs of the 2-out-of-4 engine."""
+"""The costs of the private engines: of the 2-out-of-4 one, unless a test names another."""
 
 import numpy as np
 import pytest
@@ -59,3 +59,36 @@ def test_a_matrix_products_traffic_is_that_of_its_result(session):
 def test_a_power_takes_logarithmic_rounds(session):
     x = pp.ones(3)
     assert cost(session, lambda: x**16)[0] == 4 * 2
+
+
+def rounds_and_bits_each(session, function):
+    x, y = pp.share(np.ones(COUNT)), pp.share(np.ones(COUNT))
+    rounds, sent = cost(session, lambda: function(x, y))
+    return rounds, 8 * sent.sum() / COUNT
+
+
+@pytest.mark.parametrize("ring", [128, 64])
+def test_aby3_products(ring):
+    with pp.Session(backend="aby3", ring_bits=ring) as session:
+        assert rounds_and_bits_each(session, pp.multiply) == (2, 3 * ring + 4 * (ring // 4))
+    with pp.Session(backend="aby3", ring_bits=ring, truncation="one_round") as session:
+        assert rounds_and_bits_each(session, pp.multiply) == (1, 3 * ring)
+
+
+def test_an_aby3_comparison_sends_at_most_189_bytes():
+    with pp.Session(backend="aby3", ring_bits=128) as session:
+        rounds, bits = rounds_and_bits_each(session, pp.less)
+    assert rounds == 7
+    assert 0 < bits <= 8 * 189
+
+
+@pytest.mark.parametrize("parties", [2, 3])
+@pytest.mark.parametrize(("ring", "comparison"), [(128, (6, 306)), (64, (5, 180))])
+def test_spdz_sends_each_other_server_the_same(ring, comparison, parties):
+    """As in docs/protocols.md. Orders to the dealer add under a bit for each element and round."""
+    pairs = parties * (parties - 1)
+    with pp.Session(backend="spdz", ring_bits=ring, parties=parties) as session:
+        for function, (rounds, bits) in [(pp.multiply, (2, 3 * (ring + 64))), (pp.less, comparison)]:
+            measured = rounds_and_bits_each(session, function)
+            assert measured[0] == rounds
+            assert pairs * bits <= measured[1] < pairs * (bits + rounds)

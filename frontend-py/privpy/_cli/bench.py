@@ -14,7 +14,7 @@ from .._errors import ArgumentError
 from .outcome import FAILED, Failure, one_line
 from .workloads import WORKLOADS
 
-_SETTINGS = ("backend", "ring_bits", "truncation", "transport")
+_SETTINGS = ("backend", "ring_bits", "truncation", "transport", "parties")
 _HEADER = f"{'workload':<16}{'seconds':>10}{'rounds':>8}{'bytes sent':>16}{'worst error':>13}"
 _ROW = "{workload:<16}{seconds:>10.4f}{rounds:>8}{bytes:>16,}{worst_error:>13.1e}"
 
@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "workloads", metavar="WORKLOAD", nargs="*", help=f"{', '.join(WORKLOADS)} (default: all)"
     )
     parser.add_argument("--backend", metavar="B", help="the engine")
+    parser.add_argument("--parties", metavar="N", type=int, help="the servers (default: the engine's least)")
     parser.add_argument("--ring-bits", metavar="N", type=int, help="128 or 64")
     parser.add_argument("--truncation", metavar="T", help="wrap_free or one_round")
     parser.add_argument("--transport", metavar="T", help="memory or tls")
@@ -60,8 +61,8 @@ def _measure(session: pp.Session, name: str, repeats: int) -> dict[str, Any]:
     after = session.stats()
 
     # NumPy gets the inputs as they were encoded: two that round to one number are equal.
-    expected = workload.function(*(secret.reveal() for secret in secrets)).astype(float)
-    error = float(np.max(np.abs(result.reveal() - expected) / np.maximum(1, np.abs(expected))))
+    inputs = [secret.reveal() for secret in secrets]
+    error = workload.error(result.reveal(), workload.function(*inputs), *inputs)
     allowed = workload.tolerance * 2.0 ** -session._settings["fraction_bits"]
     if not error <= allowed:
         raise Failure(

@@ -1,4 +1,4 @@
-"""A throw-away deployment on loopback, with one process for each party."""
+"""A throw-away deployment on loopback, with one process for each party and the dealer."""
 
 import contextlib
 import os
@@ -36,6 +36,7 @@ class _Party:
     label: str
     process: "subprocess.Popen[bytes]"
     report: Path
+    runs_program: bool
 
 
 def run_cluster(script: Path, launch: Launch) -> None:
@@ -53,7 +54,7 @@ def run_cluster(script: Path, launch: Launch) -> None:
         processes = read_json(lib.privpy_cluster_describe, cluster)["processes"]
         parties = [
             stack.enter_context(_started(script, process, directory / f"report-{index}", is_heard=index == 0))
-            for index, process in enumerate(process for process in processes if process["runs_program"])
+            for index, process in enumerate(processes)
         ]
         _wait(parties)
 
@@ -68,22 +69,24 @@ def run_cluster(script: Path, launch: Launch) -> None:
 def _started(script: Path, description: dict[str, Any], report: Path, *, is_heard: bool) -> Iterator[_Party]:
     """Every party prints the same, so only one is heard."""
     output = None if is_heard else subprocess.DEVNULL
+    runs_program = description["runs_program"]
+    arguments = [report, script] if runs_program else [report]
     with subprocess.Popen(
-        [sys.executable, "-u", "-c", _PARTY_PROGRAM, os.fspath(script), os.fspath(report)],
+        [sys.executable, "-u", "-c", _PARTY_PROGRAM, *map(os.fspath, arguments)],
         env=os.environ | {"PRIVPY_CONFIG": description["config"]},
         stdin=subprocess.PIPE,
         stdout=output,
         stderr=output,
     ) as process:
         try:
-            yield _Party(description["label"], process, report)
+            yield _Party(description["label"], process, report, runs_program)
         finally:
             process.kill()
             process.wait()
 
 
 def _wait(parties: list[_Party]) -> None:
-    """Returns when all have succeeded. Otherwise raises the failure that is likeliest to be the cause."""
+    """Returns when all servers have succeeded. Otherwise raises the likeliest cause of the failure."""
     deadline = float("inf")
     while True:
         failed = [party for party in parties if party.process.poll()]
@@ -92,7 +95,8 @@ def _wait(parties: list[_Party]) -> None:
                 raise _failure(party)
         if failed:
             deadline = min(deadline, time.monotonic() + _GRACE_SECONDS)
-        if all(party.process.returncode is not None for party in parties) or time.monotonic() > deadline:
+        is_running = any(party.runs_program and party.process.returncode is None for party in parties)
+        if not is_running or time.monotonic() > deadline:
             break
         time.sleep(_POLL_SECONDS)
     if failed:

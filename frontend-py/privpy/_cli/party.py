@@ -10,17 +10,21 @@ from pathlib import Path
 
 from .._errors import Error
 from .._session import Launch
+from .dealer import serve_session
 from .outcome import Failure, describe
 from .script import run_script
 
 
-def main(script: str, report: str) -> int:
-    """Runs the script as the party that `$PRIVPY_CONFIG` names."""
+def main(report: str, script: str | None = None) -> int:
+    """Runs the script as the party that `$PRIVPY_CONFIG` names. Without a script, it is the dealer."""
     # Ctrl-C reaches every process of the terminal, and the parent deals with it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, args=(os.dup(0),), daemon=True).start()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     try:
+        # A script may open any number of sessions, so the dealer serves until the parent ends it.
+        while script is None:
+            serve_session(None)
         run_script(Path(script), Launch())
     except (Failure, Error, KeyboardInterrupt) as error:
         failure = describe(error)

@@ -22,6 +22,12 @@ class Uniform:
         return rng.uniform(self.low, self.high, self.shape)
 
 
+def _distance(result: Any, expected: Any, *_: Any) -> float:
+    """Absolute below 1, and relative above."""
+    expected = expected.astype(float)
+    return float(np.max(np.abs(result - expected) / np.maximum(1, np.abs(expected))))
+
+
 @dataclass(frozen=True)
 class Workload:
     """A function that runs on secrets and on NumPy's arrays alike, and its inputs."""
@@ -30,13 +36,54 @@ class Workload:
     inputs: list[Callable[[np.random.Generator], Any]]
     #: The error allowed, in units of the last fraction bit.
     tolerance: float
+    #: The error of a result, from it, NumPy's result and the inputs.
+    error: Callable[..., float] = _distance
+
+
+def _logistic_step(x: Any, y: Any, w: Any) -> Any:
+    return w - 0.1 / len(x) * (x.T @ (pp.sigmoid(x @ w) - y))
+
+
+def _scores(x: Any, w1: Any, w2: Any, w3: Any) -> Any:
+    return pp.relu(pp.relu(x @ w1) @ w2) @ w3
+
+
+def _mlp_inference(*inputs: Any) -> Any:
+    return pp.argmax(_scores(*inputs), axis=1)
+
+
+def _shortfall(labels: Any, expected: Any, *inputs: Any) -> float:
+    """How far a label's score is below the best: between scores within rounding, either label is right."""
+    scores, rows = _scores(*inputs), np.arange(len(labels))
+    return _distance(scores[rows, labels], scores[rows, expected])
+
+
+def _labels(rng: np.random.Generator) -> Any:
+    return rng.integers(0, 2, 1000) * 1.0
+
+
+def _weights(*shape: int, divisor: float = 1) -> Uniform:
+    return Uniform(shape, -1 / divisor, 1 / divisor)
 
 
 _MILLION, _MATRIX = Uniform((10**6,)), Uniform((512, 512))
+_ARGUMENTS, _IMAGES = Uniform((10**5,), -10, 10), Uniform((1000, 784), low=0)
 
 WORKLOADS = {
     "mul": Workload(pp.multiply, [_MILLION, _MILLION], tolerance=2),
     "less": Workload(pp.less, [_MILLION, _MILLION], tolerance=0),
     "relu": Workload(pp.relu, [_MILLION], tolerance=0),
     "matmul": Workload(pp.matmul, [_MATRIX, _MATRIX], tolerance=2),
+    "divide": Workload(pp.divide, [Uniform((10**5,)), Uniform((10**5,), 0.5, 100)], tolerance=4),
+    "exp": Workload(pp.exp, [_ARGUMENTS], tolerance=4),
+    "sigmoid": Workload(pp.sigmoid, [_ARGUMENTS], tolerance=4),
+    "sort": Workload(pp.sort, [Uniform((10**5,), -1000, 1000)], tolerance=0),
+    "logistic_step": Workload(_logistic_step, [_IMAGES, _labels, _weights(784, divisor=28)], tolerance=4),
+    "mlp_inference": Workload(
+        _mlp_inference,
+        [_IMAGES, _weights(784, 128, divisor=28), _weights(128, 128, divisor=11), _weights(128, 10)],
+        # Each score adds up the rounding of 128 hidden values.
+        tolerance=32,
+        error=_shortfall,
+    ),
 }

@@ -1,6 +1,8 @@
 //! Endpoints that do not run the program, each on a thread that lasts as long as the executor.
 
 use std::cell::OnceCell;
+use std::future::poll_fn;
+use std::pin::pin;
 use std::thread;
 use std::time::Duration;
 
@@ -22,7 +24,14 @@ impl Executor {
             let task: Task<'_, ()> = Box::pin(async {
                 let established =
                     Network::establish(transport, settings.parties, crew.interrupt.clone()).await?;
-                scheme.assist(net.get_or_init(|| established), &settings).await
+                let net = net.get_or_init(|| established);
+                let mut assisting = pin!(scheme.assist(net, &settings));
+                // Whatever it waits for, the end of the session ends it.
+                poll_fn(|context| {
+                    net.go_on()?;
+                    assisting.as_mut().poll(context)
+                })
+                .await
             });
             let mut outcomes = crew.drive(endpoint, [task].into_iter().collect(), &mut || LONG_SLEEP);
             if let Some(Err(cause)) = outcomes.pop().flatten() {

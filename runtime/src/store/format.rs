@@ -20,6 +20,8 @@ const WORDS: u32 = 1;
 const MAX_HEADER_BYTES: u32 = 1 << 20;
 /// Leaves room for engines whose parcels carry authentication.
 const MAX_BYTES_PER_ELEMENT: u64 = 128;
+/// Room for the part of the authentication that does not grow with the array.
+const MAX_FIXED_BYTES: u64 = 8192;
 
 /// The public facts about a parcel. Readers ignore fields that they do not know.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -143,7 +145,7 @@ pub fn write(header: &Header, parcel: &Parcel, sink: &mut dyn Write) -> io::Resu
 }
 
 fn payload_limit(elements: usize) -> u64 {
-    (elements as u64 + 1) * MAX_BYTES_PER_ELEMENT
+    elements as u64 * MAX_BYTES_PER_ELEMENT + MAX_FIXED_BYTES
 }
 
 fn take<const N: usize>(bytes: &mut &[u8]) -> Result<[u8; N]> {

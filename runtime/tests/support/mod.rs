@@ -44,7 +44,7 @@ pub fn on_threads<T: Send>(cluster: &Cluster, task: impl Fn(usize) -> T + Sync) 
     let task = &task;
     thread::scope(|scope| {
         let threads: Vec<_> =
-            (0..cluster.processes().len()).map(|party| scope.spawn(move || task(party))).collect();
+            (0..cluster.config().settings().parties).map(|party| scope.spawn(move || task(party))).collect();
         threads.into_iter().map(|thread| thread.join().unwrap()).collect()
     })
 }
