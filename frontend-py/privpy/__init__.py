@@ -66,6 +66,7 @@ from ._functions.maths import (
     sqrt,
     tanh,
 )
+from ._functions.methods import fill, flatten, item, itemset
 from ._functions.products import dot, inner, kron, matmul, outer, tensordot
 from ._functions.reductions import (
     all,
@@ -199,6 +200,8 @@ __all__ = [
     "expand_dims",
     "expm1",
     "eye",
+    "fill",
+    "flatten",
     "flip",
     "fliplr",
     "flipud",
@@ -215,6 +218,8 @@ __all__ = [
     "insert",
     "invert",
     "isclose",
+    "item",
+    "itemset",
     "kron",
     "left_shift",
     "less",

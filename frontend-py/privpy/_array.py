@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ._errors import OperandError
+from ._errors import ArgumentError, OperandError
 from ._plain import Plain
-from ._registry import Function, call, unsupported
+from ._registry import IMPLEMENTATIONS, Function, call, unsupported
 from ._secret import Secret
 
 Operator = Callable[[Any, Any], Any]
@@ -67,18 +67,44 @@ class Numeric(Secret):
     __getitem__ = _operator(operator.getitem)
 
     copy = __copy__ = _method(np.copy)
+    all = _method(np.all)
+    any = _method(np.any)
+    argmax = _method(np.argmax)
+    argmin = _method(np.argmin)
+    argpartition = _method(np.argpartition)
+    argsort = _method(np.argsort)
+    clip = _method(np.clip)
+    cumprod = _method(np.cumprod)
+    cumsum = _method(np.cumsum)
+    diagonal = _method(np.diagonal)
     dot = _method(np.dot)
+    max = _method(np.max)
     mean = _method(np.mean)
+    min = _method(np.min)
+    nonzero = _method(np.nonzero)
+    prod = _method(np.prod)
+    ptp = _method(np.ptp)
     ravel = _method(np.ravel)
     repeat = _method(np.repeat)
+    round = _method(np.round)
+    searchsorted = _method(np.searchsorted)
     squeeze = _method(np.squeeze)
+    std = _method(np.std)
     sum = _method(np.sum)
     swapaxes = _method(np.swapaxes)
+    take = _method(np.take)
+    trace = _method(np.trace)
+    var = _method(np.var)
 
     @property
     def T(self) -> Any:  # noqa: N802
         """A view with the axes reversed."""
         return call(np.transpose, self)
+
+    @property
+    def mT(self) -> Any:  # noqa: N802
+        """A view with the last two axes swapped."""
+        return call(np.swapaxes, self, -1, -2)
 
     def transpose(self, *axes: Any) -> Any:
         """A view with the axes in this order, by default reversed."""
@@ -87,6 +113,28 @@ class Numeric(Secret):
     def reshape(self, *shape: Any, **options: Any) -> Any:
         """The same elements in another shape: a view where NumPy gives one."""
         return call(np.reshape, self, shape[0] if len(shape) == 1 else shape, **options)
+
+    def flatten(self, order: str = "C") -> Any:
+        """A copy with one axis."""
+        return call(np.ravel, self, order).copy()
+
+    def compress(self, condition: Any, axis: int | None = None, out: Any = None) -> Any:
+        """The slices along an axis where a public condition holds."""
+        return call(np.compress, condition, self, axis, out)
+
+    def item(self, *index: Any) -> Any:
+        """One element, by its row-major number or its indices, as a secret scalar."""
+        array, key = self._element(index)
+        return array[key]
+
+    def _element(self, index: tuple[Any, ...]) -> tuple[Any, tuple[Any, ...]]:
+        """This array, or a flat one, and the key of one element in it."""
+        index = index[0] if len(index) == 1 and isinstance(index[0], tuple) else index
+        if not index and self.size != 1:
+            raise ArgumentError(f"an array of {self.size} elements needs an index to name one of them")
+        if len(index) not in (0, 1, self.ndim) or any(np.ndim(part) for part in index):
+            raise ArgumentError(f"name an element by one number, or by one for each of the {self.ndim} axes")
+        return (self, index) if len(index) == self.ndim else (self.ravel(), index or (0,))
 
     def astype(self, dtype: DTypeLike, *, copy: bool = True) -> Any:
         """The values as float64, int64 or bool. A real becomes an integer by rounding towards zero."""
@@ -101,9 +149,11 @@ class Numeric(Secret):
         return (self[index] for index in range(self._shape[0]))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, /, *inputs: Any, **options: Any) -> Any:
-        if method != "__call__":
+        if method == "__call__":
+            return call(ufunc, *inputs, **options)
+        if getattr(np.ufunc, method) not in IMPLEMENTATIONS:
             raise unsupported(f"numpy.{ufunc.__name__}.{method}")
-        return call(ufunc, *inputs, **options)
+        return call(getattr(np.ufunc, method), ufunc, *inputs, **options)
 
     def __array_function__(self, function: Function, types: object, args: Any, kwargs: Any) -> Any:
         return call(function, *args, **kwargs)
@@ -139,6 +189,35 @@ class SArr(Numeric):
     __ilshift__ = _in_place(np.left_shift)
     __irshift__ = _in_place(np.right_shift)
 
+    put = _method(np.put)
+
+    def fill(self, value: Any) -> None:
+        """Sets every element to one value."""
+        self[...] = _one_value(value)
+
+    def itemset(self, *index_and_value: Any) -> None:
+        """Sets the element that `item` would read to the last argument."""
+        if not index_and_value:
+            raise ArgumentError("itemset needs a value")
+        array, key = self._element(index_and_value[:-1])
+        if array is self:
+            self[key] = _one_value(index_and_value[-1])
+        else:
+            self.put(key[0], _one_value(index_and_value[-1]))
+
+    def sort(self, axis: int = -1, *args: Any, **kwargs: Any) -> None:
+        """Sorts in place."""
+        self[...] = call(np.sort, self, _one_axis(axis), *args, **kwargs)
+
+    def partition(self, kth: Any, axis: int = -1, *args: Any, **kwargs: Any) -> None:
+        """Partitions in place."""
+        self[...] = call(np.partition, self, kth, _one_axis(axis), *args, **kwargs)
+
+    def resize(self, *shape: Any, refcheck: bool = True) -> None:
+        """Reshapes in place, dropping elements or adding zeros. A new size parts it from its views."""
+        resized = call(np.ndarray.resize, self, shape[0] if len(shape) == 1 else shape or self._shape)
+        self._storage, self._layout, self._shape = resized._storage, resized._layout, resized._shape
+
     def __setitem__(self, key: Any, values: Any) -> None:
         call(operator.setitem, self, key, values)
 
@@ -146,3 +225,15 @@ class SArr(Numeric):
         if not self._shape:
             raise OperandError("a secret with no axes has no len()")
         return self._shape[0]
+
+
+def _one_value(value: Any) -> Any:
+    if call(np.ndim, value):
+        raise ArgumentError("expected one value, not an array; assign an array with x[...] = values")
+    return value
+
+
+def _one_axis(axis: int | None) -> int:
+    if axis is None:
+        raise OperandError("an array is sorted in place along one axis; for axis=None use pp.sort")
+    return axis

@@ -1,15 +1,18 @@
 """From Python's arguments to the library's operands, and from its results to secrets."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from ctypes import c_size_t, c_ssize_t, c_void_p
 from typing import Any
 
+import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
+from numpy.typing import DTypeLike
 
 from ._abi import c_list, lib
 from ._array import SArr, SNum
-from ._errors import NUMPY_ERRORS, ArgumentError, SecrecyError, from_numpy
-from ._plain import Plain, as_plain
+from ._errors import NUMPY_ERRORS, ArgumentError, RangeError, SecrecyError, from_numpy
+from ._plain import INTEGER, REAL, Plain, as_plain, secret_dtype
 from ._secret import Secret, first_secret
 from ._session import Session, current_session
 from ._storage import Storage
@@ -17,6 +20,9 @@ from ._value import Shape, Value, constant, create
 
 #: A secret, public data, or nested lists of both.
 Operand = Any
+
+#: Below this many elements, it is cheaper to make an array than to ask whether it is past the limit.
+_SMALL = 1 << 16
 
 
 def apply(function: Any, kind: int | None, *operands: Operand) -> Any:
@@ -26,6 +32,12 @@ def apply(function: Any, kind: int | None, *operands: Operand) -> Any:
     return wrap(
         create(session, function, *values) if kind is None else create(session, function, kind, *values)
     )
+
+
+def apply_with(function: Any, x: Operand, *arguments: Any) -> Any:
+    """The secret that `function(session, x, *arguments, &out)` makes."""
+    session = session_of([x])
+    return wrap(create(session, function, to_value(session, x), *arguments))
 
 
 def wrap(value: Value, *, as_array: bool = False) -> Any:
@@ -60,6 +72,32 @@ def as_array(operand: Operand) -> Secret | Plain:
     return stacked
 
 
+def as_secret(operand: Operand, *others: Operand) -> Any:
+    """An operand as a secret. Public data joins the session of the others."""
+    array = as_array(operand)
+    if isinstance(array, Secret):
+        return array
+    session = session_of(others)
+    return wrap(create(session, lib.privpy_value_copy, constant(session, array)), as_array=True)
+
+
+def converted(operand: Operand, dtype: DTypeLike | None) -> Any:
+    """An operand in `dtype`, if one is given. Public data stays public."""
+    array: Any = as_array(operand)
+    wanted = array.dtype if dtype is None else secret_dtype(dtype)
+    if array.dtype == wanted:
+        return array
+    is_narrowed = isinstance(array, np.ndarray) and (array.dtype, wanted) == (REAL, INTEGER)
+    if is_narrowed and not np.all(np.abs(array) < 2.0**63):
+        raise RangeError("a value is NaN, infinite or out of range, and cannot become an integer")
+    return array.astype(wanted)
+
+
+def unboxed(x: Any) -> Any:
+    """A scalar in place of an array with no axes, as NumPy's computations return."""
+    return x if x.ndim else x[()]
+
+
 def reshaped(session: Session, operand: Operand, shape: Shape) -> Value:
     """An operand's row-major elements in another shape."""
     value, lengths = to_value(session, operand), c_list(c_ssize_t, shape)
@@ -73,9 +111,19 @@ def joined(session: Session, parts: Sequence[Value], axis: int) -> Value:
 
 def filled(session: Session, shape: Shape, element: Plain) -> Value:
     """A secret in which every element is this public one."""
+    return create(session, lib.privpy_value_copy, _repeated(session, shape, element))
+
+
+def check_size(shape: Sequence[int], *operands: Operand) -> None:
+    """Raises the library's error for a shape past its limit, before anything of that size is allocated."""
+    lengths = tuple(min(max(int(length), 0), 2**63) for length in shape)
+    if math.prod(length or 1 for length in lengths) > _SMALL:
+        _repeated(session_of(operands), lengths, np.zeros(()))
+
+
+def _repeated(session: Session, shape: Shape, element: Plain) -> Value:
     lengths, strides = c_list(c_size_t, shape), (c_ssize_t * len(shape))()
-    view = create(session, lib.privpy_value_view, constant(session, element), lengths, strides, len(shape), 0)
-    return create(session, lib.privpy_value_copy, view)
+    return create(session, lib.privpy_value_view, constant(session, element), lengths, strides, len(shape), 0)
 
 
 def c_handles(values: Sequence[Value]) -> Any:
@@ -85,10 +133,28 @@ def c_handles(values: Sequence[Value]) -> Any:
 
 def checked_axes(axes: Any, ndim: int) -> tuple[int, ...]:
     """One axis or several, each counted from the first."""
+    return tuple(by_numpy(normalize_axis_tuple, axes, ndim))
+
+
+def checked_axis(axis: Any, ndim: int) -> int:
+    """One axis, counted from the first."""
+    return checked_axes([axis], ndim)[0]
+
+
+def checked_shape(shape: Any) -> Shape:
+    """A length, or several, as a shape."""
+    require_public("a shape", shape)
+    return tuple(by_numpy(np.broadcast_to, False, shape).shape)
+
+
+def by_numpy(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
+    """Calls NumPy on public data, and raises its errors as ours."""
     try:
-        return tuple(normalize_axis_tuple(axes, ndim))
+        return function(*args, **kwargs)
     except NUMPY_ERRORS as error:
         raise from_numpy(error) from None
+    except MemoryError:
+        raise ArgumentError("the result is past the limit on the size of an array; work in parts") from None
 
 
 def require_public(what: str, *arguments: object) -> None:

@@ -6,6 +6,8 @@ import sys
 from collections.abc import Callable
 from typing import Any, ParamSpec
 
+import numpy as np
+
 from ._errors import UnsupportedError
 from ._secret import first_secret
 
@@ -35,6 +37,8 @@ def implements(plain: Function) -> Callable[[Callable[P, Any]], Callable[P, Any]
         either.__name__ = either.__qualname__ = plain.__name__.lstrip("_")
         either.__module__ = "privpy"
         either.__doc__ = implementation.__doc__ or f"`numpy.{plain.__name__}`, on secret or public arguments."
+        if isinstance(plain, np.ufunc) and plain.nin == 2:
+            vars(either).update(reduce=plain.reduce, accumulate=plain.accumulate, outer=plain.outer)
         return either
 
     return register

@@ -6,12 +6,25 @@ from typing import Any
 import numpy as np
 
 from ._array import SArr, SNum
-from ._errors import NUMPY_ERRORS, ArgumentError, OperandError, from_numpy
-from ._operands import Operand, as_array, joined, require_public, reshaped, session_of, to_value, wrap
-from ._plain import BOOL, INTEGER, REAL, Plain
+from ._errors import ArgumentError, OperandError
+from ._operands import (
+    Operand,
+    as_array,
+    by_numpy,
+    check_size,
+    converted,
+    joined,
+    require_public,
+    reshaped,
+    session_of,
+    to_value,
+    wrap,
+)
+from ._plain import Plain
 from ._registry import Function, implements, unsupported
 from ._secret import Secret
 from ._storage import Storage
+from ._value import Shape
 
 
 def viewed(function: Function, x: Secret) -> Any:
@@ -19,7 +32,9 @@ def viewed(function: Function, x: Secret) -> Any:
     if isinstance(x, SNum):
         return rearranged(function, x)
     storage = x._storage
-    layouts = _numpy(function, storage.shadow if x._layout is None else x._layout)
+    layouts = by_numpy(function, storage.shadow if x._layout is None else x._layout)
+    if isinstance(layouts, np.ndarray) and layouts.size > x.size:
+        check_size(layouts.shape, x)
     if storage.is_aliased_by(layouts):
         return SArr(storage, x._dtype, layouts)
     if isinstance(layouts, list | tuple) and all(storage.is_aliased_by(p) or not p.size for p in layouts):
@@ -41,7 +56,12 @@ def rearranged(function: Function, *operands: Operand) -> Any:
         storage = Storage(flat, (sum(sizes),))
         runs = np.split(storage.positions(None), np.cumsum(sizes[:-1], dtype=np.intp))
         sources = [run.reshape(array.shape) for run, array in zip(runs, arrays, strict=True)]
-    return _taken(storage, _numpy(function, *sources))
+    return _taken(storage, by_numpy(function, *sources))
+
+
+def rearranged_with_zeros(function: Function, x: Any) -> Any:
+    """`rearranged`, for a function that also fills in zeros: position 0 is made to hold one."""
+    return rearranged(lambda _, positions: function(positions), np.zeros(1, x.dtype), x)
 
 
 def _taken(storage: Storage, positions: Any) -> Any:
@@ -63,28 +83,32 @@ def structural(plain: Function, helper: Callable[[Function, Any], Any]) -> Calla
 
 
 def assign(target: SArr, key: Any, values: Operand) -> None:
-    """`target[key] = values`."""
+    """`target[key] = values`, for a public key."""
+    positions = np.asarray(by_numpy(writable_positions(target).__getitem__, key))
+    # Converted here, because encoding would first round a public real to the nearest fixed-point number.
+    source = converted(values, target._dtype)
+    source = spread(source, positions.shape) if source.ndim else source
+    target._storage.put(positions, to_value(target._storage.value.session, source))
+
+
+def writable_positions(target: Operand) -> Plain:
+    """Where each element of an array lies in its storage, if it may be written to."""
+    if not isinstance(target, SArr):
+        raise OperandError("only a secret array can be written to; start from pp.zeros or pp.array")
     if target._layout is not None and not target._layout.flags.writeable:
         raise ArgumentError("this view is read-only; write to a copy of it")
-    storage, source = target._storage, as_array(values)
-    positions = np.asarray(_numpy(storage.positions(target._layout).__getitem__, key))
+    return target._storage.positions(target._layout)
 
-    # Converted here, because encoding would first round a public real to the nearest fixed-point number.
-    if isinstance(source, np.ndarray) and source.dtype == REAL:
-        source = np.trunc(source) if target._dtype == INTEGER else source
-        source = source != 0 if target._dtype == BOOL else source
 
-    if source.shape not in ((), positions.shape):
-        extra = max(source.ndim - positions.ndim, 0)
-        pairs = zip(source.shape[::-1], positions.shape[::-1] + (1,) * extra, strict=False)
-        if any(given not in (1, wanted) for given, wanted in pairs):
-            raise ArgumentError(f"could not broadcast values of shape {source.shape} into {positions.shape}")
-
-        def spread(array: Plain) -> Plain:
-            return np.broadcast_to(array.reshape(array.shape[extra:]), positions.shape)
-
-        source = viewed(spread, source) if isinstance(source, Secret) else spread(source)
-    storage.put(positions, to_value(storage.value.session, source))
+def spread(values: Any, shape: Shape) -> Any:
+    """The values of an assignment, broadcast to the shape that is written."""
+    if values.shape == shape:
+        return values
+    extra = max(values.ndim - len(shape), 0)
+    pairs = zip(values.shape[::-1], shape[::-1] + (1,) * extra, strict=False)
+    if any(given not in (1, wanted) for given, wanted in pairs):
+        raise ArgumentError(f"could not broadcast values of shape {values.shape} into {shape}")
+    return np.broadcast_to(values.reshape(values.shape[extra:]), shape)
 
 
 def deliver(result: Any, out: Any) -> Any:
@@ -111,10 +135,3 @@ def deliver(result: Any, out: Any) -> Any:
     else:
         assign(out, ..., result)
     return out
-
-
-def _numpy(function: Function, *stand_ins: Any) -> Any:
-    try:
-        return function(*stand_ins)
-    except NUMPY_ERRORS as error:
-        raise from_numpy(error) from None

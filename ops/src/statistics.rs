@@ -3,6 +3,7 @@
 use privpy_core::{DType, Machine, Rescale, Result, Share, ensure};
 
 use crate::elementwise::{binary, unary};
+use crate::matmul::matmul;
 use crate::operand::{Operand, Secret};
 use crate::reduce::{Axes, Grouping, reduce};
 use crate::{Binary, Reduction, Tensor, Unary, arithmetic};
@@ -35,7 +36,10 @@ pub async fn sum_over(m: &Machine, axes: &Axes<'_>, mut divisor: f64) -> Result<
     Ok(arithmetic::divide(m, &Secret::real(sums).into(), &divisor).await?.share)
 }
 
-/// In two passes. Each squared deviation must be in range, but their sum need not be.
+/// In two passes. The variance and each deviation must be in range, but no square need be.
+///
+/// One factor of each square is scaled down by a power of two near the divisor. What that rounds away is
+/// small, and is multiplied on its own.
 pub async fn variance(
     m: &Machine,
     x: &Tensor,
@@ -52,9 +56,29 @@ pub async fn variance(
     );
     let deviations =
         binary(m, Binary::Subtract, x, &reduce(m, Reduction::Mean, x, axes, true).await?).await?;
-    let squares = binary(m, Binary::Multiply, &deviations, &deviations).await?;
-    let axes = Axes::new(&squares, axes)?;
-    Ok(Tensor::secret(Secret::real(sum_over(m, &axes, freedom).await?), &axes.result_shape(keepdims)))
+    let axes = Axes::new(&deviations, axes)?;
+    let (grouped, Grouping { outer, inner, .. }) = axes.grouped();
+    let deviations = grouped.share_as(m, DType::Real).await?;
+    let bits = count.min(freedom as usize).next_power_of_two().ilog2();
+    let high = m.truncate(&deviations, Rescale::wrap_free(bits)).await?;
+    let low = deviations.sub(&high.scale(1 << bits));
+
+    let [rows, high, low] = [deviations, high, low].map(|share| {
+        let grouped = Tensor::secret(Secret::real(share), &[outer, count, inner]);
+        grouped.with_layout(grouped.layout().permuted(&[0, 2, 1]))
+    });
+    let coarse = async {
+        let [left, right] =
+            [(&high, 2), (&rows, 3)].map(|(x, axis)| x.with_layout(x.layout().expanded(axis)));
+        let divisor = Operand::real(freedom / (1u64 << bits) as f64, outer * inner);
+        arithmetic::divide(m, &matmul(m, &left, &right).await?.elements(), &divisor).await
+    };
+    let fine = async {
+        let products = binary(m, Binary::Multiply, &low, &rows).await?;
+        sum_over(m, &Axes::new(&products, Some(&[-1]))?, freedom).await
+    };
+    let (coarse, fine) = m.net().both(coarse, fine).await?;
+    Ok(Tensor::secret(Secret::real(coarse.share.add(&fine)), &axes.result_shape(keepdims)))
 }
 
 /// The largest is taken off first, so that nothing overflows.

@@ -1,6 +1,5 @@
-"""Matrix and outer products."""
+"""Matrix, tensor and outer products."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -8,9 +7,10 @@ import numpy as np
 from .._abi import lib
 from .._array import SArr
 from .._errors import ArgumentError
-from .._operands import Operand, apply, as_array
+from .._operands import Operand, apply, as_array, by_numpy, check_size, checked_axes, unboxed
 from .._registry import implements
 from .._structure import deliver
+from .contraction import Term, contract
 
 
 @implements(np.matmul)
@@ -39,6 +39,43 @@ def dot(a: Operand, b: Operand, out: SArr | None = None) -> Any:
         )
     if a.ndim == 1 or b.ndim <= 2:
         return deliver(a @ b, out)
-    kept = (*b.shape[:-2], b.shape[-1])
-    columns = b.transpose(-2, *range(b.ndim - 2), -1).reshape(inner, math.prod(kept))
-    return deliver((a @ columns).reshape(*a.shape[:-1], *kept), out)
+    return deliver(np.tensordot(a, b, (-1, -2)), out)
+
+
+@implements(np.tensordot)
+def tensordot(a: Operand, b: Operand, axes: Any = 2) -> Any:
+    """The sum of products over pairs of axes: two lists, or the last `axes` of `a` and the first of `b`."""
+    a, b = as_array(a), as_array(b)
+    if not np.iterable(axes):
+        axes = range(-by_numpy(range, axes).stop, 0), range(axes)
+    if len(axes) != 2:
+        raise ArgumentError("tensordot takes a number of axes, or the axes of `a` and those of `b`")
+    of_a, of_b = checked_axes(axes[0], a.ndim), checked_axes(axes[1], b.ndim)
+    summed = [a.shape[axis] for axis in of_a], [b.shape[axis] for axis in of_b]
+    if summed[0] != summed[1]:
+        raise ArgumentError(
+            f"shapes {a.shape} and {b.shape} do not match: "
+            f"the summed axes have lengths {summed[0]} and {summed[1]}"
+        )
+    labels = [of_a[of_b.index(axis)] if axis in of_b else a.ndim + axis for axis in range(b.ndim)]
+    output = [label for label in (*range(a.ndim), *labels) if label not in of_a]
+    return contract([Term(a, range(a.ndim)), Term(b, labels)], output)[...]
+
+
+@implements(np.inner)
+def inner(a: Operand, b: Operand, /) -> Any:
+    """The sum of products over the last axes."""
+    a, b = as_array(a), as_array(b)
+    return unboxed(np.tensordot(a, b, (-1, -1))) if a.ndim and b.ndim else a * b
+
+
+@implements(np.kron)
+def kron(a: Operand, b: Operand) -> Any:
+    """The Kronecker product: a block of `b` for each element of `a`."""
+    a, b = as_array(a), as_array(b)
+    ndim = max(a.ndim, b.ndim)
+    blocks, block = ((1,) * (ndim - x.ndim) + x.shape for x in (a, b))
+    shape = [count * length for count, length in zip(blocks, block, strict=True)]
+    check_size(shape, a, b)
+    interleaved = [axis + side for axis in range(ndim) for side in (0, ndim)]
+    return unboxed(np.outer(a, b).reshape(blocks + block).transpose(interleaved).reshape(shape))

@@ -1,0 +1,150 @@
+"""Reading and writing by index, public or secret."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._array import SArr
+from .._errors import NUMPY_ERRORS, ArgumentError, BoundsError, SecrecyError
+from .._operands import Operand, as_array, as_secret, by_numpy, check_size, checked_axis, converted, to_value
+from .._plain import BOOL, INTEGER
+from .._registry import Function, implements
+from .._secret import Secret, first_secret
+from .._structure import assign, deliver, rearranged, viewed, writable_positions
+from . import selection
+
+
+@implements(operator.getitem)
+def _get_item(x: Secret, key: Any) -> Any:
+    if _holds_secret(key):
+        return selection.read(x, key)
+    return viewed(operator.itemgetter(_limited(x, key)), x)
+
+
+@implements(operator.setitem)
+def _set_item(x: SArr, key: Any, values: Operand) -> None:
+    if _holds_secret(key):
+        selection.write(x, key, values)
+    else:
+        assign(x, _limited(x, key), values)
+
+
+def _holds_secret(key: Any) -> bool:
+    items = key if isinstance(key, tuple) else (key,)
+    return first_secret((i.start, i.stop, i.step) if type(i) is slice else i for i in items) is not None
+
+
+def _limited(x: Secret, key: Any) -> Any:
+    """A public key, unless its arrays select more elements than an array may have."""
+    items = key if isinstance(key, tuple) else (key,)
+    arrays = [by_numpy(np.asarray, item) for item in items if isinstance(item, list | np.ndarray)]
+    if not arrays or any(array.dtype.kind not in "iu" for array in arrays):
+        return key
+    try:
+        first = tuple(0 if isinstance(item, list | np.ndarray) else item for item in items)
+        shape = (
+            np.broadcast_shapes(*(array.shape for array in arrays)) + np.broadcast_to(0, x.shape)[first].shape
+        )
+    except NUMPY_ERRORS:
+        # Indexing with the key itself gives the better message.
+        return key
+    check_size(shape, x)
+    return key
+
+
+@implements(np.take)
+def take(
+    a: Operand, indices: Operand, axis: int | None = None, out: SArr | None = None, mode: str = "raise"
+) -> Any:
+    """The slices at public or secret indices along an axis, or the elements of the flattened array."""
+    a = as_secret(a, indices, out)
+    a = a.ravel() if axis is None or not a.ndim else a
+    axis = checked_axis(axis or 0, a.ndim)
+    return deliver(a[(*[slice(None)] * axis, _by_mode(indices, a.shape[axis], mode))], out)
+
+
+@implements(np.put)
+def put(a: SArr, ind: Operand, v: Operand, mode: str = "raise") -> None:
+    """Writes `v`, repeated as needed, at public or secret row-major positions."""
+    positions = writable_positions(a)
+    indices, values = np.ravel(as_array(ind)), converted(v, a.dtype)
+    if not values.size or not indices.size:
+        return
+    values = np.resize(values, indices.size)
+    if isinstance(indices, Secret):
+        flat = a.flatten()
+        flat[_by_mode(indices, a.size, mode)] = values
+        a[...] = flat.reshape(a.shape)
+    else:
+        written = by_numpy(np.take, positions, indices, mode=mode)
+        a._storage.put(written, to_value(a._storage.value.session, values))
+
+
+def _by_mode(indices: Operand, length: int, mode: str) -> Any:
+    by_numpy(np.take, [0], 0, mode=mode)
+    indices = as_array(indices)
+    indices = converted(indices, INTEGER) if indices.dtype == BOOL or not indices.size else indices
+    if mode == "raise" or not length:
+        return indices
+    return indices % length if mode == "wrap" else np.minimum(np.maximum(indices, 0), length - 1)
+
+
+@implements(np.take_along_axis)
+def take_along_axis(arr: Operand, indices: Operand, axis: int | None = -1) -> Any:
+    """For each row along an axis, its elements at that row's public or secret indices."""
+    arr = as_secret(arr, indices)
+    arr = arr.ravel() if axis is None else arr
+    return arr[_along_axis(arr, indices, axis or 0)]
+
+
+@implements(np.put_along_axis)
+def put_along_axis(arr: SArr, indices: Operand, values: Operand, axis: int | None) -> None:
+    """Writes to the elements that `take_along_axis` reads."""
+    writable_positions(arr)
+    target = arr.flatten() if axis is None else arr
+    target[_along_axis(target, indices, axis or 0)] = values
+    if axis is None:
+        arr[...] = target.reshape(arr.shape)
+
+
+def _along_axis(arr: Any, indices: Operand, axis: int) -> tuple[Any, ...]:
+    indices, axis = as_array(indices), checked_axis(axis, arr.ndim)
+    if indices.dtype != INTEGER:
+        raise BoundsError("indices must be integers; use astype(int)")
+    if indices.ndim != arr.ndim:
+        raise ArgumentError(f"the indices need {arr.ndim} axes like the array, and have {indices.ndim}")
+    grid = np.indices(arr.shape, sparse=True)
+    return (*grid[:axis], indices, *grid[axis + 1 :])
+
+
+@implements(np.compress)
+def compress(condition: Operand, a: Operand, axis: int | None = None, out: SArr | None = None) -> Any:
+    """The slices along an axis where a public condition holds."""
+    if first_secret([condition]) is not None:
+        raise SecrecyError(selection.MASKED_READ)
+    return deliver(
+        rearranged(lambda positions: np.compress(condition, positions, axis), as_secret(a, out)), out
+    )
+
+
+def _revealing(plain: Function, alternative: str) -> Callable[..., Any]:
+    def refuse(*args: Any, **kwargs: Any) -> Any:
+        """For public arguments only: the shape of the result depends on the values."""
+        raise SecrecyError(f"the shape of the result of {plain.__name__} would reveal secrets; {alternative}")
+
+    return implements(plain)(refuse)
+
+
+_BY_MASK = "keep the mask `x != 0`, and use it in pp.where, pp.count_nonzero or pp.argmax"
+_BY_SORTING = "with `s = pp.sort(x)`, the mask `s[1:] != s[:-1]` marks each new value"
+
+nonzero = _revealing(np.nonzero, _BY_MASK)
+unique = _revealing(np.unique, _BY_SORTING)
+_plain: Function
+for _plain in (np.argwhere, np.extract, np.flatnonzero, np.trim_zeros):
+    _revealing(_plain, _BY_MASK)
+for _plain in (np.unique_all, np.unique_counts, np.unique_inverse, np.unique_values):
+    _revealing(_plain, _BY_SORTING)
+_revealing(np.bincount, "use pp.histogram with public edges")

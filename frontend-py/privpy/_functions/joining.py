@@ -1,0 +1,95 @@
+"""Joining secret and public arrays."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .._array import SArr
+from .._operands import (
+    Operand,
+    as_array,
+    by_numpy,
+    check_size,
+    checked_axis,
+    converted,
+    joined,
+    require_public,
+    reshaped,
+    session_of,
+    to_value,
+    wrap,
+)
+from .._registry import Function, implements
+from .._structure import deliver, rearranged
+
+
+@implements(np.concatenate)
+def concatenate(
+    arrays: Sequence[Operand],
+    /,
+    axis: int | None = 0,
+    out: SArr | None = None,
+    *,
+    dtype: DTypeLike | None = None,
+    casting: str = "same_kind",
+) -> Any:
+    """Joins secret and public arrays along an axis, or flattened if `axis` is None."""
+    parts = _parts(arrays, dtype, casting)
+    session = session_of(parts)
+    if axis is None:
+        return deliver(wrap(joined(session, [reshaped(session, part, (-1,)) for part in parts], 0)), out)
+    # Parts with no axes get the library's message.
+    axis = checked_axis(axis, max(parts[0].ndim, 1) if parts else 1)
+    return deliver(wrap(joined(session, [to_value(session, part) for part in parts], axis)), out)
+
+
+@implements(np.stack)
+def stack(
+    arrays: Sequence[Operand],
+    axis: int = 0,
+    out: SArr | None = None,
+    *,
+    dtype: DTypeLike | None = None,
+    casting: str = "same_kind",
+) -> Any:
+    """Joins arrays of one shape along a new axis."""
+    return deliver(rearranged(lambda *parts: np.stack(parts, axis), *_parts(arrays, dtype, casting)), out)
+
+
+def _stacking(plain: Function) -> Callable[..., Any]:
+    def implementation(
+        tup: Sequence[Operand], *, dtype: DTypeLike | None = None, casting: str = "same_kind"
+    ) -> Any:
+        return rearranged(lambda *parts: plain(parts), *_parts(tup, dtype, casting))
+
+    return implements(plain)(implementation)
+
+
+column_stack = _stacking(np.column_stack)
+dstack = _stacking(np.dstack)
+hstack = _stacking(np.hstack)
+vstack = _stacking(np.vstack)
+
+
+@implements(np.append)
+def append(arr: Operand, values: Operand, axis: int | None = None) -> Any:
+    """A copy with the values after it along an axis, or with both flattened."""
+    return concatenate([arr, values], axis)
+
+
+@implements(np.insert)
+def insert(arr: Operand, obj: Any, values: Operand, axis: int | None = None) -> Any:
+    """A copy with the values before these public indices."""
+    require_public("the index of an insertion", obj)
+    arr = as_array(arr)
+    return rearranged(lambda old, new: np.insert(old, obj, new, axis), arr, converted(values, arr.dtype))
+
+
+def _parts(arrays: Sequence[Operand], dtype: DTypeLike | None, casting: str) -> list[Any]:
+    parts = [as_array(array) for array in arrays]
+    check_size([sum(part.size for part in parts)], parts)
+    if dtype is not None or casting != "same_kind":
+        by_numpy(np.concatenate, [np.empty(0, part.dtype) for part in parts], dtype=dtype, casting=casting)
+    return [converted(part, dtype) for part in parts]

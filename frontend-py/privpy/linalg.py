@@ -1,0 +1,76 @@
+"""Norms and linear systems, as in `numpy.linalg`."""
+
+from typing import Any
+
+import numpy as np
+
+from ._abi import lib
+from ._errors import ArgumentError
+from ._functions.contraction import dot_along
+from ._functions.reductions import Axes, reduced_shape
+from ._functions.scaling import normalised
+from ._operands import Operand, apply, as_array, checked_axes, converted, require_public, unboxed
+from ._plain import REAL
+from ._registry import implements, unsupported
+
+__all__ = ["inv", "norm", "solve"]
+
+
+@implements(np.linalg.solve)
+def solve(a: Operand, b: Operand) -> Any:
+    """The solution of `a @ x = b`, with stacks. A singular `a` cannot be refused: that is secret."""
+    return apply(lib.privpy_value_solve, None, a, b)
+
+
+@implements(np.linalg.inv)
+def inv(a: Operand) -> Any:
+    """The inverse of a matrix, or of each in a stack."""
+    a = as_array(a)
+    if a.ndim < 2 or a.shape[-1] != a.shape[-2]:
+        raise ArgumentError(f"inv needs a square matrix, not shape {a.shape}")
+    return solve(a, np.eye(a.shape[-1]))
+
+
+@implements(np.linalg.norm)
+def norm(x: Operand, ord: float | str | None = None, axis: Axes = None, keepdims: bool = False) -> Any:
+    """A vector or matrix norm that needs no singular values. Only the norm itself must be in range."""
+    require_public("the order of a norm", ord)
+    x = converted(x, REAL)
+    axes = tuple(range(x.ndim)) if axis is None else checked_axes(axis, x.ndim)
+    if len(axes) not in (1, 2) and (ord is not None or axis is not None):
+        raise ArgumentError(f"a norm is taken along one axis or two, not {len(axes)}")
+    if ord is None or (len(axes), ord) in ((1, 2), (2, "fro")):
+        scaled, size = normalised(x, axes)
+        result = np.sqrt(dot_along(scaled, scaled, axes)).reshape(size.shape) * size
+    else:
+        result = (_vector_norm if len(axes) == 1 else _matrix_norm)(x, ord, *axes)
+    return unboxed(result.reshape(reduced_shape(x.shape, axes, keepdims)))
+
+
+def _vector_norm(x: Any, order: float | str, *axes: int) -> Any:
+    if isinstance(order, str):
+        raise ArgumentError(f"{order!r} is not the order of a vector norm")
+    if order == 0:
+        return np.count_nonzero(x, axes).astype(REAL)
+    if order == 1:
+        return abs(x).sum(axes)
+    if order == -np.inf:
+        return abs(x).min(axes)
+    if not order > 1:
+        raise unsupported(f"the vector norm of order {order}")
+    sizes = abs(x)
+    largest = sizes.max(axes, keepdims=True, initial=0)
+    if order == np.inf:
+        return largest
+    ratios = sizes / np.where(largest == 0, 1, largest)
+    return (ratios**order).sum(axes, keepdims=True) ** (1 / order) * largest
+
+
+def _matrix_norm(x: Any, order: float | str, *axes: int) -> Any:
+    if order in (2, -2, "nuc"):
+        raise unsupported(f"the matrix norm of order {order}, which needs singular values,")
+    if isinstance(order, str) or abs(order) not in (1, np.inf):
+        raise ArgumentError(f"{order!r} is not the order of a matrix norm")
+    summed, compared = axes if abs(order) == 1 else axes[::-1]
+    sums = abs(x).sum(summed, keepdims=True)
+    return sums.max(compared, initial=0) if order > 0 else sums.min(compared)

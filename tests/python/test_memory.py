@@ -1,0 +1,31 @@
+import sys
+
+from support import run
+
+# In a process of its own, whose peak memory no other test has raised.
+LOOP = """
+import resource
+import privpy as pp
+
+x, table = pp.share([1.0, 0.5]), pp.zeros(4)
+one = pp.share(1.0)
+
+def work(steps):
+    global x
+    for step in range(steps):
+        x = x * one
+        table[step % 4] = (x[::-1] + step).sum()
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+print(work(1000), work(20000), *table.reveal())
+"""
+
+
+def test_a_hundred_thousand_small_operations_do_not_grow_in_memory():
+    done = run([sys.executable, "-c", LOOP])
+    assert done.returncode == 0, done.stderr
+    before, after, *table = map(float, done.stdout.split())
+    assert table == [2 * step + 1.5 for step in range(19996, 20000)]
+    kilobyte = 1024 if sys.platform == "darwin" else 1
+    # Keeping 8 bytes for each operation would exceed this.
+    assert after - before < 512 * kilobyte
