@@ -51,7 +51,9 @@ pub async fn binary(m: &Machine, kind: Binary, x: &Tensor, y: &Tensor) -> Result
         Binary::Subtract => |x, y| x - y,
         Binary::Multiply => |x, y| x * y,
         Binary::Divide | Binary::FloorDivide => |x, y| x / y,
-        Binary::Remainder => |x, y| x % y,
+        Binary::Remainder => |x, y| if x % y * y < 0.0 { x % y + y } else { x % y },
+        Binary::Minimum => f64::min,
+        Binary::Maximum => f64::max,
         Binary::Power => |x, y| if x == 0.0 { x.powf(y) } else { x.powf(y).clamp(f64::MIN, f64::MAX) },
         Binary::LeftShift => |x, y| if (0.0..64.0).contains(&y) { x * y.exp2() } else { 0.0 },
         _ => return Ok(()),
@@ -59,6 +61,9 @@ pub async fn binary(m: &Machine, kind: Binary, x: &Tensor, y: &Tensor) -> Result
     let shape = result_shape(&[x, y])?;
     let dtype =
         if kind == Binary::Divide { DType::Real } else { x.dtype().max(y.dtype()).max(DType::Integer) };
+    if kind == Binary::Power {
+        promotion(m, x, dtype).await.and(promotion(m, y, dtype).await)?;
+    }
     let [x, y] = [x, y].map(|operand| operand.with_layout(operand.layout().broadcast(&shape)).elements());
     let (x, y) = (doubles(m, &x).await?, doubles(m, &y).await?);
     check(m, dtype, &shape, x.into_iter().zip(y).map(|(x, y)| function(x, y)))

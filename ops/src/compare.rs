@@ -66,12 +66,22 @@ async fn difference(m: &Machine, x: &Operand, y: &Operand) -> Result<(Share, u32
     }
     // Here it may not even fit the ring as a real. One past the range is moved to the end of it.
     let (integer, real, direction) = if x.dtype() == dtype { (y, x, -1) } else { (x, y, 1) };
-    let (integer, end) = (integer.share_as(m, DType::Integer).await?, 1 << settings.whole_bits());
-    let overshoots = Share::concat(&[m.add_constant(&integer.neg(), end), m.add_constant(&integer, end)]);
-    let [above, below] =
-        m.select(&m.bit(&overshoots, settings.integer_bits() + 1).await?, &overshoots).await?.split();
-    let clamped = integer.add(&above).sub(&below).scale(1 << settings.fraction_bits);
+    let clamped = integer_within_reals(m, &integer.share_as(m, DType::Integer).await?).await?;
+    let clamped = clamped.scale(1 << settings.fraction_bits);
     Ok((clamped.sub(&real.share_as(m, dtype).await?).scale(direction), settings.encoded_bits() + 1))
+}
+
+/// An integer, or the end of the range of reals if it is past that.
+pub async fn integer_within_reals(m: &Machine, x: &Share) -> Result<Share> {
+    let settings = m.settings();
+    clamp(m, x, 1 << settings.whole_bits(), settings.integer_bits().max(settings.whole_bits())).await
+}
+
+/// `clip(x, -end, end)` on encodings, none of which is past `2^width` in magnitude.
+pub async fn clamp(m: &Machine, x: &Share, end: i128, width: u32) -> Result<Share> {
+    let margins = Share::concat(&[m.add_constant(&x.neg(), end), m.add_constant(x, end)]);
+    let [above, below] = m.select(&m.bit(&margins, width + 1).await?, &margins).await?.split();
+    Ok(x.add(&above).sub(&below))
 }
 
 /// A public number on the grid of `dtype`, to compare a secret with.

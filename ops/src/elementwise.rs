@@ -200,6 +200,10 @@ fn check_binary(m: &Machine, kind: Binary, x: &Tensor, y: &Tensor) -> Result<()>
             x.check_range(m, x.dtype(), BOTH_ENDS).and(y.check_range(m, DType::Real, [false; 2]))?;
             y.plain().map_or(Ok(()), |divisors| check_divisors(m.settings(), divisors))
         }
+        Binary::FloorDivide | Binary::Remainder => {
+            both(common, BOTH_ENDS)?;
+            y.plain().map_or(Ok(()), |divisors| rounding::check_on_grid(m.settings(), divisors))
+        }
         // A public bound past the range orders like the end of the range.
         Binary::Less
         | Binary::LessEqual
@@ -242,6 +246,7 @@ pub async fn cast(m: &Machine, x: &Tensor, dtype: DType) -> Result<Tensor> {
 pub async fn sigmoid_euler(m: &Machine, x: &Tensor, steps: u32) -> Result<Tensor> {
     ensure!(steps > 0, Value, "Euler's method needs at least one step");
     x.check_range(m, DType::Real, BOTH_ENDS)?;
+    Box::pin(audit::promotion(m, x, DType::Real)).await?;
     map(m, Weight::Light, [x], &|[x]| {
         task!(Ok(Secret::real(maths::cheap_sigmoids::euler(m, &x, steps).await?)))
     })

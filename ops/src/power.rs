@@ -4,11 +4,13 @@ use privpy_core::{DType, Machine, Result, Share, Values};
 
 use crate::arithmetic::{divide, multiply};
 use crate::compare::{choose_by, is_negative, negate_if};
-use crate::maths::{self, Base};
+use crate::maths;
 use crate::operand::{Operand, Public, Secret};
 
 /// The bits of a shift count or of an integer's exponent, below those that say "too many".
 const SMALL_BITS: u32 = 6;
+/// The largest power of a real by repeated squaring, whose error grows with the exponent.
+const MOST_BY_SQUARING: f64 = 32.0;
 
 /// Integer powers of integers are exact. A real `x` with `x ** y` undefined gives 0, and `0 ** y` for a negative
 /// `y` the largest real. An integer to a negative secret power is 0, unless it is 1 or -1.
@@ -21,30 +23,30 @@ pub async fn power(m: &Machine, x: &Operand, y: &Operand) -> Result<Secret> {
     let exponents = public.values.to_reals();
     match exponents[..] {
         [0.5] => Ok(Secret::real(maths::sqrt(m, &base.share).await?)),
-        [-0.5] => Ok(Secret::real(maths::rsqrt(m, &base.share).await?)),
-        _ if dtype == DType::Integer || exponents.iter().all(|y| y.fract() == 0.0 && y.abs() <= 64.0) => {
+        [-0.5] => {
+            let (root, negative) = m.net().both(maths::rsqrt(m, &base.share), is_negative(m, &base)).await?;
+            Ok(Secret::real(m.select(&m.not(&negative), &root).await?))
+        }
+        [-1.0] => divide(m, &Operand::real(1.0, public.len), &base.into()).await,
+        _ if dtype == DType::Integer
+            || exponents.iter().all(|y| y.fract() == 0.0 && (0.0..=MOST_BY_SQUARING).contains(y)) =>
+        {
             let condition = |test: &dyn Fn(usize) -> bool| {
                 Operand::Public(Public {
                     values: Values::Bool((0..exponents.len()).map(test).collect()),
                     len: public.len,
                 })
             };
-            let mut base = Operand::Secret(base);
-            if exponents.iter().any(|&y| y < 0.0) {
-                let inverse = divide(m, &Operand::real(1.0, public.len), &base).await?.into();
-                base =
-                    choose_by(m, &condition(&|index| exponents[index] < 0.0), &inverse, &base).await?.into();
-            }
             let sizes: Vec<u128> = match dtype {
                 DType::Integer => {
                     public.values.encode_as(dtype, m.settings()).iter().map(|y| y.unsigned_abs()).collect()
                 }
-                _ => exponents.iter().map(|y| y.abs() as u128).collect(),
+                _ => exponents.iter().map(|y| *y as u128).collect(),
             };
             let levels = u128::BITS - sizes.iter().fold(0, |any, size| any | size).leading_zeros();
             let bits: Vec<Operand> =
                 (0..levels).map(|bit| condition(&|index| sizes[index] >> bit & 1 == 1)).collect();
-            square_and_multiply(m, base, &bits, public.len).await
+            square_and_multiply(m, base.into(), &bits, public.len).await
         }
         _ => Box::pin(by_logarithm(m, &base, y)).await,
     }
@@ -128,8 +130,7 @@ async fn by_logarithm(m: &Machine, x: &Secret, y: &Operand) -> Result<Secret> {
 
     // Zero is replaced by one, whose powers are harmless.
     let (size, zero_as_one) = m.net().both(negate_if(m, &x_negative, &x.share), m.inject(&x_zero)).await?;
-    let log = maths::log(m, &size.add(&zero_as_one.scale(1 << fraction)), 0, Base::E).await?;
-    let size = maths::exp(m, &multiply(m, &Secret::real(log).into(), y).await?.share).await?;
+    let size = maths::power_of_positive(m, &size.add(&zero_as_one.scale(1 << fraction)), &exponent).await?;
 
     let left = Share::concat([&x_negative, &x_negative, &x_zero, &x_zero]);
     let right = Share::concat([&is_odd, &m.not(&is_whole), &m.not(&y_zero), &y_negative]);

@@ -9,6 +9,9 @@ use privpy_core::{DType, Machine, Plain, Rescale, Result, Settings, Share, Trunc
 
 use crate::operand::{Secret, fraction_bits, magnitude_bits};
 
+/// How many bits of a reciprocal are right for certain, as it is worked out in two doubles.
+pub const RECIPROCAL_BITS: u32 = 100;
+
 /// Public reals as the sum over limbs of `digits / 2^position`.
 pub struct PublicFactor {
     limbs: Vec<Limb>,
@@ -40,15 +43,13 @@ impl PublicFactor {
     }
 
     /// The entries of a matrix whose products are summed `terms` at a time, to that precision of the largest.
+    /// A far smaller entry may meet a far larger secret, so each also keeps nearly the fraction bits of its own.
     pub fn of_matrix(settings: &Settings, entries: &[f64], terms: usize) -> Self {
         let largest = entries.iter().fold(0.0, |largest: f64, entry| largest.max(entry.abs()));
-        let tolerance = largest.min(1.0) * relative_precision(settings);
-        Self::cut(
-            settings,
-            entries.iter().map(|&high| Remainder { high, low: 0.0, tolerance }).collect(),
-            terms,
-            false,
-        )
+        let of_largest = largest.min(1.0) * relative_precision(settings);
+        let of_own = power_of_two(4 - settings.fraction_bits as i32);
+        let part = |&high: &f64| Remainder { high, low: 0.0, tolerance: of_largest.min(high.abs() * of_own) };
+        Self::cut(settings, entries.iter().map(part).collect(), terms, false)
     }
 
     /// The reciprocals, as precisely as the ring allows; 0 for a zero. See [`check_divisors`].
@@ -67,7 +68,9 @@ impl PublicFactor {
         assert!(terms <= most_terms(settings));
         let width = settings.fraction_bits - terms.next_power_of_two().ilog2();
         let mut limbs = Vec::new();
-        for position in (settings.fraction_bits..=settings.product_bits()).step_by(width as usize) {
+        // Past this, what is left of the factors moves no result by a last place, even with the largest integers.
+        let end = settings.integer_bits().max(settings.encoded_bits()) + 2 * settings.fraction_bits;
+        for position in (settings.fraction_bits..end).step_by(width as usize) {
             let (scale, unit) = (power_of_two(position as i32), power_of_two(-(position as i32)));
             let take_digit = |part: &mut Remainder| {
                 let digit = (part.high * scale).trunc();
@@ -76,7 +79,12 @@ impl PublicFactor {
                 (part.high, part.low) = (high, part.low - (high - left));
                 nearest_integer(digit)
             };
-            let mut digits: Vec<i128> = rest.iter_mut().map(take_digit).collect();
+            // The low half can reach into this digit, and would make the next one too wide.
+            let take_whole_digit = |part: &mut Remainder| match take_digit(part) {
+                digit if part.high.abs() < unit => digit,
+                digit => digit + take_digit(part),
+            };
+            let mut digits: Vec<i128> = rest.iter_mut().map(take_whole_digit).collect();
             let any_bit = digits.iter().fold(0, |any, digit| any | digit);
             if any_bit != 0 {
                 // Whole numbers and short fractions then need no truncation, or a narrow one.
@@ -107,24 +115,31 @@ impl PublicFactor {
         times: impl Fn(&Share, &[i128]) -> Result<Share>,
     ) -> Result<Share> {
         let settings = m.settings();
+        let (target, mut method) = (settings.fraction_bits as i32, self.method);
         let mut parts = vec![(x.share.clone(), fraction_bits(settings, x.dtype) as i32)];
         let excess = magnitude_bits(settings, x.dtype).saturating_sub(settings.encoded_bits());
         if excess > 0 && self.limbs.iter().any(|limb| limb.position > settings.fraction_bits) {
-            // Such an integer lacks the headroom of a real, so it is multiplied in two parts.
+            // Such an integer lacks the headroom of a real, so it is multiplied in two parts. Their products
+            // fill the ring, however small the result.
             let high = m.truncate(&x.share, Rescale::wrap_free(excess + 1)).await?;
             parts = vec![(x.share.sub(&high.scale(2 << excess)), 0), (high, -1 - excess as i32)];
+            method = Truncation::WrapFree;
         }
+        // For an exact result the limbs are summed far below the last place, as a product of two reals is, and
+        // rounded once.
+        let summed_at = if self.exact && self.limbs.len() * parts.len() > 1 { 2 * target } else { target };
         let mut terms = Vec::new();
         for (limb, (part, fraction)) in itertools::iproduct!(&self.limbs, &parts) {
-            terms.push((times(part, &limb.digits)?, fraction + limb.position as i32));
+            let fraction = fraction + limb.position as i32;
+            if fraction - summed_at <= settings.product_bits() as i32 {
+                terms.push((times(part, &limb.digits)?, fraction));
+            }
         }
-        let target = settings.fraction_bits as i32;
-        if self.exact && terms.len() > 1 {
-            // The limbs are summed far below the last place, as a product of two reals is, and rounded once.
-            let finer = terms[0].1.max(2 * target);
-            terms = vec![(rescaled_sum(m, &terms, finer, self.method).await?, finer)];
+        if terms.is_empty() {
+            return times(&x.share, &vec![0; self.limbs[0].digits.len()]);
         }
-        rescaled_sum(m, &terms, target, self.method).await
+        let sum = rescaled_sum(m, &terms, summed_at, method).await?;
+        m.truncate(&sum, Rescale { bits: (summed_at - target) as u32, method }).await
     }
 }
 
@@ -133,9 +148,9 @@ pub fn most_terms(settings: &Settings) -> usize {
     1 << (settings.fraction_bits - 4)
 }
 
-/// Refuses a divisor, other than zero, whose reciprocal is out of range.
+/// Refuses a divisor, other than zero, so small that every quotient but 0 is out of range.
 pub fn check_divisors(settings: &Settings, divisors: &Plain) -> Result<()> {
-    let smallest = power_of_two(-(settings.whole_bits() as i32));
+    let smallest = power_of_two(-(settings.encoded_bits() as i32));
     let too_small =
         divisors.values().to_reals().iter().position(|&value| value != 0.0 && value.abs() <= smallest);
     too_small.map_or(Ok(()), |index| {
@@ -154,7 +169,7 @@ async fn rescaled_sum(m: &Machine, terms: &[(Share, i32)], target: i32, method: 
     let rescaled = terms.iter().map(|(term, fraction)| async move {
         match u32::try_from(fraction - target).ok() {
             Some(bits) => m.truncate(term, Rescale { bits, method }).await,
-            None => Ok(term.scale(1 << (target - fraction))),
+            None => Ok(term.scale(1i128.unbounded_shl((target - fraction) as u32))),
         }
     });
     let rescaled = m.net().together(rescaled).await?;

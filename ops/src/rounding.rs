@@ -1,11 +1,12 @@
 //! Exact rounding, and exact division with a remainder.
 
-use privpy_core::{DType, Machine, Rescale, Result, Share, Values};
+use privpy_core::plain::{power_of_two, show_position};
+use privpy_core::{DType, Machine, Plain, Rescale, Result, Settings, Share, Values, error};
 
 use crate::arithmetic::scale;
-use crate::compare::{is_negative, negate_if, sign};
+use crate::compare::{integer_within_reals, is_negative, negate_if, sign};
 use crate::operand::{Operand, Secret, both_as, fraction_bits, magnitude_bits};
-use crate::public_factor::PublicFactor;
+use crate::public_factor::{PublicFactor, RECIPROCAL_BITS};
 use crate::{Unary, maths};
 
 /// Exactly `x >> bits`. Truncation gives that or one more, and the sign of the short remainder tells which.
@@ -55,50 +56,95 @@ pub async fn round(m: &Machine, kind: Unary, x: &Operand) -> Result<Secret> {
 pub async fn divmod(m: &Machine, x: &Operand, y: &Operand) -> Result<[Secret; 2]> {
     let settings = m.settings();
     let dtype = x.dtype().max(y.dtype()).max(DType::Integer);
-    let (dividend, divisor) = both_as(m, x, y, dtype).await?;
+    let (fraction, width) = (fraction_bits(settings, dtype), magnitude_bits(settings, dtype));
     let public = match y {
         Operand::Public(public) => public.values.encode_as(dtype, settings),
         Operand::Secret(_) => Vec::new(),
     };
-    let width = magnitude_bits(settings, dtype);
+    let (dividend, divisor) = both_as(m, x, y, dtype).await?;
 
-    let (quotient, remainder) = match public[..] {
+    // A secret integer may be past the range of the reals that it meets.
+    let (signed, division) = match (x, y) {
+        (Operand::Secret(x), _) if x.dtype == DType::Integer && dtype == DType::Real => {
+            // Long division in two digits: the whole part, and then the zeros after the point.
+            let high =
+                floor_divide(m, &x.share, &divisor, &public, width.max(settings.integer_bits())).await?;
+            let rest = high.remainder.scale(1 << fraction);
+            let low = floor_divide(m, &rest, &divisor, &public, settings.product_bits()).await?;
+            (x.clone(), Division { quotient: high.quotient.scale(1 << fraction).add(&low.quotient), ..low })
+        }
+        (_, Operand::Secret(y)) if y.dtype == DType::Integer && dtype == DType::Real => {
+            // Every divisor past the range gives the same quotient.
+            let within = integer_within_reals(m, &y.share).await?.scale(1 << fraction);
+            let division = floor_divide(m, &dividend, &within, &public, width + 1).await?;
+            let remainder =
+                division.remainder.sub(&m.multiply(&division.quotient, &divisor.sub(&within)).await?);
+            (Secret::real(dividend), Division { remainder, ..division })
+        }
+        _ => {
+            let division = floor_divide(m, &dividend, &divisor, &public, width).await?;
+            (Secret { dtype, share: dividend }, division)
+        }
+    };
+    let mut quotient = division.quotient.scale(1 << fraction);
+    if let (DType::Real, Some(over_zero)) = (dtype, &division.over_zero) {
+        let limit = sign(m, &signed).await?.scale(maths::saturated(settings));
+        quotient = quotient.add(&m.select(over_zero, &limit).await?);
+    }
+    Ok([quotient, division.remainder].map(|share| Secret { dtype, share }))
+}
+
+/// Refuses a public divisor that is not zero and would be encoded as zero.
+pub fn check_on_grid(settings: &Settings, divisors: &Plain) -> Result<()> {
+    let half_place = power_of_two(-1 - settings.fraction_bits as i32);
+    let lost = divisors.values().to_reals().iter().position(|&y| y != 0.0 && y.abs() <= half_place);
+    lost.map_or(Ok(()), |index| {
+        let (position, bits) = (show_position(divisors.shape(), index), settings.fraction_bits);
+        Err(error!(
+            Range,
+            "the divisor{position} is below the last place of a real, 2^-{bits}; use floor(x / y)"
+        ))
+    })
+}
+
+/// The outcome of a division of integers.
+struct Division {
+    quotient: Share,
+    remainder: Share,
+    /// Bits that are 1 where the divisor is zero, if it can be.
+    over_zero: Option<Share>,
+}
+
+/// Divides integers below `2^width` in magnitude. `public` holds the divisors if all parties know them.
+async fn floor_divide(m: &Machine, x: &Share, y: &Share, public: &[i128], width: u32) -> Result<Division> {
+    let settings = m.settings();
+    let (quotient, remainder) = match *public {
         [power] if power > 0 && power.count_ones() == 1 => {
-            let quotient = floor_shift(m, &dividend, power.trailing_zeros()).await?;
-            (quotient.clone(), dividend.sub(&quotient.scale(power)))
+            let quotient = floor_shift(m, x, power.trailing_zeros()).await?;
+            (quotient.clone(), x.sub(&quotient.scale(power)))
         }
         [_, ..]
-            if width <= settings.encoded_bits()
+            if width <= settings.encoded_bits().min(RECIPROCAL_BITS)
                 && public.iter().all(|&y| y != 0 && y == y as f64 as i128) =>
         {
             let signs: Vec<i128> = public.iter().map(|y| y.signum()).collect();
             let sizes: Vec<i128> = public.iter().map(|y| y.abs()).collect();
             // Read as a real, the dividend has a quotient whose encoding is the integer one.
-            let dividend = Secret::real(scale(&dividend, &signs));
+            let x = Secret::real(scale(x, &signs));
             let reciprocal =
                 PublicFactor::reciprocal_of(settings, &sizes.iter().map(|&y| y as f64).collect::<Vec<_>>());
-            let near = reciprocal.wrap_free().apply(m, &dividend, |x, digits| Ok(scale(x, digits))).await?;
-            let remainder = dividend.share.sub(&scale(&near, &sizes));
-            let (quotient, remainder) = settle(m, near, remainder, &scale(&divisor, &signs), width).await?;
+            let near = reciprocal.wrap_free().apply(m, &x, |x, digits| Ok(scale(x, digits))).await?;
+            let remainder = x.share.sub(&scale(&near, &sizes));
+            let (quotient, remainder) = settle(m, near, remainder, &scale(y, &signs), width).await?;
             (quotient, scale(&remainder, &signs))
         }
-        _ => {
-            let (quotient, remainder, is_zero) =
-                Box::pin(divmod_of_secrets(m, &dividend, &divisor, width)).await?;
-            if dtype == DType::Real {
-                let limit = sign(m, &Secret::real(dividend)).await?.scale(maths::saturated(settings));
-                let quotient =
-                    quotient.scale(1 << settings.fraction_bits).add(&m.select(&is_zero, &limit).await?);
-                return Ok([quotient, remainder].map(Secret::real));
-            }
-            (quotient, remainder)
-        }
+        _ => return Box::pin(floor_divide_secrets(m, x, y, width)).await,
     };
-    Ok([quotient.scale(1 << fraction_bits(settings, dtype)), remainder].map(|share| Secret { dtype, share }))
+    Ok(Division { quotient, remainder, over_zero: None })
 }
 
-/// The quotient, the remainder, and bits that are 1 where `y` is zero. There it computes `0 // 1`.
-async fn divmod_of_secrets(m: &Machine, x: &Share, y: &Share, width: u32) -> Result<(Share, Share, Share)> {
+/// Where `y` is zero it computes `0 // 1`.
+async fn floor_divide_secrets(m: &Machine, x: &Share, y: &Share, width: u32) -> Result<Division> {
     let (negative, is_zero) = m.net().both(m.bit(y, width + 1), m.is_zero(y, width + 1)).await?;
     let (both, over_zero) = (Share::concat([x, y]), Share::concat([&x.neg(), &m.filled(1, x.len())]));
     let (negative_twice, zero_twice) = (negative.tile(2), is_zero.tile(2));
@@ -109,7 +155,7 @@ async fn divmod_of_secrets(m: &Machine, x: &Share, y: &Share, width: u32) -> Res
     let near = maths::nearly_floor_divide(m, &x, &y, width).await?;
     let remainder = x.sub(&m.multiply(&near, &y).await?);
     let (quotient, remainder) = settle(m, near, remainder, &y, width).await?;
-    Ok((quotient, negate_if(m, &negative, &remainder).await?, is_zero))
+    Ok(Division { quotient, remainder: negate_if(m, &negative, &remainder).await?, over_zero: Some(is_zero) })
 }
 
 /// Brings a remainder within twice the positive divisor into `0..divisor`, and the quotient with it.

@@ -40,3 +40,10 @@ def unit(settings):
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+@pytest.fixture
+def numbers(request):
+    """A `formats.Format`, with a session of it open."""
+    with request.param.session():
+        yield request.param

@@ -58,24 +58,6 @@ def test_invert(session, rng):
         assert_matches(~pp.share(a), ~a)
 
 
-@pytest.mark.parametrize(
-    ("function", "reference", "values"),
-    [
-        (pp.sigmoid, lambda a: 1 / (1 + np.exp(-a)), np.linspace(-50, 50, 801)),
-        (pp.sqrt, np.sqrt, np.geomspace(1e-4, 1e9, 301)),
-        (pp.rsqrt, lambda a: a**-0.5, np.geomspace(1e-4, 1e9, 301)),
-        (lambda x: -3 / x, lambda a: -3 / a, np.geomspace(1e-4, 1e9, 301)),
-        (lambda x: x / 7, lambda a: a / 7, np.linspace(-1e6, 1e6, 301)),
-        (lambda x: x / (x * x + 1), lambda a: a / (a * a + 1), np.arange(-50, 50)),
-    ],
-)
-def test_maths(session, settings, function, reference, values):
-    x = pp.share(values)
-    encoded = x.reveal()
-    assert_matches(function(x), reference(encoded), 1e-8 if settings["ring_bits"] == 128 else 1e-3)
-    np.testing.assert_allclose(function(encoded), reference(encoded), rtol=1e-13)
-
-
 def test_an_inexact_product_is_within_a_unit(session, rng, unit):
     x, y = pp.share(rng.uniform(-1, 1, 1000)), pp.share(rng.uniform(-1, 1, 1000))
     assert_matches(x * y, x.reveal() * y.reveal(), unit)

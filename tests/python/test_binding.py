@@ -21,7 +21,8 @@ def test_every_constant_of_the_header_is_read():
 
 
 def test_every_operation_of_the_library_has_a_function():
-    assert {*_abi.UNARY, *_abi.BINARY, *_abi.REDUCTION} <= set(pp.__all__)
+    # The piecewise sigmoid is a method of `sigmoid`.
+    assert {*_abi.UNARY, *_abi.BINARY, *_abi.REDUCTION} - set(pp.__all__) == {"sigmoid_piecewise"}
 
 
 def test_every_status_has_an_exception():

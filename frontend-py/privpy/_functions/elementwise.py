@@ -12,9 +12,10 @@ from .._abi import BINARY, UNARY, lib
 from .._array import SArr
 from .._errors import ArgumentError, OperandError, SecrecyError
 from .._operands import Operand, apply, as_array, c_handles, session_of, to_value, wrap
-from .._plain import BOOL, DTYPE_CODES, INTEGER, secret_dtype
+from .._plain import BOOL, DTYPE_CODES, INTEGER, REAL, secret_dtype
 from .._registry import Function, implements
-from .._secret import first_secret
+from .._secret import Secret, first_secret
+from .._session import Session
 from .._structure import deliver
 from .._value import Value, create
 
@@ -117,8 +118,18 @@ def clip(
     low, high = min if a_min is None else a_min, max if a_max is None else a_max
     if low is None and high is None:
         return deliver(apply(lib.privpy_value_copy, None, a), out)
+    if low is not None and high is not None:
+        a = _ready_for_bounds(as_array(a), as_array(low), as_array(high))
     raised = a if low is None else maximum(a, low)
     return deliver(raised if high is None else minimum(raised, high), out)
+
+
+def _ready_for_bounds(a: Any, low: Any, high: Any) -> Any:
+    """An integer may be past the range of its real bounds, so it is first brought within that."""
+    _, whole_bits = bits_of_reals(session_of([a, low, high]))
+    if isinstance(a, Secret) and a.dtype == INTEGER and REAL in (low.dtype, high.dtype) and whole_bits < 63:
+        return minimum(maximum(a, -(2**whole_bits)), 2**whole_bits)
+    return a
 
 
 @implements(np.isclose)
@@ -136,6 +147,12 @@ def allclose(
 ) -> Any:
     """Whether `isclose` holds everywhere, as a secret."""
     return np.all(isclose(a, b, rtol, atol, equal_nan))
+
+
+def bits_of_reals(session: Session) -> tuple[int, int]:
+    """The bits after the point, and before it."""
+    fraction_bits = session._settings["fraction_bits"]
+    return fraction_bits, session._settings["ring_bits"] - 2 * fraction_bits - 2
 
 
 def as_number(x: Operand) -> Any:

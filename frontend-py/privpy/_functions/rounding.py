@@ -11,7 +11,7 @@ from .._operands import Operand, as_array, require_public, session_of
 from .._plain import BOOL, INTEGER, REAL
 from .._registry import implements
 from .._structure import deliver
-from .elementwise import astype, positive, unary
+from .elementwise import astype, bits_of_reals, positive, unary
 
 ceil = unary(np.ceil)
 floor = unary(np.floor)
@@ -26,9 +26,7 @@ def _round(a: Operand, decimals: int = 0, out: SArr | None = None) -> Any:
         raise OperandError(f"decimals is a whole number, not {type(decimals).__name__}")
     a, decimals = as_array(a), int(decimals)
     a = astype(a, REAL) if a.dtype == BOOL else a
-    settings = session_of([a])._settings
-    fraction_bits = settings["fraction_bits"]
-    whole_bits = settings["ring_bits"] - 2 * fraction_bits - 2
+    fraction_bits, whole_bits = bits_of_reals(session_of([a]))
     if decimals < 0:
         return deliver(_to_tens(a, -decimals, 62 if a.dtype == INTEGER else whole_bits), out)
     if a.dtype == INTEGER or decimals > _digits_in(fraction_bits):

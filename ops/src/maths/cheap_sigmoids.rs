@@ -13,12 +13,15 @@ pub async fn piecewise(m: &Machine, x: &Share) -> Result<Share> {
     Ok(rising.sub(&above_one))
 }
 
-/// Euler's method on `y' = y * (1 - y)` from `y(0) = 1/2`, in `steps` steps. It diverges past `|x| = 2 * steps`.
+/// Euler's method on `y' = y * (1 - y)` from `y(0) = 1/2`, in `steps` steps.
+///
+/// A step longer than 1 could leave `0..=1` and diverge, so an `x` past `steps` in magnitude counts as `steps`.
 pub async fn euler(m: &Machine, x: &Operand, steps: u32) -> Result<Share> {
     let (one, rescale) = (1 << m.settings().fraction_bits, m.settings().rescale());
     let x = Secret::real(x.share_as(m, DType::Real).await?);
     let len = x.share.len();
     let step = arithmetic::divide(m, &x.into(), &Operand::real(steps.into(), len)).await?.share;
+    let step = compare::clamp(m, &step, one, m.settings().encoded_bits()).await?;
     let mut y = m.filled(one / 2, len);
     for _ in 0..steps {
         let slope = m.multiply_rescaled(&y, &m.add_constant(&y.neg(), one), rescale).await?;

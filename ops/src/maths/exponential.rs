@@ -9,12 +9,18 @@ use privpy_core::{DType, Machine, Rescale, Result, Share};
 use super::normalise::Normalised;
 use super::power::Power;
 use super::series::Series;
-use super::{saturated, working_bits};
+use super::{certain_bits, saturated, working_bits};
+use crate::compare::clamp;
 use crate::operand::Secret;
 
 static EXP2: LazyLock<Series> = LazyLock::new(|| Series::new(-1.0, 1.0, libm::exp2));
 static LOG: LazyLock<[Series; 3]> =
     LazyLock::new(|| [libm::log, libm::log2, libm::log10].map(|log| Series::new(0.5, 1.0, log)));
+/// `log(x) / (x - 1)`. No node of the interpolation falls on 1.
+static LOG_SLOPE: LazyLock<Series> = LazyLock::new(|| Series::new(-0.5, 1.0, |u| libm::log1p(u) / u));
+
+/// An exponent that matters is below `2^EXPONENT_BITS` in magnitude.
+const EXPONENT_BITS: u32 = 7;
 
 /// The base of a logarithm.
 #[derive(Clone, Copy)]
@@ -26,20 +32,20 @@ pub enum Base {
 
 /// `e^x`; the largest real where that is past the range.
 pub async fn exp(m: &Machine, x: &Share) -> Result<Share> {
-    exp2_of_multiple(m, x, LOG2_E).await
+    exp2_of_multiple(m, x, LOG2_E, m.settings().encoded_bits()).await
 }
 
 /// `2^x`, likewise.
 pub async fn exp2(m: &Machine, x: &Share) -> Result<Share> {
-    exp2_of_multiple(m, x, 1.0).await
+    exp2_of_multiple(m, x, 1.0, m.settings().encoded_bits()).await
 }
 
 /// `2^(factor * x)` as `2^whole * 2^rest`. Far from zero both are noise, and the power is switched off.
-async fn exp2_of_multiple(m: &Machine, x: &Share, factor: f64) -> Result<Share> {
+/// The encoding of `x` is below `2^width` in magnitude.
+async fn exp2_of_multiple(m: &Machine, x: &Share, factor: f64, width: u32) -> Result<Share> {
     let settings = m.settings();
     let (fraction, working) = (settings.fraction_bits, working_bits(settings));
-    // An exponent that matters is below 2^7, which leaves these bits for the factor.
-    let factor_bits = (settings.product_bits() - 7 - fraction).min(52);
+    let factor_bits = (settings.product_bits() - EXPONENT_BITS - fraction).min(52);
     let (exponent, point) =
         (x.scale(nearest_integer(factor * power_of_two(factor_bits as i32))), fraction + factor_bits);
     let whole = m.truncate(&exponent, Rescale::wrap_free(point)).await?;
@@ -52,9 +58,10 @@ async fn exp2_of_multiple(m: &Machine, x: &Share, factor: f64) -> Result<Share> 
     let limits = async {
         let x_at =
             |exponent: f64| nearest_integer((exponent / factor * power_of_two(fraction as i32)).ceil());
-        let ends = [-1.0 - f64::from(fraction), settings.whole_bits().into()]
-            .map(|end| m.add_constant(x, -x_at(end)));
-        let [vanishes, in_range] = m.bit(&Share::concat(&ends), settings.encoded_bits() + 1).await?.split();
+        // The margin keeps the error of a result that does not saturate from taking it out of range.
+        let highest = f64::from(settings.whole_bits()) - power_of_two(1 - certain_bits(settings) as i32);
+        let ends = [-1.0 - f64::from(fraction), highest].map(|end| m.add_constant(x, -x_at(end)));
+        let [vanishes, in_range] = m.bit(&Share::concat(&ends), width + 1).await?.split();
         Ok((in_range.add(&vanishes), m.inject(&m.not(&in_range)).await?))
     };
     let (mantissa, (power, overflows)) = m.net().both(mantissa, Power::new(m, &whole, limits)).await?;
@@ -66,11 +73,55 @@ pub async fn log(m: &Machine, x: &Share, offset: i128, base: Base) -> Result<Sha
     let settings = m.settings();
     let x = Secret { dtype: DType::Real, share: m.add_constant(x, offset << settings.fraction_bits) };
     let x = Normalised::of_width(m, &x, settings.encoded_bits() + offset as u32).await?;
-    let (point, positive, argument) = (2 * working_bits(settings), x.positive(m), x.argument(m));
-    let (of_mantissa, is_defined) =
-        m.net().both(LOG[base as usize].unscaled(m, &argument), m.inject(&positive)).await?;
-    let of_two = nearest_integer([LN_2, 1.0, LOG10_2][base as usize] * power_of_two(point as i32));
-    let log = of_mantissa.add(&x.exponent.scale(of_two));
-    let log = m.truncate(&log, Rescale::wrap_free(point - settings.fraction_bits)).await?;
+    let positive = x.positive(m);
+    let log = log_of_normalised(m, &x, base, settings.fraction_bits);
+    let (log, is_defined) = m.net().both(log, m.inject(&positive)).await?;
     Ok(m.select(&positive, &log).await?.add(&m.add_constant(&is_defined, -1).scale(saturated(settings))))
+}
+
+/// The logarithm of the magnitude, with `fraction` fraction bits.
+async fn log_of_normalised(m: &Machine, x: &Normalised, base: Base, fraction: u32) -> Result<Share> {
+    let point = 2 * working_bits(m.settings());
+    let of_mantissa = LOG[base as usize].unscaled(m, &x.argument(m)).await?;
+    let of_two = nearest_integer([LN_2, 1.0, LOG10_2][base as usize] * power_of_two(point as i32));
+    m.truncate(&of_mantissa.add(&x.exponent.scale(of_two)), Rescale::wrap_free(point - fraction)).await
+}
+
+/// `x^y = exp(y * log(x))` for a positive `x`; the largest real where that is past the range.
+///
+/// Near 1 a large `y` would magnify the rounding of the logarithm. So the logarithm is `factor * slope`: there
+/// the factor is `x - 1`, which is exact, and elsewhere it is 1. The slope is never below `log(2)` in magnitude.
+pub async fn power_of_positive(m: &Machine, x: &Share, y: &Share) -> Result<Share> {
+    let settings = m.settings();
+    let (fraction, working, width) =
+        (settings.fraction_bits, working_bits(settings), settings.encoded_bits());
+    // No slope reaches `2^size_bits`, and an exponent that does makes the result vanish or saturate.
+    let size_bits = (fraction.max(settings.whole_bits()) + 2).next_power_of_two().ilog2();
+    let slope_bits = working.min(settings.product_bits() - 2 * size_bits - fraction);
+    let one = 1 << fraction;
+
+    let far_slope = async {
+        let x = Normalised::of_width(m, &Secret::real(x.clone()), width).await?;
+        log_of_normalised(m, &x, Base::E, slope_bits).await
+    };
+    let near_slope = async {
+        let argument = m.add_constant(&x.scale(4), -5 * one).scale((1 << working) / 3);
+        let slope =
+            LOG_SLOPE.unscaled(m, &m.truncate(&argument, Rescale::wrap_free(fraction)).await?).await?;
+        m.truncate(&slope, Rescale::wrap_free(2 * working - slope_bits)).await
+    };
+    let scaled_exponent = async {
+        let ends = Share::concat(&[one / 2, 2 * one].map(|end| m.add_constant(x, -end)));
+        let [below_half, below_two] = m.bit(&ends, width + 1).await?.split();
+        let is_near = below_half.add(&below_two);
+        let factor = m.add_constant(&m.select(&is_near, &m.add_constant(x, -2 * one)).await?, one);
+        let scaled = m.multiply_rescaled(y, &factor, Rescale::wrap_free(fraction)).await?;
+        Ok((is_near, clamp(m, &scaled, one << size_bits, width).await?))
+    };
+    let ((far, near), (is_near, scaled)) =
+        m.net().both(m.net().both(far_slope, near_slope), scaled_exponent).await?;
+
+    let slope = far.add(&m.select(&is_near, &near.sub(&far)).await?);
+    let exponent = m.multiply_rescaled(&scaled, &slope, Rescale::wrap_free(slope_bits)).await?;
+    exp2_of_multiple(m, &exponent, LOG2_E, width.max(fraction + 2 * size_bits)).await
 }

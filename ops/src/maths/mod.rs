@@ -14,7 +14,7 @@ mod squashing;
 
 use privpy_core::{Machine, Settings, Share, Task};
 
-pub use exponential::{Base, exp, log};
+pub use exponential::{Base, exp, log, power_of_positive};
 pub use quotient::{divide, nearly_floor_divide};
 pub use roots::{rsqrt, sqrt};
 pub use series::Series;
@@ -67,6 +67,11 @@ pub fn working_bits(settings: &Settings) -> u32 {
 /// How many bits of a result the series get right. Their coefficients are computed in doubles.
 fn accurate_bits(settings: &Settings) -> u32 {
     settings.fraction_bits.min(43)
+}
+
+/// How many bits of a mantissa are right for certain, after the rounding in its series too.
+fn certain_bits(settings: &Settings) -> u32 {
+    accurate_bits(settings).min(working_bits(settings) - 6)
 }
 
 /// The encoding of the largest real, which stands for infinity.

@@ -4,6 +4,9 @@ use privpy_core::{Machine, Rescale, Result, Share};
 
 use super::working_bits;
 
+/// The sign of a difference of exponents is this bit.
+pub const EXPONENT_SIGN: u32 = 8;
+
 /// `2^n` times `factor`, where `planes` holds the `count` bits of `n` as ring elements, lowest first.
 pub async fn two_to_the(m: &Machine, planes: &Share, count: usize, factor: Option<Share>) -> Result<Share> {
     let len = planes.len() / count;

@@ -5,18 +5,15 @@ use std::sync::LazyLock;
 use privpy_core::{Machine, Rescale, Result, Share};
 
 use super::normalise::Normalised;
-use super::power::Power;
+use super::power::{EXPONENT_SIGN, Power};
 use super::series::Series;
-use super::{accurate_bits, saturated, working_bits};
+use super::{certain_bits, saturated, working_bits};
 use crate::compare::negate_if;
 use crate::operand::Operand;
 
-/// The sign of a difference of exponents is this bit.
-const EXPONENT_SIGN: u32 = 8;
-
 static RECIPROCAL: LazyLock<Series> = LazyLock::new(|| Series::new(0.5, 1.0, |x| 1.0 / x));
 
-/// `x / y`. A quotient past twice the range, and `x / 0`, is the largest real of its sign; `0 / 0` is 0.
+/// `x / y`. A quotient past the range, and `x / 0`, is the largest real of its sign; `0 / 0` is 0.
 pub async fn divide(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
     let (x, y) = m.net().both(Normalised::of_operand(m, x), Normalised::of_operand(m, y)).await?;
     let (exponent, negative) = (x.exponent.sub(&y.exponent), x.negative.add(&y.negative));
@@ -28,8 +25,16 @@ pub async fn divide(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
     };
     let limits = async {
         let range = Power::exponents(m);
-        let gaps = [m.add_constant(&exponent, -range.start()), m.add_constant(&exponent.neg(), *range.end())];
-        let [vanishes, overflows] = m.bit(&Share::concat(&gaps), EXPONENT_SIGN).await?.split();
+        let (working, above_lowest) = (working_bits(m.settings()), m.add_constant(&exponent, -range.start()));
+        // Near the highest exponent the mantissas decide. The margin keeps the error of a quotient that does not
+        // saturate from taking it out of range.
+        let margin = 2 << (working - certain_bits(m.settings()));
+        let spare_exponent = m.add_constant(&exponent.neg(), *range.end()).scale(1 << working);
+        let room = m.add_constant(&spare_exponent.add(&y.mantissa.sub(&x.mantissa).scale(2)), -margin);
+        let (vanishes, overflows) = m
+            .net()
+            .both(m.bit(&above_lowest, EXPONENT_SIGN), m.bit(&room, working + EXPONENT_SIGN + 3))
+            .await?;
         let (infinite, sign) = m.net().both(m.or(&overflows, &y.zero), m.inject(&negative)).await?;
         let nonzero = m.not(&x.zero);
         let saturates = m.and(&infinite, &nonzero).await?;
@@ -45,7 +50,7 @@ pub async fn divide(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
 /// It is long division, in digits as wide as a quotient of mantissas is accurate.
 pub async fn nearly_floor_divide(m: &Machine, x: &Share, y: &Share, width: u32) -> Result<Share> {
     let settings = m.settings();
-    let digit_bits = accurate_bits(settings).min(working_bits(settings) - 6);
+    let digit_bits = certain_bits(settings);
     let (divisor, mut rest) =
         m.net().both(Normalised::of_integer(m, y, width), Normalised::of_integer(m, x, width)).await?;
     let reciprocal = reciprocal(m, &divisor).await?;

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use privpy_core::{Machine, Rescale, Result, Share};
 
 use super::normalise::Normalised;
-use super::power::Power;
+use super::power::{EXPONENT_SIGN, Power};
 use super::series::{Series, piecewise};
 use super::{saturated, working_bits};
 use crate::operand::Secret;
@@ -34,7 +34,15 @@ async fn root(m: &Machine, x: &Share, series: &[Series], direction: i128) -> Res
     let power = async {
         // Even, so the halving is exact.
         let half = m.truncate(&x.exponent.sub(&x.odd).scale(direction), Rescale::wrap_free(1)).await?;
-        Power::new(m, &half, async { Ok((positive.clone(), m.inject(&positive).await?)) }).await
+        let live = async {
+            // With few fraction bits, the inverse root of a large number is far below the last place.
+            let lowest = *Power::exponents(m).start();
+            if direction * i128::from(m.settings().whole_bits() / 2) >= lowest {
+                return Ok(positive.clone());
+            }
+            m.and(&positive, &m.not(&m.bit(&m.add_constant(&half, -lowest), EXPONENT_SIGN).await?)).await
+        };
+        Power::new(m, &half, m.net().both(live, m.inject(&positive))).await
     };
     let mantissa = piecewise(m, series, &x.odd, &argument, working_bits(m.settings()));
     let (mantissa, (power, positive)) = m.net().both(mantissa, power).await?;
