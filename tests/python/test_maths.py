@@ -14,10 +14,8 @@ PRIVATE = [numbers for numbers in STANDARD + UNUSUAL if numbers.backend != "clea
 CLEAR = [numbers for numbers in STANDARD if numbers.backend == "clear"]
 
 PLAIN = {
-    **{
-        name: getattr(np, name)
-        for name in ["sqrt", "reciprocal", "exp", "exp2", "expm1", "log", "log2", "log10", "log1p", "tanh"]
-    },
+    **{plain.__name__: plain for plain in [np.sqrt, np.reciprocal, np.exp, np.exp2, np.expm1, np.tanh]},
+    **{plain.__name__: plain for plain in [np.log, np.log2, np.log10, np.log1p]},
     "rsqrt": lambda x: x**-0.5,
     "sigmoid": scipy.special.expit,
     "erf": scipy.special.erf,
@@ -187,6 +185,15 @@ def test_outside_a_domain_the_clear_engine_raises(numbers):
     for function, x, _ in outside_domains(numbers):
         with pytest.raises(ValueError, match=r"position.*(outside the domain|out of range)"):
             function(pp.share(x))
+
+
+@over([numbers for numbers in CLEAR if numbers.ring_bits == 64])
+@pytest.mark.parametrize(
+    "function", [np.sqrt, lambda n: n**0.5, lambda n: np.maximum(n, 0.5), lambda n: n.astype(float)]
+)
+def test_the_clear_engine_finds_an_integer_that_wraps_to_zero_as_a_real(numbers, function):
+    with pytest.raises(ValueError, match="overflow"):
+        function(pp.share(2**48))
 
 
 @over(PRIVATE)
