@@ -144,8 +144,8 @@ pub unsafe extern "C" fn privpy_session_provide(
 /// The callback and its context stay valid as long as the result is used.
 pub(crate) unsafe fn asking(should_stop: privpy_should_stop, context: *mut c_void) -> ShouldStop {
     let context = context.expose_provenance();
-    // SAFETY: by this function's contract.
     Box::new(move || {
+        // SAFETY: by this function's contract.
         should_stop.is_some_and(|ask| unsafe { ask(ptr::with_exposed_provenance_mut(context)) } != 0)
     })
 }
