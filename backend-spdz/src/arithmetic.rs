@@ -10,7 +10,6 @@ use crate::preprocessing::Order;
 
 #[async_trait(?Send)]
 impl<W: Word> Products for Server<W> {
-    /// With a triple `c = a * b`, and `e = x + a` and `d = y + b` opened: `x * y = c - e * (b - d) - a * d`.
     async fn product(
         &self,
         net: &Network,
@@ -20,20 +19,33 @@ impl<W: Word> Products for Server<W> {
         rescale: Option<Rescale>,
     ) -> Result<Share> {
         let (opened, triple) = self.open_masked(net, Order::Triple(*form), &Share::concat([x, y])).await?;
-        let (e, d) = opened.lane::<W>(0).split_at(x.len());
-        let lane = |lane: usize| {
-            let (a, rest) = triple.numbers.lane::<W>(lane).split_at(x.len());
-            let ((b, c), one) = (rest.split_at(y.len()), self.one.lane::<W>(lane)[0]);
-            let rest = form.apply(&[(e, &zip_words!(b, d => b - one * d)), (a, d)], &|| net.go_on())?;
-            Ok(zip_words!(c, rest => c - rest))
-        };
-        let product = &Share::new([lane(0)?, lane(1)?]);
+        let product = &self.beaver(net, form, &opened, &triple.numbers)?;
         let Some(rescale) = rescale else { return Ok(product.clone()) };
         net.stream(
             product.len(),
             |chunk| async move { self.truncate(net, &product.slice(chunk), rescale).await },
         )
         .await
+    }
+}
+
+impl<W: Word> Server<W> {
+    /// With a triple `c = a * b`, and `e = x + a` and `d = y + b` opened: `x * y = c - e * (b - d) - a * d`.
+    pub(crate) fn beaver(
+        &self,
+        net: &Network,
+        form: &Bilinear,
+        opened: &Share,
+        triple: &Share,
+    ) -> Result<Share> {
+        let (e, d) = opened.lane::<W>(0).split_at(form.lengths()[0]);
+        let lane = |lane: usize| {
+            let (a, rest) = triple.lane::<W>(lane).split_at(e.len());
+            let ((b, c), one) = (rest.split_at(d.len()), self.one.lane::<W>(lane)[0]);
+            let rest = form.apply(&[(e, &zip_words!(b, d => b - one * d)), (a, d)], &|| net.go_on())?;
+            Ok(zip_words!(c, rest => c - rest))
+        };
+        Ok(Share::new([lane(0)?, lane(1)?]))
     }
 }
 

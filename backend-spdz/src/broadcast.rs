@@ -14,6 +14,7 @@ pub enum Subject {
     Coins,
     MacCheck,
     Summands,
+    Authentication,
 }
 
 /// One server's record of the run's broadcasts.

@@ -33,10 +33,10 @@ pub fn split<W: Word>(secrets: &[i128], parties: usize) -> Result<Vec<Parcel>> {
 }
 
 /// For each bit of a 64-bit coin that every value has, its guard plus the values whose coin has that bit.
-fn subset_sums<W: Word>(coins: &Key, values_then_guards: &[W]) -> Words<W> {
+pub fn subset_sums<W: Word>(coins: &Key, values_then_guards: &[W]) -> Words<W> {
     let (values, guards) = values_then_guards.split_at(values_then_guards.len() - GUARDS);
     // Summing by the bytes of the coins takes 8 additions for each value instead of 32.
-    let mut by_byte = vec![[W::ZERO; 256]; GUARDS / 8];
+    let mut by_byte = [[W::ZERO; 256]; GUARDS / 8];
     for (&value, coin) in
         values.iter().zip(draw::<u64>(&mut Keystream::new(Cipher::ChaCha12, coins), values.len()).iter())
     {
@@ -63,14 +63,7 @@ impl<W: Word> Server<W> {
         let [values, tags] = [0, 1].map(|part| {
             Share::new([0, 1].map(|lane| subset_sums::<W>(&coins, all.block(guarded, part).lane(lane))))
         });
-        let form = Bilinear::Matrix(MatrixProduct {
-            stack: 1,
-            rows: GUARDS,
-            inner: 1,
-            columns: 1,
-            column_major: [false; 2],
-        });
-        let gaps = self.product(net, &form, &values, &all.block(1, 2 * guarded), None).await?.sub(&tags);
+        let gaps = self.times_one(net, &values, &all.block(1, 2 * guarded)).await?.sub(&tags);
         // An odd factor hides a gap, but cannot make it zero.
         let blinded = self.multiply(net, &gaps, &blinds.scale(2).add_multiple(&self.one, 1)).await?;
         self.check(net).await?;
@@ -84,10 +77,31 @@ impl<W: Word> Server<W> {
         Err(error!(Cheating, "{cause}; its owner must share it again"))
     }
 
+    /// The servers do as an owner would, with a tag key and guards that nobody knows. So no MAC key outlives its run.
+    pub(crate) async fn parcel_for_later(&self, net: &Network, x: &Share) -> Result<Parcel> {
+        let (x, random) = net.both(self.with_extra_bits_masked(net, x), self.random(net, GUARDS + 1)).await?;
+        let (values, tag_key) = (Share::concat([&x, &random.slice(0..GUARDS)]), random.block(1, GUARDS));
+        let tags = self.times_one(net, &values, &tag_key).await?;
+        self.check(net).await?;
+        Ok(Parcel::of(net.rerandomise(Share::concat([&values, &tags, &tag_key]).shared_lane::<W>(0))))
+    }
+
+    /// Each of `values` times the single `factor`, which is opened under a mask only once.
+    async fn times_one(&self, net: &Network, values: &Share, factor: &Share) -> Result<Share> {
+        let product =
+            MatrixProduct { stack: 1, rows: values.len(), inner: 1, columns: 1, column_major: [false; 2] };
+        self.product(net, &Bilinear::Matrix(product), values, factor, None).await
+    }
+
     /// The extra bits hold the carries of a computation, so they are masked before anyone sees the value.
     async fn with_extra_bits_masked(&self, net: &Network, x: &Share) -> Result<Share> {
+        Ok(x.add(&Self::in_extra_bits(&self.random(net, x.len()).await?)))
+    }
+
+    /// `x` times `2^K`.
+    pub(crate) fn in_extra_bits(x: &Share) -> Share {
         let half = 1 << (Self::RING_BITS / 2);
-        Ok(x.add(&self.random(net, x.len()).await?.scale(half).scale(half)))
+        x.scale(half).scale(half)
     }
 
     /// Shares, with MACs, the sum of one summand from each server. Each hides its summand under its own summand

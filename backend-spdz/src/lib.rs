@@ -13,19 +13,21 @@ mod io;
 mod opening;
 mod preprocessing;
 mod price;
+mod stock;
 
+use std::cell::Cell;
 use std::marker::PhantomData;
 
 use async_trait::async_trait;
 use privpy_core::{
-    Bilinear, Booleans, Description, Engine, Extension, Instruction, Network, Parcel, Price, Products,
-    Result, Scheme, Settings, Share, Truncate, Truncation, Words,
+    Bilinear, Booleans, Demand, Description, Engine, Extension, Instruction, Network, Parcel, Price,
+    Products, Result, Scheme, Settings, Share, Stockpile, Truncate, Truncation, Words,
 };
-use privpy_kernels::{W128, W192, Word};
+use privpy_kernels::{W128, W192, W256, Word};
 
 use broadcast::Broadcast;
 use opening::Unchecked;
-use preprocessing::{Dealt, MacKey, Order, Preprocessing, dealer};
+use preprocessing::{Dealt, Joint, MacKey, Order, Preprocessing, dealer};
 
 /// The statistical security parameter: the extra bits of a share, and the bits of a key.
 const EXTRA_BITS: u32 = 64;
@@ -57,24 +59,42 @@ impl Scheme for Spdz {
             parties: 2..=15,
             is_private: true,
             security: "malicious, with abort: private and right even if all servers but one cheat together; \
-                       the dealer must be trusted",
+                       with preprocessing = \"dealer\" the dealer must be trusted",
             extensions: &[Array, Dot, Outer, Extension::Truncation, BitExtraction],
             truncations: &[Truncation::WrapFree],
-            preprocessing: &[privpy_core::Preprocessing::Dealer],
+            preprocessing: &[privpy_core::Preprocessing::Dealer, privpy_core::Preprocessing::Ot],
         }
     }
 
     fn price(&self, settings: &Settings, instruction: Instruction) -> Option<Price> {
-        price::of(settings, instruction)
+        // Without a dealer, what an instruction costs depends on what is left in the pools.
+        price::of(settings, instruction).filter(|_| has_dealer(settings))
     }
 
     async fn start(&self, net: &Network, settings: &Settings) -> Result<Box<dyn Engine>> {
-        net.set_footprint(FOOTPRINT);
-        in_extended_ring!(settings, W => Ok(Box::new(Server::<W>::start(net, Box::new(Dealt::<W>::new(net))).await?)))
+        match settings.ring_bits {
+            _ if has_dealer(settings) => {
+                in_extended_ring!(settings, W => Server::<W>::start(net, Dealt::new(net), false).await)
+            }
+            64 => Server::start(net, Joint::<W128, W192>::new(net), true).await,
+            _ => Server::start(net, Joint::<W192, W256>::new(net), true).await,
+        }
     }
 
-    fn assistants(&self, _: &Settings) -> &'static [&'static str] {
-        &["dealer"]
+    async fn resume(
+        &self,
+        net: &Network,
+        settings: &Settings,
+        stock: &Words<u64>,
+    ) -> Result<Box<dyn Engine>> {
+        match settings.ring_bits {
+            64 => Server::start(net, Joint::<W128, W192>::from_stock(stock)?, true).await,
+            _ => Server::start(net, Joint::<W192, W256>::from_stock(stock)?, true).await,
+        }
+    }
+
+    fn assistants(&self, settings: &Settings) -> &'static [&'static str] {
+        if has_dealer(settings) { &["dealer"] } else { &[] }
     }
 
     async fn assist(&self, net: &Network, settings: &Settings) -> Result<()> {
@@ -94,9 +114,17 @@ impl Scheme for Spdz {
     }
 }
 
+fn has_dealer(settings: &Settings) -> bool {
+    settings.preprocessing != Some(privpy_core::Preprocessing::Ot)
+}
+
 /// One server, with shares in the extended ring of `W`.
 struct Server<W> {
-    preprocessing: Box<dyn Preprocessing>,
+    preprocessing: Box<dyn Preprocessing<W>>,
+    is_self_made: bool,
+    consumed: Cell<Demand>,
+    /// Whether the keys have been handed to a later run.
+    is_exported: Cell<bool>,
     broadcast: Broadcast,
     unchecked: Unchecked<W>,
     one: Share,
@@ -108,7 +136,12 @@ impl<W: Word> Server<W> {
     /// The bits of a value that count.
     const RING_BITS: u32 = W::BITS - EXTRA_BITS;
 
-    async fn start(net: &Network, preprocessing: Box<dyn Preprocessing>) -> Result<Self> {
+    async fn start(
+        net: &Network,
+        preprocessing: impl Preprocessing<W> + 'static,
+        is_self_made: bool,
+    ) -> Result<Box<dyn Engine>> {
+        net.set_footprint(FOOTPRINT);
         let (key, is_first): (&MacKey, _) = (preprocessing.key(), net.party() == 0);
         let one = Share::new(
             [u128::from(is_first), key.alpha.into()].map(|lane| Words::single(W::from_u128(lane))),
@@ -117,14 +150,19 @@ impl<W: Word> Server<W> {
         let one_bit =
             Share::of_bits(1, [u64::from(is_first)].into_iter().chain(delta_bits).map(Words::single));
         let broadcast = Broadcast::start(net).await?;
-        Ok(Self {
+        let (preprocessing, consumed, unchecked) =
+            (Box::new(preprocessing), Cell::default(), Unchecked::default());
+        Ok(Box::new(Self {
             preprocessing,
+            is_self_made,
+            consumed,
+            is_exported: Cell::default(),
             broadcast,
-            unchecked: Unchecked::default(),
+            unchecked,
             one,
             one_bit,
             ring: PhantomData,
-        })
+        }))
     }
 }
 
@@ -166,14 +204,24 @@ impl<W: Word> Engine for Server<W> {
         self.parcel_for_receiver(net, x).await
     }
 
+    async fn save(&self, net: &Network, x: &Share) -> Result<Parcel> {
+        self.parcel_for_later(net, x).await
+    }
+
     async fn finish(&self, net: &Network) -> Result<()> {
         // A run that was tampered with must not end as a success, even if it released nothing.
-        self.check(net).await?;
+        if !self.is_exported.get() {
+            self.check(net).await?;
+        }
         self.preprocessing.finish(net).await
     }
 
     fn takes_arrays(&self) -> bool {
         true
+    }
+
+    fn stockpile(&self) -> Option<&dyn Stockpile> {
+        Some(self)
     }
 
     fn products(&self) -> Option<&dyn Products> {

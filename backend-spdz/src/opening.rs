@@ -46,7 +46,8 @@ pub fn check_bytes(word_bytes: usize) -> usize {
 impl<W: Word> Server<W> {
     pub(crate) async fn reserve(&self, net: &Network, order: Order) -> Result<Reservation> {
         self.refuse_retired_key()?;
-        self.preprocessing.reserve(net, order).await
+        self.consumed.set(self.consumed.get() + order.demand(Self::RING_BITS));
+        self.preprocessing.reserve(net, self, order).await
     }
 
     /// Opens `x` plus the uniform masks with which the material of `order` begins. They cover the extra bits too.
@@ -84,6 +85,11 @@ impl<W: Word> Server<W> {
         }
         self.note(net, x, &Share::new([sum.clone()])).await?;
         Ok(sum)
+    }
+
+    /// Has the next check fail unless `x` is zero. It sends nothing.
+    pub(crate) async fn expect_zero(&self, net: &Network, x: &Share) -> Result<()> {
+        self.note(net, x, &x.only_lane(0).zeros(x.len())).await
     }
 
     /// Broadcasts one lane, and sums everyone's. One round.
@@ -152,14 +158,11 @@ impl<W: Word> Server<W> {
         self.refuse_retired_key()?;
         let coins = self.broadcast.toss_coins(net).await?;
         let mut answer = bytemuck::bytes_of(&random_combination(&coins, numbers)).to_vec();
-        // POLYVAL is linear over XOR: an error in the opened bits leaves each key bit times the error's hash.
+        // An error in the opened bits leaves each key bit times the error's hash.
         let hash_key = derive_key("privpy spdz check of bits", &[&*coins]);
-        for plane in bits {
-            let mut hash =
-                Polyval::new(hash_key.first_chunk::<HASH_BYTES>().expect("a key is longer").into());
-            hash.update_padded(bytemuck::cast_slice(plane));
-            answer.extend(hash.finalize());
-        }
+        bits.iter().for_each(|plane| {
+            answer.extend(linear_hash(*hash_key.first_chunk().expect("a key is longer"), plane))
+        });
 
         let (mut sum, mut xor) = (W::ZERO, vec![0; answer.len() - size_of::<W>()]);
         for answer in self.broadcast.commit_and_open(net, Subject::MacCheck, &answer).await? {
@@ -179,14 +182,21 @@ impl<W: Word> Server<W> {
         self.unchecked.is_key_retired.set(true);
     }
 
-    fn refuse_retired_key(&self) -> Result<()> {
+    pub(crate) fn refuse_retired_key(&self) -> Result<()> {
         ensure!(
             !self.unchecked.is_key_retired.get(),
             Cheating,
-            "a check has failed under this MAC key, so the key is retired; find the cause before running again"
+            "this MAC key is retired, as after a failed check; find the cause before running again"
         );
         Ok(())
     }
+}
+
+/// POLYVAL: a universal hash that is linear over XOR.
+pub fn linear_hash(key: [u8; HASH_BYTES], words: &[u64]) -> [u8; HASH_BYTES] {
+    let mut hash = Polyval::new(&key.into());
+    hash.update_padded(bytemuck::cast_slice(words));
+    hash.finalize().into()
 }
 
 /// The sum of the values, each times a 64-bit coefficient that follows from `coins`.

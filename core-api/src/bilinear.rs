@@ -2,7 +2,7 @@
 
 use privpy_kernels::{Matrix, Word, gemm};
 
-use crate::{Result, Words, zip_words};
+use crate::{Convolution, Result, Words, zip_words};
 
 /// A large matrix product checks for an interrupt after about this many multiply-adds.
 const WORK_BETWEEN_CHECKS: usize = 1 << 28;
@@ -19,6 +19,8 @@ pub enum Bilinear {
     },
     /// A stack of matrix products. With `inner = 1` they are outer products.
     Matrix(MatrixProduct),
+    /// Images under kernels.
+    Convolution(Convolution),
 }
 
 /// The shapes in `(stack, rows, inner) @ (stack, inner, columns)`. The result is row-major.
@@ -40,6 +42,7 @@ impl Bilinear {
     /// The lengths of the left operand, the right operand and the result.
     pub fn lengths(&self) -> [usize; 3] {
         match *self {
+            Self::Convolution(convolution) => convolution.lengths(),
             Self::Elementwise { len, terms } => [len * terms, len * terms, len],
             Self::Matrix(MatrixProduct { stack, rows, inner, columns, .. }) => {
                 [stack * rows * inner, stack * inner * columns, stack * rows * columns]
@@ -52,12 +55,14 @@ impl Bilinear {
         match *self {
             Self::Elementwise { terms, .. } => terms,
             Self::Matrix(product) => product.inner,
+            Self::Convolution(convolution) => convolution.terms(),
         }
     }
 
     /// The positions in the two operands of one term of one element of the result.
     pub fn factors(&self, element: usize, term: usize) -> (usize, usize) {
         match *self {
+            Self::Convolution(convolution) => convolution.factors(element, term),
             Self::Elementwise { len, .. } => (term * len + element, term * len + element),
             Self::Matrix(product @ MatrixProduct { rows, inner, columns, .. }) => {
                 let (layer, row, column) =
@@ -92,6 +97,7 @@ impl Bilinear {
                         itertools::izip!(&mut *out, left, right).for_each(|(sum, &a, &b)| *sum += a * b);
                     }
                 }
+                Self::Convolution(convolution) => convolution.accumulate(left, right, out, go_on)?,
                 Self::Matrix(product) => product.accumulate(left, right, out, go_on)?,
             }
         }

@@ -7,7 +7,7 @@ use async_trait::async_trait;
 
 use crate::digits::Table;
 use crate::shuffle::Rows;
-use crate::{Bilinear, Network, Parcel, Rescale, Result, Share, Words};
+use crate::{Bilinear, Network, Parcel, Rescale, Result, Share, Stockpile, Words};
 
 /// The base instructions, for one party. Addition and everything else that is linear come with [`Share`].
 ///
@@ -33,6 +33,12 @@ pub trait Engine: Send {
 
     /// What this party sends to a result receiver. The parcels together show the secrets and nothing else.
     async fn output(&self, net: &Network, x: &Share) -> Result<Parcel>;
+
+    /// What this party keeps so that [`Engine::input`] gives the same secrets in a later run. An engine whose
+    /// outputs are not summands, as its inputs are, overrides it, and takes arrays.
+    async fn save(&self, net: &Network, x: &Share) -> Result<Parcel> {
+        self.output(net, x).await
+    }
 
     /// Ends the run in good order.
     async fn finish(&self, _net: &Network) -> Result<()> {
@@ -71,6 +77,11 @@ pub trait Engine: Send {
 
     /// The *shuffle* extension. It needs [`Engine::booleans`].
     fn shuffling(&self) -> Option<&dyn Shuffle> {
+        None
+    }
+
+    /// For an engine that consumes correlated randomness.
+    fn stockpile(&self) -> Option<&dyn Stockpile> {
         None
     }
 

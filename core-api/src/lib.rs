@@ -5,6 +5,7 @@
 
 mod bilinear;
 mod channel;
+mod convolution;
 pub mod digits;
 mod engine;
 mod error;
@@ -19,11 +20,13 @@ mod scheme;
 mod settings;
 mod share;
 pub mod shuffle;
+mod stock;
 pub mod truncation;
 mod words;
 
 pub use bilinear::{Bilinear, MatrixProduct};
 pub use channel::{Expected, Message, Tag, Transport};
+pub use convolution::Convolution;
 pub use engine::{Booleans, Engine, Products, Realign, Select, Shuffle, TOLERATED_DRIFT, Truncate, Usage};
 pub use error::{Error, ErrorKind, Result};
 #[doc(hidden)]
@@ -37,4 +40,5 @@ pub use prg::Purpose;
 pub use scheme::{Description, Extension, Instruction, Price, Scheme};
 pub use settings::{Preprocessing, Rescale, Settings, Truncation};
 pub use share::{Element, Run, Share, ShareBuilder};
+pub use stock::{Demand, Stockpile};
 pub use words::Words;

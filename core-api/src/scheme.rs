@@ -5,7 +5,9 @@ use std::ops::RangeInclusive;
 use async_trait::async_trait;
 use serde::Serialize;
 
-use crate::{Engine, Network, Parcel, Preprocessing, Rescale, Result, Settings, Truncation, parcel};
+use crate::{
+    Engine, Network, Parcel, Preprocessing, Rescale, Result, Settings, Truncation, Words, error, parcel,
+};
 
 /// What the registry holds for each engine.
 #[async_trait(?Send)]
@@ -15,6 +17,17 @@ pub trait Scheme: Send + Sync {
 
     /// Starts one party. All parties call it together.
     async fn start(&self, net: &Network, settings: &Settings) -> Result<Box<dyn Engine>>;
+
+    /// [`Scheme::start`] with what [`Stockpile::export`](crate::Stockpile::export) gave this party. The caller
+    /// makes sure that all parties hold the same stock, and that none of them can ever use it again.
+    async fn resume(
+        &self,
+        _net: &Network,
+        _settings: &Settings,
+        _stock: &Words<u64>,
+    ) -> Result<Box<dyn Engine>> {
+        Err(error!(Unsupported, "the {} engine keeps no preprocessing", self.describe().name))
+    }
 
     /// The names of the endpoints that come after the parties and do not run the program, such as a dealer.
     fn assistants(&self, _settings: &Settings) -> &'static [&'static str] {

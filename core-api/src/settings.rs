@@ -28,6 +28,8 @@ pub enum Truncation {
 pub enum Preprocessing {
     /// From a dealer, which must be trusted.
     Dealer,
+    /// From the servers themselves, by oblivious transfer. Nobody is trusted, and it is far slower.
+    Ot,
 }
 
 /// The ring, the precision and the number of servers.

@@ -18,4 +18,4 @@ pub use cpu::{CpuLevel, cpu_level, tuned};
 pub use gemm::{Matrix, gemm};
 pub use keystream::{Cipher, Keystream, has_hardware_aes};
 pub use recycler::{Recycler, release_cached_memory};
-pub use word::{W16, W32, W64, W128, W192, Word};
+pub use word::{W16, W32, W64, W128, W192, W256, Word};

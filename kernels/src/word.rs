@@ -135,6 +135,37 @@ native_word!(W32, u32, transparent);
 native_word!(W64, u64, transparent);
 native_word!(W128, u128, C, packed(8));
 
+/// All but multiplication, for a word of a `low` of 128 bits and a `high`.
+macro_rules! carrying_operators {
+    ($word:ident, $high:ty) => {
+        operator!($word, Add, add, Self, |a, b| {
+            let (low, carry) = a.low.overflowing_add(b.low);
+            Self { low, high: a.high.wrapping_add(b.high).wrapping_add(carry.into()) }
+        });
+        operator!($word, Sub, sub, Self, |a, b| {
+            let (low, borrow) = a.low.overflowing_sub(b.low);
+            Self { low, high: a.high.wrapping_sub(b.high).wrapping_sub(borrow.into()) }
+        });
+        operator!($word, BitAnd, bitand, Self, |a, b| Self { low: a.low & b.low, high: a.high & b.high });
+        operator!($word, BitXor, bitxor, Self, |a, b| Self { low: a.low ^ b.low, high: a.high ^ b.high });
+        operator!($word, Shl, shl, u32, |a, by| match by {
+            0 => a,
+            1..128 =>
+                Self { low: a.low << by, high: (((a.high as u128) << by) | (a.low >> (128 - by))) as $high },
+            _ => Self { low: 0, high: (a.low as $high) << (by - 128) },
+        });
+        operator!($word, Shr, shr, u32, |a, by| match by {
+            0 => a,
+            1..128 => {
+                let high = a.high as u128;
+                Self { low: (a.low >> by) | (high << (128 - by)), high: (high >> by) as $high }
+            }
+            _ => Self { low: (a.high >> (by - 128)) as u128, high: 0 },
+        });
+        derived_operators!($word);
+    };
+}
+
 /// A wrapping 192-bit integer: the 128-bit ring with 64 more bits for authentication.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C, packed(8))]
@@ -162,14 +193,7 @@ impl Word for W192 {
     }
 }
 
-operator!(W192, Add, add, Self, |a, b| {
-    let (low, carry) = a.low.overflowing_add(b.low);
-    Self { low, high: a.high.wrapping_add(b.high).wrapping_add(carry.into()) }
-});
-operator!(W192, Sub, sub, Self, |a, b| {
-    let (low, borrow) = a.low.overflowing_sub(b.low);
-    Self { low, high: a.high.wrapping_sub(b.high).wrapping_sub(borrow.into()) }
-});
+carrying_operators!(W192, u64);
 operator!(W192, Mul, mul, Self, |a, b| {
     let (a0, a1, b0, b1) = (a.low as u64, (a.low >> 64) as u64, b.low as u64, (b.low >> 64) as u64);
     let wide = |x: u64, y: u64| u128::from(x) * u128::from(y);
@@ -178,19 +202,38 @@ operator!(W192, Mul, mul, Self, |a, b| {
     let top = a0.wrapping_mul(b.high).wrapping_add(a1.wrapping_mul(b1)).wrapping_add(a.high.wrapping_mul(b0));
     Self { low: (middle << 64) | u128::from(bottom as u64), high: top.wrapping_add((middle >> 64) as u64) }
 });
-operator!(W192, BitAnd, bitand, Self, |a, b| Self { low: a.low & b.low, high: a.high & b.high });
-operator!(W192, BitXor, bitxor, Self, |a, b| Self { low: a.low ^ b.low, high: a.high ^ b.high });
-operator!(W192, Shl, shl, u32, |a, by| match by {
-    0 => a,
-    1..128 => Self { low: a.low << by, high: ((u128::from(a.high) << by) | (a.low >> (128 - by))) as u64 },
-    _ => Self { low: 0, high: (a.low as u64) << (by - 128) },
-});
-operator!(W192, Shr, shr, u32, |a, by| match by {
-    0 => a,
-    1..128 => {
-        let high = u128::from(a.high);
-        Self { low: (a.low >> by) | (high << (128 - by)), high: (high >> by) as u64 }
+
+/// A wrapping 256-bit integer: [`W192`] with 64 more bits, in which its MACs are made.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C, packed(8))]
+pub struct W256 {
+    low: u128,
+    high: u128,
+}
+
+impl Word for W256 {
+    const BITS: u32 = 256;
+    const ZERO: Self = Self { low: 0, high: 0 };
+    const ONE: Self = Self { low: 1, high: 0 };
+
+    #[inline(always)]
+    fn from_i128(value: i128) -> Self {
+        Self { low: value as u128, high: (value >> 127) as u128 }
     }
-    _ => Self { low: u128::from(a.high >> (by - 128)), high: 0 },
+    #[inline(always)]
+    fn from_u128(value: u128) -> Self {
+        Self { low: value, high: 0 }
+    }
+    #[inline(always)]
+    fn to_u128(self) -> u128 {
+        self.low
+    }
+}
+
+carrying_operators!(W256, u128);
+operator!(W256, Mul, mul, Self, |a, b| {
+    let halves = |word: u128| (word as u64 as u128, word >> 64);
+    let ((a0, a1), (b0, b1)) = (halves(a.low), halves(b.low));
+    let high = (a1 * b1).wrapping_add(a.low.wrapping_mul(b.high)).wrapping_add(a.high.wrapping_mul(b.low));
+    Self { low: a0 * b0, high } + (Self::from_u128(a0 * b1) << 64) + (Self::from_u128(a1 * b0) << 64)
 });
-derived_operators!(W192);

@@ -27,6 +27,12 @@ pub async fn output(m: &Machine, label: &str, x: &Tensor) -> Result<Parcel> {
     m.output(&x.share_as(m, x.dtype().max(DType::Integer)).await?).await
 }
 
+/// This party's parcel for [`input`] in a later run. The parties must agree on `label`.
+pub async fn save(m: &Machine, label: &str, x: &Tensor) -> Result<Parcel> {
+    begin_step(m, ("save", label, x));
+    m.save(&x.share_as(m, x.dtype().max(DType::Integer)).await?).await
+}
+
 /// Tells the array to every party.
 pub async fn declassify(m: &Machine, x: &Tensor) -> Result<Plain> {
     begin_step(m, ("declassify", x));

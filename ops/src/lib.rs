@@ -30,6 +30,6 @@ mod statistics;
 mod tensor;
 
 pub use execute::{execute, execute_together, work};
-pub use io::{declassify, input, output};
+pub use io::{declassify, input, output, save};
 pub use op::{Binary, Distribution, Op, Reduction, Unary};
 pub use tensor::Tensor;

@@ -12,7 +12,7 @@ use privpy_kernels::Word;
 
 use super::order::Counts;
 use super::{MacKey, Material, ORDER_BYTES, Order, Preprocessing, Reservation};
-use crate::EXTRA_BITS;
+use crate::{EXTRA_BITS, Server};
 
 const BIT_LANES: usize = 1 + EXTRA_BITS as usize;
 
@@ -24,17 +24,17 @@ pub struct Dealt<W> {
 
 impl<W: Word> Dealt<W> {
     pub fn new(net: &Network) -> Self {
-        Self { key: draw_key(net, net.parties()), ring: PhantomData }
+        Self { key: MacKey::draw(net, net.parties(), Purpose::Preprocessing), ring: PhantomData }
     }
 }
 
 #[async_trait(?Send)]
-impl<W: Word> Preprocessing for Dealt<W> {
+impl<W: Word> Preprocessing<W> for Dealt<W> {
     fn key(&self) -> &MacKey {
         &self.key
     }
 
-    async fn reserve(&self, net: &Network, order: Order) -> Result<Reservation> {
+    async fn reserve(&self, net: &Network, _: &Server<W>, order: Order) -> Result<Reservation> {
         let dealer = net.parties();
         net.send(dealer, &Order::encode(Some(&order)))?;
         Ok(Reservation { order, values: draw_material::<W>(net, dealer, &order, net.party() + 1 == dealer) })
@@ -72,7 +72,8 @@ impl<W: Word> Preprocessing for Dealt<W> {
 /// The dealer's side: fills orders until the servers have finished.
 pub async fn serve<W: Word>(net: &Network) -> Result<()> {
     let last = net.parties() - 1;
-    let keys: Vec<MacKey> = (0..=last).map(|party| draw_key(net, party)).collect();
+    let keys: Vec<MacKey> =
+        (0..=last).map(|party| MacKey::draw(net, party, Purpose::Preprocessing)).collect();
     let alpha = keys.iter().fold(W::ZERO, |sum, key| sum + W::from_u128(key.alpha.into()));
     let delta = keys.iter().fold(0, |sum, key| sum ^ key.delta);
 
@@ -138,13 +139,6 @@ async fn agreed_order<W: Word>(net: &Network) -> Result<Option<Order>> {
     order
         .map(Some)
         .ok_or_else(|| error!(Mismatch, "the dealer does not know this order; update every endpoint"))
-}
-
-fn draw_key(net: &Network, peer: usize) -> MacKey {
-    let words = net.draw::<u64>(peer, Purpose::Preprocessing, 2);
-    let key = MacKey { alpha: words[0], delta: words[1] };
-    words.wipe();
-    key
 }
 
 /// The summands that come from a server's stream: all of them, or for the last server lane 0 of the uniform values.

@@ -2,20 +2,33 @@
 
 pub mod dealer;
 mod order;
+mod ot;
 
 use async_trait::async_trait;
-use privpy_core::{Element, Network, Result, Share};
+use privpy_core::{Demand, Element, Network, Purpose, Result, Share, Words, error};
 use zeroize::Zeroize;
 
 pub use dealer::Dealt;
 pub use order::{ORDER_BYTES, Order};
+pub use ot::Joint;
 
-/// One server's summands of the MAC keys. They live for one run.
+use crate::Server;
+
+/// One server's summands of the MAC keys. They serve one run.
 pub struct MacKey {
     /// For numbers.
     pub alpha: u64,
     /// For bits.
     pub delta: u64,
+}
+
+impl MacKey {
+    fn draw(net: &Network, peer: usize, purpose: Purpose) -> Self {
+        let words = net.draw::<u64>(peer, purpose, 2);
+        let key = Self { alpha: words[0], delta: words[1] };
+        words.wipe();
+        key
+    }
 }
 
 impl Drop for MacKey {
@@ -47,16 +60,30 @@ pub struct Reservation {
 
 /// A source of correlated randomness. All servers make the same calls.
 #[async_trait(?Send)]
-pub trait Preprocessing: Send {
+pub trait Preprocessing<W>: Send {
     /// This server's part of the keys.
     fn key(&self) -> &MacKey;
 
     /// Sets aside fresh material.
-    async fn reserve(&self, net: &Network, order: Order) -> Result<Reservation>;
+    async fn reserve(&self, net: &Network, server: &Server<W>, order: Order) -> Result<Reservation>;
 
     /// The whole of the material. It is called right after the round that follows [`Preprocessing::reserve`].
     async fn redeem(&self, net: &Network, reservation: Reservation) -> Result<Material>;
 
+    /// See [`Stockpile::produce`](privpy_core::Stockpile::produce).
+    async fn produce(&self, _net: &Network, _server: &Server<W>, _amounts: Demand) -> Result<()> {
+        Err(keeps_no_stock())
+    }
+
+    /// The keys and what is unused, which this source then no longer has.
+    fn export(&self) -> Result<Words<u64>> {
+        Err(keeps_no_stock())
+    }
+
     /// Says that no more will be needed.
     async fn finish(&self, net: &Network) -> Result<()>;
+}
+
+fn keeps_no_stock() -> privpy_core::Error {
+    error!(Unsupported, "a dealer's preprocessing is not made ahead; set preprocessing = \"ot\"")
 }

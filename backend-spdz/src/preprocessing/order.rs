@@ -2,13 +2,14 @@
 
 use privpy_core::digits::{Addend, DIGIT_BITS, INDICATORS};
 use privpy_core::plain::MAX_ELEMENTS;
-use privpy_core::{Bilinear, MatrixProduct, Result, Share, Words, packed, zip_words};
+use privpy_core::{Bilinear, Convolution, Demand, MatrixProduct, Result, Share, Words, packed, zip_words};
 use privpy_kernels::Word;
 
 use super::Material;
 use crate::EXTRA_BITS;
+use crate::io::GUARDS;
 
-const FIELDS: usize = 6;
+const FIELDS: usize = 13;
 /// The bytes of an order on the wire.
 pub const ORDER_BYTES: usize = 8 * FIELDS;
 /// The most numbers or bits in one order: a product of the largest arrays, or an input with its tags.
@@ -53,6 +54,30 @@ impl Order {
             Self::DoubleBits { len } => [counts(0, len), counts(len, 0)],
             Self::DigitMasks { len, digits } => [counts(len, 0), counts(0, digits * INDICATORS * len)],
         }
+    }
+
+    /// What it takes to put the order together without a dealer.
+    pub fn demand(&self, ring_bits: u32) -> Demand {
+        let ring_bits = ring_bits as usize;
+        let [numbers, triples, bits] = match *self {
+            Self::Random { len } => [len, 0, 0],
+            Self::Triple(form) => {
+                let [left, right, len] = form.lengths();
+                [
+                    if matches!(form, Bilinear::Elementwise { .. }) { 0 } else { left + right },
+                    len * form.terms(),
+                    0,
+                ]
+            }
+            Self::TruncationMasks { len, .. } => [len, 0, ring_bits * len],
+            Self::BitTriples { len } => [GUARDS, len, 0],
+            Self::DoubleBits { len } => [GUARDS, 0, len],
+            Self::DigitMasks { len, digits } => {
+                [len + GUARDS, 4 * digits * len, (digits * DIGIT_BITS as usize).min(ring_bits) * len]
+            }
+        }
+        .map(|count| count as u64);
+        Demand { numbers, triples, bits }
     }
 
     /// The derived values, in the clear, from the uniform ones.
@@ -106,6 +131,10 @@ impl Order {
                 columns,
                 usize::from(column_major[0]) + 2 * usize::from(column_major[1]),
             ],
+            Some(Self::Triple(Bilinear::Convolution(form))) => {
+                let Convolution { batch, channels, filters, groups, image, kernel, stride, dilation } = form;
+                &[&[8, batch, channels, filters, groups][..], &image, &kernel, &stride, &dilation].concat()
+            }
             Some(Self::TruncationMasks { len, bits }) => &[4, len, bits as usize],
             Some(Self::BitTriples { len }) => &[5, len],
             Some(Self::DoubleBits { len }) => &[6, len],
@@ -117,7 +146,8 @@ impl Order {
     /// The order that the fields stand for, if it is one and within the limits.
     pub fn decode(fields: &[u64], ring_bits: u32) -> Option<Self> {
         let fits = |factors: &[usize]| {
-            factors.iter().map(|&factor| factor as u128).product::<u128>() <= MOST_ELEMENTS
+            factors.iter().fold(1u128, |product, &factor| product.saturating_mul(factor as u128))
+                <= MOST_ELEMENTS
         };
         let fields: Vec<usize> = fields.iter().map(|&field| field as usize).collect();
         if !fields.iter().all(|&field| fits(&[field])) {
@@ -126,7 +156,7 @@ impl Order {
         Some(match fields[..] {
             [1, len, ..] => Self::Random { len },
             [2, len, terms, ..] if fits(&[len, terms]) => Self::Triple(Bilinear::Elementwise { len, terms }),
-            [3, stack, rows, inner, columns, order]
+            [3, stack, rows, inner, columns, order, ..]
                 if [[rows, inner], [inner, columns], [rows, columns]]
                     .iter()
                     .all(|&[a, b]| fits(&[stack, a, b])) =>
@@ -143,6 +173,21 @@ impl Order {
                 if digits <= ring_bits.div_ceil(DIGIT_BITS) as usize && fits(&[len, digits]) =>
             {
                 Self::DigitMasks { len, digits }
+            }
+            [8, batch, channels, filters, groups, ref pairs @ ..] => {
+                let [image, kernel, stride, dilation] = pairs.as_chunks().0.try_into().ok()?;
+                let form = Convolution { batch, channels, filters, groups, image, kernel, stride, dilation };
+                let is_sound = form.is_valid() && {
+                    let ([height, width], inputs) = (form.output(), channels / groups);
+                    let unfolded = [inputs, kernel[0], kernel[1], height, width];
+                    let others = [
+                        [batch, channels, image[0], image[1]],
+                        [filters, inputs, kernel[0], kernel[1]],
+                        [batch, filters, height, width],
+                    ];
+                    fits(&unfolded) && others.iter().all(|shape| fits(shape))
+                };
+                is_sound.then_some(Self::Triple(Bilinear::Convolution(form)))?
             }
             _ => return None,
         })

@@ -30,10 +30,10 @@ impl Machine {
     pub(super) async fn truncate_by_random_bits(&self, x: &Share, bits: u32) -> Result<Share> {
         let (len, ring_bits) = (x.len(), self.settings.ring_bits);
         let planes = self.random_bits(len * ring_bits as usize).await?;
-        let high = compose(&planes.slice(bits as usize * len..planes.len()), len);
+        let high = planes.slice(bits as usize * len..planes.len()).compose_binary(len);
         let top = planes.block(len, ring_bits as usize - 1);
         let opened =
-            self.open(&offset_for_opening(x, &self.one, ring_bits).add(&compose(&planes, len))).await?;
+            self.open(&offset_for_opening(x, &self.one, ring_bits).add(&planes.compose_binary(len))).await?;
         Ok(quotient_from_opening(&opened, &high, &top, &self.one, ring_bits, bits))
     }
 
@@ -50,7 +50,7 @@ impl Machine {
         let (len, digits) = (x.len(), Table::digits(tables));
         let width = (digits * DIGIT_BITS as usize).min(self.settings.ring_bits as usize);
         let (planes, upper) = self.net.both(self.random_bits(width * len), self.random(len)).await?;
-        let b = compose(&planes, len).add(&upper.scale(1i128.unbounded_shl(width as u32)));
+        let b = planes.compose_binary(len).add(&upper.scale(1i128.unbounded_shl(width as u32)));
         let planes = Share::concat([&planes, &planes.zeros((digits * DIGIT_BITS as usize - width) * len)]);
 
         // Each bit doubles the indicators: plane `value * digits + digit` is `[that digit of b = value]`.
@@ -93,10 +93,4 @@ impl Machine {
         }
         Ok(bits)
     }
-}
-
-/// The numbers whose binary digits are the planes, lowest first.
-fn compose(planes: &Share, len: usize) -> Share {
-    let weights: Vec<i128> = (0..planes.len()).map(|index| 1 << (index / len)).collect();
-    planes.scale_each(&weights).sum_axis(1, planes.len() / len, len)
 }

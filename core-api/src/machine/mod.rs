@@ -123,6 +123,15 @@ impl Machine {
         Ok(Parcel::Words(words.into()))
     }
 
+    /// This party's parcel for [`Machine::input`] in a later run.
+    pub async fn save(&self, x: &Share) -> Result<Parcel> {
+        if !self.engine.takes_arrays() {
+            return self.output(x).await;
+        }
+        self.net.confirm_in_step().await?;
+        self.engine.save(&self.net, x).await
+    }
+
     /// Tells the secrets to every party.
     pub async fn open(&self, x: &Share) -> Result<Vec<i128>> {
         if self.engine.takes_arrays() {

@@ -88,6 +88,13 @@ impl Share {
         self.tile(factors.len()).scale_each(factors)
     }
 
+    /// The numbers whose binary digits are this share's planes of `len` elements, lowest first.
+    pub fn compose_binary(&self, len: usize) -> Self {
+        let weights: Vec<i128> = (0..self.len).map(|index| 1 << (index / len)).collect();
+        // The top weight of the 128-bit ring is negative as an `i128`, which changes only higher bits.
+        self.scale_each(&weights).sum_axis(1, self.len / len, len)
+    }
+
     /// Reads the share as an array of shape `(outer, count, inner)` and sums its middle axis.
     pub fn sum_axis(&self, outer: usize, count: usize, inner: usize) -> Self {
         assert_eq!(self.len, outer * count * inner);

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 use privpy_core::shuffle::Rows;
-use privpy_core::{Bilinear, CHUNK, Extension, MatrixProduct, Rescale, Truncation};
+use privpy_core::{Bilinear, CHUNK, Convolution, Extension, MatrixProduct, Rescale, Truncation};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
@@ -16,6 +16,7 @@ pub fn check_values(world: &World, effort: Effort) {
     suite.linear_operations();
     suite.ring_products();
     suite.matrix_products();
+    suite.convolutions();
     suite.truncation();
     suite.rescaled_products();
     suite.bit_extraction();
@@ -82,6 +83,8 @@ impl Suite<'_> {
         self.for_all(self.pairs(self.ring - 1, 1), |(x, _)| {
             assert_eq!(self.world.compute(&[&x], async |_, shares| Ok(shares[0].clone())), x);
             let input = self.world.split(&x);
+            // Through a later run, which has other keys.
+            let input = (self.world.run(async |m| m.save(&crate::share(m, &input).await?).await), x.len());
             for opened in self.world.run(async |m| m.open(&crate::share(m, &input).await?).await) {
                 assert_eq!(opened, x);
             }
@@ -147,6 +150,27 @@ impl Suite<'_> {
                 expected
             );
         });
+    }
+
+    fn convolutions(&self) {
+        let (image, kernel, stride, dilation) = ([4, 5], [2, 2], [2, 1], [1, 3]);
+        let form =
+            Convolution { batch: 2, channels: 4, filters: 2, groups: 2, image, kernel, stride, dilation };
+        let (x, k) = (
+            Vec::from_iter((0..160).map(|at| at * 37 % 101 - 50)),
+            Vec::from_iter((0..16).map(|at| at * at - 60)),
+        );
+        let expected = itertools::iproduct!(0..2, 0..2, 0..2, 0..2).map(|(image, filter, row, column)| {
+            let terms = itertools::iproduct!(0..2, 0..2, 0..2).map(|(channel, i, j)| {
+                x[((image * 4 + 2 * filter + channel) * 4 + 2 * row + i) * 5 + column + 3 * j]
+                    * k[((filter * 2 + channel) * 2 + i) * 2 + j]
+            });
+            terms.sum::<i128>()
+        });
+        let got = self.world.compute(&[&x, &k], async |m, s| {
+            m.product(&Bilinear::Convolution(form), &s[0], &s[1], None).await
+        });
+        assert_eq!(got, expected.collect_vec());
     }
 
     fn truncation(&self) {

@@ -5,7 +5,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Wake, Waker};
 
-use privpy_core::{Expected, Machine, Message, Network, Parcel, Result, Scheme, Settings, Share, Transport};
+use privpy_core::{
+    Expected, Machine, Message, Network, Parcel, Result, Scheme, Settings, Share, Transport, Words,
+};
 use privpy_transport::memory_mesh;
 
 /// A message on its way, which a tap may read or replace.
@@ -28,17 +30,23 @@ pub struct World {
     /// Its settings.
     pub settings: Settings,
     tap: Option<Tap>,
+    stocks: Vec<Words<u64>>,
 }
 
 impl World {
     /// A world with untouched channels.
     pub fn new(scheme: Arc<dyn Scheme>, settings: Settings) -> Self {
-        Self { scheme, settings, tap: None }
+        Self { scheme, settings, tap: None, stocks: Vec::new() }
     }
 
     /// The same world with every message passing through `tap`.
     pub fn tapped(&self, tap: impl FnMut(Passing<'_>) + Send + 'static) -> Self {
         Self { tap: Some(Arc::new(Mutex::new(tap))), ..self.clone() }
+    }
+
+    /// The same world with each party starting from its stock of preprocessing.
+    pub fn stocked(&self, stocks: Vec<Words<u64>>) -> Self {
+        Self { stocks, ..self.clone() }
     }
 
     /// A data owner's parcels, for [`share`].
@@ -87,7 +95,10 @@ impl World {
                 }
                 return Ok(None);
             }
-            let engine = self.scheme.start(&net, &self.settings).await?;
+            let engine = match self.stocks.get(net.party()) {
+                Some(stock) => self.scheme.resume(&net, &self.settings, stock).await?,
+                None => self.scheme.start(&net, &self.settings).await?,
+            };
             let machine = Machine::new(net, engine, self.settings);
             let outcome = program(&machine).await.inspect_err(|error| machine.net().abort(&error.message))?;
             machine.engine().finish(machine.net()).await?;
