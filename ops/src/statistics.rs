@@ -59,7 +59,9 @@ pub async fn variance(
     let axes = Axes::new(&deviations, axes)?;
     let (grouped, Grouping { outer, inner, .. }) = axes.grouped();
     let deviations = grouped.share_as(m, DType::Real).await?;
-    let bits = count.min(freedom as usize).next_power_of_two().ilog2();
+    // Without a dealer a truncation costs hundreds of products, so there the sum itself must be in range.
+    let is_costly = m.engine().stockpile().is_some_and(|stockpile| stockpile.is_self_made());
+    let bits = if is_costly { 0 } else { count.min(freedom as usize).next_power_of_two().ilog2() };
     let high = m.truncate(&deviations, Rescale::wrap_free(bits)).await?;
     let low = deviations.sub(&high.scale(1 << bits));
 
@@ -74,6 +76,9 @@ pub async fn variance(
         arithmetic::divide(m, &matmul(m, &left, &right).await?.elements(), &divisor).await
     };
     let fine = async {
+        if bits == 0 {
+            return Ok(m.filled(0, outer * inner));
+        }
         let products = binary(m, Binary::Multiply, &low, &rows).await?;
         sum_over(m, &Axes::new(&products, Some(&[-1]))?, freedom).await
     };
