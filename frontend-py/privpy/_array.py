@@ -1,12 +1,13 @@
 """`SNum` and `SArr`. Their operators and methods are names for entries of the registry."""
 
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ._columns import Columns, normalised
 from ._errors import ArgumentError, OperandError
 from ._plain import Plain
 from ._registry import IMPLEMENTATIONS, Function, call, unsupported
@@ -191,6 +192,19 @@ class SArr(Numeric):
 
     put = _method(np.put)
 
+    @property
+    def columns(self) -> list[str] | None:
+        """The names along the last axis of a table, or None. Assign to rename them, or None to drop them."""
+        return list(self._columns.names) if self._columns else None
+
+    @columns.setter
+    def columns(self, names: Iterable[str] | None) -> None:
+        columns = None if names is None else Columns(normalised(names))
+        if columns and self._shape[-1:] != (len(columns.names),):
+            raise ArgumentError(f"{len(columns.names)} names do not fit the last axis of shape {self._shape}")
+        self._columns = None
+        call(Columns, self, columns)
+
     def fill(self, value: Any) -> None:
         """Sets every element to one value."""
         self[...] = _one_value(value)
@@ -217,6 +231,7 @@ class SArr(Numeric):
         """Reshapes in place, dropping elements or adding zeros. A new size parts it from its views."""
         resized = call(np.ndarray.resize, self, shape[0] if len(shape) == 1 else shape or self._shape)
         self._storage, self._layout, self._shape = resized._storage, resized._layout, resized._shape
+        self._columns = None
 
     def __setitem__(self, key: Any, values: Any) -> None:
         call(operator.setitem, self, key, values)

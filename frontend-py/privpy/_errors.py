@@ -49,6 +49,10 @@ class StorageError(Error, OSError):
     """A file could not be read or written, or is damaged."""
 
 
+class StoreError(StorageError):
+    """A disk is full or fails, or a stored share is damaged."""
+
+
 class SessionError(Error, RuntimeError):
     """The session has failed, and cannot go on."""
 
@@ -74,7 +78,7 @@ BY_STATUS_NAME: dict[str, type[Error]] = {
     "unsupported": UnsupportedError,
     "not_found": NotFoundError,
     "limit": ArgumentError,
-    "storage": StorageError,
+    "storage": StoreError,
     "network": PeerError,
     "mismatch": PeerError,
     "cheating": PeerError,

@@ -17,6 +17,7 @@ P = ParamSpec("P")
 IMPLEMENTATIONS: dict[Function, Function] = {}
 #: For the ufuncs of `scipy.special`, by name, so that SciPy need not be imported.
 SCIPY_SPECIAL: dict[str, Function] = {}
+_interceptor: Function | None = None
 
 
 def implements(plain: Function) -> Callable[[Callable[P, Any]], Callable[P, Any]]:
@@ -44,8 +45,16 @@ def implements(plain: Function) -> Callable[[Callable[P, Any]], Callable[P, Any]
     return register
 
 
+def intercept(interceptor: Function) -> None:
+    """Offers each call to `interceptor(plain, args, kwargs)` first, which may return `NotImplemented`."""
+    global _interceptor
+    _interceptor = interceptor
+
+
 def call(plain: Function, /, *args: Any, **kwargs: Any) -> Any:
     """Runs the implementation of `plain`."""
+    if _interceptor and (result := _interceptor(plain, args, kwargs)) is not NotImplemented:
+        return result
     implementation = IMPLEMENTATIONS.get(plain) or _of_scipy(plain)
     if implementation is None:
         raise unsupported(f"{getattr(plain, '__module__', 'numpy')}.{plain.__name__}")

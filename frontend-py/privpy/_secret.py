@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from ._columns import Columns
 from ._errors import SecrecyError
 from ._plain import INTEGER, REAL, Plain
 from ._storage import Storage
@@ -29,7 +30,7 @@ def _refusal(message: str) -> Callable[..., NoReturn]:
 class Secret:
     """The part of `SNum` and `SArr` that does not depend on the registry of operations."""
 
-    __slots__ = ("__weakref__", "_dtype", "_layout", "_shape", "_storage")
+    __slots__ = ("__weakref__", "_columns", "_dtype", "_layout", "_shape", "_storage")
 
     def __init__(self, storage: Storage, dtype: np.dtype[Any] = REAL, layout: Plain | None = None) -> None:
         if type(storage) is not Storage:
@@ -39,6 +40,7 @@ class Secret:
         #: A view of the storage's shadow, or None for the storage as it is.
         self._layout = layout
         self._shape: Shape = storage.shape if layout is None else layout.shape
+        self._columns: Columns | None = None
 
     @property
     def shape(self) -> Shape:

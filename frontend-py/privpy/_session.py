@@ -24,6 +24,7 @@ from ._abi import (
     read_json,
 )
 from ._clients import Inputs, provide_inputs
+from ._columns import Columns
 from ._errors import ArgumentError, Error, NotPrivateWarning, RangeError
 from ._interrupt import should_stop_callback
 from ._plain import Plain, take_plain
@@ -96,6 +97,8 @@ class Session:
         self._thread = threading.get_ident()
         self._final_stats: Stats | None = None
         self._settings: dict[str, Any] = {}
+        #: For each set of column names, the first table that had them.
+        self._first_tables: dict[frozenset[str], Columns] = {}
 
         path, settings = c_path(launch.config or config), c_overrides(overrides | launch.overrides)
         handle = c_void_p()
@@ -105,7 +108,7 @@ class Session:
             self._check(status)
             self._settings = read_json(lib.privpy_session_describe, self._handle)
             if self._settings["warning"]:
-                _warn(NotPrivateWarning(self._settings["warning"]))
+                warn(NotPrivateWarning(self._settings["warning"]))
             for given in ({} if inputs is None else inputs, launch.inputs):
                 provide_inputs(lib.privpy_session_provide, self._handle, given)
         except BaseException:
@@ -188,7 +191,7 @@ def _users_frame() -> FrameType:
     return frame
 
 
-def _warn(warning: Warning) -> None:
+def warn(warning: Warning) -> None:
     """Without a registry, so that a second session from the same line warns too."""
     frame = _users_frame()
     module = str(frame.f_globals.get("__name__"))

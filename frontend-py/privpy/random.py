@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ._abi import DISTRIBUTION, c_list, lib
+from ._by_name import named
 from ._errors import ArgumentError, SecrecyError
 from ._operands import (
     Operand,
@@ -65,7 +66,8 @@ def permutation(x: Operand) -> Any:
             raise SecrecyError("the length of a permutation must be public")
         check_size([int(x)])
         x = np.arange(int(x))
-    return apply(lib.privpy_value_permutation, None, x)
+    shuffled = apply(lib.privpy_value_permutation, None, x)
+    return named(shuffled, x._columns) if isinstance(x, Secret) and x.ndim > 1 else shuffled
 
 
 def _draw(distribution: str, size: _Size, *parameters: Any) -> Any:

@@ -1,10 +1,12 @@
 """How a command ends when it fails: its exit code and its report."""
 
-from .._errors import PeerError, SessionError
+from .._errors import NotFoundError, PeerError, SessionError, StoreError
 
 FAILED = 1
 BAD_USAGE = 2
 PEER_FAILED = 3
+STORE_FAILED = 4
+NOT_FOUND = 5
 INTERRUPTED = 130
 
 
@@ -23,9 +25,16 @@ def describe(error: BaseException) -> Failure:
         return error
     if isinstance(error, KeyboardInterrupt):
         return Failure(INTERRUPTED, one_line("interrupted"))
-    if isinstance(error, SessionError):
-        return Failure(PEER_FAILED if isinstance(error, PeerError) else FAILED, one_line(error))
-    return Failure(BAD_USAGE, one_line(error))
+    if isinstance(error, SessionError | StoreError):
+        return Failure(code_in_script(error), one_line(error))
+    return Failure(NOT_FOUND if isinstance(error, NotFoundError) else BAD_USAGE, one_line(error))
+
+
+def code_in_script(error: BaseException) -> int:
+    """The exit code for an exception that ends a script: its own fault, unless a peer or a disk failed."""
+    if isinstance(error, PeerError):
+        return PEER_FAILED
+    return STORE_FAILED if isinstance(error, StoreError) else FAILED
 
 
 def one_line(message: object) -> str:

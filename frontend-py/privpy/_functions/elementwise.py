@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 
 from .._abi import BINARY, UNARY, lib
 from .._array import SArr
+from .._by_name import lined_up, named
 from .._errors import ArgumentError, OperandError, SecrecyError
 from .._operands import Operand, apply, as_array, c_handles, session_of, to_value, wrap
 from .._plain import BOOL, DTYPE_CODES, INTEGER, REAL, secret_dtype
@@ -185,12 +186,13 @@ def multiply_many(xs: Iterable[Operand], ys: Iterable[Operand]) -> list[Any]:
     xs, ys = list(xs), list(ys)
     if len(xs) != len(ys):
         raise ArgumentError(f"multiply_many needs lists of one length, not {len(xs)} and {len(ys)}")
-    pairs = list(zip(xs, ys, strict=True))
+    matched = [lined_up(pair) for pair in zip(xs, ys, strict=True)]
+    pairs = [(x, y) for (x, y), _ in matched]
     is_secret = [first_secret(pair) is not None for pair in pairs]
     products = iter(_together(BINARY["multiply"], list(compress(pairs, is_secret))))
     return [
-        next(products) if secret else np.multiply(*pair)
-        for pair, secret in zip(pairs, is_secret, strict=True)
+        named(next(products), columns) if secret else np.multiply(*pair)
+        for (pair, columns), secret in zip(matched, is_secret, strict=True)
     ]
 
 

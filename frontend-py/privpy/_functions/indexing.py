@@ -32,6 +32,8 @@ def _set_item(x: SArr, key: Any, values: Operand) -> None:
 
 
 def _holds_secret(key: Any) -> bool:
+    if isinstance(key, str):
+        raise BoundsError(f"this array has no column names, so it has no column {key!r}; use a position")
     items = key if isinstance(key, tuple) else (key,)
     return first_secret((i.start, i.stop, i.step) if type(i) is slice else i for i in items) is not None
 
