@@ -1,5 +1,8 @@
 """Secure multi-party computation with NumPy's interface."""
 
+import importlib as _importlib
+import typing as _typing
+
 from . import linalg, random
 from ._abi import VERSION as _VERSION
 from ._array import SArr, SNum
@@ -133,11 +136,23 @@ from ._functions.sorting import (
 )
 from ._functions.statistics import average, corrcoef, cov, histogram, mean, std, var
 from ._session import Session
+from ._tables import read_table
 
 __version__ = _VERSION
 abs = absolute
 mod = remainder
 true_divide = divide
+
+if _typing.TYPE_CHECKING:
+    from . import ml
+else:
+
+    def __getattr__(name: str) -> object:
+        # Loaded on first use, so that other programs do not wait for it.
+        if name == "ml":
+            return _importlib.import_module(".ml", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
 
 __all__ = [
     "Error",
@@ -240,6 +255,7 @@ __all__ = [
     "median",
     "min",
     "minimum",
+    "ml",
     "mod",
     "moveaxis",
     "multiply",
@@ -263,6 +279,7 @@ __all__ = [
     "quantile",
     "random",
     "ravel",
+    "read_table",
     "reciprocal",
     "relu",
     "remainder",

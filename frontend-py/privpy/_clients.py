@@ -6,8 +6,8 @@ from typing import Any
 
 from ._abi import c_name, c_optional_name, check
 from ._errors import Error, OperandError
-from ._input_files import read_input
 from ._plain import c_array
+from ._tables import read_table
 
 #: For each client: an array, a file, or a dict of those by name. The name None is the unnamed input.
 Inputs = Mapping[Any, Any]
@@ -20,7 +20,7 @@ def provide_inputs(provide: Any, handle: int | None, inputs: Inputs) -> None:
     for client, given in inputs.items():
         for name, data in given.items() if isinstance(given, Mapping) else [(None, given)]:
             try:
-                array = c_array(read_input(data) if isinstance(data, str | os.PathLike) else data)
+                array = c_array(read_table(data).values if isinstance(data, str | os.PathLike) else data)
                 check(provide(handle, c_name(client), c_optional_name(name), array))
             except Error as error:
                 which = "the input" if name is None else f"input {name!r}"

@@ -27,14 +27,13 @@ def test_inputs(settings, tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.csv", b"1,2\n3,x\n", "line 2, column 2 is not a number"),
-        ("a.csv", b"1,x\n3,4\n", "line 1, column 2 is not a number"),
-        ("a.csv", b"1,2\n3\n", "line 2 has 1 columns"),
-        ("a.csv", b"1,nan\n", r"\[0, 1\] is NaN"),
+        ("a.csv", b"1,2\n3,x\n", "row 2, column 2 is not a number"),
+        ("a.csv", b"1,x\n3,4\n", "row 1, column 2 is not a number"),
+        ("a.csv", b"1,2\n3\n", "row 2 has 1 column"),
+        ("a.csv", b"1,nan\n", "row 1, column 2 is NaN"),
         ("a.csv", b"a,b\n", "no rows"),
         ("a.csv", b"\xff\xfe1", "decode"),
-        ("a.npy", b"", "not a whole .npy file"),
-        ("a.txt", b"1", "ends in .npy or .csv"),
+        ("a.npy", b"\x93NUMPY", "not a whole .npy file"),
         ("a.csv", None, "No such file"),
     ],
 )

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="CLIENT[:NAME]=FILE",
         action="append",
         default=[],
-        help="a client's input, from a .npy or .csv file; may be repeated",
+        help="a client's input, from a CSV, xlsx, Parquet or .npy file; may be repeated",
     )
     parser.add_argument("--output", metavar="FILE", type=Path, help="also save the results, as a .npz file")
     parser.add_argument("--config", metavar="F", type=Path, help="a TOML file (default: $PRIVPY_CONFIG)")

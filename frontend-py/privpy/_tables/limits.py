@@ -1,0 +1,15 @@
+"""The limits on a file, and the sizes that bound the memory needed to read it."""
+
+MAX_COLUMNS = 2**16
+MAX_ROW_CHARACTERS = 2**22
+MAX_NAME_CHARACTERS = 256
+MAX_SHEET_ROWS = 2**20
+#: A workbook's strings and styles are held in memory, unlike its sheets.
+MAX_WORKBOOK_PART_BYTES = 2**28
+
+#: The encoding, the separator and the header are worked out from this much of the start.
+SAMPLE_BYTES = 2**18
+SAMPLE_ROWS = 200
+
+BLOCK_CELLS = 2**16
+BLOCK_CHARACTERS = 2**23
