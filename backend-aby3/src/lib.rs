@@ -105,6 +105,10 @@ impl<W: Word> Engine for Server<W> {
         Ok(Parcel::of(net.rerandomise(x.shared_lane::<W>(0))))
     }
 
+    fn has_portable_shares(&self) -> bool {
+        true
+    }
+
     fn takes_arrays(&self) -> bool {
         true
     }

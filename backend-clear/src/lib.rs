@@ -76,6 +76,10 @@ impl<W: Word> Engine for Server<W> {
         true
     }
 
+    fn has_portable_shares(&self) -> bool {
+        true
+    }
+
     fn takes_arrays(&self) -> bool {
         true
     }

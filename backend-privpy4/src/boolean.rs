@@ -2,7 +2,7 @@
 
 use async_trait::async_trait;
 use privpy_core::digits::{Addend, Table, TableRole};
-use privpy_core::{Booleans, Engine, Network, Result, Select, Share, Usage, zip_words};
+use privpy_core::{Booleans, Network, Result, Share, Usage, zip_words};
 use privpy_kernels::Word;
 
 use crate::Server;
@@ -54,7 +54,7 @@ impl<W: Word> Booleans for Server<W> {
     }
 
     async fn inject(&self, net: &Network, bits: &Share) -> Result<Share> {
-        self.select(net, bits, &self.one().tile(bits.len())).await
+        self.inject_bits(net, bits).await
     }
 }
 

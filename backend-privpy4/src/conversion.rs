@@ -17,6 +17,28 @@ impl<W: Word> Select for Server<W> {
 }
 
 impl<W: Word> Server<W> {
+    /// Protocol 3 for `x = 1`. One summand of that is zero, so its holders draw their result and receive nothing.
+    pub(crate) async fn inject_bits(&self, net: &Network, bits: &Share) -> Result<Share> {
+        let (role, len) = (self.next_role(), bits.len());
+        let sharing = async |lane: usize| {
+            let (mate, other_mate) = (self.seat.mate(lane), self.seat.mate(1 - lane));
+            let (c, r) =
+                (packed::spread::<W>(bits.lane(1 - lane), len), net.masks::<W>(self.seat.opposite(), len));
+            if role.is_first(lane) {
+                let drawn = net.masks::<W>(mate, len);
+                net.send(other_mate, &zip_words!(c, r, drawn => (r ^ c) - c - drawn))?;
+                net.round().await?;
+                return Ok(drawn);
+            }
+            net.send(mate, &zip_words!(c, r => -c - r))?;
+            net.round().await?;
+            let (t, e) = (net.recv::<W>(mate, len).await?, net.recv::<W>(other_mate, len).await?);
+            Ok(zip_words!(c, t, e => (t ^ c) - c - c + e))
+        };
+        let (row, column) = net.both(sharing(ROW), sharing(COLUMN)).await?;
+        Ok(Share::new([row, column]))
+    }
+
     /// One sharing of `c * x`, from that sharing of `x` and the other sharing of `c`.
     ///
     /// With `c = c1 ^ c2`, `c * x_i = c1 * x_i + (1 - 2 * c1) * c2 * x_i`. The mate sends the product that this

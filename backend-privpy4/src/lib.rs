@@ -106,6 +106,10 @@ impl<W: Word> Engine for Server<W> {
         Ok(self.parcel_for_receiver(net, x))
     }
 
+    fn has_portable_shares(&self) -> bool {
+        true
+    }
+
     fn takes_arrays(&self) -> bool {
         true
     }

@@ -18,7 +18,8 @@ pub fn of(settings: &Settings, instruction: Instruction) -> Price {
         Instruction::Truncate(_) => Price::new(0, 0),
         Instruction::Shuffle => Price::new(2, 10 * word),
         Instruction::And => Price::new(1, 8),
-        Instruction::Inject | Instruction::Select => Price::new(1, 16 * word),
+        Instruction::Inject => Price::new(1, 8 * word),
+        Instruction::Select => Price::new(1, 16 * word),
         Instruction::Bit(position) => {
             let tree = CarryTree::new(position);
             // Each plane is shared one way only, but for the result.

@@ -2,8 +2,8 @@
 
 use privpy_core::prg::{Key, derive_key, draw, fresh_key};
 use privpy_core::{
-    Bilinear, Engine, MatrixProduct, Network, Parcel, Products, Result, Share, Words, ensure, error,
-    to_signed, zip_words,
+    Bilinear, Engine, MatrixProduct, Network, Parcel, Result, Share, Words, ensure, error, to_signed,
+    zip_words,
 };
 use privpy_kernels::{Cipher, Keystream, Word};
 
@@ -90,7 +90,9 @@ impl<W: Word> Server<W> {
     async fn times_one(&self, net: &Network, values: &Share, factor: &Share) -> Result<Share> {
         let product =
             MatrixProduct { stack: 1, rows: values.len(), inner: 1, columns: 1, column_major: [false; 2] };
-        self.product(net, &Bilinear::Matrix(product), values, factor, None).await
+        let order = Order::Tags { len: values.len() };
+        let (opened, triple) = self.open_masked(net, order, &Share::concat([values, factor])).await?;
+        self.beaver(net, &Bilinear::Matrix(product), &opened, &triple.numbers)
     }
 
     /// The extra bits hold the carries of a computation, so they are masked before anyone sees the value.

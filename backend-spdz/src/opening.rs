@@ -1,4 +1,4 @@
-//! The one path by which shares are opened, and the batched check of their MACs (SPDZ2k, section 3.2).
+//! The one path by which shares are opened, and the batched check of their MACs (SPDZ2k, sections 3.2 and 3.4).
 
 use std::cell::{Cell, RefCell};
 

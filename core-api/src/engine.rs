@@ -50,6 +50,11 @@ pub trait Engine: Send {
         false
     }
 
+    /// Whether shares belong to no run, so that a second set of parties with the same numbers can compute on them.
+    fn has_portable_shares(&self) -> bool {
+        false
+    }
+
     /// The *array* extension: whether the base instructions take vectors of any length.
     fn takes_arrays(&self) -> bool {
         false

@@ -48,6 +48,10 @@ impl Lockstep {
         self.rounds.get()
     }
 
+    pub(crate) fn add_rounds(&self, rounds: u64) {
+        self.rounds.set(self.rounds.get() + rounds);
+    }
+
     pub(crate) fn reset_rounds(&self) {
         self.rounds.set(0);
     }
@@ -80,7 +84,7 @@ impl Network {
 
     /// Ends a round: what was sent can now be received.
     pub async fn round(&self) -> Result<()> {
-        self.lockstep.rounds.set(self.lockstep.rounds.get() + 1);
+        self.lockstep.add_rounds(1);
         self.let_others_send().await
     }
 

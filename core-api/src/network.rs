@@ -111,6 +111,12 @@ impl Network {
         Cost { rounds: self.lockstep.rounds(), bytes_sent: self.bytes_sent.get() }
     }
 
+    /// Adds what was spent on this party's behalf over other channels.
+    pub fn add_cost(&self, cost: Cost) {
+        self.lockstep.add_rounds(cost.rounds);
+        self.bytes_sent.set(self.bytes_sent.get() + cost.bytes_sent);
+    }
+
     /// Starts counting from zero, once set-up is over.
     pub fn reset_cost(&self) {
         self.lockstep.reset_rounds();

@@ -50,6 +50,6 @@ pub trait Stockpile {
     async fn produce(&self, net: &Network, amounts: Demand) -> Result<()>;
 
     /// This party's keys and unused material, for [`Scheme::resume`](crate::Scheme::resume) in **one** later run.
-    /// This run can compute nothing more. Every opening is checked first.
+    /// This run can compute nothing more. Every opening is checked first. [Wipe](Words::wipe) it once stored.
     async fn export(&self, net: &Network) -> Result<Words<u64>>;
 }

@@ -22,7 +22,7 @@ impl Half {
     /// The summand, read as signed, over `2^bits`. The two sum to the quotient unless the signed sum of `u` and
     /// `v` wraps, which has probability `|secret| / 2^K`.
     pub fn shift<W: Word>(self, summands: &[W], bits: u32) -> Words<W> {
-        let shift = self.shifter(bits);
+        let shift = self.shifter::<W, W>(bits);
         zip_words!(summands => shift(summands))
     }
 
@@ -33,20 +33,24 @@ impl Half {
     /// when either summand's top bit is set: `m_u + m_v - m_u * m_v` times. The signed shift pays the first two.
     pub fn wrap_free_part<W: Word, N: Word>(self, summands: &[W], bits: u32) -> (Words<W>, Words<N>) {
         let offset = if self.is_first { W::ONE << (W::BITS - 2) } else { W::ZERO };
-        let (shift, shifted_offset) = (self.shifter(bits), offset >> bits);
+        let (shift, shifted_offset) = (self.shifter::<W, N>(bits), offset >> bits);
         (
             zip_words!(summands => shift(summands + offset) - shifted_offset),
             zip_words!(summands => ((summands + offset) >> (W::BITS - 1)).resize()),
         )
     }
 
+    /// `bits` is at most the width of `N`. Saying so spares a wide word the general shift.
     #[inline(always)]
-    fn shifter<W: Word>(self, bits: u32) -> impl Fn(W) -> W + Copy {
+    fn shifter<W: Word, N: Word>(self, bits: u32) -> impl Fn(W) -> W + Copy {
         let sign = W::ONE << (W::BITS - 1);
-        let dropped = if self.is_first { (W::ONE << bits) - W::ONE } else { W::ZERO };
+        let dropped: N = if self.is_first { ((W::ONE << bits) - W::ONE).resize() } else { N::ZERO };
         let shifted_sign = sign >> bits;
         #[inline(always)]
-        move |word| ((word ^ sign) >> bits) - shifted_sign + (((word & dropped) + dropped) >> bits)
+        move |word| {
+            let rounds_up = W::from_u128((word.resize::<N>() & dropped != N::ZERO).into());
+            ((word ^ sign) >> 1 >> ((bits - 1) % N::BITS)) - shifted_sign + rounds_up
+        }
     }
 }
 
@@ -77,7 +81,11 @@ pub fn quotient_from_opening(
 #[inline(always)]
 pub fn top_bits<W: Word, N: Word>(bits: u32) -> impl Fn(N) -> W + Copy {
     #[inline(always)]
-    move |narrow| narrow.resize::<W>() << (W::BITS - bits)
+    move |narrow| match N::BITS <= 64 {
+        // All of it lands in the top 64 bits.
+        true => W::from_u128(((narrow.to_u128() as u64) << ((64 - bits) % 64)).into()) << (W::BITS - 64),
+        false => narrow.resize::<W>() << (W::BITS - bits),
+    }
 }
 
 /// Runs `$body` with `$word` as the narrowest word of at least `$bits` bits.

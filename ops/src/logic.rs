@@ -44,8 +44,7 @@ async fn and_of_integers(m: &Machine, x: &Share, y: &Share) -> Result<Share> {
 /// The sum of equally long planes, each times its public weight. There is at least one.
 pub fn weighted_sum(planes: &Share, weights: impl ExactSizeIterator<Item = i128>) -> Share {
     let len = planes.len() / weights.len();
-    let terms = weights.enumerate().map(|(index, weight)| planes.block(len, index).scale(weight));
-    terms.reduce(|sum, term| sum.add(&term)).expect("there is a plane")
+    Share::weighted_sum(weights.enumerate().map(|(index, weight)| (planes.block(len, index), weight)))
 }
 
 /// `logical_and`, `logical_or` or `logical_xor`: the bitwise operation on whether each is not zero.

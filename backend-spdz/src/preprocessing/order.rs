@@ -22,6 +22,8 @@ pub enum Order {
     Random { len: usize },
     /// Uniform `a` and `b`, then `form(a, b)`.
     Triple(Bilinear),
+    /// The same for a vector times a scalar, with no error in the extra bits that depends on one element.
+    Tags { len: usize },
     /// Uniform `r`; then, of its low `K` bits, `r >> bits` and the top bit.
     TruncationMasks { len: usize, bits: u32 },
     /// Uniform bits `a` and `b`, then `a & b`.
@@ -49,6 +51,7 @@ impl Order {
                 let [left, right, product] = form.lengths();
                 [counts(left + right, product), Counts::default()]
             }
+            Self::Tags { len } => [counts(len + 1, len), Counts::default()],
             Self::TruncationMasks { len, .. } => [counts(len, 2 * len), Counts::default()],
             Self::BitTriples { len } => [Counts::default(), counts(2 * len, len)],
             Self::DoubleBits { len } => [counts(0, len), counts(len, 0)],
@@ -70,6 +73,8 @@ impl Order {
                 ]
             }
             Self::TruncationMasks { len, .. } => [len, 0, ring_bits * len],
+            // They are made when needed, each vector with OTs of its own.
+            Self::Tags { .. } => [0; 3],
             Self::BitTriples { len } => [GUARDS, len, 0],
             Self::DoubleBits { len } => [GUARDS, 0, len],
             Self::DigitMasks { len, digits } => {
@@ -86,6 +91,9 @@ impl Order {
         let mut derived = Material { numbers: uniform.numbers.zeros(0), bits: uniform.bits.zeros(0) };
         match *self {
             Self::Random { .. } => {}
+            Self::Tags { len } => {
+                derived.numbers = Share::new([zip_words!(a in numbers[..len] => a * numbers[len])])
+            }
             Self::Triple(form) => {
                 derived.numbers = Share::new([form.apply(&[numbers.split_at(form.lengths()[0])], go_on)?])
             }
@@ -136,6 +144,7 @@ impl Order {
                 &[&[8, batch, channels, filters, groups][..], &image, &kernel, &stride, &dilation].concat()
             }
             Some(Self::TruncationMasks { len, bits }) => &[4, len, bits as usize],
+            Some(Self::Tags { len }) => &[9, len],
             Some(Self::BitTriples { len }) => &[5, len],
             Some(Self::DoubleBits { len }) => &[6, len],
             Some(Self::DigitMasks { len, digits }) => &[7, len, digits],
@@ -167,6 +176,7 @@ impl Order {
             [4, len, bits, ..] if bits < ring_bits as usize => {
                 Self::TruncationMasks { len, bits: bits as u32 }
             }
+            [9, len, ..] => Self::Tags { len },
             [5, len, ..] => Self::BitTriples { len },
             [6, len, ..] => Self::DoubleBits { len },
             [7, len, digits, ..]

@@ -58,6 +58,23 @@ impl Share {
         scaled.with_drift(self.scaled_drift(&[factor]))
     }
 
+    /// The sum of equally long shares of ring elements, each times its public integer. There is at least one.
+    pub fn weighted_sum(terms: impl IntoIterator<Item = (Self, i128)>) -> Self {
+        let mut terms = terms.into_iter();
+        let mut sum = terms.next().map(|(first, weight)| first.scale(weight)).expect("there is a term");
+        for (term, weight) in terms {
+            assert_eq!((sum.element, sum.len), (term.element, term.len));
+            sum.drift += term.scaled_drift(&[weight]);
+            for (sum, lane) in sum.lanes.iter_mut().zip(&term.lanes) {
+                with_word!(term.element, W => {
+                    let (sum, weight) = (bytemuck::cast_slice_mut::<u64, W>(sum.make_mut()), W::from_i128(weight));
+                    sum.iter_mut().zip(bytemuck::cast_slice::<u64, W>(lane)).for_each(|(sum, &a)| *sum += a * weight);
+                }, Bit => unreachable!("bits are made integers before a weighted sum"));
+            }
+        }
+        sum
+    }
+
     /// Each element times its own public integer.
     pub fn scale_each(&self, factors: &[i128]) -> Self {
         assert_eq!(self.len, factors.len());
@@ -90,9 +107,8 @@ impl Share {
 
     /// The numbers whose binary digits are this share's planes of `len` elements, lowest first.
     pub fn compose_binary(&self, len: usize) -> Self {
-        let weights: Vec<i128> = (0..self.len).map(|index| 1 << (index / len)).collect();
         // The top weight of the 128-bit ring is negative as an `i128`, which changes only higher bits.
-        self.scale_each(&weights).sum_axis(1, self.len / len, len)
+        Self::weighted_sum((0..self.len / len).map(|plane| (self.block(len, plane), 1 << plane)))
     }
 
     /// Reads the share as an array of shape `(outer, count, inner)` and sums its middle axis.

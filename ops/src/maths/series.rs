@@ -4,8 +4,9 @@
 
 use std::f64::consts::PI;
 
+use itertools::Itertools;
 use privpy_core::plain::{nearest_integer, power_of_two};
-use privpy_core::{Bilinear, Machine, Rescale, Result, Share};
+use privpy_core::{Bilinear, Machine, MatrixProduct, Rescale, Result, Share};
 
 use super::{accurate_bits, working_bits};
 use crate::logic::weighted_sum;
@@ -51,9 +52,7 @@ impl Series {
     pub async fn unscaled(&self, m: &Machine, t: &Share) -> Result<Share> {
         let degree = self.degree(m);
         let basis = chebyshev_basis(m, t, degree).await?;
-        let terms =
-            basis.iter().zip(1..).map(|(polynomial, degree)| polynomial.scale(self.encoded(m, degree)));
-        let sum = terms.reduce(|sum, term| sum.add(&term)).expect("the degree is at least 1");
+        let sum = Share::weighted_sum(basis.into_iter().zip((1..).map(|degree| self.encoded(m, degree))));
         Ok(m.add_constant(&sum, self.encoded(m, 0) << working_bits(m.settings())))
     }
 
@@ -76,12 +75,24 @@ pub async fn piecewise(
     let degree = pieces.iter().map(|piece| piece.degree(m)).max().unwrap_or(1);
     let mut basis = chebyshev_basis(m, t, degree).await?;
     basis.insert(0, m.filled(1 << bits, len));
-    let coefficient =
-        |degree| by_steps(m, steps, &pieces.iter().map(|piece| piece.encoded(m, degree)).collect::<Vec<_>>());
-    let coefficients: Vec<Share> = (0..=degree).map(coefficient).collect();
+    // One matrix product picks every coefficient: the first series', and the change at each step.
+    let changes = |degree| {
+        let coefficients = std::iter::once(0).chain(pieces.iter().map(move |piece| piece.encoded(m, degree)));
+        coefficients.tuple_windows().map(|(before, after)| after - before)
+    };
+    let picking = MatrixProduct {
+        stack: 1,
+        rows: degree + 1,
+        inner: pieces.len(),
+        columns: len,
+        column_major: [false; 2],
+    };
+    let (changes, steps) =
+        ((0..=degree).flat_map(changes).collect_vec(), Share::concat([&m.filled(1, len), steps]));
+    let coefficients = steps.product_with_public(&Bilinear::Matrix(picking), &changes, true, &|| Ok(()))?;
     let (form, rescale) =
         (Bilinear::Elementwise { len, terms: degree + 1 }, Rescale::wrap_free(2 * bits - fraction));
-    m.product(&form, &Share::concat(&coefficients), &Share::concat(&basis), Some(rescale)).await
+    m.product(&form, &coefficients, &Share::concat(&basis), Some(rescale)).await
 }
 
 /// The public value that `steps` picks, as in [`piecewise`].

@@ -31,7 +31,7 @@ pub async fn arrange(
         (shuffled.slice(0..order.keys.len()), shuffled.slice(order.keys.len()..shuffled.len()));
 
     // `origins` says where each key still in play came from, and `sources` where each element of the result does.
-    let (mut origins, mut sources) = (Vec::from_iter(0..rows.len), vec![0; rows.len]);
+    let (mut origins, mut sources) = (Vec::from_iter(0..rows.len), Vec::from_iter(0..rows.len));
     let mut stretches: Vec<Stretch> = (0..rows.len)
         .step_by(rows.width)
         .map(|start| Stretch { keys: start..start + rows.width, target: start })

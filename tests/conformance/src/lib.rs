@@ -24,6 +24,8 @@ pub struct Effort {
     pub cases: u32,
     /// The longest vector in a case.
     pub longest: usize,
+    /// Whether to run a vector of more chunks than are in flight at once.
+    pub many_chunks: bool,
 }
 
 /// Runs the whole suite on an engine with `parties` parties, in both rings.

@@ -23,7 +23,7 @@ pub fn check_values(world: &World, effort: Effort) {
     suite.bit_decomposition();
     suite.gates_and_selection();
     suite.random_secrets();
-    if world.scheme.describe().extensions.contains(&Extension::Array) {
+    if effort.many_chunks {
         suite.vectors_of_many_chunks();
     }
     if world.scheme.describe().extensions.contains(&Extension::Shuffle) {

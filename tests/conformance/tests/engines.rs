@@ -10,7 +10,7 @@ use privpy_conformance::{Effort, World, check_engine, check_masking};
 use privpy_core::{Scheme, Settings, Truncation};
 use privpy_scalar_engine::Scalar;
 
-const NATIVE: Effort = Effort { cases: 48, longest: 150 };
+const NATIVE: Effort = Effort { cases: 48, longest: 150, many_chunks: true };
 
 fn check_masking_in_both_rings(scheme: Arc<dyn Scheme>, parties: usize) {
     for ring_bits in [64, 128] {
@@ -50,7 +50,7 @@ fn spdz_conforms_with_two_three_and_five_parties() {
 
 #[test]
 fn spdz_conforms_with_eight_parties() {
-    check_engine(Arc::new(Spdz), 8, Effort { cases: 4, longest: 20 });
+    check_engine(Arc::new(Spdz), 8, Effort { cases: 4, longest: 20, many_chunks: false });
 }
 
 #[test]
@@ -65,5 +65,5 @@ fn clear_conforms() {
 
 #[test]
 fn the_scalar_example_conforms_through_the_fallbacks() {
-    check_engine(Arc::new(Scalar), 3, Effort { cases: 24, longest: 9 });
+    check_engine(Arc::new(Scalar), 3, Effort { cases: 24, longest: 9, many_chunks: false });
 }

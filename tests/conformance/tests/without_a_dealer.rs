@@ -17,13 +17,16 @@ fn world(ring_bits: u32, parties: usize, preprocessing: Preprocessing) -> World 
 #[test]
 fn it_conforms_with_two_parties() {
     for ring_bits in [64, 128] {
-        check_values(&world(ring_bits, 2, Preprocessing::Ot), Effort { cases: 1, longest: 5 });
+        check_values(
+            &world(ring_bits, 2, Preprocessing::Ot),
+            Effort { cases: 1, longest: 5, many_chunks: false },
+        );
     }
 }
 
 #[test]
 fn it_conforms_with_three_parties() {
-    check_values(&world(64, 3, Preprocessing::Ot), Effort { cases: 1, longest: 4 });
+    check_values(&world(64, 3, Preprocessing::Ot), Effort { cases: 1, longest: 4, many_chunks: false });
 }
 
 const X: [i128; 1] = [-3 << 8];
@@ -118,7 +121,7 @@ fn a_dry_run_with_a_dealer_sizes_a_stock_that_is_just_enough() {
     assert_eq!(joint.scheme.combine(&joint.settings, &parcels, 1).unwrap(), EXPECTED);
     assert_eq!(demands[0], demand);
     // The least batch of triples alone would be two megabytes.
-    assert!(bytes[0] < 150_000, "{bytes:?}");
+    assert!(bytes[0] < 900_000, "{bytes:?}");
 }
 
 #[test]
@@ -140,4 +143,21 @@ fn stocks_of_different_batches_or_damaged_ones_give_no_output() {
         let cut: Vec<Words<u64>> = first.iter().map(|stock| stock.slice(0..len)).collect();
         assert_eq!(outcome(&joint.stocked(cut)).unwrap_err().kind, ErrorKind::Storage);
     }
+}
+
+/// With an ordinary triple for each element, a cheater could make single tags wrong by the low bit of their own
+/// value, and read parities of the saved values from the test of a later input.
+#[test]
+fn tags_are_not_made_from_a_triple_for_each_element() {
+    let (world, len) = (world(64, 2, Preprocessing::Ot), 5);
+    let lengths = Arc::new(Mutex::new(Vec::new()));
+    let writer = lengths.clone();
+    let tapped = world.tapped(move |passing| writer.lock().unwrap().push(passing.message.bytes().len()));
+    let consumed = tapped.run(async |m| {
+        m.save(&m.filled(0, len)).await?;
+        Ok(m.engine().stockpile().unwrap().consumed())
+    });
+    let (lengths, guarded) = (lengths.lock().unwrap(), len + 64);
+    assert_eq!(consumed[0].triples, 0);
+    assert!(lengths.contains(&(16 * (guarded + 1))) && !lengths.contains(&(16 * 2 * guarded)));
 }

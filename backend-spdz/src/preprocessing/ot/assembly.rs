@@ -31,6 +31,7 @@ impl<W: Word, L: Word> Offline<'_, W, L> {
                 let c = self.multiply(&a.gather(&in_a), &b.gather(&in_b)).await?.sum_axis(len, terms, 1);
                 numbers = Share::concat([&a, &b, &c]);
             }
+            Order::Tags { len } => numbers = self.make_tags(len).await?,
             Order::TruncationMasks { len, bits: dropped } => {
                 let planes = self.bits(ring_bits * len);
                 let high = planes.slice(dropped as usize * len..planes.len()).compose_binary(len);
@@ -78,7 +79,7 @@ impl<W: Word, L: Word> Offline<'_, W, L> {
             .add(&self.numbers(len).scale(1 << (width / 2)).scale(1 << width.div_ceil(2)))
     }
 
-    /// A party that cheats in here can make the product wrong, which the next check finds, but learns nothing.
+    /// Right modulo `2^K` if the next check passes. Its extra bits may be wrong, so they must never be shown.
     async fn multiply(&self, x: &Share, y: &Share) -> Result<Share> {
         let triple = Share::concat(&self.triples(x.len()));
         let opened = self

@@ -6,8 +6,8 @@ use privpy_core::prg::draw;
 use privpy_core::{Purpose, Result, Share, Words, ensure, packed, zip_words};
 use privpy_kernels::{Cipher, Keystream, W64, Word, bit_planes};
 
-use super::Offline;
 use super::base::{self, Chooser, Links};
+use super::{Offline, vector_ole};
 use crate::EXTRA_BITS;
 use crate::broadcast::Subject;
 use crate::io::{GUARDS, subset_sums};
@@ -31,7 +31,7 @@ impl<W: Word, L: Word> Offline<'_, W, L> {
         Ok(RefMut::map(self.joint.links.borrow_mut(), Option::get_or_insert_default))
     }
 
-    /// SPDZ2k's protocol Auth (section 5), with every server's summands at once. Six rounds.
+    /// SPDZ2k's protocol Auth (figure 11), with every server's summands at once. Six rounds.
     ///
     /// Each pair multiplies one's summands by the other's key, a bit of the key at a time (vector OLE). That is done
     /// with 64 more bits, so that a random combination, hidden by one more value, shows any inconsistent input.
@@ -43,37 +43,19 @@ impl<W: Word, L: Word> Offline<'_, W, L> {
             (0..len).map(|index| summands.get(index).map_or(hiding, |&summand| convert(summand))),
         );
         let mut macs = zip_words!(x => alpha * x);
-        let mut drawn = vec![L::ZERO; 2 * len];
-        let (first, second) = drawn.split_at_mut(len);
 
         for link in self.links().await?.iter_mut() {
-            let (mut message, mut sum) = (Words::<L>::zeros(EXTRA_BITS as usize * len), vec![L::ZERO; len]);
-            for (streams, sent) in link.both[Chooser::Alpha.transfers()]
-                .iter_mut()
-                .zip(message.make_mut().chunks_exact_mut(len))
-                .rev()
-            {
-                streams[0].fill(bytemuck::cast_slice_mut(first));
-                streams[1].fill(bytemuck::cast_slice_mut(second));
-                for (sent, sum, &first, &second, &x) in
-                    privpy_core::izip!(sent, &mut sum, &*first, &*second, x.iter())
-                {
-                    (*sent, *sum) = (first - second + x, *sum + *sum + first);
-                }
-            }
+            let (message, sum) = vector_ole::send(&mut link.both[Chooser::Alpha.transfers()], &x);
             net.send(link.peer, &message)?;
             macs = zip_words!(macs, sum => macs - sum);
         }
         net.round().await?;
         for (index, peer) in net.others().enumerate() {
             let message = net.recv::<L>(peer, EXTRA_BITS as usize * len).await?;
-            let (link, mut sum) = (&mut self.links().await?[index], vec![L::ZERO; len]);
-            for (transfer, sent) in Chooser::Alpha.transfers().zip(message.chunks_exact(len)).rev() {
-                link.chosen[transfer].fill(bytemuck::cast_slice_mut(first));
-                let choice = L::from_i128(link.choice_mask(transfer) as i64 as i128);
-                privpy_core::izip!(&mut sum, &*first, sent)
-                    .for_each(|(sum, &own, &sent)| *sum = *sum + *sum + own + (sent & choice));
-            }
+            let link = &mut self.links().await?[index];
+            let masks: Vec<u64> =
+                Chooser::Alpha.transfers().map(|transfer| link.choice_mask(transfer)).collect();
+            let sum = vector_ole::receive(&mut link.chosen[Chooser::Alpha.transfers()], &masks, &message);
             macs = zip_words!(macs, sum => macs + sum);
         }
 

@@ -9,6 +9,7 @@ use privpy_kernels::{W128, Word, bit_planes};
 
 use super::Offline;
 use super::base::{Chooser, Link};
+use super::vector_ole::spread;
 use crate::opening::linear_hash;
 
 /// The columns of the extension's matrices, and the OTs in one block of them.
@@ -102,7 +103,7 @@ impl<W: Word, L: Word> Offline<'_, W, L> {
             let link = &mut self.links().await?[index];
             let gaps = Chooser::Offset.transfers().zip(q.chunks_exact(width)).zip(answer.iter()).map(
                 |((transfer, column), &t)| {
-                    let choice = W128::from_i128(link.choice_mask(transfer) as i64 as i128);
+                    let choice = spread(link.choice_mask(transfer));
                     (hash(challenge, column) ^ t ^ (answer[SECURITY_BITS] & choice)).to_u128()
                 },
             );

@@ -1,14 +1,17 @@
 //! Preprocessing that the servers make among themselves by oblivious transfer, secure against cheating.
 //!
 //! It is the offline phase of the revised SPDZ2k, which gives authenticated random numbers and triples. Random
-//! bits follow from triples, and every [`Order`] from those three. Nothing is used before its check has passed.
+//! bits follow from triples, and every [`Order`] from those three. No mask is used before its check has
+//! passed. What is derived from masks may be, as an error in it shows nothing and fails the check before any output.
 
 mod assembly;
 mod authentication;
 mod base;
 mod extension;
 mod pools;
+mod tags;
 mod triples;
+mod vector_ole;
 
 use std::cell::{Cell, RefCell};
 use std::marker::PhantomData;

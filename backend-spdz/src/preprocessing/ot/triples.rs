@@ -6,6 +6,7 @@ use privpy_kernels::{Cipher, Keystream, Word};
 
 use super::Offline;
 use super::extension::choice_masks;
+use super::vector_ole::spread;
 use crate::{EXTRA_BITS, Server};
 
 impl<W: Word, L: Word> Offline<'_, W, L> {
@@ -16,7 +17,7 @@ impl<W: Word, L: Word> Offline<'_, W, L> {
         self.authenticate(&self.net.draw::<W>(self.net.party(), Purpose::Secrets, count)).await
     }
 
-    /// SPDZ2k's protocol Triple (section 6): multiply, combine, authenticate, sacrifice. Gives `a`, `b` and `a * b`.
+    /// SPDZ2k's protocol Triple (section 6, figure 12): multiply, combine, authenticate, sacrifice. Gives `a`, `b` and `a * b`.
     pub async fn make_triples(&self, count: usize) -> Result<[Share; 3]> {
         let (net, server) = (self.net, self.server);
         let b = net.draw::<W>(net.party(), Purpose::Secrets, count);
@@ -73,7 +74,7 @@ impl<W: Word, L: Word> Offline<'_, W, L> {
     }
 
     /// A random bit from each triple and random number, by the square-root method of Damgård, Escudero, Frederiksen,
-    /// Keller, Scholl and Volgushev (ePrint 2019/599).
+    /// Keller, Scholl and Volgushev (ePrint 2019/599, figure 5).
     ///
     /// The square of the odd `2a + 1` is opened. The number over a fixed root of it is then 1 or -1, at even odds.
     pub async fn make_bits(&self, [a, b, c]: [Share; 3], numbers: Share) -> Result<Share> {
@@ -92,13 +93,8 @@ impl<W: Word, L: Word> Offline<'_, W, L> {
 }
 
 /// Each shared number times its own public one.
-fn times_public<W: Word>(x: &Share, factors: &[W]) -> Share {
+pub fn times_public<W: Word>(x: &Share, factors: &[W]) -> Share {
     Share::new([0, 1].map(|lane| zip_words!(x in x.lane::<W>(lane), factors => x * factors)))
-}
-
-#[inline(always)]
-fn spread<W: Word>(mask: u64) -> W {
-    W::from_i128(mask as i64 as i128)
 }
 
 /// By Newton's method, for a square that is 1 modulo 8. Each step nearly doubles the right bits from 3, and loses
