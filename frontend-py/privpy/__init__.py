@@ -135,6 +135,8 @@ from ._functions.sorting import (
     sort,
 )
 from ._functions.statistics import average, corrcoef, cov, histogram, mean, std, var
+from ._optimizer import optimize
+from ._profiler import profile
 from ._session import Session
 from ._tables import read_table
 
@@ -266,6 +268,7 @@ __all__ = [
     "not_equal",
     "ones",
     "ones_like",
+    "optimize",
     "outer",
     "pad",
     "partition",
@@ -273,6 +276,7 @@ __all__ = [
     "positive",
     "power",
     "prod",
+    "profile",
     "ptp",
     "put",
     "put_along_axis",

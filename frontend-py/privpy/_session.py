@@ -54,6 +54,8 @@ class Launch:
     config: FilePath | None = None
     overrides: dict[str, object] = field(default_factory=dict)
     inputs: Inputs = field(default_factory=dict)
+    optimizes: bool = True
+    profiles: bool = False
     results: dict[str, Plain] = field(default_factory=dict)
     reveals: int = 0
     costs: list[Stats] = field(default_factory=list)

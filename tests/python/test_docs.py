@@ -17,6 +17,7 @@ NOT_COMPUTATIONS = {
     "engines",
     "load",
     "optimize",
+    "profile",
     "read_table",
     "reveal",
     "save",

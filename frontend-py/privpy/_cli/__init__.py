@@ -9,11 +9,11 @@ from typing import NoReturn
 
 from .._abi import VERSION
 from .._errors import Error
-from . import bench, dealer, engines, run
+from . import bench, check, dealer, engines, run
 from .outcome import BAD_USAGE, Failure, describe, one_line
 
 #: Each has `add_arguments(parser)` and `execute(options)`, and its docstring is its help.
-COMMANDS = {"run": run, "bench": bench, "engines": engines, "dealer": dealer}
+COMMANDS = {"run": run, "check": check, "bench": bench, "engines": engines, "dealer": dealer}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -52,8 +52,11 @@ def run_cluster(script: Path, launch: Launch) -> None:
         provide_inputs(lib.privpy_cluster_provide, cluster.value, launch.inputs)
 
         processes = read_json(lib.privpy_cluster_describe, cluster)["processes"]
+        program = [str(script), *["optimize"] * launch.optimizes, *["profile"] * launch.profiles]
         parties = [
-            stack.enter_context(_started(script, process, directory / f"report-{index}", is_heard=index == 0))
+            stack.enter_context(
+                _started(program, process, directory / f"report-{index}", is_heard=index == 0)
+            )
             for index, process in enumerate(processes)
         ]
         _wait(parties)
@@ -66,13 +69,15 @@ def run_cluster(script: Path, launch: Launch) -> None:
 
 
 @contextlib.contextmanager
-def _started(script: Path, description: dict[str, Any], report: Path, *, is_heard: bool) -> Iterator[_Party]:
+def _started(
+    program: list[str], description: dict[str, Any], report: Path, *, is_heard: bool
+) -> Iterator[_Party]:
     """Every party prints the same, so only one is heard."""
     output = None if is_heard else subprocess.DEVNULL
     runs_program = description["runs_program"]
-    arguments = [report, script] if runs_program else [report]
+    arguments = [str(report), *(program if runs_program else [])]
     with subprocess.Popen(
-        [sys.executable, "-u", "-c", _PARTY_PROGRAM, *map(os.fspath, arguments)],
+        [sys.executable, "-u", "-c", _PARTY_PROGRAM, *arguments],
         env=os.environ | {"PRIVPY_CONFIG": description["config"]},
         stdin=subprocess.PIPE,
         stdout=output,

@@ -1,6 +1,7 @@
 """How a command ends when it fails: its exit code and its report."""
 
 from .._errors import NotFoundError, PeerError, SessionError, StoreError
+from .._text import printable as printable
 
 FAILED = 1
 BAD_USAGE = 2
@@ -40,8 +41,3 @@ def code_in_script(error: BaseException) -> int:
 def one_line(message: object) -> str:
     """A message as a line of the command's own."""
     return f"privpy: {printable(str(message))}\n"
-
-
-def printable(text: str) -> str:
-    """The text with control characters escaped, so that it cannot steer a terminal."""
-    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)

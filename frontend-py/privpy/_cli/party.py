@@ -15,7 +15,7 @@ from .outcome import Failure, describe
 from .script import run_script
 
 
-def main(report: str, script: str | None = None) -> int:
+def main(report: str, script: str | None = None, *flags: str) -> int:
     """Runs the script as the party that `$PRIVPY_CONFIG` names. Without a script, it is the dealer."""
     # Ctrl-C reaches every process of the terminal, and the parent deals with it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -25,7 +25,7 @@ def main(report: str, script: str | None = None) -> int:
         # A script may open any number of sessions, so the dealer serves until the parent ends it.
         while script is None:
             serve_session(None)
-        run_script(Path(script), Launch())
+        run_script(Path(script), Launch(optimizes="optimize" in flags, profiles="profile" in flags))
     except (Failure, Error, KeyboardInterrupt) as error:
         failure = describe(error)
         Path(report).write_text(failure.report, encoding="utf-8", errors="backslashreplace")

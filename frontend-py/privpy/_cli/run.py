@@ -13,6 +13,7 @@ from .._session import Launch, Stats
 from .cluster import run_cluster
 from .outcome import printable
 from .script import run_script
+from .source import Source
 
 _NO_DIRECTORIES = str.maketrans({"%": "%25", "/": "%2F", "\\": "%5C"})
 
@@ -30,6 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--output", metavar="FILE", type=Path, help="also save the results, as a .npz file")
     parser.add_argument("--config", metavar="F", type=Path, help="a TOML file (default: $PRIVPY_CONFIG)")
+    parser.add_argument("--no-optimize", action="store_true", help="run loops and expressions as written")
+    parser.add_argument("--profile", action="store_true", help="list the costs by line and by operation")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--party", metavar="P", type=int, help="run as this party of a deployment")
     where.add_argument(
@@ -39,14 +42,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> None:
     """Runs the script, then lists its results and costs."""
-    if not options.script.is_file():
-        raise StorageError(f"there is no script {str(options.script)!r}")
+    Source(options.script).require_valid()
     if options.party is not None and (options.input or options.output):
         raise ArgumentError("a deployed party sees no inputs or results; leave out --input and --output")
     if options.output and (options.output.is_dir() or not options.output.parent.is_dir()):
         raise StorageError(f"cannot write {str(options.output)!r}: name a file in a directory that exists")
     overrides = {key: value for key in ("backend", "party") if (value := getattr(options, key)) is not None}
     launch = Launch(options.config, overrides, _parse_inputs(options.input))
+    launch.optimizes, launch.profiles = not options.no_optimize, options.profile
 
     start = time.perf_counter()
     (run_cluster if options.processes else run_script)(options.script, launch)

@@ -1,15 +1,21 @@
 """Runs a user's script in this process."""
 
-import runpy
+import contextlib
 import sys
 import traceback
+from collections.abc import Iterator
 from pathlib import Path
+from types import ModuleType
+from typing import Any
 
 import privpy
 
 from .._errors import Error, PeerError
+from .._optimizer import compile_optimized
+from .._profiler import profile
 from .._session import Launch, close_all, current_session, set_launch
 from .outcome import FAILED, PEER_FAILED, Failure, describe
+from .source import Source
 
 _PACKAGE = Path(privpy.__file__).parent
 
@@ -31,8 +37,14 @@ def run_script(script: Path, launch: Launch) -> None:
 
 
 def _execute(script: Path, launch: Launch) -> None:
+    source = Source(script)
+    code = compile(source.bytes, source.name, "exec", dont_inherit=True)
+    if launch.optimizes and (tree := source.tree()):
+        code = compile_optimized(tree, source.name) or code
+    costs = profile() if launch.profiles else None
     try:
-        runpy.run_path(str(script), {"privpy": privpy}, "__main__")
+        with _as_main(source.name) as names, costs or contextlib.nullcontext():
+            exec(code, names)
     except SystemExit as stop:
         if isinstance(stop.code, int) and stop.code:
             raise Failure(stop.code, "") from None
@@ -44,6 +56,20 @@ def _execute(script: Path, launch: Launch) -> None:
         if error is launch.refusal:
             raise describe(error) from None
         raise Failure(PEER_FAILED if isinstance(error, PeerError) else FAILED, _traceback(error)) from None
+    if costs:
+        print(costs, end="\n\n")
+
+
+@contextlib.contextmanager
+def _as_main(file: str) -> Iterator[dict[str, Any]]:
+    """The variables of a new `__main__` module."""
+    module, command = ModuleType("__main__"), sys.modules["__main__"]
+    vars(module).update(__file__=file, __cached__=None, privpy=privpy)
+    sys.modules["__main__"] = module
+    try:
+        yield vars(module)
+    finally:
+        sys.modules["__main__"] = command
 
 
 def _traceback(error: Exception) -> str:
@@ -51,7 +77,7 @@ def _traceback(error: Exception) -> str:
     report = traceback.TracebackException.from_exception(error)
 
     def is_shown(frame: traceback.FrameSummary) -> bool:
-        is_runner = frame.filename in (__file__, runpy.__file__, "<frozen runpy>")
+        is_runner = frame.filename == __file__
         return not is_runner and not (isinstance(error, Error) and _PACKAGE in Path(frame.filename).parents)
 
     report.stack[:] = filter(is_shown, report.stack)
