@@ -7,8 +7,8 @@ use rustc_hash::FxHasher;
 
 use crate::elementwise::{self, Weight};
 use crate::{
-    Binary, Op, Reduction, Tensor, arrange, audit, matmul, oblivious, random, reduce, scan, solve, sort,
-    statistics,
+    Binary, Op, Reduction, Tensor, arrange, audit, batch_norm, matmul, oblivious, random, reduce, scan,
+    solve, sort, statistics, window,
 };
 
 /// Runs one operation as one party.
@@ -65,6 +65,8 @@ pub fn work(op: &Op, operands: &[&Tensor]) -> u64 {
         }
         Op::Random(_, shape) => shape.iter().fold(500, |work, &axis| work.saturating_mul(axis as u64)),
         Op::Matmul => matmul::work(operands),
+        Op::Conv2d { sliding, groups } => window::convolution_work(operands, sliding, *groups),
+        Op::Pool2d { .. } | Op::BatchNorm { .. } => 60 * total(),
         Op::Outer => sizes().fold(20, u64::saturating_mul),
         Op::Transpose(_) | Op::View { .. } => 0,
         Op::Reshape(_) if operands.iter().all(|x| x.layout().as_range().is_some()) => 0,
@@ -118,6 +120,16 @@ async fn run(m: &Machine, op: &Op, operands: &[&Tensor]) -> Result<Tensor> {
         (Op::Solve, [a, b]) => Box::pin(solve::solve(m, a, b)),
         (Op::Random(distribution, shape), []) => Box::pin(random::draw(m, *distribution, shape)),
         (Op::Permutation, [x]) => Box::pin(random::permutation(m, x)),
+        (Op::Conv2d { sliding, groups }, [x, weights, bias @ ..]) if bias.len() <= 1 => {
+            Box::pin(window::convolve(m, x, weights, bias.first().copied(), sliding, *groups))
+        }
+        (Op::Pool2d { kind, size, sliding }, [x]) => Box::pin(window::pool(m, *kind, x, *size, sliding)),
+        (Op::BatchNorm { epsilon_bits }, [x, scale, bias, moments @ ..])
+            if matches!(moments.len(), 0 | 2) =>
+        {
+            let epsilon = f64::from_bits(*epsilon_bits);
+            Box::pin(batch_norm::batch_norm(m, x, [scale, bias], moments.try_into().ok(), epsilon))
+        }
         _ => return Err(error!(Value, "the operation does not take {} operands", operands.len())),
     };
     if !m.engine().is_transparent() || matches!(op, Op::View { .. } | Op::Transpose(_)) {

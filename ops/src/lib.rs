@@ -6,6 +6,7 @@
 mod arithmetic;
 mod arrange;
 mod audit;
+mod batch_norm;
 mod compare;
 mod elementwise;
 mod execute;
@@ -18,6 +19,7 @@ mod matmul;
 mod oblivious;
 mod op;
 mod operand;
+mod parts;
 mod power;
 mod public_factor;
 mod random;
@@ -28,8 +30,10 @@ mod solve;
 mod sort;
 mod statistics;
 mod tensor;
+mod window;
 
 pub use execute::{execute, execute_together, work};
 pub use io::{declassify, input, output, save};
-pub use op::{Binary, Distribution, Op, Reduction, Unary};
+pub use op::{Binary, Distribution, Op, Reduction, Sliding, Unary};
+pub use parts::parts;
 pub use tensor::Tensor;

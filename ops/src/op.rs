@@ -90,6 +90,40 @@ pub enum Op {
     Random(Distribution, Vec<usize>),
     /// The operand with its first axis in an order that no party knows.
     Permutation,
+    /// The cross-correlation of images `(batch, channels, height, width)` with weights
+    /// `(filters, channels / groups, height, width)`. A third operand is a bias for each filter.
+    Conv2d {
+        /// How the weights move.
+        sliding: Sliding,
+        /// How many separate sets the channels and the filters fall into.
+        groups: usize,
+    },
+    /// The sum, mean or largest of each window of such images.
+    Pool2d {
+        /// Which.
+        kind: Reduction,
+        /// The height and width of the window.
+        size: [usize; 2],
+        /// How it moves.
+        sliding: Sliding,
+    },
+    /// Normalises the channels along axis 1. The operands are the data, the scale and the bias, and then the mean
+    /// and the variance, unless those of the data are meant.
+    BatchNorm {
+        /// What is added to the variance, as by [`f64::to_bits`].
+        epsilon_bits: u64,
+    },
+}
+
+/// How a window moves over an image: down, then across.
+#[derive(Clone, Copy, Debug, Hash)]
+pub struct Sliding {
+    /// The step between two places of the window.
+    pub stride: [usize; 2],
+    /// The step between two elements of the window.
+    pub dilation: [usize; 2],
+    /// What is added before and after the image.
+    pub padding: [[usize; 2]; 2],
 }
 
 /// An element-wise function of one array, named as in NumPy.
