@@ -460,6 +460,12 @@ typedef uint32_t privpy_distribution;
 #endif // __cplusplus
 
 /**
+ * One client of a deployment. It connects on first use, keeps its connections, and stays usable after any
+ * error. Calls on it take turns. The caller frees it with `privpy_client_free`.
+ */
+typedef struct privpy_client privpy_client;
+
+/**
  * A throw-away deployment on loopback, whose creator plays every client.
  * The caller frees it with `privpy_cluster_free`.
  */
@@ -492,6 +498,13 @@ typedef struct privpy_value privpy_value;
  * `PRIVPY_OK`, or one of `PRIVPY_ERROR_*`. Later releases may add codes.
  */
 typedef int32_t privpy_status;
+
+/**
+ * Gets the bytes done and the bytes in all (0 until they are known), on the calling thread, after each chunk
+ * and about every 100 ms of a wait. It returns non-zero to stop the call with `PRIVPY_ERROR_INTERRUPTED`.
+ * It must not throw or jump out, and can use no client. It may be NULL.
+ */
+typedef int32_t (*privpy_progress)(void *context, uint64_t done, uint64_t total);
 
 /**
  * An array in the clear. It borrows its shape and its data.
@@ -693,6 +706,71 @@ privpy_status privpy_value_permutation(struct privpy_session *session,
 const char *privpy_last_error(void);
 
 /**
+ * Opens a client. The config is read as by `privpy_session_open`, and must set `client` and `key`.
+ */
+privpy_status privpy_client_open(const char *config_path, const char *overrides, struct privpy_client **out);
+
+/**
+ * Connects to every server's store now, and not on first use.
+ */
+privpy_status privpy_client_connect(struct privpy_client *client, privpy_progress progress, void *context);
+
+/**
+ * Splits `array` here and gives each server its parcel, in place of any earlier input of that name.
+ * On success it is on every server's disk. An upload that reaches only some servers never counts.
+ *
+ * `name` is NULL for the client's unnamed input. `columns` has a name for each entry of the last axis, or one
+ * for a vector; `column_count` is 0 for none.
+ */
+privpy_status privpy_client_upload(struct privpy_client *client,
+                                   const char *name,
+                                   const struct privpy_array *array,
+                                   const char *const *columns,
+                                   size_t column_count,
+                                   privpy_progress progress,
+                                   void *context);
+
+/**
+ * Gets a result. One that is for others gives `PRIVPY_ERROR_NOT_FOUND`. Free `*out` with `privpy_plain_free`.
+ */
+privpy_status privpy_client_fetch(struct privpy_client *client,
+                                  const char *name,
+                                  privpy_progress progress,
+                                  void *context,
+                                  struct privpy_plain **out);
+
+/**
+ * A JSON list of the client's inputs and the results that it may fetch, as in `privpy_store_list`.
+ * `complete` is false for one that some server lacks. Free the text with `privpy_text_free`.
+ */
+privpy_status privpy_client_list(struct privpy_client *client,
+                                 privpy_progress progress,
+                                 void *context,
+                                 struct privpy_text **out);
+
+/**
+ * Removes one of the client's inputs (`kind` is "input"; `name` may be NULL), or a result that was revealed
+ * to it alone ("result"), from every server.
+ */
+privpy_status privpy_client_delete(struct privpy_client *client,
+                                   const char *kind,
+                                   const char *name,
+                                   privpy_progress progress,
+                                   void *context);
+
+/**
+ * A JSON object with totals: `connections`, `connect_s` (the seconds spent making them), `sync_s` (the seconds
+ * that uploads waited for the slowest disk), `bytes_sent` and `bytes_received`. Free it with `privpy_text_free`.
+ */
+privpy_status privpy_client_stats(struct privpy_client *client,
+                                  struct privpy_text **out);
+
+/**
+ * Frees a client and closes its connections. NULL and stale handles are ignored.
+ */
+void privpy_client_free(struct privpy_client *client);
+
+/**
  * Writes a key, a store and a config file for each process into `directory`, which must be empty or missing.
  * The config is read as by `privpy_session_open`. The caller starts the processes and removes the directory.
  */
@@ -718,6 +796,16 @@ privpy_status privpy_cluster_provide(struct privpy_cluster *cluster,
                                      const char *client,
                                      const char *name,
                                      const struct privpy_array *array);
+
+/**
+ * `privpy_cluster_provide`, with column names as in `privpy_client_upload`.
+ */
+privpy_status privpy_cluster_provide_table(struct privpy_cluster *cluster,
+                                           const char *client,
+                                           const char *name,
+                                           const struct privpy_array *array,
+                                           const char *const *columns,
+                                           size_t column_count);
 
 /**
  * A JSON list of the results that every party has stored, in the order of revealing, each with `name` and
@@ -752,6 +840,118 @@ privpy_status privpy_dealer_run(const char *config_path,
                                 const char *overrides,
                                 privpy_should_stop should_stop,
                                 void *context);
+
+/**
+ * Writes a new private key, with mode 0600, and its certificate. It never replaces a file.
+ *
+ * `name` goes in the certificate for people to read. `*out` is a JSON object with `fingerprint`, `certificate`
+ * (PEM) and `expires`. Free it with `privpy_text_free`.
+ */
+privpy_status privpy_identity_create(const char *name,
+                                     const char *key_path,
+                                     const char *certificate_path,
+                                     struct privpy_text **out);
+
+/**
+ * A JSON object with the settings, `role` ("local", "server", "dealer" or "client"), `party` and `client`.
+ * Here and below, the config is read as by `privpy_session_open`. Free the text with `privpy_text_free`.
+ */
+privpy_status privpy_config_describe(const char *config_path,
+                                     const char *overrides,
+                                     struct privpy_text **out);
+
+/**
+ * Gives `PRIVPY_ERROR_CONFIG` if the config has `approved_programs` and the program's hash is not among them.
+ * Opening a session checks this too; a launcher calls it before it runs any of a script.
+ */
+privpy_status privpy_program_check(const char *config_path, const char *overrides);
+
+/**
+ * Checks a participant's config, key, certificates and store, and each of its connections.
+ *
+ * It succeeds even if checks fail. `*out` is a JSON object with `ok` and `checks`, a list of `subject`, `status`
+ * ("ok", "skipped", "warning" or "failed") and `detail`. Free it with `privpy_text_free`.
+ * `should_stop` is as in `privpy_dealer_run`.
+ */
+privpy_status privpy_doctor(const char *config_path,
+                            const char *overrides,
+                            privpy_should_stop should_stop,
+                            void *context,
+                            struct privpy_text **out);
+
+/**
+ * Serves a server's store to the clients, until `should_stop(context)` returns non-zero, which is a success.
+ * That is called on the calling thread once the daemon listens, and then every 100 ms. It may be NULL.
+ */
+privpy_status privpy_store_serve(const char *config_path,
+                                 const char *overrides,
+                                 privpy_should_stop should_stop,
+                                 void *context);
+
+/**
+ * A JSON list of all in the config's `store`, read from its directory. Free it with `privpy_text_free`.
+ *
+ * An item has `kind` ("input", "result" or "saved"), `client`, `name`, `to`, `dtype`, `shape`, `columns`, `id`,
+ * `bytes` and `complete`, with null where one does not apply. A file whose header is unusable has the `kind`
+ * "damaged", `path` and `detail`.
+ */
+privpy_status privpy_store_list(const char *config_path,
+                                const char *overrides,
+                                struct privpy_text **out);
+
+/**
+ * Removes an item from the config's `store`. `kind`, `client` and `name` are as `privpy_store_list` gives them.
+ */
+privpy_status privpy_store_delete(const char *config_path,
+                                  const char *overrides,
+                                  const char *kind,
+                                  const char *client,
+                                  const char *name);
+
+/**
+ * The cross-correlation of images `(batch, channels, height, width)` with `weights`
+ * `(filters, channels / groups, height, width)`, plus `bias` `(filters)` unless that is NULL.
+ *
+ * `stride` and `dilation` are `{down, across}`, or NULL for ones. `padding` is `{top, bottom, left, right}`, or
+ * NULL for none. The traffic is that of the result.
+ */
+privpy_status privpy_value_conv2d(struct privpy_session *session,
+                                  const struct privpy_value *x,
+                                  const struct privpy_value *weights,
+                                  const struct privpy_value *bias,
+                                  const size_t *stride,
+                                  const size_t *padding,
+                                  const size_t *dilation,
+                                  size_t groups,
+                                  struct privpy_value **out);
+
+/**
+ * Pools windows of `size`, `{height, width}`. `kind` is `PRIVPY_REDUCTION_SUM`, `_MEAN` or `_MAX`.
+ *
+ * The other arguments are as for `privpy_value_conv2d`, but a NULL `stride` is `size`. Padding counts as zeros,
+ * except that it is never the largest.
+ */
+privpy_status privpy_value_pool2d(struct privpy_session *session,
+                                  uint32_t kind,
+                                  const struct privpy_value *x,
+                                  const size_t *size,
+                                  const size_t *stride,
+                                  const size_t *padding,
+                                  const size_t *dilation,
+                                  struct privpy_value **out);
+
+/**
+ * `(x - mean) * scale / sqrt(variance + epsilon) + bias`, with a vector element for each channel along axis 1.
+ * If `mean` and `variance` are both NULL, they are those of `x`.
+ */
+privpy_status privpy_value_batch_norm(struct privpy_session *session,
+                                      const struct privpy_value *x,
+                                      const struct privpy_value *scale,
+                                      const struct privpy_value *bias,
+                                      const struct privpy_value *mean,
+                                      const struct privpy_value *variance,
+                                      double epsilon,
+                                      struct privpy_value **out);
 
 /**
  * The ABI of the loaded library, to compare with `PRIVPY_ABI_VERSION`.
@@ -978,6 +1178,16 @@ privpy_status privpy_session_provide(struct privpy_session *session,
                                      const struct privpy_array *array);
 
 /**
+ * `privpy_session_provide`, with column names as in `privpy_client_upload`.
+ */
+privpy_status privpy_session_provide_table(struct privpy_session *session,
+                                           const char *client,
+                                           const char *name,
+                                           const struct privpy_array *array,
+                                           const char *const *columns,
+                                           size_t column_count);
+
+/**
  * Points `*out` at the zero-terminated text, which stays valid until `text` is freed.
  */
 privpy_status privpy_text_view(const struct privpy_text *text, const char **out);
@@ -1016,12 +1226,32 @@ privpy_status privpy_value_constant(struct privpy_session *session,
 privpy_status privpy_value_info(const struct privpy_value *value, struct privpy_info *out);
 
 /**
+ * A JSON list of the column names that an input's owner gave, or null. Only a value from `privpy_value_input`
+ * has any. Free the text with `privpy_text_free`.
+ */
+privpy_status privpy_value_columns(const struct privpy_value *value, struct privpy_text **out);
+
+/**
+ * Keeps shares of a value under `name`, in place of any earlier ones, at every party or at none.
+ * They are on disk when it returns, unless the session is local and its config has no `store`.
+ */
+privpy_status privpy_value_save(struct privpy_session *session,
+                                const struct privpy_value *value,
+                                const char *name);
+
+/**
+ * The value that this run or an earlier one saved under `name`.
+ */
+privpy_status privpy_value_load(struct privpy_session *session, const char *name, struct privpy_value **out);
+
+/**
  * Frees a value, from any thread, without waiting for a running call. NULL and stale handles are ignored.
  */
 void privpy_value_free(struct privpy_value *value);
 
 /**
- * Sends a value to the `to_count` receivers named in `to`, or to every receiver if `to_count` is 0.
+ * Sends a value to the `to_count` receivers named in `to`, or if that is 0 to all whom the deployment allows it.
+ * A receiver that the deployment does not allow gives `PRIVPY_ERROR_CONFIG`, before anything is computed.
  *
  * In a local session `*out` is the value; free it with `privpy_plain_free`. A deployed party learns nothing:
  * `*out` is NULL, and its parcel is in its store under `name`, or under the next `result-N` if that is NULL.

@@ -48,6 +48,12 @@ inline const char *text(const std::string &text) {
 
 inline const char *text_or_null(const std::string &given) { return given.empty() ? nullptr : text(given); }
 
+inline std::vector<const char *> texts(const std::vector<std::string> &given) {
+    std::vector<const char *> all;
+    for (const std::string &each : given) all.push_back(text(each));
+    return all;
+}
+
 /// Calls `function(arguments..., &text)`, copies the text and frees it.
 template <class Function, class... Arguments>
 std::string json_of(Function function, Arguments... arguments) {
@@ -67,6 +73,25 @@ inline std::string engines() { return detail::json_of(privpy_engine_list); }
 /// Serves one session as a deployment's dealer, which must be trusted.
 inline void run_dealer(const std::string &config_path = "", const std::string &overrides = "") {
     check(privpy_dealer_run(detail::text_or_null(config_path), detail::text(overrides), nullptr, nullptr));
+}
+
+/// Writes a new key and its certificate, and describes the certificate as JSON. It never replaces a file.
+inline std::string create_identity(const std::string &name, const std::string &key_path,
+                                   const std::string &certificate_path) {
+    return detail::json_of(privpy_identity_create, detail::text(name), detail::text(key_path),
+                           detail::text(certificate_path));
+}
+
+/// Checks a participant's set-up and connections, and reports as JSON.
+inline std::string doctor(const std::string &config_path = "", const std::string &overrides = "") {
+    return detail::json_of(privpy_doctor, detail::text_or_null(config_path), detail::text(overrides), nullptr,
+                           nullptr);
+}
+
+/// Serves a server's store to the clients until `should_stop(context)` returns non-zero.
+inline void serve_store(const std::string &config_path = "", const std::string &overrides = "",
+                        privpy_should_stop should_stop = nullptr, void *context = nullptr) {
+    check(privpy_store_serve(detail::text_or_null(config_path), detail::text(overrides), should_stop, context));
 }
 
 /// An array in the clear, in row-major order. Its dtype follows from the C++ type of its elements.
@@ -186,10 +211,15 @@ public:
         return Shape(facts.shape, facts.shape + facts.ndim);
     }
 
-    /// Sends the value to receivers: all, if `to` is empty. A deployed party gets nothing back.
+    /// An input's column names as a JSON list, or `null`.
+    std::string columns() const { return detail::json_of(privpy_value_columns, handle()); }
+
+    /// Keeps its shares for `Session::load`.
+    void save(const std::string &name) const { check(privpy_value_save(session_, handle(), detail::text(name))); }
+
+    /// Sends the value to receivers: all who are allowed it, if `to` is empty. A deployed party gets nothing.
     std::optional<Plain> reveal(const std::vector<std::string> &to = {}, const std::string &name = "") const {
-        std::vector<const char *> receivers;
-        for (const std::string &receiver : to) receivers.push_back(detail::text(receiver));
+        const auto receivers = detail::texts(to);
         privpy_plain *plain = nullptr;
         check(privpy_value_reveal(session_, handle(), receivers.data(), receivers.size(),
                                   detail::text_or_null(name), &plain));
@@ -316,10 +346,13 @@ public:
     }
 
     /// An empty `name` means the client's unnamed input.
-    void provide(const std::string &client, const std::string &name, const Plain &plain) {
+    void provide(const std::string &client, const std::string &name, const Plain &plain,
+                 const std::vector<std::string> &columns = {}) {
         const privpy_array array = plain.array();
-        check(privpy_session_provide(handle(), detail::text(client), detail::text_or_null(name), &array));
+        check(privpy_session_provide_table(handle(), detail::text(client), detail::text_or_null(name), &array,
+                                           detail::texts(columns).data(), columns.size()));
     }
+    Value load(const std::string &name) { return Value::make(handle(), privpy_value_load, detail::text(name)); }
     Value input(const std::string &client, const std::string &name = "") {
         return Value::make(handle(), privpy_value_input, detail::text(client), detail::text_or_null(name));
     }
@@ -336,6 +369,40 @@ private:
         void operator()(privpy_session *session) const noexcept { privpy_session_close(session); }
     };
     std::unique_ptr<privpy_session, Closer> handle_;
+};
+
+/// A data owner or a result receiver of a deployment. An empty `name` means its unnamed input.
+class Client {
+public:
+    explicit Client(const std::string &config_path = "", const std::string &overrides = "") {
+        privpy_client *handle = nullptr;
+        check(privpy_client_open(detail::text_or_null(config_path), detail::text(overrides), &handle));
+        handle_.reset(handle);
+    }
+
+    privpy_client *handle() const noexcept { return handle_.get(); }
+
+    void upload(const std::string &name, const Plain &plain, const std::vector<std::string> &columns = {}) {
+        const privpy_array array = plain.array();
+        check(privpy_client_upload(handle(), detail::text_or_null(name), &array, detail::texts(columns).data(),
+                                   columns.size(), nullptr, nullptr));
+    }
+    Plain fetch(const std::string &name) {
+        privpy_plain *plain = nullptr;
+        check(privpy_client_fetch(handle(), detail::text(name), nullptr, nullptr, &plain));
+        return Plain::adopt(plain);
+    }
+    /// Its inputs and results, as JSON.
+    std::string list() { return detail::json_of(privpy_client_list, handle(), nullptr, nullptr); }
+    /// `kind` is "input" or "result".
+    void remove(const std::string &kind, const std::string &name = "") {
+        check(privpy_client_delete(handle(), detail::text(kind), detail::text_or_null(name), nullptr, nullptr));
+    }
+    /// The cost so far, as JSON.
+    std::string stats() const { return detail::json_of(privpy_client_stats, handle()); }
+
+private:
+    std::unique_ptr<privpy_client, void (*)(privpy_client *)> handle_{nullptr, privpy_client_free};
 };
 
 /// `kind` is one of `PRIVPY_UNARY_*`.

@@ -1,8 +1,8 @@
 //! Throw-away deployments on loopback.
 
 use std::ffi::c_char;
+use std::ptr;
 
-use privpy_core::error;
 use privpy_runtime::Cluster;
 use serde_json::json;
 
@@ -31,8 +31,7 @@ pub unsafe extern "C" fn privpy_cluster_create(
     // SAFETY: by the contract of all exported functions.
     guard(|| unsafe {
         let (out, config) = (Out::new(out)?, memory::config(config_path, overrides)?);
-        let directory = memory::optional_path("the directory", directory)?
-            .ok_or_else(|| error!(NullPointer, "the directory is NULL"))?;
+        let directory = memory::path("the directory", directory)?;
         out.set(CLUSTERS.insert(Cluster::create(config, directory)?));
         Ok(())
     })
@@ -67,11 +66,30 @@ pub unsafe extern "C" fn privpy_cluster_provide(
     name: *const c_char,
     array: *const privpy_array,
 ) -> privpy_status {
+    // SAFETY: by the contract of all exported functions.
+    unsafe { privpy_cluster_provide_table(cluster, client, name, array, ptr::null(), 0) }
+}
+
+/// `privpy_cluster_provide`, with column names as in `privpy_client_upload`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_cluster_provide_table(
+    cluster: *mut privpy_cluster,
+    client: *const c_char,
+    name: *const c_char,
+    array: *const privpy_array,
+    columns: *const *const c_char,
+    column_count: usize,
+) -> privpy_status {
     guard(|| {
         // SAFETY: by the contract of all exported functions.
-        let ((client, name), plain) =
-            unsafe { (memory::input_name(client, name)?, privpy_array::read(array)?) };
-        CLUSTERS.get(cluster)?.provide(client, name, &plain)
+        let ((client, name), plain, columns) = unsafe {
+            (
+                memory::input_name(client, name)?,
+                privpy_array::read(array)?,
+                memory::columns(columns, column_count)?,
+            )
+        };
+        CLUSTERS.get(cluster)?.provide_table(client, name, &plain, columns)
     })
 }
 

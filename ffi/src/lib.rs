@@ -6,9 +6,12 @@
 
 mod algorithms;
 mod boundary;
+mod client;
 mod cluster;
 mod dealer;
+mod deployment;
 mod handles;
+mod layers;
 mod library;
 mod memory;
 mod operations;

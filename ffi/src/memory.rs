@@ -5,8 +5,8 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::{ptr, slice};
 
-use privpy_core::{Result, ensure, error};
-use privpy_runtime::{Config, MAX_CONFIG_BYTES, MAX_NAME_BYTES};
+use privpy_core::{Error, Result, ensure, error};
+use privpy_runtime::{Config, MAX_COLUMN_BYTES, MAX_COLUMNS, MAX_CONFIG_BYTES, MAX_NAME_BYTES};
 
 const MAX_PATH_BYTES: usize = 4096;
 
@@ -77,7 +77,7 @@ pub(crate) unsafe fn optional_name<'a>(what: &str, text: *const c_char) -> Resul
 
 pub(crate) unsafe fn name<'a>(what: &str, text: *const c_char) -> Result<&'a str> {
     // SAFETY: the contract is the same.
-    unsafe { optional_name(what, text) }?.ok_or_else(|| error!(NullPointer, "{what} is NULL"))
+    unsafe { optional_name(what, text) }?.ok_or_else(|| is_null(what))
 }
 
 /// The client and the name of an input.
@@ -89,7 +89,23 @@ pub(crate) unsafe fn input_name<'a>(
     unsafe { Ok((name("the name of the client", client)?, optional_name("the name of the input", input)?)) }
 }
 
-pub(crate) unsafe fn optional_path<'a>(what: &str, text: *const c_char) -> Result<Option<&'a Path>> {
+/// Column names; none if `count` is 0.
+pub(crate) unsafe fn columns(names: *const *const c_char, count: usize) -> Result<Option<Vec<String>>> {
+    let what = "the name of a column";
+    // SAFETY: the contract is the same, and that of `list`.
+    let name =
+        |text| unsafe { utf8(what, text, MAX_COLUMN_BYTES) }?.map(Into::into).ok_or_else(|| is_null(what));
+    // SAFETY: as above.
+    let names = unsafe { list("the list of columns", names, count, MAX_COLUMNS) }?;
+    (count > 0).then(|| names.into_iter().map(name).collect()).transpose()
+}
+
+pub(crate) unsafe fn path<'a>(what: &str, text: *const c_char) -> Result<&'a Path> {
+    // SAFETY: the contract is the same.
+    unsafe { optional_path(what, text) }?.ok_or_else(|| is_null(what))
+}
+
+unsafe fn optional_path<'a>(what: &str, text: *const c_char) -> Result<Option<&'a Path>> {
     // SAFETY: the contract is the same.
     Ok(unsafe { bytes(what, text, MAX_PATH_BYTES) }?.map(|bytes| Path::new(OsStr::from_bytes(bytes))))
 }
@@ -100,6 +116,10 @@ pub(crate) unsafe fn config(path: *const c_char, overrides: *const c_char) -> Re
         (optional_path("the config path", path)?, utf8("the text of overrides", overrides, MAX_CONFIG_BYTES)?)
     };
     Config::load(path, overrides.unwrap_or_default())
+}
+
+fn is_null(what: &str) -> Error {
+    error!(NullPointer, "{what} is NULL")
 }
 
 /// The variant of an enum that the caller's number stands for.

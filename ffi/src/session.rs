@@ -130,11 +130,30 @@ pub unsafe extern "C" fn privpy_session_provide(
     name: *const c_char,
     array: *const privpy_array,
 ) -> privpy_status {
+    // SAFETY: by the contract of all exported functions.
+    unsafe { privpy_session_provide_table(session, client, name, array, ptr::null(), 0) }
+}
+
+/// `privpy_session_provide`, with column names as in `privpy_client_upload`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_session_provide_table(
+    session: *mut privpy_session,
+    client: *const c_char,
+    name: *const c_char,
+    array: *const privpy_array,
+    columns: *const *const c_char,
+    column_count: usize,
+) -> privpy_status {
     guard(|| {
         // SAFETY: by the contract of all exported functions.
-        let ((client, name), plain) =
-            unsafe { (memory::input_name(client, name)?, privpy_array::read(array)?) };
-        with_session(session, |session| session.provide(client, name, &plain))
+        let ((client, name), plain, columns) = unsafe {
+            (
+                memory::input_name(client, name)?,
+                privpy_array::read(array)?,
+                memory::columns(columns, column_count)?,
+            )
+        };
+        with_session(session, |session| session.provide_table(client, name, &plain, columns))
     })
 }
 

@@ -12,6 +12,7 @@ use crate::memory::{self, Out};
 use crate::plain::{PLAINS, privpy_plain};
 use crate::session::{privpy_session, with_session};
 use crate::structs::{SizedOut, privpy_array, privpy_info};
+use crate::text::{privpy_text, return_json};
 
 /// A secret array, or a public constant, of one session.
 /// The caller frees it with `privpy_value_free`, or leaves that to `privpy_session_close`.
@@ -72,13 +73,53 @@ pub unsafe extern "C" fn privpy_value_info(
     })
 }
 
+/// A JSON list of the column names that an input's owner gave, or null. Only a value from `privpy_value_input`
+/// has any. Free the text with `privpy_text_free`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_value_columns(
+    value: *const privpy_value,
+    out: *mut *mut privpy_text,
+) -> privpy_status {
+    // SAFETY: by the contract of all exported functions.
+    unsafe { return_json(out, || Ok(serde_json::json!(VALUES.get(value)?.columns()))) }
+}
+
+/// Keeps shares of a value under `name`, in place of any earlier ones, at every party or at none.
+/// They are on disk when it returns, unless the session is local and its config has no `store`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_value_save(
+    session: *mut privpy_session,
+    value: *const privpy_value,
+    name: *const c_char,
+) -> privpy_status {
+    guard(|| {
+        // SAFETY: by the contract of all exported functions.
+        let name = unsafe { memory::name("the name of the saved value", name) }?;
+        with_session(session, |session| session.save(name, &*VALUES.get(value)?))
+    })
+}
+
+/// The value that this run or an earlier one saved under `name`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_value_load(
+    session: *mut privpy_session,
+    name: *const c_char,
+    out: *mut *mut privpy_value,
+) -> privpy_status {
+    // SAFETY: by the contract of all exported functions.
+    unsafe {
+        return_value(session, out, |session| session.load(memory::name("the name of the saved value", name)?))
+    }
+}
+
 /// Frees a value, from any thread, without waiting for a running call. NULL and stale handles are ignored.
 #[unsafe(no_mangle)]
 pub extern "C" fn privpy_value_free(value: *mut privpy_value) {
     VALUES.remove(value);
 }
 
-/// Sends a value to the `to_count` receivers named in `to`, or to every receiver if `to_count` is 0.
+/// Sends a value to the `to_count` receivers named in `to`, or if that is 0 to all whom the deployment allows it.
+/// A receiver that the deployment does not allow gives `PRIVPY_ERROR_CONFIG`, before anything is computed.
 ///
 /// In a local session `*out` is the value; free it with `privpy_plain_free`. A deployed party learns nothing:
 /// `*out` is NULL, and its parcel is in its store under `name`, or under the next `result-N` if that is NULL.

@@ -1,6 +1,7 @@
 //! A throw-away deployment on loopback, whose creator plays every client.
 
 use std::net::{Ipv4Addr, SocketAddr};
+use std::os::unix::fs::symlink;
 use std::path::{self, Path, PathBuf};
 use std::{fs, io};
 
@@ -10,11 +11,11 @@ use serde::Serialize;
 use socket2::{Domain, Socket, Type};
 use toml::{Table, toml};
 
-use crate::client::Split;
 use crate::config::{DEALER, check_deployable, label_of};
-use crate::store::format::Item;
-use crate::store::{Revealed, Store, files, id_from};
-use crate::{Config, InputName, Stats, names};
+use crate::split::{Split, different_results};
+use crate::store::format::{Header, Item};
+use crate::store::{LASTING_FOLDERS, Place, Revealed, Store, files, id_from};
+use crate::{Config, InputName, Stats};
 
 /// Keys, stores and config files for a process for each party and the dealer. The creator starts the processes, and removes
 /// the directory afterwards.
@@ -48,7 +49,7 @@ impl Cluster {
         let config = Config { uses_tls: true, ..config };
         let directory = empty_directory(directory)?;
         let (mut processes, mut stores, mut reserved, mut servers) = (vec![], vec![], vec![], vec![]);
-        let parties = config.settings.parties;
+        let (parties, lasting) = (config.settings.parties, Store::all_of(&config)?);
         for endpoint in 0..parties + usize::from(!config.assistants().is_empty()) {
             let (label, runs_program) = (label_of(endpoint, parties), endpoint < parties);
             let home = directory.join(if runs_program { format!("party-{endpoint}") } else { DEALER.into() });
@@ -64,8 +65,11 @@ impl Cluster {
             servers.push(toml! { address = address certificate = certificate });
 
             let (own_file, number) = (home.join("config.toml"), endpoint as i64);
-            let mut own = toml! { deployment = "../deployment.toml" key = "key.pem" };
+            let mut own = toml! { deployment = "../deployment.toml" key = "key.pem" log_level = "warning" };
             if runs_program {
+                lasting
+                    .get(endpoint)
+                    .map_or(Ok(()), |store| share_saved_values(store, &home.join("store")))?;
                 stores.push(Store::open(&home.join("store"), endpoint, &config)?);
                 own.extend(toml! { party = number store = "store" });
             } else {
@@ -77,6 +81,8 @@ impl Cluster {
         }
         let mut public = config.to_table()?;
         public.extend(servers.split_off(parties).pop().map(|dealer| (DEALER.into(), dealer.into())));
+        // One user starts them all, and may give each party another build.
+        public.insert("program_name".into(), "cluster".into());
         public.insert("servers".into(), servers.into());
         write_table(&directory.join("deployment.toml"), &public)?;
         Ok(Self { config, processes, stores, _reserved_ports: reserved })
@@ -94,11 +100,23 @@ impl Cluster {
 
     /// Plays a data owner: splits `plain`, and puts one parcel into each party's store.
     pub fn provide(&self, client: &str, name: Option<&str>, plain: &Plain) -> Result<()> {
+        self.provide_table(client, name, plain, None)
+    }
+
+    /// [`Cluster::provide`], with a name for each entry of the last axis.
+    pub fn provide_table(
+        &self,
+        client: &str,
+        name: Option<&str>,
+        plain: &Plain,
+        columns: Option<Vec<String>>,
+    ) -> Result<()> {
         let name = InputName::new(client, name)?;
-        let Split { dtype, shape, parcels } = Split::of_input(&name, plain, &self.config)?;
+        let split = Split::of_input(&name, plain, columns, &self.config)?;
         let id = id_from(&[&*prg::fresh_key()?]);
-        (self.stores.iter().zip(&parcels))
-            .try_for_each(|(store, parcel)| store.put(Item::Input(name.clone()), &id, dtype, &shape, parcel))
+        self.stores.iter().zip(&split.parcels).enumerate().try_for_each(|(party, (store, parcel))| {
+            store.put(&split.header(&self.config, party, Item::Input(name.clone()), &id), parcel)
+        })
     }
 
     /// The results that every party has stored, in the order of revealing.
@@ -113,16 +131,14 @@ impl Cluster {
 
     /// Plays a receiver: combines the parties' parcels of a result.
     pub fn fetch(&self, name: &str) -> Result<Plain> {
-        names::check_name("a result", name)?;
-        let found = self.stores.iter().map(|store| store.result(name));
-        let (headers, parcels): (Vec<_>, Vec<_>) = found.collect::<Result<_>>()?;
-        let first = &headers[0];
-        ensure!(
-            headers.iter().all(|it| (&it.id, it.dtype, &it.shape) == (&first.id, first.dtype, &first.shape)),
-            Storage,
-            "the parties hold parts of different results named {name:?}; run the program again"
-        );
-        Split { dtype: first.dtype, shape: first.shape.clone(), parcels }.into_plain(&self.config)
+        let place = Place::new("result", None, Some(name))?;
+        let headers = self.stores.iter().map(|store| store.peek(&place)).collect::<Result<Vec<_>>>()?;
+        let newest = headers.iter().flatten().map(Header::version).max();
+        let newest = newest.ok_or_else(|| self.stores[0].absence(&place))?;
+        let read =
+            |store: &Store| store.read_version(&place, newest)?.ok_or_else(|| different_results(&place));
+        Split::of_result(&place, self.stores.iter().map(read).collect::<Result<_>>()?)?
+            .into_plain(&self.config)
     }
 
     /// The cost of the last session that the parties closed.
@@ -131,6 +147,15 @@ impl Cluster {
         let rounds = costs.iter().map(|cost| cost.rounds).max().unwrap_or(0);
         Ok(Stats { rounds, bytes_sent: costs.iter().map(|cost| cost.bytes_sent).collect() })
     }
+}
+
+/// Lets a party's throw-away store in `directory` keep its saved values in `lasting`.
+fn share_saved_values(lasting: &Store, directory: &Path) -> Result<()> {
+    files::create_directory(directory)?;
+    LASTING_FOLDERS.iter().try_for_each(|folder| {
+        symlink(lasting.directory().join(folder), directory.join(folder))
+            .map_err(|cause| files::cannot_write(directory, &cause))
+    })
 }
 
 fn empty_directory(directory: &Path) -> Result<PathBuf> {

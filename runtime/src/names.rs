@@ -3,6 +3,7 @@
 use std::fmt;
 
 use itertools::Itertools;
+use privpy_core::plain::show_shape;
 use privpy_core::{Error, Result, ensure, error};
 use serde::{Deserialize, Serialize};
 
@@ -11,6 +12,13 @@ pub const MAX_NAME_BYTES: usize = 128;
 /// The most receivers that one result can name.
 pub const MAX_RECEIVERS: usize = 1024;
 
+/// The most column names of one input.
+pub const MAX_COLUMNS: usize = 1 << 17;
+/// The longest name of a column, in bytes of UTF-8.
+pub const MAX_COLUMN_BYTES: usize = 1024;
+
+/// The most that the column names take up in a header.
+const MAX_ALL_COLUMNS_BYTES: usize = 512 << 10;
 const NUMBERED_PREFIX: &str = "result-";
 /// How many names an error lists.
 const LISTED: usize = 12;
@@ -79,6 +87,34 @@ pub(crate) fn receivers(to: &[&str]) -> Result<Vec<String>> {
     ensure!(to.len() <= MAX_RECEIVERS, Limit, "a result has at most {MAX_RECEIVERS} receivers");
     to.iter().try_for_each(|receiver| check_name("a receiver", receiver))?;
     Ok(to.iter().sorted().dedup().map(|&receiver| receiver.into()).collect())
+}
+
+/// Checks that there is a name for each entry of the last axis, or one for a vector.
+pub(crate) fn check_columns(columns: &[String], shape: &[usize]) -> Result<()> {
+    ensure!(
+        shape.last() == Some(&columns.len()) || (shape.len(), columns.len()) == (1, 1),
+        Value,
+        "{} column names do not fit the shape {}; give one for each entry of the last axis",
+        columns.len(),
+        show_shape(shape)
+    );
+    ensure!(
+        columns.iter().all(|name| name.len() <= MAX_COLUMN_BYTES)
+            && serde_json::json!(columns).to_string().len() <= MAX_ALL_COLUMNS_BYTES,
+        Limit,
+        "the column names are too long; use at most {MAX_COLUMN_BYTES} bytes each and {MAX_ALL_COLUMNS_BYTES} in all"
+    );
+    Ok(())
+}
+
+/// The error for a saved value that is not among `present`.
+pub(crate) fn not_saved<'a>(name: &str, present: impl ExactSizeIterator<Item = &'a String>) -> Error {
+    let present = list(present.map(|name| format!("{name:?}")));
+    error!(NotFound, "there is no saved value {name:?}; save it first. Saved values present: {present}")
+}
+
+pub(crate) fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 /// The first few names, for an error.

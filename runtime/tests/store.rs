@@ -7,6 +7,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use privpy_core::{DType, ErrorKind, Parcel, Words};
+use privpy_kernels::{W64, Word};
 use privpy_runtime::store::Store;
 use privpy_runtime::store::format::{self, Item};
 use privpy_runtime::{Config, InputName};
@@ -36,7 +37,7 @@ fn open(directory: &Path, party: usize, config: &str) -> Store {
 
 fn put(store: &Store, name: &InputName, id: &str) {
     let parcel = Parcel::Words(Words::from(vec![1, 2]));
-    store.put(Item::Input(name.clone()), id, DType::Integer, &[], &parcel).unwrap();
+    store.put(&store.header(Item::Input(name.clone()), id, DType::Integer, &[]), &parcel).unwrap();
 }
 
 fn files_under(directory: &Path) -> Vec<PathBuf> {
@@ -136,4 +137,25 @@ fn a_file_for_another_party_or_name_or_precision_is_refused() {
     fs::write(path("bob\0"), "").unwrap();
     assert_refused(store.input(&bob), ErrorKind::Storage, "not a PrivPy share file");
     assert_eq!(store.input(&alice).unwrap().0.id, "id");
+}
+
+/// The two parties' files of one upload, laid out from `docs/formats.md`. They must never change.
+#[test]
+fn the_committed_files_of_format_1_still_give_their_array() {
+    let files: [&[u8]; 2] =
+        [include_bytes!("fixtures/format-1-seed.share"), include_bytes!("fixtures/format-1-words.share")];
+    let (headers, parcels): (Vec<_>, Vec<_>) = files.iter().map(|file| format::parse(file).unwrap()).unzip();
+    for (party, header) in headers.iter().enumerate() {
+        assert_eq!(
+            (header.party, header.parties, header.generation, &header.shape[..]),
+            (party, 2, 3, &[1, 2][..])
+        );
+        assert_eq!(
+            (&header.item, &header.id[..]),
+            (&Item::Input(input("alice", Some("table"))), &"5a".repeat(16)[..])
+        );
+        assert_eq!(header.columns, Some(vec!["age".into(), "größe".into()]));
+    }
+    let sum = Parcel::combine::<W64>(&parcels, 2).unwrap();
+    assert_eq!([0, 1].map(|index| sum[index].to_signed(64) as f64 / 65_536.0), [41.5, -1.75]);
 }

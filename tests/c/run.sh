@@ -113,6 +113,12 @@ for backend in privpy4 aby3 spdz; do
     suite "deployed parties in C and C++ on $backend" $checker $tls \
         "$work/deployed" "$work/cluster-$backend" "backend = '$backend'" "$work/score-c" "$work/score-cpp"
 done
+build examples/c/client.c client-c "$shared"
+build examples/cpp/client.cpp client-cpp "$shared"
+build tests/c/clients.c clients "$sanitiser $shared"
+suite "clients.c with the C client, under ${valgrind:-AddressSanitizer}" \
+    $checker ${valgrind:+--undef-value-errors=no} "$work/clients" "$work/with-c" "$work/client-c"
+suite "clients.c with the C++ client" "$work/clients" "$work/with-cpp" "$work/client-cpp"
 
 echo "$passed passed, $failed failed"
 [ "$failed" -eq 0 ]

@@ -134,6 +134,19 @@ static void errors(Session &session) {
     CHECK(reals(x * x) == (Reals{1, 4}));
 }
 
+static void keeping(Session &session) {
+    session.provide("alice", "table", Plain(Reals{40, 0.5}, {1, 2}), {"age", "dose"});
+    const Value table = session.input("alice", "table");
+    CHECK(table.columns() == R"(["age","dose"])" && (table + 1).columns() == "null");
+    table.save("kept");
+    CHECK(reals(session.load("kept")) == (Reals{40, 0.5}));
+    THROWS(NOT_FOUND, session.load("lost"));
+    THROWS(CONFIG, privpy::Client());
+    THROWS(CONFIG, privpy::serve_store());
+    THROWS(VALUE, privpy::create_identity("", "unwritten.key", "unwritten.pem"));
+    CHECK(privpy::doctor().find("it lists no [[servers]]") != std::string::npos);
+}
+
 static void lifetimes() {
     Session first;
     const Value x = first.share(2.5);
@@ -153,6 +166,7 @@ int main() {
     algorithms(session);
     engines();
     errors(session);
+    keeping(session);
     lifetimes();
     return report();
 }

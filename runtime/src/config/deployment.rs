@@ -1,45 +1,85 @@
-//! The servers and the dealer of a deployment, and which of them this process is.
+//! The participants of a deployment, and which of them this process is.
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use privpy_core::{Result, ensure, error};
 use privpy_transport::{Certificate, Identity, Listener, Peer, TlsMesh};
 use zeroize::Zeroizing;
 
+use super::clients::Clients;
 use super::fields::Fields;
 use super::source::is_pem;
+use crate::names;
+use crate::program::{ProgramHash, parse_hash};
 
-/// The keys that each server sets for itself.
-pub const OWN_KEYS: [&str; 5] = ["party", "key", "store", "connect_timeout_s", "peer_timeout_s"];
+/// The keys that each participant sets for itself.
+pub const OWN_KEYS: [&str; 9] = [
+    "party",
+    "client",
+    "key",
+    "store",
+    "connect_timeout_s",
+    "peer_timeout_s",
+    "approved_programs",
+    "max_upload_bytes",
+    "max_connections",
+];
+/// The keys of the public file that only a deployment has.
+pub const PUBLIC_KEYS: [&str; 4] = ["servers", DEALER, "clients", "program_name"];
 
 /// The name of the one assistant that a deployment can have, and of its table.
 pub const DEALER: &str = "dealer";
 
-const SERVER_KEYS: [&str; 3] = ["address", "listen", "certificate"];
+const SERVER_KEYS: [&str; 5] = ["address", "listen", "certificate", "store_address", "store_listen"];
+const DEALER_KEYS: &[&str] = SERVER_KEYS.split_at(3).0;
 const TIMEOUT_SECONDS: std::ops::RangeInclusive<f64> = 0.1..=86_400.0;
 const MAX_KEY_BYTES: usize = 1 << 14;
+const DEFAULT_MAX_UPLOAD_BYTES: u64 = 8 << 30;
+/// Each may also have a file open, and many systems allow a process 1,024.
+const DEFAULT_MAX_CONNECTIONS: u64 = 256;
 
 #[derive(Clone, Debug)]
 pub struct Deployment {
     pub servers: Vec<Server>,
     dealer: Option<Server>,
-    /// This process's place among the servers, or the one after them for the dealer.
-    pub endpoint: usize,
-    /// The dealer has none.
-    pub store: Option<PathBuf>,
-    key: PathBuf,
+    /// Without a list, nothing is checked against it and no store is served.
+    pub clients: Option<Arc<Clients>>,
+    /// Stands for the program's hash in the handshake.
+    pub program_name: Option<String>,
+    pub seat: Seat,
+    pub key: PathBuf,
+    pub approved_programs: Option<Vec<ProgramHash>>,
+    pub max_upload_bytes: u64,
+    pub max_connections: u64,
     connect_timeout: Duration,
-    peer_timeout: Duration,
+    pub peer_timeout: Duration,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+/// Which participant a process is.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Seat {
+    Party(usize),
+    Dealer,
+    Client(String),
+}
+
+#[derive(Clone, Debug)]
 pub struct Server {
-    address: String,
-    listen: String,
-    certificate: Certificate,
+    pub program: Port,
+    pub store: Option<Port>,
+    pub certificate: Certificate,
+}
+
+/// Where others reach a service, and what it binds.
+#[derive(Clone, Debug)]
+pub struct Port {
+    pub address: String,
+    pub listen: String,
 }
 
 impl Deployment {
@@ -47,30 +87,32 @@ impl Deployment {
     pub fn from_fields(fields: &Fields) -> Result<Option<Self>> {
         let Some(servers) = fields.tables("servers", &SERVER_KEYS)? else { return Ok(None) };
         let servers = servers.iter().map(Server::from_fields).collect::<Result<Vec<_>>>()?;
-        let dealer = fields.table(DEALER, &SERVER_KEYS)?.as_ref().map(Server::from_fields).transpose()?;
+        let dealer = fields.table(DEALER, DEALER_KEYS)?.as_ref().map(Server::from_fields).transpose()?;
         dealer.as_ref().map_or(Ok(()), |dealer| dealer.check_is_none_of(&servers))?;
-        let path =
-            |key, meaning| fields.text(key)?.map(PathBuf::from).ok_or_else(|| fields.missing(key, meaning));
-        let (endpoint, store) = if matches!(fields.text("party"), Ok(Some(DEALER))) {
-            ensure!(dealer.is_some(), Config, "party is \"dealer\", but the deployment has no [dealer]");
-            ensure!(fields.text("store")?.is_none(), Config, "a dealer holds no shares; remove store");
-            (servers.len(), None)
-        } else {
-            let party: usize = (fields.count("party")?)
-                .ok_or_else(|| fields.missing("party", "this server's place in [[servers]], from 0"))?;
-            let count = servers.len();
-            ensure!(party < count, Config, "party is {party}, but {count} servers are listed; count from 0");
-            (party, Some(path("store", "the directory for this server's shares")?))
-        };
-        Ok(Some(Self {
+        let seat = Seat::from_fields(fields, servers.len(), dealer.is_some())?;
+        let program_name = fields.text("program_name")?;
+        if let Some(name) = program_name {
+            names::check_name("the program", name).map_err(|cause| error!(Config, "{cause}"))?;
+        }
+        let hashes =
+            |texts: Vec<_>| texts.into_iter().map(|it| parse_hash("approved_programs", it)).collect();
+        let key =
+            fields.text("key")?.ok_or_else(|| fields.missing("key", "the file with your private key"))?;
+        let deployment = Self {
             servers,
             dealer,
-            endpoint,
-            store,
-            key: path("key", "the file with this server's private key")?,
+            clients: Clients::from_fields(fields, fields.text("client")?)?.map(Arc::new),
+            program_name: program_name.map(Into::into),
+            seat,
+            key: key.into(),
+            approved_programs: fields.texts("approved_programs")?.map(hashes).transpose()?,
+            max_upload_bytes: limit(fields, "max_upload_bytes", DEFAULT_MAX_UPLOAD_BYTES)?,
+            max_connections: limit(fields, "max_connections", DEFAULT_MAX_CONNECTIONS)?,
             connect_timeout: timeout(fields, "connect_timeout_s", TlsMesh::DEFAULT_CONNECT_TIMEOUT)?,
             peer_timeout: timeout(fields, "peer_timeout_s", TlsMesh::DEFAULT_PEER_TIMEOUT)?,
-        }))
+        };
+        deployment.own_certificate()?;
+        deployment.check_clients_are_distinct().map(|()| Some(deployment))
     }
 
     /// Checks that it lists exactly the assistants that the engine needs.
@@ -90,45 +132,155 @@ impl Deployment {
         }
     }
 
+    /// The list of clients, which a store cannot be served or used without.
+    pub fn listed_clients(&self) -> Result<&Clients> {
+        self.clients.as_deref().ok_or_else(|| {
+            error!(Config, "the deployment lists no clients; add [[clients]] with each name and certificate")
+        })
+    }
+
+    /// This process's place among the servers, or the one after them for the dealer.
+    pub fn endpoint(&self) -> Option<usize> {
+        match self.seat {
+            Seat::Party(party) => Some(party),
+            Seat::Dealer => Some(self.servers.len()),
+            Seat::Client(_) => None,
+        }
+    }
+
+    /// The servers, and then the dealer.
+    pub fn endpoints(&self) -> impl Iterator<Item = &Server> {
+        self.servers.iter().chain(&self.dealer)
+    }
+
+    /// The [endpoints](Self::endpoints), at the addresses of their programs.
+    pub fn peers(&self) -> Vec<Peer> {
+        let peer = |(endpoint, server): (_, &Server)| Peer {
+            label: label_of(endpoint, self.servers.len()),
+            address: server.program.address.clone(),
+            certificate: server.certificate.clone(),
+        };
+        self.endpoints().enumerate().map(peer).collect()
+    }
+
+    /// The port of a party's store daemon.
+    pub fn store_port(&self, party: usize) -> Result<&Port> {
+        self.servers[party].store.as_ref().ok_or_else(|| {
+            error!(Config, "servers[{party}].store_address is missing; set it to the host:port of its store")
+        })
+    }
+
+    /// A party's store daemon.
+    pub fn store_peer(&self, party: usize) -> Result<Peer> {
+        Ok(Peer {
+            label: format!("the store of party {party}"),
+            address: self.store_port(party)?.address.clone(),
+            certificate: self.servers[party].certificate.clone(),
+        })
+    }
+
+    /// Reads the private key.
+    pub fn identity(&self) -> Result<Identity> {
+        Identity::from_pem(&read_key(&self.key)?, &self.own_certificate()?.to_pem())
+            .map_err(|cause| error!(Config, "{:?} is not the key of {}: {cause}", self.key, self.seat))
+    }
+
     /// This process's view of the mesh. It reads the private key.
     pub fn mesh(&self, agreement: Vec<(String, String)>) -> Result<TlsMesh> {
-        let all: Vec<_> = self.servers.iter().chain(&self.dealer).collect();
-        let (own, label) = (all[self.endpoint], |endpoint| label_of(endpoint, self.servers.len()));
-        let identity =
-            Identity::from_pem(&read_key(&self.key)?, &own.certificate.to_pem()).map_err(|cause| {
-                error!(Config, "{:?} is not the key of {}: {cause}", self.key, label(self.endpoint))
-            })?;
-        let peers = all.iter().enumerate().map(|(endpoint, server)| Peer {
-            label: label(endpoint),
-            address: server.address.clone(),
-            certificate: server.certificate.clone(),
-        });
+        let own = self.endpoints().enumerate().find(|&(endpoint, _)| Some(endpoint) == self.endpoint());
+        let (endpoint, own) = own.ok_or_else(|| {
+            error!(Config, "this is the config of {}, who never runs the program; use a server's", self.seat)
+        })?;
         Ok(TlsMesh {
             connect_timeout: self.connect_timeout,
             peer_timeout: self.peer_timeout,
             agreement,
-            ..TlsMesh::new(self.endpoint, identity, peers.collect(), Listener::Address(own.listen.clone()))
+            ..TlsMesh::new(
+                endpoint,
+                self.identity()?,
+                self.peers(),
+                Listener::Address(own.program.listen.clone()),
+            )
         })
+    }
+
+    fn own_certificate(&self) -> Result<&Certificate> {
+        match &self.seat {
+            Seat::Party(party) => Ok(&self.servers[*party].certificate),
+            Seat::Dealer => self.dealer.as_ref().map(|dealer| &dealer.certificate).ok_or_else(no_dealer),
+            Seat::Client(name) => Ok(&self.listed_clients()?.get(name)?.certificate),
+        }
+    }
+
+    /// A certificate alone says who is calling, so it must say one thing.
+    fn check_clients_are_distinct(&self) -> Result<()> {
+        let mut holders: HashMap<_, _> =
+            self.peers().into_iter().map(|it| (it.certificate, it.label)).collect();
+        for (name, member) in self.clients.iter().flat_map(|clients| clients.iter()) {
+            let label = format!("client {name:?}");
+            if let Some(twin) = holders.insert(member.certificate.clone(), label.clone()) {
+                return Err(error!(
+                    Config,
+                    "{twin} and {label} have the same certificate; give each its own"
+                ));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Seat {
+    fn from_fields(fields: &Fields, servers: usize, has_dealer: bool) -> Result<Self> {
+        let has_store = fields.text("store")?.is_some();
+        if let Some(name) = fields.text("client")? {
+            let has_party = !matches!(fields.text("party"), Ok(None));
+            ensure!(!has_party && !has_store, Config, "a client is not a server; remove party and store");
+            return Ok(Self::Client(name.into()));
+        }
+        if matches!(fields.text("party"), Ok(Some(DEALER))) {
+            ensure!(!has_store, Config, "a dealer holds no shares; remove store");
+            return if has_dealer { Ok(Self::Dealer) } else { Err(no_dealer()) };
+        }
+        let meaning = "this server's place in [[servers]], from 0, or set client to a client's name";
+        let party: usize = fields.count("party")?.ok_or_else(|| fields.missing("party", meaning))?;
+        ensure!(party < servers, Config, "party is {party}, but {servers} servers are listed; count from 0");
+        if !has_store {
+            return Err(fields.missing("store", "the directory for this server's shares"));
+        }
+        Ok(Self::Party(party))
+    }
+}
+
+impl std::fmt::Display for Seat {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Party(party) => write!(formatter, "party {party}"),
+            Self::Dealer => write!(formatter, "the {DEALER}"),
+            Self::Client(name) => write!(formatter, "client {name:?}"),
+        }
     }
 }
 
 impl Server {
     fn from_fields(fields: &Fields) -> Result<Self> {
-        let required = |key, meaning| fields.text(key)?.ok_or_else(|| fields.missing(key, meaning));
-        let address = required("address", "the host:port at which the others reach this server")?;
-        let listen = fields.text("listen")?.unwrap_or(address);
-        let certificate = match required("certificate", "the server's certificate, as PEM text or a path")? {
-            text if is_pem(text) => Certificate::from_pem(text)
-                .map_err(|cause| error!(Config, "the server at {address:?}: {cause}"))?,
-            path => Certificate::read(Path::new(path))?,
-        };
-        Ok(Self { address: address.into(), listen: listen.into(), certificate })
+        let program = Port::from_fields(fields, "address", "listen")?.ok_or_else(|| {
+            fields.missing("address", "the host:port at which the others reach this server")
+        })?;
+        let store = Port::from_fields(fields, "store_address", "store_listen")?;
+        let holder = format!("the server at {:?}", program.address);
+        ensure!(
+            store.as_ref().is_none_or(|store| store.listen != program.listen),
+            Config,
+            "{holder} has its store on the port of its program; give store_address another port"
+        );
+        Ok(Self { certificate: certificate_of(fields, &holder)?, program, store })
     }
 
     /// The dealer knows every mask, so a server that was also the dealer would see every secret.
     fn check_is_none_of(&self, servers: &[Self]) -> Result<()> {
-        let is_twin =
-            |server: &Self| server.certificate == self.certificate || server.address == self.address;
+        let is_twin = |server: &Self| {
+            server.certificate == self.certificate || server.program.address == self.program.address
+        };
         servers.iter().position(is_twin).map_or(Ok(()), |party| {
             Err(error!(
                 Config,
@@ -139,9 +291,41 @@ impl Server {
     }
 }
 
+impl Port {
+    fn from_fields(fields: &Fields, address_key: &str, listen_key: &str) -> Result<Option<Self>> {
+        match (fields.text(address_key)?, fields.text(listen_key)?) {
+            (Some(address), listen) => {
+                Ok(Some(Self { address: address.into(), listen: listen.unwrap_or(address).into() }))
+            }
+            (None, Some(_)) => Err(fields.missing(address_key, "the host:port at which the others reach it")),
+            (None, None) => Ok(None),
+        }
+    }
+}
+
 /// What messages call an endpoint of a deployment with `parties` servers.
 pub fn label_of(endpoint: usize, parties: usize) -> String {
-    if endpoint < parties { format!("party {endpoint}") } else { format!("the {DEALER}") }
+    if endpoint < parties { Seat::Party(endpoint) } else { Seat::Dealer }.to_string()
+}
+
+pub fn certificate_of(fields: &Fields, holder: &str) -> Result<Certificate> {
+    let meaning = "its certificate, as PEM text or a path";
+    match fields.text("certificate")?.ok_or_else(|| fields.missing("certificate", meaning))? {
+        text if is_pem(text) => {
+            Certificate::from_pem(text).map_err(|cause| error!(Config, "{holder}: {cause}"))
+        }
+        path => Certificate::read(Path::new(path)),
+    }
+}
+
+fn no_dealer() -> privpy_core::Error {
+    error!(Config, "party is \"dealer\", but the deployment has no [dealer]")
+}
+
+fn limit(fields: &Fields, key: &str, default: u64) -> Result<u64> {
+    let limit = fields.count(key)?.unwrap_or(default);
+    ensure!(limit > 0, Config, "{key} is 0, which would refuse every client; raise it");
+    Ok(limit)
 }
 
 fn timeout(fields: &Fields, key: &str, default: Duration) -> Result<Duration> {

@@ -31,6 +31,14 @@ impl<'a> Fields<'a> {
         self.get(key, "a string", Value::as_str)
     }
 
+    pub fn texts(&self, key: &str) -> Result<Option<Vec<&'a str>>> {
+        self.get(key, "a list of strings", |value| value.as_array()?.iter().map(Value::as_str).collect())
+    }
+
+    pub fn flag(&self, key: &str) -> Result<Option<bool>> {
+        self.get(key, "true or false", Value::as_bool)
+    }
+
     pub fn count<T: TryFrom<i64>>(&self, key: &str) -> Result<Option<T>> {
         self.get(key, "a small whole number, 0 or more", |value| value.as_integer()?.try_into().ok())
     }

@@ -1,5 +1,6 @@
 //! The settings of a session: a TOML file with overrides, checked against the engine that it names.
 
+mod clients;
 mod deployment;
 mod fields;
 mod source;
@@ -14,30 +15,25 @@ use privpy_transport::Link;
 use serde_json::json;
 use toml::Table;
 
-use deployment::OWN_KEYS;
-pub(crate) use deployment::{DEALER, Deployment, label_of};
+pub(crate) use clients::Clients;
+pub(crate) use deployment::{DEALER, Deployment, Seat, label_of};
+use deployment::{OWN_KEYS, PUBLIC_KEYS};
 use fields::Fields;
 pub use source::MAX_CONFIG_BYTES;
 
 use crate::executor::MAX_ASSISTANTS;
+use crate::log::Level;
+use crate::program::{ProgramHash, parse_hash};
 use crate::registry::{self, DEFAULT_BACKEND};
 
 /// The environment variable that names the config file.
 pub const CONFIG_VARIABLE: &str = "PRIVPY_CONFIG";
 
 /// The keys whose values all parties have in common.
-const COMMON_KEYS: [&str; 10] = [
-    "backend",
-    "ring_bits",
-    "fraction_bits",
-    "truncation",
-    "transport",
-    "link",
-    "parties",
-    "preprocessing",
-    "servers",
-    DEALER,
-];
+const COMMON_KEYS: [&str; 8] =
+    ["backend", "ring_bits", "fraction_bits", "truncation", "transport", "link", "parties", "preprocessing"];
+/// The keys that concern one run of one process, which an override may always set.
+const RUN_KEYS: [&str; 2] = ["log_level", "program_hash"];
 const DEFAULT_RING_BITS: u32 = 128;
 
 /// Checked settings, from which a session can be opened.
@@ -48,6 +44,10 @@ pub struct Config {
     pub(crate) uses_tls: bool,
     pub(crate) link: Option<Link>,
     pub(crate) deployment: Option<Deployment>,
+    /// A server's store, or the directory with a store for each party of a local session.
+    pub(crate) store: Option<PathBuf>,
+    pub(crate) log_level: Level,
+    pub(crate) program_hash: Option<ProgramHash>,
 }
 
 impl Config {
@@ -86,9 +86,25 @@ impl Config {
         &self.settings
     }
 
-    /// The deployed party that this process is, or `None` if it hosts them all or is the dealer.
+    /// The deployed party that this process is, or `None` if it hosts them all, or is the dealer or a client.
     pub fn party(&self) -> Option<usize> {
-        self.deployment.as_ref().map(|own| own.endpoint).filter(|&party| party < self.settings.parties)
+        self.deployment.as_ref()?.endpoint().filter(|&party| party < self.settings.parties)
+    }
+
+    /// The client that this process is.
+    pub fn client(&self) -> Option<&str> {
+        let Some(Seat::Client(name)) = self.seat() else { return None };
+        Some(name)
+    }
+
+    /// What this process is: "local", "server", "dealer" or "client".
+    pub fn role(&self) -> &'static str {
+        match self.seat() {
+            None => "local",
+            Some(Seat::Party(_)) => "server",
+            Some(Seat::Dealer) => DEALER,
+            Some(Seat::Client(_)) => "client",
+        }
     }
 
     /// What the engine promises.
@@ -103,7 +119,15 @@ impl Config {
     }
 
     pub(crate) fn is_dealer(&self) -> bool {
-        self.deployment.is_some() && self.party().is_none()
+        self.seat() == Some(&Seat::Dealer)
+    }
+
+    pub(crate) fn clients(&self) -> Option<&Clients> {
+        self.deployment.as_ref()?.clients.as_deref()
+    }
+
+    fn seat(&self) -> Option<&Seat> {
+        self.deployment.as_ref().map(|own| &own.seat)
     }
 
     pub(crate) fn assistants(&self) -> &'static [&'static str] {
@@ -140,6 +164,9 @@ impl Config {
                  override, or change the deployment's config file"
             )
         };
+        let (free, overrides): (Table, Table) =
+            overrides.into_iter().partition(|(key, _)| RUN_KEYS.contains(&key.as_str()));
+        table.extend(free);
         let (own, common): (Table, Table) =
             overrides.into_iter().partition(|(key, _)| OWN_KEYS.contains(&key.as_str()));
         for (key, value) in own {
@@ -148,7 +175,7 @@ impl Config {
             }
         }
         let config = Self::from_table(&table)?;
-        if let Some(key) = ["servers", DEALER].into_iter().find(|&key| common.contains_key(key)) {
+        if let Some(key) = PUBLIC_KEYS.into_iter().find(|&key| common.contains_key(key)) {
             return Err(refuse(key));
         }
         // Compared first, so that a change is reported as such and not as the clash that it would cause.
@@ -156,6 +183,9 @@ impl Config {
             if let Some(wanted) = common.get(key).map(|value| json!(value)).filter(|wanted| wanted != fixed) {
                 return Err(refuse(&format!("{key} from {fixed} to {wanted}")));
             }
+        }
+        if common.is_empty() {
+            return Ok(config);
         }
         source::merge(&mut table, common);
         if Self::from_table(&table)?.link != config.link {
@@ -165,12 +195,13 @@ impl Config {
     }
 
     fn from_table(table: &Table) -> Result<Self> {
-        let known = [&COMMON_KEYS[..], &OWN_KEYS, &[source::PUBLIC_FILE]].concat();
+        let known = [&COMMON_KEYS[..], &PUBLIC_KEYS, &OWN_KEYS, &RUN_KEYS, &[source::PUBLIC_FILE]].concat();
         let fields = Fields::new(table, String::new(), &known)?;
         let deployment = Deployment::from_fields(&fields)?;
         let servers = deployment.as_ref().map(|deployment| deployment.servers.len());
         if servers.is_none()
-            && let Some(key) = OWN_KEYS.iter().chain(&[DEALER]).find(|&&key| table.contains_key(key))
+            && let Some(key) =
+                OWN_KEYS.iter().chain(&PUBLIC_KEYS).find(|&&key| key != "store" && table.contains_key(key))
         {
             return Err(error!(Config, "{key} is for a deployed party; list the [[servers]], or remove it"));
         }
@@ -199,6 +230,12 @@ impl Config {
             uses_tls: servers.is_some() || transport == Some("tls"),
             link: fields.table("link", &["rtt_ms", "mbit"])?.as_ref().map(chosen_link).transpose()?,
             deployment,
+            store: fields.text("store")?.map(Into::into),
+            log_level: fields.choice("log_level", &Level::ALL)?.unwrap_or(Level::Info),
+            program_hash: fields
+                .text("program_hash")?
+                .map(|it| parse_hash("program_hash", it))
+                .transpose()?,
         })
     }
 }

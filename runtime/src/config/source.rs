@@ -8,7 +8,7 @@ use privpy_core::{Result, ensure, error};
 use toml::{Table, Value};
 
 /// The longest config file or override text, in bytes.
-pub const MAX_CONFIG_BYTES: usize = 1 << 22;
+pub const MAX_CONFIG_BYTES: usize = 1 << 24;
 
 /// The key by which a party's own file names the public one.
 pub const PUBLIC_FILE: &str = "deployment";

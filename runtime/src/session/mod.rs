@@ -1,5 +1,6 @@
 //! A running computation, as one program sees it.
 
+mod keeper;
 mod parties;
 mod server;
 mod value;
@@ -8,13 +9,14 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use privpy_core::{DType, Error, Parcel, Plain, Result, ensure, error};
+use privpy_core::{Error, Plain, Result, ensure, error, prg};
 use privpy_ops::{self as ops, Op, Tensor};
 use smallvec::SmallVec;
 
-use crate::client::Split;
-use crate::store::Store;
+use crate::split::Split;
+use crate::store::{Place, Store, id_from};
 use crate::{Config, InputName, ShouldStop, names};
+use keeper::Keeper;
 use parties::Parties;
 use server::Server;
 pub use value::Value;
@@ -37,8 +39,17 @@ pub struct Session {
 
 enum Role {
     /// The process also plays the clients, and keeps what they provide.
-    Local(BTreeMap<InputName, Split>),
+    Local {
+        inputs: BTreeMap<InputName, Split>,
+        saved: Saved,
+    },
     Deployed(Box<Server>),
+}
+
+/// Where a local session keeps saved values.
+enum Saved {
+    InMemory(BTreeMap<String, Split>),
+    OnDisk(Keeper),
 }
 
 /// What a program has cost so far.
@@ -64,13 +75,14 @@ impl Session {
             Config,
             "this is the dealer's config, and a dealer never runs the program; start it with `privpy dealer`"
         );
-        let store = config.deployment.as_ref().and_then(|own| Some((own.store.as_ref()?, own.endpoint)));
-        let store = store.map(|(directory, party)| Store::open(directory, party, &config));
-        let store = store.transpose()?;
+        config.check_program()?;
+        let mut stores = Store::all_of(&config)?;
         let mut parties = Parties::start(&config, should_stop)?;
-        let role = match store {
-            Some(store) => Role::Deployed(Box::new(Server::join(store, &mut parties)?)),
-            None => Role::Local(BTreeMap::new()),
+        let local = |saved| Role::Local { inputs: BTreeMap::new(), saved };
+        let role = match config.party() {
+            Some(_) => Role::Deployed(Box::new(Server::join(&config, stores.swap_remove(0), &mut parties)?)),
+            None if stores.is_empty() => local(Saved::InMemory(BTreeMap::new())),
+            None => local(Saved::OnDisk(Keeper::new(stores, id_from(&[&*prg::fresh_key()?])))),
         };
         Ok(Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), config, parties, role })
     }
@@ -80,7 +92,7 @@ impl Session {
         match self.role {
             _ if self.parties.has_failed() => Ok(()),
             Role::Deployed(server) => server.leave(&mut self.parties),
-            Role::Local(_) => self.parties.finish(),
+            Role::Local { .. } => self.parties.finish(),
         }
     }
 
@@ -107,50 +119,101 @@ impl Session {
     /// The cost so far.
     pub fn stats(&self) -> Stats {
         let mut stats = Stats { rounds: 0, bytes_sent: vec![0; self.config.settings.parties] };
-        for net in self.parties.machines().iter().map(|machine| machine.net()) {
-            stats.rounds = stats.rounds.max(net.cost().rounds);
-            stats.bytes_sent[net.party()] = net.cost().bytes_sent;
+        for (index, machine) in self.parties.machines().iter().enumerate() {
+            let cost = self.parties.cost(index);
+            stats.rounds = stats.rounds.max(cost.rounds);
+            stats.bytes_sent[machine.net().party()] = cost.bytes_sent;
         }
         stats
     }
 
     /// Plays a client of a local session: splits `plain` for [`Session::input`], in place of any earlier one.
     pub fn provide(&mut self, client: &str, name: Option<&str>, plain: &Plain) -> Result<()> {
+        self.provide_table(client, name, plain, None)
+    }
+
+    /// [`Session::provide`], with a name for each entry of the last axis.
+    pub fn provide_table(
+        &mut self,
+        client: &str,
+        name: Option<&str>,
+        plain: &Plain,
+        columns: Option<Vec<String>>,
+    ) -> Result<()> {
         self.parties.check_alive()?;
-        let Role::Local(inputs) = &mut self.role else { return Err(holds_no_data()) };
+        let Role::Local { inputs, .. } = &mut self.role else { return Err(holds_no_data()) };
         let name = InputName::new(client, name)?;
-        let split = Split::of_input(&name, plain, &self.config)?;
+        let split = Split::of_input(&name, plain, columns, &self.config)?;
         inputs.insert(name, split);
         Ok(())
     }
 
-    /// A client's input. Its dtype and shape come with it.
+    /// A client's input. Its dtype, shape and column names come with it.
     pub fn input(&mut self, client: &str, name: Option<&str>) -> Result<Value> {
         self.parties.check_alive()?;
         let (name, parties) = (InputName::new(client, name)?, &mut self.parties);
-        let tensors = match &self.role {
-            Role::Local(inputs) => {
+        let (tensors, columns) = match &self.role {
+            Role::Local { inputs, .. } => {
                 let split = inputs.get(&name).ok_or_else(|| name.not_among(inputs.keys().cloned()))?;
-                feed(parties, &name.to_string(), split.dtype, &split.shape, &split.parcels)?
+                (feed(parties, &name.to_string(), split)?, split.columns.clone())
             }
-            Role::Deployed(server) => server.input(&name, self.config.scheme.tests_uploads(), parties)?,
+            Role::Deployed(server) => {
+                self.config.clients().map_or(Ok(()), |clients| clients.check_uploads(client))?;
+                let is_tested = self.config.scheme.tests_uploads();
+                let (tensors, header) = server.keeper.take(&Place::Input(name), is_tested, parties)?;
+                (tensors, header.columns)
+            }
         };
-        Ok(self.secret(tensors))
+        Ok(Value { columns, ..self.value(tensors) })
+    }
+
+    /// Keeps shares of a value under `name`, in place of any earlier ones, at every party or at none. They are
+    /// on disk when this returns, unless the session is local and has no `store`.
+    pub fn save(&mut self, name: &str, value: &Value) -> Result<()> {
+        self.admit(&[value])?;
+        names::check_name("a saved value", name)?;
+        let task = async |index: usize, m: &_| ops::save(m, name, &value.tensors[index]).await;
+        let split =
+            Split::new(value.dtype(), value.shape(), self.parties.run(transfer_work(value.shape()), task)?);
+        let keeper = match &mut self.role {
+            Role::Local { saved: Saved::InMemory(saved), .. } => {
+                saved.insert(name.into(), split);
+                return Ok(());
+            }
+            Role::Local { saved: Saved::OnDisk(keeper), .. } => keeper,
+            Role::Deployed(server) => &mut server.keeper,
+        };
+        keeper.save(name, &split, &mut self.parties)
+    }
+
+    /// The value that this run or an earlier one saved under `name`.
+    pub fn load(&mut self, name: &str) -> Result<Value> {
+        self.parties.check_alive()?;
+        let place = Place::new("saved", None, Some(name))?;
+        let keeper = match &self.role {
+            Role::Local { saved: Saved::InMemory(saved), .. } => {
+                let split = saved.get(name).ok_or_else(|| names::not_saved(name, saved.keys()))?;
+                return feed(&mut self.parties, &place.to_string(), split).map(|tensors| self.value(tensors));
+            }
+            Role::Local { saved: Saved::OnDisk(keeper), .. } => keeper,
+            Role::Deployed(server) => &server.keeper,
+        };
+        let (tensors, _) = keeper.take(&place, self.config.scheme.tests_uploads(), &mut self.parties)?;
+        Ok(self.value(tensors))
     }
 
     /// Makes a secret of data that a local session's process holds.
     pub fn share(&mut self, plain: &Plain) -> Result<Value> {
         self.parties.check_alive()?;
-        let Role::Local(_) = self.role else { return Err(holds_no_data()) };
-        let Split { dtype, shape, parcels } = Split::of(plain, &self.config)?;
-        feed(&mut self.parties, "", dtype, &shape, &parcels).map(|tensors| self.secret(tensors))
+        let Role::Local { .. } = self.role else { return Err(holds_no_data()) };
+        feed(&mut self.parties, "", &Split::of(plain, &self.config)?).map(|tensors| self.value(tensors))
     }
 
     /// A public operand, which must be the same at every party. Its range is checked where it is used.
     pub fn constant(&self, plain: Plain) -> Result<Value> {
         self.parties.check_alive()?;
         let tensors = vec![Tensor::public(plain); self.parties.machines().len()];
-        Ok(Value { session: self.id, tensors })
+        Ok(self.value(tensors))
     }
 
     /// Runs one operation.
@@ -158,7 +221,7 @@ impl Session {
         self.admit(operands)?;
         let work = ops::work(op, &tensors_of(operands, 0));
         let task = async |index, m: &_| ops::execute(m, op, &tensors_of(operands, index)).await;
-        self.parties.run(work, task).map(|tensors| self.secret(tensors))
+        self.parties.run(work, task).map(|tensors| self.value(tensors))
     }
 
     /// Runs independent operations in the rounds of the longest.
@@ -174,11 +237,11 @@ impl Session {
         let mut by_party: Vec<_> = by_party.into_iter().map(Vec::into_iter).collect();
         Ok(batch
             .iter()
-            .map(|_| self.secret(by_party.iter_mut().filter_map(Iterator::next).collect()))
+            .map(|_| self.value(by_party.iter_mut().filter_map(Iterator::next).collect()))
             .collect())
     }
 
-    /// Sends a value to the receivers `to`, or to every receiver if that is empty.
+    /// Sends a value to the receivers `to`, or if that is empty to all whom the deployment allows it.
     ///
     /// A local session returns it. A deployed party stores its parcel under `name`, or under the next
     /// number, and learns nothing.
@@ -187,12 +250,16 @@ impl Session {
         name.map_or(Ok(()), names::check_result_name)?;
         let receivers = names::receivers(to)?;
         let label = serde_json::json!([name, receivers]).to_string();
+        let release = match &self.role {
+            Role::Deployed(server) => Some(server.permit(&self.config, name, receivers)?),
+            Role::Local { .. } => None,
+        };
         let task = async |index: usize, m: &_| ops::output(m, &label, &value.tensors[index]).await;
         let parcels = self.parties.run(transfer_work(value.shape()), task)?;
-        if let Role::Deployed(server) = &mut self.role {
-            return server.keep(name, receivers, value, &parcels[0]).map(|()| None);
+        let split = Split::new(value.dtype(), value.shape(), parcels);
+        if let (Role::Deployed(server), Some(release)) = (&mut self.role, release) {
+            return server.keep(release, &split, &mut self.parties).map(|()| None);
         }
-        let split = Split { dtype: value.dtype(), shape: value.shape().to_vec(), parcels };
         split.into_plain(&self.config).map(Some).inspect_err(|cause| {
             if cause.kind.is_fatal() {
                 self.fail(cause.clone());
@@ -203,6 +270,10 @@ impl Session {
     /// Tells a value to every party.
     pub fn declassify(&mut self, value: &Value) -> Result<Plain> {
         self.admit(&[value])?;
+        if let Role::Deployed(server) = &self.role {
+            self.parties.check_alive()?;
+            server.note_declassified(value, &self.parties)?;
+        }
         let task = async |index: usize, m: &_| ops::declassify(m, &value.tensors[index]).await;
         Ok(self.parties.run(transfer_work(value.shape()), task)?.swap_remove(0))
     }
@@ -217,8 +288,8 @@ impl Session {
         Ok(())
     }
 
-    fn secret(&self, tensors: Vec<Tensor>) -> Value {
-        Value { session: self.id, tensors }
+    fn value(&self, tensors: Vec<Tensor>) -> Value {
+        Value { session: self.id, tensors, columns: None }
     }
 }
 
@@ -229,15 +300,11 @@ impl fmt::Debug for Session {
 }
 
 /// Gives each hosted party its parcel.
-fn feed(
-    parties: &mut Parties,
-    label: &str,
-    dtype: DType,
-    shape: &[usize],
-    parcels: &[Parcel],
-) -> Result<Vec<Tensor>> {
-    parties
-        .run(transfer_work(shape), async |index, m| ops::input(m, label, dtype, shape, &parcels[index]).await)
+fn feed(parties: &mut Parties, label: &str, split: &Split) -> Result<Vec<Tensor>> {
+    let Split { dtype, shape, parcels, .. } = split;
+    parties.run(transfer_work(shape), async |index, m| {
+        ops::input(m, label, *dtype, shape, &parcels[index]).await
+    })
 }
 
 fn tensors_of<'a>(values: &[&'a Value], index: usize) -> SmallVec<[&'a Tensor; 3]> {

@@ -1,14 +1,18 @@
 //! The parties that this process hosts: connecting them, running them, and their failure.
 
-use privpy_core::{Error, Machine, Network, Result, error};
+use privpy_core::{Cost, Error, Machine, Network, Result, Words, error};
 
 use crate::executor::{Executor, ShouldStop};
 use crate::{Config, endpoints};
+
+const NO_COST: Cost = Cost { rounds: 0, bytes_sent: 0 };
 
 pub struct Parties {
     /// Dropped first, so that the assistants have ended before the parties hang up.
     executor: Executor,
     machines: Vec<Machine>,
+    /// What [`Parties::gather`] has cost, which is left out so that a program costs the same wherever it runs.
+    uncounted: Cost,
 }
 
 impl Parties {
@@ -27,7 +31,7 @@ impl Parties {
                 Ok(Machine::new(net, engine, settings))
             })
         })?;
-        Ok(Self { executor, machines })
+        Ok(Self { executor, machines, uncounted: NO_COST })
     }
 
     pub fn machines(&self) -> &[Machine] {
@@ -46,6 +50,39 @@ impl Parties {
             self.executor.run(work, &mut self.machines, |index, machine| Box::pin(task(index, machine)));
         self.tell_peers_of_failure();
         outcome
+    }
+
+    /// Every party's public words about `subject`, given those of the hosted parties. One round, unless that is all.
+    pub fn gather<const N: usize>(
+        &mut self,
+        subject: &str,
+        hosted: impl IntoIterator<Item = [u64; N]>,
+    ) -> Result<Vec<[u64; N]>> {
+        let (hosted, net): (Vec<_>, _) = (hosted.into_iter().collect(), self.machines[0].net());
+        if hosted.len() == net.parties() {
+            return Ok(hosted);
+        }
+        let (own, before) = (Words::from(hosted[0].to_vec()), net.cost());
+        net.begin_step(bytemuck::pod_read_unaligned(&blake3::hash(subject.as_bytes()).as_bytes()[..8]));
+        let theirs = self.run(0, async |_, m| m.net().exchange(&own).await)?.concat();
+        let net = self.machines[0].net();
+        self.uncounted.rounds += net.cost().rounds - before.rounds;
+        self.uncounted.bytes_sent += net.cost().bytes_sent - before.bytes_sent;
+        let mut all: Vec<_> = theirs.iter().map(|words| std::array::from_fn(|index| words[index])).collect();
+        all.insert(net.party(), hosted[0]);
+        Ok(all)
+    }
+
+    /// What the program has cost a hosted party.
+    pub fn cost(&self, index: usize) -> Cost {
+        let Cost { rounds, bytes_sent } = self.machines[index].net().cost();
+        Cost { rounds: rounds - self.uncounted.rounds, bytes_sent: bytes_sent - self.uncounted.bytes_sent }
+    }
+
+    /// Starts counting from zero, once set-up is over.
+    pub fn reset_cost(&mut self) {
+        self.machines.iter().for_each(|machine| machine.net().reset_cost());
+        self.uncounted = NO_COST;
     }
 
     /// Confirms that every party has come to the end of the same program, and lets the assistants go.

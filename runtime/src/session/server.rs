@@ -1,98 +1,98 @@
-//! What only a deployed party has: a store, and a run that it shares with other processes.
+//! What only a deployed party has: a run that it shares with other processes, and a duty to account for it.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use privpy_core::{Result, error, prg};
+use serde_json::json;
 
-use privpy_core::{Error, ErrorKind, Parcel, Result, Words, error, prg};
-use privpy_ops::{self as ops, Tensor};
-
+use super::Value;
+use super::keeper::Keeper;
 use super::parties::Parties;
-use super::{Value, transfer_work};
+use crate::split::Split;
 use crate::store::format::Item;
 use crate::store::{Store, id_from};
-use crate::{InputName, names};
+use crate::{Config, names};
 
 pub struct Server {
-    store: Store,
-    /// The same at every party, and new in each run.
-    run_id: String,
+    pub keeper: Keeper,
+    /// The hash of this party's program, in hexadecimal.
+    program: String,
     /// The number of the latest result.
     sequence: u64,
 }
 
-impl Server {
-    /// Agrees on an id for the run, and on result numbers that no party's store has used.
-    pub fn join(store: Store, parties: &mut Parties) -> Result<Self> {
-        let latest = store.results()?.last().map_or(0, |result| result.sequence);
-        let coins: [u64; 4] = bytemuck::cast(*prg::fresh_key()?);
-        let own = Words::from([&[latest], &coins[..]].concat());
-        let offers = parties.run(0, async |_, m| {
-            let mut offers = m.net().exchange(&own).await?;
-            offers.insert(m.net().party(), own.clone());
-            Ok(offers)
-        });
-        let offers = offers?.concat();
-        let bytes: Vec<&[u8]> = offers.iter().map(|offer| bytemuck::cast_slice(offer)).collect();
-        let sequence = offers.iter().map(|offer| offer[0]).max().unwrap_or(latest);
-        parties.machines().iter().for_each(|machine| machine.net().reset_cost());
-        Ok(Self { store, run_id: id_from(&bytes), sequence })
-    }
+/// A result that the deployment allows.
+pub struct Release {
+    name: String,
+    /// Whom the program named.
+    to: Vec<String>,
+    /// Whom that means.
+    receivers: Vec<String>,
+}
 
-    /// This party's share of an upload. One that fails with cheating is never used again, because each try
-    /// would let a cheater test a guess at the owner's tag key.
-    pub fn input(&self, name: &InputName, is_tested: bool, parties: &mut Parties) -> Result<Vec<Tensor>> {
-        let (header, parcel) = self.store.input(name)?;
-        // Barred beforehand, since a cheater could stall the test until this process is killed.
-        let is_barred =
-            if is_tested { !self.store.bar(&header.id)? } else { self.store.is_barred(&header.id)? };
-        if is_barred {
-            let refusal =
-                refused(name, "an earlier run found cheating in an input, or did not finish its test");
-            parties.fail(refusal.clone());
-            return Err(refusal);
+impl Server {
+    /// Compares the programs, and agrees on an id for the run and on result numbers that no store has used.
+    /// This is apart from the TLS greeting, because that includes the dealer, who runs no program.
+    pub fn join(config: &Config, store: Store, parties: &mut Parties) -> Result<Self> {
+        let latest = store.results()?.last().map_or(0, |result| result.sequence);
+        let (hash, mut own) = (config.program_hash()?, [latest; 9]);
+        own[1..].copy_from_slice(&bytemuck::cast::<_, [u64; 8]>([hash, *prg::fresh_key()?]));
+        let offers = parties.gather("start", [own])?;
+        let program = names::hex(&hash);
+        let is_named = config.deployment.as_ref().is_some_and(|own| own.program_name.is_some());
+        if let Some(party) = offers.iter().position(|offer| !is_named && offer[1..5] != own[1..5]) {
+            let theirs = names::hex(bytemuck::cast_slice(&offers[party][1..5]));
+            let mismatch = error!(
+                Mismatch,
+                "program mismatch: party {party} runs a program with the hash {theirs}, and this party one with \
+                 {program}; run the same file, or set program_name in the deployment if they are builds of one program"
+            );
+            parties.fail(mismatch.clone());
+            return Err(mismatch);
         }
-        // The session's first cause may be another, such as an interrupt.
-        let (label, was_cheated) = (format!("{name}, upload {}", header.id), AtomicBool::new(false));
-        let outcome = parties.run(transfer_work(&header.shape), async |_, m| {
-            let outcome = ops::input(m, &label, header.dtype, &header.shape, &parcel).await;
-            outcome.inspect_err(|cause| was_cheated.store(cause.kind == ErrorKind::Cheating, Relaxed))
-        });
-        if let (Err(cause), true) = (&outcome, was_cheated.into_inner()) {
-            self.store.bar(&header.id)?;
-            return Err(refused(name, &cause.message));
-        }
-        if is_tested {
-            self.store.unbar(&header.id).inspect_err(|cause| parties.fail(cause.clone()))?;
-        }
-        outcome.map_err(|cause| match cause.kind {
-            ErrorKind::Mismatch => error!(Mismatch, "{cause}, and hold the same upload from {name}"),
-            _ => cause,
+        let sequence = offers.iter().map(|offer| offer[0]).max().unwrap_or(latest);
+        parties.reset_cost();
+        Ok(Self {
+            keeper: Keeper::new(vec![store], id_from(&[bytemuck::cast_slice(&offers)])),
+            program,
+            sequence,
         })
     }
 
-    /// Keeps this party's parcel of `value` for its receivers.
-    pub fn keep(
-        &mut self,
-        name: Option<&str>,
-        receivers: Vec<String>,
-        value: &Value,
-        parcel: &Parcel,
-    ) -> Result<()> {
-        // Counted even if the write fails, because the other parties count it.
-        self.sequence = self.sequence.wrapping_add(1);
-        let sequence = self.sequence;
+    /// Checks a reveal against the deployment's list of clients, before anything is computed for it.
+    pub fn permit(&self, config: &Config, name: Option<&str>, to: Vec<String>) -> Result<Release> {
+        let sequence = self.sequence.checked_add(1).ok_or_else(|| {
+            error!(Storage, "a party reports an impossible count of results; delete its last result")
+        })?;
         let name = name.map_or_else(|| names::numbered(sequence), Into::into);
-        let id = id_from(&[self.run_id.as_bytes(), &sequence.to_le_bytes()]);
-        self.store.put(Item::Result { name, sequence, receivers }, &id, value.dtype(), value.shape(), parcel)
+        let receivers = config.clients().map_or(Ok(to.clone()), |clients| clients.receivers(&name, &to))?;
+        Ok(Release { name, to, receivers })
+    }
+
+    /// Keeps this party's parcel of a result for its receivers.
+    pub fn keep(&mut self, release: Release, split: &Split, parties: &mut Parties) -> Result<()> {
+        let Release { name, to, receivers } = release;
+        self.sequence += 1;
+        let (sequence, id) = (self.sequence, self.keeper.next_id());
+        let facts =
+            json!({"name": name, "to": receivers, "id": id, "dtype": split.dtype, "shape": split.shape});
+        self.audit("revealed", facts, parties)?;
+        self.keeper.replace(Item::Result { name, sequence, receivers: to }, &id, sequence, split, parties)
+    }
+
+    /// Records that `value` is about to be told to every party.
+    pub fn note_declassified(&self, value: &Value, parties: &Parties) -> Result<()> {
+        self.audit("declassified", json!({"dtype": value.dtype(), "shape": value.shape()}), parties)
     }
 
     /// Confirms that every party has come to the end of the same program, and records its cost.
     pub fn leave(self, parties: &mut Parties) -> Result<()> {
-        let cost = parties.machines()[0].net().cost();
+        let cost = parties.cost(0);
         parties.finish()?;
-        self.store.record_cost(cost)
+        self.keeper.store().record_cost(cost)
     }
-}
 
-fn refused(name: &InputName, cause: &str) -> Error {
-    error!(Cheating, "{cause}. The upload from {name} is refused for good, until its owner shares it again")
+    /// The others go ahead, so a party that cannot keep its record must stop them.
+    fn audit(&self, event: &str, mut facts: serde_json::Value, parties: &Parties) -> Result<()> {
+        facts["program"] = json!(self.program);
+        self.keeper.store().audit(event, facts).inspect_err(|cause| parties.fail(cause.clone()))
+    }
 }

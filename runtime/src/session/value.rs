@@ -9,6 +9,7 @@ use privpy_ops::Tensor;
 pub struct Value {
     pub(super) session: u64,
     pub(super) tensors: Vec<Tensor>,
+    pub(super) columns: Option<Vec<String>>,
 }
 
 impl Value {
@@ -25,6 +26,11 @@ impl Value {
     /// Whether it is held as shares.
     pub fn is_secret(&self) -> bool {
         self.tensors[0].is_secret()
+    }
+
+    /// The column names that its owner gave, if it is an input.
+    pub fn columns(&self) -> Option<&[String]> {
+        self.columns.as_deref()
     }
 
     /// The [id](super::Session::id) of the session that it belongs to.

@@ -3,9 +3,11 @@
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use privpy_core::{Error, Result, error};
+use tempfile::NamedTempFile;
 
 /// Makes the directory and its missing parents, for the owner alone.
 pub fn create_directory(path: &Path) -> Result<()> {
@@ -21,15 +23,54 @@ pub fn create_directory(path: &Path) -> Result<()> {
 
 /// Creates or replaces the file with what `fill` writes, with mode 0600.
 pub fn write(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    let directory = parent_of(path);
-    let attempt = || {
-        let mut draft = tempfile::Builder::new().prefix(".draft-").tempfile_in(directory)?;
-        fill(draft.as_file_mut())?;
-        draft.as_file().sync_all()?;
-        draft.persist(path)?;
-        File::open(directory)?.sync_all()
-    };
-    attempt().map_err(|cause| cannot_write(path, &cause))
+    let mut draft = Draft::beside(path)?;
+    draft.fill(fill)?;
+    draft.sync()?;
+    draft.rename(path)?;
+    sync_parent(path).map(drop)
+}
+
+/// A file with mode 0600 that is removed unless it gets its name.
+pub struct Draft {
+    file: NamedTempFile,
+    /// What errors call it.
+    purpose: PathBuf,
+}
+
+impl Draft {
+    pub fn beside(path: &Path) -> Result<Self> {
+        let file = tempfile::Builder::new().prefix(".draft-").tempfile_in(parent_of(path));
+        Ok(Self { file: file.map_err(|cause| cannot_write(path, &cause))?, purpose: path.into() })
+    }
+
+    pub fn fill(&mut self, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        fill(self.file.as_file_mut()).map_err(|cause| cannot_write(&self.purpose, &cause))
+    }
+
+    /// Returns the time that it took.
+    pub fn sync(&self) -> Result<Duration> {
+        timed_sync(self.file.as_file()).map_err(|cause| cannot_write(&self.purpose, &cause))
+    }
+
+    pub fn rename(self, path: &Path) -> Result<()> {
+        self.file.persist(path).map(drop).map_err(|cause| cannot_write(path, &cause.error))
+    }
+}
+
+/// Makes a change of the file's name durable, and returns the time that it took.
+pub fn sync_parent(path: &Path) -> Result<Duration> {
+    File::open(parent_of(path)).and_then(|it| timed_sync(&it)).map_err(|cause| cannot_write(path, &cause))
+}
+
+/// Keeps other threads and processes that ask for the same lock waiting, until the result is dropped.
+pub fn lock_parent(path: &Path) -> Result<File> {
+    (File::open(parent_of(path)).and_then(|directory| directory.lock().map(|()| directory)))
+        .map_err(|cause| cannot_write(path, &cause))
+}
+
+fn timed_sync(file: &File) -> io::Result<Duration> {
+    let start = Instant::now();
+    file.sync_all().map(|()| start.elapsed())
 }
 
 /// Creates an empty file with mode 0600, unless it exists. Of all who try at once, one gets `true`.
@@ -52,10 +93,10 @@ pub fn cannot_read(path: &Path, cause: &io::Error) -> Error {
     error!(Storage, "cannot read {path:?}: {cause}; check the path and its permissions")
 }
 
-fn cannot_write(path: &Path, cause: &io::Error) -> Error {
+pub fn cannot_write(path: &Path, cause: &io::Error) -> Error {
     error!(Storage, "cannot write {path:?}: {cause}; check the free space and the permissions")
 }
 
-fn parent_of(path: &Path) -> &Path {
+pub fn parent_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("/"))
 }

@@ -4,10 +4,10 @@ use std::io::{self, Write};
 
 use privpy_core::plain::{MAX_ELEMENTS, element_count};
 use privpy_core::prg::Key;
-use privpy_core::{DType, Error, Parcel, Result, Words, ensure, error};
+use privpy_core::{DType, Error, Parcel, Result, Settings, Words, ensure, error};
 use serde::{Deserialize, Serialize};
 
-use crate::InputName;
+use crate::{Config, InputName, names};
 
 /// The version that is written.
 pub const VERSION: u32 = 1;
@@ -40,10 +40,16 @@ pub struct Header {
     pub dtype: DType,
     /// The shape of the array.
     pub shape: Vec<usize>,
-    /// The same in all parcels of one upload or result, and in no other.
+    /// The same in all parcels of one upload, result or save, and in no other. It also names their tag key.
     pub id: String,
     /// What the array is.
     pub item: Item,
+    /// Higher than that of the array that this one replaces.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub generation: u64,
+    /// The names of an input's columns.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub columns: Option<Vec<String>>,
 }
 
 /// What a stored array is.
@@ -61,6 +67,39 @@ pub enum Item {
         /// Who may fetch it; empty for every receiver.
         receivers: Vec<String>,
     },
+    /// What a program kept for a later one.
+    Saved {
+        /// The name that it is loaded by.
+        name: String,
+    },
+}
+
+/// The form and the length of a payload.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Payload {
+    /// Whether it is a seed, and not words.
+    pub is_seed: bool,
+    /// Its length.
+    pub bytes: u64,
+}
+
+impl Payload {
+    /// A parcel's payload, and its bytes.
+    pub fn of(parcel: &Parcel) -> (Self, &[u8]) {
+        const _: () = assert!(cfg!(target_endian = "little"), "words are stored as they lie in memory");
+        let (is_seed, bytes): (_, &[u8]) = match parcel {
+            Parcel::Seed(key) => (true, &key[..]),
+            Parcel::Words(words) => (false, bytemuck::cast_slice(words)),
+        };
+        (Self { is_seed, bytes: bytes.len() as u64 }, bytes)
+    }
+
+    fn fits(self, elements: usize) -> bool {
+        if self.is_seed {
+            return self.bytes == 32;
+        }
+        self.bytes.is_multiple_of(8) && self.bytes <= payload_limit(elements)
+    }
 }
 
 /// The lengths of a file's parts, checked against the limits and the length of the file.
@@ -79,12 +118,8 @@ impl Preamble {
         let header_bytes = u32::from_le_bytes(take(&mut start)?);
         let form = u32::from_le_bytes(take(&mut start)?);
         let payload_bytes = u64::from_le_bytes(take(&mut start)?);
-        let payload_fits = match form {
-            SEED => payload_bytes == 32,
-            WORDS => payload_bytes.is_multiple_of(8) && payload_bytes <= payload_limit(MAX_ELEMENTS),
-            _ => false,
-        };
-        if header_bytes > MAX_HEADER_BYTES || !payload_fits {
+        let payload = Payload { is_seed: form == SEED, bytes: payload_bytes };
+        if header_bytes > MAX_HEADER_BYTES || form > WORDS || !payload.fits(MAX_ELEMENTS) {
             return Err(damaged("its lengths are impossible"));
         }
         let due = (PREAMBLE_BYTES + blake3::OUT_LEN) as u64 + u64::from(header_bytes) + payload_bytes;
@@ -101,6 +136,61 @@ impl Preamble {
 }
 
 impl Header {
+    /// The header of a party's parcel under `config`, of generation 0 and without column names.
+    pub fn new(config: &Config, party: usize, item: Item, id: &str, dtype: DType, shape: &[usize]) -> Self {
+        let Settings { parties, ring_bits, fraction_bits, .. } = config.settings;
+        let (engine, id, shape) = (config.backend().into(), id.into(), shape.to_vec());
+        Self {
+            engine,
+            party,
+            parties,
+            ring_bits,
+            fraction_bits,
+            dtype,
+            shape,
+            id,
+            item,
+            generation: 0,
+            columns: None,
+        }
+    }
+
+    /// Refuses a parcel that is not for `party` under `config`.
+    pub(crate) fn check_is_for(&self, config: &Config, party: usize) -> Result<()> {
+        let purpose = |Self { engine, party, parties, ring_bits, fraction_bits, .. }: &Self| {
+            format!(
+                "party {party} of {parties} on {engine:?} with ring_bits = {ring_bits} and \
+                 fraction_bits = {fraction_bits}"
+            )
+        };
+        let own = Self::new(config, party, self.item.clone(), "", self.dtype, &[]);
+        let (made_for, own) = (purpose(self), purpose(&own));
+        ensure!(made_for == own, Storage, "it was made for {made_for}, but this is {own}; make it again");
+        Ok(())
+    }
+
+    /// Refuses a header from outside that would not make a sound file with `payload`.
+    pub fn check_new(&self, payload: Payload) -> Result<()> {
+        self.place().check()?;
+        ensure!(
+            self.id == format!("{:032x}", self.version().id),
+            Value,
+            "an id must be 32 hexadecimal digits"
+        );
+        ensure!(
+            payload.fits(element_count(&self.shape)?),
+            Limit,
+            "the payload's length does not fit the shape"
+        );
+        self.columns.as_ref().map_or(Ok(()), |columns| names::check_columns(columns, &self.shape))
+    }
+
+    /// The most bytes that a file with this header can have.
+    pub(crate) fn max_file_bytes(&self) -> Result<u64> {
+        let around = (PREAMBLE_BYTES + blake3::OUT_LEN) as u64 + u64::from(MAX_HEADER_BYTES);
+        Ok(around + payload_limit(element_count(&self.shape)?))
+    }
+
     /// Reads a header alone, which no checksum has then confirmed.
     pub fn parse(bytes: &[u8]) -> Result<Self> {
         let header: Self = serde_json::from_slice(bytes).map_err(|_| damaged("its header is malformed"))?;
@@ -114,7 +204,7 @@ pub fn parse(file: &[u8]) -> Result<(Header, Parcel)> {
     let preamble = Preamble::parse(file, file.len() as u64)?;
     let (content, checksum) = file.split_at(file.len() - blake3::OUT_LEN);
     if blake3::hash(content) != *checksum {
-        return Err(damaged("its checksum is wrong"));
+        return Err(bad_checksum());
     }
     let (header, payload) = content[PREAMBLE_BYTES..].split_at(preamble.header_bytes);
     let header = Header::parse(header)?;
@@ -132,16 +222,27 @@ pub fn parse(file: &[u8]) -> Result<(Header, Parcel)> {
 
 /// Writes what [`parse`] reads.
 pub fn write(header: &Header, parcel: &Parcel, sink: &mut dyn Write) -> io::Result<()> {
-    const _: () = assert!(cfg!(target_endian = "little"), "words are stored as they lie in memory");
-    let header = serde_json::to_vec(header)?;
-    let (form, payload): (u32, &[u8]) = match parcel {
-        Parcel::Seed(key) => (SEED, &key[..]),
-        Parcel::Words(words) => (WORDS, bytemuck::cast_slice(words)),
-    };
-    let numbers = [VERSION, header.len() as u32, form].map(u32::to_le_bytes);
-    let start = [MAGIC, numbers.as_flattened(), &(payload.len() as u64).to_le_bytes(), &header].concat();
+    let (form, payload) = Payload::of(parcel);
+    let start = start(header, form);
     let checksum = zeroize::Zeroizing::new(blake3::Hasher::new()).update(&start).update(payload).finalize();
     [&start, payload, checksum.as_bytes()].into_iter().try_for_each(|part| sink.write_all(part))
+}
+
+/// What precedes the payload.
+pub(super) fn start(header: &Header, payload: Payload) -> Vec<u8> {
+    // Plain fields with text for keys always serialise.
+    let header = serde_json::to_vec(header).unwrap_or_default();
+    let numbers =
+        [VERSION, header.len() as u32, if payload.is_seed { SEED } else { WORDS }].map(u32::to_le_bytes);
+    [MAGIC, numbers.as_flattened(), &payload.bytes.to_le_bytes(), &header].concat()
+}
+
+pub(super) fn bad_checksum() -> Error {
+    damaged("its checksum is wrong")
+}
+
+fn is_zero(number: &u64) -> bool {
+    *number == 0
 }
 
 fn payload_limit(elements: usize) -> u64 {

@@ -2,18 +2,22 @@
 
 use std::fmt;
 use std::path::Path;
+use std::time::{Duration, SystemTime};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use privpy_core::{Result, ensure, error};
 use ring::digest::{SHA256, digest};
-use rustls::pki_types::CertificateDer;
+use rustls::CertificateError::ExpiredContext;
 use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, UnixTime};
 use rustls::server::ParsedCertificate;
 use zeroize::Zeroizing;
 
+use super::pinning;
+
 /// A self-signed X.509 certificate. Two are equal when all their bytes are.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Certificate(pub(super) CertificateDer<'static>);
 
 impl Certificate {
@@ -36,6 +40,19 @@ impl Certificate {
     /// The certificate as PEM text.
     pub fn to_pem(&self) -> String {
         encode_pem("CERTIFICATE", &self.0)
+    }
+
+    /// When it expires. If it is not valid now, a `Config` error says why, and calls its holder "it".
+    pub fn expiry(&self) -> Result<SystemTime> {
+        pinning::check_validity(&self.0, UnixTime::now())
+            .map_err(|cause| error!(Config, "{}", pinning::explain(&cause)))?;
+        // The TLS library tells the date only when it refuses a certificate for it.
+        match pinning::check_validity(&self.0, UnixTime::since_unix_epoch(Duration::MAX)) {
+            Err(rustls::Error::InvalidCertificate(ExpiredContext { not_after, .. })) => {
+                Ok(SystemTime::UNIX_EPOCH + Duration::from_secs(not_after.as_secs()))
+            }
+            _ => Err(error!(Config, "its certificate has no readable date of expiry")),
+        }
     }
 
     /// The SHA-256 digest of the certificate in lower-case hexadecimal, for people to compare.

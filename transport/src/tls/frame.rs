@@ -44,7 +44,7 @@ pub struct Header {
 }
 
 impl Header {
-    /// The header of a frame that is not `Data`.
+    /// The header of a frame that belongs to no step.
     pub fn control(kind: Kind, len: usize) -> Self {
         Self { kind, len: len as u64, tag: Tag::default() }
     }

@@ -14,16 +14,16 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{sleep, timeout};
-use tokio_rustls::{TlsAcceptor, TlsConnector};
+use tokio_rustls::{TlsAcceptor, TlsConnector, client};
 
 use super::frame::{HEADER_LEN, Header, Kind, MAX_REASON_LEN, printable, reason_body};
 use super::hello::Hello;
 use super::{Peer, pinning};
 
 /// How long a connection may take to prove who it is.
-const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+pub(super) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 /// Past this many unproven connections the oldest is dropped, so that silent ones cannot use up our sockets.
-const MAX_UNPROVEN: usize = 128;
+pub(super) const MAX_UNPROVEN: usize = 128;
 const FIRST_RETRY: Duration = Duration::from_millis(5);
 const SLOWEST_RETRY: Duration = Duration::from_millis(250);
 
@@ -76,23 +76,18 @@ impl Greeter {
             }
             let (greeter, config) = (self.clone(), config.clone());
             unproven.push_back(tasks.spawn(async move {
-                let event = in_time(greeter.answer(socket, config)).await.unwrap_or_else(|cause| {
-                    Event::Setback { peer: None, cause: format!("{address}: {}", explain(&cause)) }
-                });
+                let event =
+                    within(HANDSHAKE_TIMEOUT, greeter.answer(socket, config)).await.unwrap_or_else(|cause| {
+                        Event::Setback { peer: None, cause: format!("{address}: {}", explain(&cause)) }
+                    });
                 greeter.report(event);
             }));
         }
     }
 
     async fn try_dial(&self, peer: usize, config: Arc<ClientConfig>) -> io::Result<Event> {
-        let mut stream = in_time(async {
-            let socket = TcpStream::connect(&self.peers[peer].address).await?;
-            socket.set_nodelay(true)?;
-            // Only the pinned certificate counts, so any name will do.
-            let name = ServerName::from(socket.peer_addr()?.ip());
-            Ok(Stream::from(TlsConnector::from(config).connect(name, socket).await?))
-        })
-        .await?;
+        let mut stream =
+            Stream::from(within(HANDSHAKE_TIMEOUT, connect(&self.peers[peer].address, config)).await?);
         // No timeout from here on: the peer may have admitted us, and would take a retry for a second host.
         write_frame(&mut stream, Kind::Hello, &self.hello.to_bytes()).await?;
         let outcome = match read_frame(&mut stream).await? {
@@ -149,8 +144,19 @@ impl Greeter {
     }
 }
 
-async fn in_time<T>(step: impl Future<Output = io::Result<T>>) -> io::Result<T> {
-    timeout(HANDSHAKE_TIMEOUT, step).await.map_err(|_| io::Error::other("it did not answer in time"))?
+pub(super) async fn connect(
+    address: &str,
+    config: Arc<ClientConfig>,
+) -> io::Result<client::TlsStream<TcpStream>> {
+    let socket = TcpStream::connect(address).await?;
+    socket.set_nodelay(true)?;
+    // Only the pinned certificate counts, so any name will do.
+    let name = ServerName::from(socket.peer_addr()?.ip());
+    TlsConnector::from(config).connect(name, socket).await
+}
+
+pub(super) async fn within<T>(limit: Duration, step: impl Future<Output = io::Result<T>>) -> io::Result<T> {
+    timeout(limit, step).await.map_err(|_| io::Error::other("it did not answer in time"))?
 }
 
 async fn write_frame(stream: &mut Stream, kind: Kind, body: &[u8]) -> io::Result<()> {
@@ -171,7 +177,7 @@ async fn read_frame(stream: &mut Stream) -> io::Result<(Kind, Vec<u8>)> {
     Ok((header.kind, body))
 }
 
-fn explain(failure: &io::Error) -> String {
+pub(super) fn explain(failure: &io::Error) -> String {
     match failure.get_ref().and_then(|inner| inner.downcast_ref()) {
         Some(tls_failure) => pinning::explain(tls_failure),
         None if failure.kind() == io::ErrorKind::UnexpectedEof => "it closed the connection".into(),

@@ -5,6 +5,7 @@
 
 mod alarm;
 mod certificate;
+mod channel;
 mod connection;
 pub mod frame;
 mod handshake;
@@ -16,11 +17,14 @@ mod loopback;
 mod mesh;
 mod outbox;
 mod pinning;
+mod service;
 mod setup;
 mod spin;
 mod transport;
 
 pub use certificate::Certificate;
+pub use channel::{Channel, MAX_MESSAGE_BYTES, Watch};
 pub use identity::Identity;
 pub use loopback::loopback_tls_mesh;
 pub use mesh::{Listener, Peer, TlsMesh};
+pub use service::{Call, Service, Unreachable, dial};

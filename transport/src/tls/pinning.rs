@@ -1,5 +1,6 @@
 //! TLS settings that accept only listed certificates.
 
+use std::collections::HashSet;
 use std::sync::{Arc, LazyLock};
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
@@ -12,8 +13,8 @@ use rustls::server::{NoServerSessionStorage, ParsedCertificate};
 use rustls::sign::SingleCertAndKey;
 use rustls::version::TLS13;
 use rustls::{
-    CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName, Error, PeerIncompatible,
-    RootCertStore, ServerConfig, SignatureScheme,
+    AlertDescription, CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName, Error,
+    PeerIncompatible, RootCertStore, ServerConfig, SignatureScheme,
 };
 
 use super::{Certificate, Identity};
@@ -34,7 +35,7 @@ pub(super) fn client_config(identity: &Identity, peer: Certificate) -> Result<Ar
     let mut config = ClientConfig::builder_with_provider(PROVIDER.clone())
         .with_protocol_versions(&[&TLS13])?
         .dangerous()
-        .with_custom_certificate_verifier(Arc::new(Pins(vec![peer])))
+        .with_custom_certificate_verifier(Arc::new(Pins([peer.0].into())))
         .with_client_cert_resolver(Arc::new(SingleCertAndKey::from(identity.signer.clone())));
     // A resumed connection would skip the certificate checks.
     config.resumption = Resumption::disabled();
@@ -49,12 +50,16 @@ pub(super) fn server_config(
 ) -> Result<Arc<ServerConfig>, Error> {
     let mut config = ServerConfig::builder_with_provider(PROVIDER.clone())
         .with_protocol_versions(&[&TLS13])?
-        .with_client_cert_verifier(Arc::new(Pins(peers)))
+        .with_client_cert_verifier(Arc::new(Pins(peers.into_iter().map(|peer| peer.0).collect())))
         .with_cert_resolver(Arc::new(SingleCertAndKey::from(identity.signer.clone())));
     config.session_storage = Arc::new(NoServerSessionStorage {});
     config.send_tls13_tickets = 0;
     config.ignore_client_order = true;
     Ok(Arc::new(config))
+}
+
+pub(super) fn bad_settings(cause: Error) -> privpy_core::Error {
+    privpy_core::error!(Internal, "cannot set up TLS: {cause}; please report this bug")
 }
 
 /// Checks the dates and the signature of a self-signed certificate, by making it its own authority.
@@ -75,6 +80,9 @@ pub(super) fn explain(failure: &Error) -> String {
         }
         Error::InvalidCertificate(ExpiredContext { .. }) => "its certificate has expired".into(),
         Error::InvalidCertificate(NotValidYetContext { .. }) => "its certificate is not valid yet".into(),
+        Error::AlertReceived(AlertDescription::CertificateExpired) => {
+            "it refused this party's certificate as expired or not valid yet".into()
+        }
         Error::AlertReceived(alert) => {
             format!("it refused this party's certificate or TLS settings ({alert:?})")
         }
@@ -83,11 +91,11 @@ pub(super) fn explain(failure: &Error) -> String {
 }
 
 #[derive(Debug)]
-struct Pins(Vec<Certificate>);
+struct Pins(HashSet<CertificateDer<'static>>);
 
 impl Pins {
     fn check(&self, presented: &CertificateDer<'_>, now: UnixTime) -> Result<(), Error> {
-        if !self.0.iter().any(|pinned| pinned.0 == *presented) {
+        if !self.0.contains(presented) {
             return Err(CertificateError::ApplicationVerificationFailure.into());
         }
         check_validity(presented, now)

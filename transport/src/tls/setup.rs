@@ -11,8 +11,9 @@ use tokio::task::JoinSet;
 
 use super::handshake::{Event, Greeter};
 use super::hello::Hello;
+use super::pinning::{self, bad_settings};
 use super::transport::TlsTransport;
-use super::{Peer, TlsMesh, pinning};
+use super::{Peer, TlsMesh};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 /// How long a failed set-up goes on, so that peers about to connect learn the cause too.
@@ -30,7 +31,6 @@ pub(super) fn connect(
     let (sender, events) = mpsc::channel();
     let claimed = peers.iter().map(|_| false.into()).collect();
     let greeter = Arc::new(Greeter { peers: peers.clone(), hello, claimed, events: sender });
-    let bad_settings = |cause| error!(Internal, "cannot set up TLS: {cause}; please report this bug");
     let mut handshakes = JoinSet::new();
     {
         let _reactor = transport.reactor().enter();
@@ -137,6 +137,6 @@ impl Setup {
     }
 }
 
-fn out_of_resources(cause: io::Error) -> Error {
+pub(super) fn out_of_resources(cause: io::Error) -> Error {
     error!(Network, "cannot set up the network: {cause}; check the limits on open files and threads")
 }

@@ -1,0 +1,47 @@
+//! Levelled lines on standard error, for operators.
+
+use std::fmt;
+use std::io::{self, Write};
+use std::time::SystemTime;
+
+use privpy_transport::frame::printable;
+use time::OffsetDateTime;
+
+const MAX_LINE_CHARS: usize = 2000;
+
+/// How much is logged. Each level includes those before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Level {
+    Off,
+    Error,
+    Warning,
+    Info,
+    Debug,
+}
+
+impl Level {
+    pub const ALL: [Self; 5] = [Self::Off, Self::Error, Self::Warning, Self::Info, Self::Debug];
+
+    /// Writes one line if this setting includes `level`. The text may be a peer's.
+    pub fn log(self, level: Self, text: fmt::Arguments) {
+        if level <= self {
+            let text = printable(text.to_string().as_bytes(), MAX_LINE_CHARS);
+            let line = format!("privpy: {} {level}: {text}\n", timestamp(SystemTime::now()));
+            // A closed standard error is no reason to stop.
+            let _ = io::stderr().write_all(line.as_bytes());
+        }
+    }
+}
+
+impl fmt::Display for Level {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
+
+/// The time in RFC 3339, to the second, in UTC.
+pub fn timestamp(time: SystemTime) -> String {
+    let time = OffsetDateTime::from(time);
+    let (hour, minute, second) = time.to_hms();
+    format!("{}T{hour:02}:{minute:02}:{second:02}Z", time.date())
+}

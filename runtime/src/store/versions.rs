@@ -1,0 +1,135 @@
+//! Replacing an array at every party or at none.
+//!
+//! A new version is first staged beside the current one. Only once every party has staged it does any party
+//! commit it, which drops the older ones. So the newest version that any party has committed is held by all,
+//! and that is the one that counts.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use privpy_core::{Parcel, Result, ensure, error};
+use serde::{Deserialize, Serialize};
+
+use super::files::{self, Draft};
+use super::format::{self, Header};
+use super::{Place, Store, Version, read_header};
+
+/// How many versions of one array can wait. A further one displaces the oldest.
+const STAGING_SLOTS: usize = 4;
+
+/// The versions of one array that a party holds.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Held {
+    /// The one that it has committed.
+    pub committed: Option<Version>,
+    /// Those that wait to be committed.
+    pub staged: Vec<Version>,
+}
+
+impl Held {
+    /// Whether it holds `version`, committed or not.
+    pub fn has(&self, version: Version) -> bool {
+        self.committed == Some(version) || self.staged.contains(&version)
+    }
+
+    /// The highest generation among them, or 0.
+    pub fn last_generation(&self) -> u64 {
+        self.committed.iter().chain(&self.staged).map(|version| version.generation).max().unwrap_or(0)
+    }
+}
+
+impl Store {
+    /// The versions in a place whose headers can be read and satisfy `is_shown`.
+    pub fn held(&self, place: &Place, is_shown: impl Fn(&Header) -> bool) -> Held {
+        let version =
+            |path: PathBuf| read_header(&path).ok().filter(&is_shown).map(|header| header.version());
+        // A concurrent commit moves a file from the first to the second, so in this order it is not missed.
+        let staged = self.slots(place).filter_map(version).collect();
+        Held { staged, committed: version(self.path_of(place)) }
+    }
+
+    /// Keeps a parcel beside the current one. It is on disk when this returns.
+    pub fn stage(&self, header: &Header, parcel: &Parcel) -> Result<()> {
+        let mut draft = Draft::beside(&self.path_of(&header.place()))?;
+        draft.fill(|file| format::write(header, parcel, file))?;
+        self.stage_draft(header, draft).map(drop)
+    }
+
+    /// Makes a staged version the current one, unless that is as new. Returns the time spent syncing.
+    pub fn commit(&self, place: &Place, version: Version) -> Result<Duration> {
+        let path = self.path_of(place);
+        let lock = files::lock_parent(&path)?;
+        if version_in(&path) < Some(version) {
+            let slot = self.slots(place).find(|slot| version_in(slot) == Some(version));
+            let slot =
+                slot.ok_or_else(|| error!(NotFound, "it no longer holds the new {place}; try again"))?;
+            fs::rename(slot, &path).map_err(|cause| files::cannot_write(&path, &cause))?;
+        }
+        self.drop_staged(place, |staged| staged <= Some(version));
+        drop(lock);
+        files::sync_parent(&path)
+    }
+
+    /// Frees the space of a staged version that no party will commit.
+    pub fn discard(&self, place: &Place, version: Version) {
+        if let Ok(_lock) = files::lock_parent(&self.path_of(place)) {
+            self.drop_staged(place, |staged| staged == Some(version));
+        }
+    }
+
+    /// Removes every version in a place.
+    pub fn delete(&self, place: &Place) -> Result<()> {
+        let path = self.path_of(place);
+        let _lock = files::lock_parent(&path)?;
+        let present: Vec<_> = self.slots(place).chain([path]).filter(|path| path.exists()).collect();
+        ensure!(!present.is_empty(), NotFound, "there is no {place}; list the store to see what it holds");
+        for path in &present {
+            read_header(path).iter().for_each(|header| self.unindex(header));
+            files::remove(path)?;
+        }
+        Ok(())
+    }
+
+    /// The parcel of a version, committed or not.
+    pub fn read_version(&self, place: &Place, version: Version) -> Result<Option<(Header, Parcel)>> {
+        self.open_version(place, version).map(|(file, path)| self.read_file(place, file, &path)).transpose()
+    }
+
+    pub(super) fn open_version(&self, place: &Place, version: Version) -> Option<(File, PathBuf)> {
+        self.slots(place).chain([self.path_of(place)]).find_map(|path| {
+            let mut file = File::open(&path).ok()?;
+            (super::header_of(&mut file, &path).ok()?.version() == version).then_some((file, path))
+        })
+    }
+
+    /// Returns the time spent syncing.
+    pub(super) fn stage_draft(&self, header: &Header, draft: Draft) -> Result<Duration> {
+        let (place, syncing) = (header.place(), draft.sync()?);
+        self.index(header)?;
+        let path = self.path_of(&place);
+        let lock = files::lock_parent(&path)?;
+        // An empty or unreadable slot has no version, which is the least.
+        let slot = self.slots(&place).min_by_key(|slot| version_in(slot));
+        draft
+            .rename(&slot.ok_or_else(|| error!(Internal, "a store has no slots; please report this bug"))?)?;
+        drop(lock);
+        Ok(syncing + files::sync_parent(&path)?)
+    }
+
+    fn slots(&self, place: &Place) -> impl Iterator<Item = PathBuf> + use<> {
+        let path = self.path_of(place);
+        (0..STAGING_SLOTS).map(move |slot| path.with_extension(format!("staged-{slot}")))
+    }
+
+    /// A file that stays only takes up space, so a failure is of no account.
+    fn drop_staged(&self, place: &Place, is_doomed: impl Fn(Option<Version>) -> bool) {
+        self.slots(place)
+            .filter(|slot| is_doomed(version_in(slot)))
+            .for_each(|slot| drop(fs::remove_file(slot)));
+    }
+}
+
+fn version_in(path: &Path) -> Option<Version> {
+    read_header(path).ok().map(|header| header.version())
+}

@@ -1,0 +1,11 @@
+//! Clients, store daemons and programs of a whole deployment on loopback.
+
+mod doctor;
+mod faults;
+mod programs;
+mod refusals;
+mod saving;
+#[path = "../support/mod.rs"]
+mod support;
+mod transfers;
+mod world;
