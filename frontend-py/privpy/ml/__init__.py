@@ -1,0 +1,28 @@
+"""Machine learning on secrets: estimators, layers and models imported from ONNX."""
+
+from ._factorization import MatrixFactorization
+from ._kmeans import KMeans
+from ._layers import avg_pool2d, batch_norm, conv2d, max_pool2d, sum_pool2d
+from ._linear import LinearRegression, Ridge
+from ._logistic import LogisticRegression
+from ._mlp import MLPClassifier
+from ._onnx import load_onnx
+from ._onnx.model import OnnxModel
+from ._scaler import StandardScaler
+
+__all__ = [
+    "KMeans",
+    "LinearRegression",
+    "LogisticRegression",
+    "MLPClassifier",
+    "MatrixFactorization",
+    "OnnxModel",
+    "Ridge",
+    "StandardScaler",
+    "avg_pool2d",
+    "batch_norm",
+    "conv2d",
+    "load_onnx",
+    "max_pool2d",
+    "sum_pool2d",
+]

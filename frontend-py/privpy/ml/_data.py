@@ -1,0 +1,100 @@
+"""What estimators take in.
+
+A data matrix may be on disk, so estimators use only its rows, element-wise operations, reductions and
+products with it. Each of those can stream.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._columns import Columns
+from .._engines import engines
+from .._errors import ArgumentError
+from .._operands import Operand, as_array, as_secret, session_of
+from .._plain import REAL
+from .._secret import Secret
+
+#: About this many elements of a matrix, or of what is computed from its rows, are in memory at once.
+_BLOCK_ELEMENTS = 1 << 18
+
+
+def as_table(x: Operand, *others: Operand, names: list[str] | None = None) -> Any:
+    """A secret matrix with a row for each sample. Public data joins the session of the others.
+
+    If its columns have names, they are put in the order of `names`. The result has none.
+    """
+    table = x if hasattr(x, "declassify") else as_secret(x, *others)
+    if table.ndim != 2 or 0 in table.shape:
+        raise ArgumentError(
+            f"X must be a matrix with a row for each sample, and not empty, but its shape is {table.shape}; "
+            "use reshape(-1, 1) for one feature, or reshape(1, -1) for one sample"
+        )
+    table = by_position(table, names)
+    return table if table.dtype == REAL else table * 1.0
+
+
+def names_of(x: Operand) -> list[str] | None:
+    """The names of a secret table's columns, if it has them."""
+    return getattr(x, "columns", None) if hasattr(x, "declassify") else None
+
+
+def by_position(x: Any, names: list[str] | None) -> Any:
+    """The array without column names. If it has them, the columns are put in the order of `names`."""
+    if (own := names_of(x)) is None:
+        return x
+    bare = x[:]
+    bare.columns = None
+    if names in (None, own):
+        return bare
+    return bare[..., Columns(tuple(own), "this table").order_for(Columns(tuple(names or ()), "the model"))]
+
+
+def as_targets(y: Operand, rows: int) -> Any:
+    """One target for each row, or a row of them. Public data stays public."""
+    if y is None:
+        raise ArgumentError("y is missing; give a target for each row of X")
+    targets = as_array(y[:] if getattr(y, "ndim", 0) and hasattr(y, "declassify") else y)
+    if targets.ndim not in (1, 2) or targets.shape[0] != rows or not targets.size:
+        raise ArgumentError(
+            f"y must have an entry for each of the {rows} rows of X, not shape {targets.shape}"
+        )
+    return by_position(targets, None)
+
+
+def as_labels(y: Operand, rows: int) -> Any:
+    """A vector of labels. A single column, which is how a file gives them, counts as one."""
+    labels = as_targets(y, rows)
+    if labels.size != rows:
+        raise ArgumentError(
+            f"y must hold one label for each row, not shape {labels.shape}; use argmax(axis=1)"
+        )
+    return labels.reshape(rows)
+
+
+def one_hot(labels: Any, classes: int) -> tuple[Any, Any]:
+    """A row of indicators for each label, and whether all labels are classes. Visible ones must be."""
+    indicators = labels[:, None] == np.arange(classes)
+    is_valid = indicators.sum() == len(labels)
+    if not isinstance(labels, Secret):
+        is_refused = not is_valid
+    else:
+        is_refused = not _is_private(labels) and not is_valid.declassify()
+    if is_refused:
+        raise ArgumentError(
+            f"with n_classes={classes}, each label must be a whole number from 0 to {classes - 1}; "
+            "set n_classes, or renumber the labels"
+        )
+    return indicators * 1, is_valid
+
+
+def row_blocks(rows: int, width: int) -> Iterator[slice]:
+    """Slices that cover the rows, each short enough for `width` values a row to be in memory."""
+    step = max(_BLOCK_ELEMENTS // width, 64)
+    return (slice(start, start + step) for start in range(0, rows, step))
+
+
+def _is_private(x: Secret) -> bool:
+    backend = session_of([x])._settings["backend"]
+    return all(engine.is_private for engine in engines() if engine.name == backend)

@@ -1,0 +1,155 @@
+"""What the estimators have in common: scikit-learn's conventions, and the ways out of a fit."""
+
+import abc
+import dataclasses
+import importlib
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+from tqdm import tqdm
+
+from .._errors import ArgumentError
+from .._functions.maths import softmax
+from .._operands import Operand
+from .._secret import Client, first_secret
+from . import _stored
+from ._data import as_labels, as_table, names_of
+from ._numerics import REMAINDER_SCALE
+
+_Self = TypeVar("_Self", bound="Estimator")
+
+#: Secret checks of a fit, and what it means if one is false.
+_CHECKS = {
+    "labels_valid_": "some labels are not whole numbers below n_classes; set it, or renumber the labels",
+    "converged_": "the fit has not converged; raise max_iter, or lower C",
+}
+
+
+@dataclasses.dataclass(eq=False)
+class Estimator:
+    """A model whose settings are its public fields, and whose fitted parameters are secret."""
+
+    #: The attributes that are the model: secrets, or lists of them.
+    _PARAMETERS: ClassVar[tuple[str, ...]]
+    #: scikit-learn's name for this kind of estimator.
+    _KIND: ClassVar[str | None] = None
+
+    def __post_init__(self) -> None:
+        #: The names of the columns that the model was fitted on, if they had any.
+        self.feature_names_in_: list[str] | None = None
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The settings, by name."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def set_params(self: _Self, **settings: Any) -> _Self:
+        """Changes settings for the next fit."""
+        if unknown := sorted(settings.keys() - self.get_params().keys()):
+            raise ArgumentError(
+                f"{type(self).__name__} has no setting {unknown[0]!r}; it has {', '.join(self.get_params())}"
+            )
+        vars(self).update(settings)
+        return self
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of columns that the model was fitted on."""
+        if not self.__sklearn_is_fitted__():
+            raise AttributeError(f"this {type(self).__name__} is not fitted; call fit or load first")
+        return self._width()
+
+    def save(self, name: str) -> None:
+        """Keeps the settings, and the shares of the parameters, in each party's store."""
+        public = {key: value for key, value in self.get_params().items() if first_secret([value]) is None}
+        _stored.write(name, type(self).__name__, public, self.feature_names_in_, self._fitted())
+
+    @classmethod
+    def load(cls: type[_Self], name: str) -> _Self:
+        """The model of this class that was saved as `name`. Its parameters stay secret."""
+        settings, names, fitted = _stored.read(name, cls.__name__)
+        model = cls(**settings)
+        vars(model).update(fitted, feature_names_in_=names)
+        return model
+
+    def reveal(
+        self, to: Client | Sequence[Client] | None = None, name: str = "model"
+    ) -> dict[str, Any] | None:
+        """Sends each parameter to the receivers `to`, by default all, as the result `NAME.ATTRIBUTE`.
+
+        A local session returns them by attribute. A deployed server returns None, and learns nothing.
+        """
+        plain: dict[str, Any] = {}
+        for attribute, value in self._fitted().items():
+            if isinstance(value, list):
+                plain[attribute] = [x.reveal(to, f"{name}.{attribute}{i}") for i, x in enumerate(value)]
+            else:
+                plain[attribute] = value.reveal(to, f"{name}.{attribute}")
+        if any(value is None for value in plain.values()):
+            return None
+        if "coef_remainder_" in plain:
+            coef = plain["coefs_"][0] if "coefs_" in plain else plain["coef_"]
+            coef += plain.pop("coef_remainder_") / REMAINDER_SCALE
+        for check, meaning in _CHECKS.items():
+            if not plain.get(check, True):
+                warnings.warn(f"{type(self).__name__}: {meaning}", RuntimeWarning, stacklevel=2)
+        return plain
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return all(attribute in vars(self) for attribute in self._PARAMETERS)
+
+    def __sklearn_tags__(self) -> Any:
+        """Only scikit-learn calls this, from `Pipeline` and the like."""
+        utils = importlib.import_module("sklearn.utils")
+        return utils.Tags(self._KIND, utils.TargetTags(required=self._KIND in ("classifier", "regressor")))
+
+    def _width(self) -> int:
+        return int(getattr(self, self._PARAMETERS[0]).shape[-1])
+
+    def _fitted(self) -> dict[str, Any]:
+        if not self.__sklearn_is_fitted__():
+            raise ArgumentError(f"this {type(self).__name__} is not fitted; call fit or load first")
+        return {attribute: getattr(self, attribute) for attribute in self._PARAMETERS}
+
+    def _table(self, x: Operand) -> Any:
+        """Rows for the fitted model."""
+        table = as_table(x, *self._fitted().values(), names=self.feature_names_in_)
+        if table.shape[1] != self._width():
+            raise ArgumentError(
+                f"X has {table.shape[1]} columns, but the model was fitted on {self._width()}"
+            )
+        return table
+
+    def _named(self, result: Any, x: Operand) -> Any:
+        """A new array with the columns of `_table(x)`, under their names."""
+        if names := self.feature_names_in_ or names_of(x):
+            result.columns = names
+        return result
+
+    def _progress(self, count: int) -> Iterable[int]:
+        """`range(count)`, with a bar if it takes long and standard error is a terminal."""
+        return tqdm(range(count), type(self).__name__, leave=False, disable=None, delay=2)
+
+
+class Classifier(Estimator, abc.ABC):
+    """A model of the labels 0, 1, 2 and so on."""
+
+    _KIND = "classifier"
+
+    def predict(self, X: Operand) -> Any:
+        """The secret label of each row."""
+        return np.argmax(self._logits(X), axis=1)
+
+    def predict_proba(self, X: Operand) -> Any:
+        """The secret probability of each class, for each row."""
+        return softmax(self._logits(X))
+
+    def score(self, X: Operand, y: Operand) -> Any:
+        """The secret accuracy."""
+        predicted = self.predict(X)
+        return np.mean(predicted == as_labels(y, len(predicted)))
+
+    @abc.abstractmethod
+    def _logits(self, x: Operand) -> Any:
+        """A score for each row and class."""

@@ -1,0 +1,116 @@
+"""A multi-layer perceptron, by stochastic gradient descent with momentum."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from .._functions.maths import softmax
+from .._operands import Operand, as_secret
+from ._data import as_labels, as_table, names_of, one_hot
+from ._estimator import Classifier
+from ._numerics import Standardisation, affine
+from ._settings import generator, number, whole
+
+_DEFAULT_EPOCHS = 10
+_DEFAULT_STEPS = 300
+#: The curvature of the first layer grows with its width, so past this width its steps shrink.
+_WIDE = 64
+
+
+@dataclass(eq=False)
+class MLPClassifier(Classifier):
+    """ReLU layers and a softmax over the labels 0 to `n_classes - 1`.
+
+    It fits the lists `coefs_` and `intercepts_`, and the secret boolean `labels_valid_`. It trains on
+    standardised columns for `max_iter` epochs: by default 10, or enough for 300 steps. The learning rate
+    falls linearly to 0, and `alpha` is an L2 penalty.
+    """
+
+    hidden_layer_sizes: int | Sequence[int] = (100,)
+    _: KW_ONLY
+    n_classes: int = 2
+    alpha: float = 0.1
+    batch_size: int = 64
+    learning_rate_init: float = 0.2
+    momentum: float = 0.9
+    max_iter: int | None = None
+    random_state: int | None = None
+
+    _PARAMETERS = ("coefs_", "coef_remainder_", "intercepts_", "labels_valid_")
+
+    @property
+    def classes_(self) -> Any:
+        """The labels, which are public."""
+        return np.arange(len(self.intercepts_[-1]))
+
+    def fit(self, X: Operand, y: Operand) -> "MLPClassifier":
+        """Fits the label of each row. The starting weights and the order of the rows are public."""
+        given: Any = self.hidden_layer_sizes
+        hidden = [whole("hidden_layer_sizes", size) for size in (given if np.iterable(given) else [given])]
+        classes, alpha = whole("n_classes", self.n_classes, 2), number("alpha", self.alpha, most=1e6)
+        rate = number("learning_rate_init", self.learning_rate_init, 1e-9, 10)
+        momentum, random = number("momentum", self.momentum, most=1), generator(self.random_state)
+        x = as_table(X, y)
+        rows, width = x.shape
+        per_epoch = math.ceil(rows / whole("batch_size", self.batch_size))
+        epochs = max(_DEFAULT_EPOCHS, math.ceil(_DEFAULT_STEPS / per_epoch))
+        epochs = epochs if self.max_iter is None else whole("max_iter", self.max_iter)
+        indicators, is_valid = one_hot(as_labels(y, rows), classes)
+
+        units = Standardisation.of(x)
+        layers = [as_secret(_initial(random, *sides), x) for sides in pairwise([width, *hidden, classes])]
+        velocities: list[Any] = [0] * len(layers)
+        batches, steps = _batches(rows, per_epoch, random), epochs * per_epoch
+        for done in self._progress(steps):
+            batch = next(batches)
+            gradients = _gradients(layers, units.apply(x[batch]), indicators[batch], alpha)
+            for i, gradient in enumerate(gradients):
+                size = rate * (1 - done / steps) / len(batch) * (1 if i else min(1, _WIDE / width))
+                velocities[i] = momentum * velocities[i] + gradient
+                layers[i] = layers[i] - size * velocities[i]
+
+        first, self.coef_remainder_, intercept = units.undo(layers[0][:-1], layers[0][-1])
+        self.coefs_ = [first, *(layer[:-1] for layer in layers[1:])]
+        self.intercepts_ = [intercept, *(layer[-1] for layer in layers[1:])]
+        self.labels_valid_, self.n_iter_ = as_secret(is_valid, first)[()], epochs
+        self.feature_names_in_ = names_of(X)
+        return self
+
+    def _width(self) -> int:
+        return len(self.coefs_[0])
+
+    def _logits(self, x: Operand) -> Any:
+        values = affine(self._table(x), self.coefs_[0], self.coef_remainder_, self.intercepts_[0])
+        for coef, intercept in zip(self.coefs_[1:], self.intercepts_[1:], strict=True):
+            values = np.maximum(values, 0) @ coef + intercept
+        return values
+
+
+def _initial(random: np.random.Generator, inputs: int, outputs: int) -> Any:
+    """Glorot's weights, above a row of biases."""
+    return random.uniform(-1, 1, (inputs + 1, outputs)) * math.sqrt(6 / (inputs + outputs))
+
+
+def _batches(rows: int, per_epoch: int, random: np.random.Generator) -> Iterator[Any]:
+    while True:
+        yield from np.array_split(random.permutation(rows), per_epoch)
+
+
+def _gradients(layers: list[Any], batch: Any, indicators: Any, alpha: float) -> list[Any]:
+    """Those of the penalised cross-entropy, summed over the batch."""
+    inputs, active = [batch], []
+    for layer in layers[:-1]:
+        values = inputs[-1] @ layer[:-1] + layer[-1]
+        active.append(values > 0)
+        inputs.append(values * active[-1])
+    error = softmax(inputs[-1] @ layers[-1][:-1] + layers[-1][-1]) - indicators
+    gradients = []
+    for i, layer in reversed(list(enumerate(layers))):
+        gradients.append(np.vstack([inputs[i].T @ error + alpha * layer[:-1], error.sum(axis=0)]))
+        if i:
+            error = (error @ layer[:-1].T) * active[i - 1]
+    return gradients[::-1]
