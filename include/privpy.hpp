@@ -3,6 +3,7 @@
 #define PRIVPY_HPP
 
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -474,6 +475,38 @@ template <class X, class Y>
 Value put_secret(const X &x, const Value &indices, const Y &values) {
     return Value::make(indices.session(), privpy_value_put_secret, detail::operand(indices, x).handle(),
                        indices.handle(), detail::operand(indices, values).handle());
+}
+
+/// How a window moves over an image: `{down, across}`, and `{top, bottom, left, right}` for the padding.
+struct Sliding {
+    std::array<std::size_t, 2> stride{1, 1};
+    std::array<std::size_t, 4> padding{0, 0, 0, 0};
+    std::array<std::size_t, 2> dilation{1, 1};
+};
+
+/// Either of `x` and `weights` may be public.
+template <class X, class W, detail::IfOperands<X, W> = 0>
+Value conv2d(const X &x, const W &weights, const std::optional<Value> &bias = {}, const Sliding &sliding = {},
+             std::size_t groups = 1) {
+    return detail::of_two(x, weights, [&](auto session, auto images, auto filters, auto out) {
+        return privpy_value_conv2d(session, images, filters, bias ? bias->handle() : nullptr, sliding.stride.data(),
+                                   sliding.padding.data(), sliding.dilation.data(), groups, out);
+    });
+}
+
+/// Without `sliding`, the windows lie side by side.
+inline Value pool2d(std::uint32_t kind, const Value &x, const std::array<std::size_t, 2> &size,
+                    const std::optional<Sliding> &sliding = {}) {
+    const Sliding moves = sliding.value_or(Sliding{size});
+    return Value::make(x.session(), privpy_value_pool2d, kind, x.handle(), size.data(), moves.stride.data(),
+                       moves.padding.data(), moves.dilation.data());
+}
+
+/// Without `mean` and `variance`, they are those of `x`.
+inline Value batch_norm(const Value &x, const Value &scale, const Value &bias, const std::optional<Value> &mean = {},
+                        const std::optional<Value> &variance = {}, double epsilon = 1e-5) {
+    return Value::make(x.session(), privpy_value_batch_norm, x.handle(), scale.handle(), bias.handle(),
+                       mean ? mean->handle() : nullptr, variance ? variance->handle() : nullptr, epsilon);
 }
 
 #define PRIVPY_DEFINE_UNARY(name, KIND) \

@@ -112,6 +112,22 @@ static void algorithms(Session &session) {
     CHECK(draws.size() == 2 && draws[0] != draws[1] && draws[0] >= 0 && draws[0] < 1);
 }
 
+static void layers(Session &session) {
+    const Value x = session.share(Plain(Reals{1, 2, 3, 4, 5, 6}, {1, 1, 2, 3})), one = session.share(Reals{1});
+    const Plain weights(Reals{1, 10}, {1, 1, 1, 2});
+    CHECK(reals(conv2d(x, weights)) == (Reals{21, 32, 54, 65}));
+    CHECK(reals(conv2d(x, weights, one, {{2, 2}, {0, 0, 1, 0}})) == (Reals{11, 33}));
+    CHECK(reals(pool2d(PRIVPY_REDUCTION_MAX, x, {2, 2})) == (Reals{5}));
+    CHECK(reals(pool2d(PRIVPY_REDUCTION_SUM, x, {2, 2}, privpy::Sliding{})) == (Reals{12, 16}));
+    CHECK(is_near(batch_norm(x, one, one, one, one, 3), {1, 1.5, 2, 2.5, 3, 3.5}));
+    CHECK(is_near(batch_norm(x, one, one).mean(), {1}));
+    THROWS(VALUE, pool2d(PRIVPY_REDUCTION_PROD, x, {2, 2}));
+    THROWS(VALUE, pool2d(PRIVPY_REDUCTION_SUM, x, {0, 2}));
+    THROWS(VALUE, conv2d(x, weights, {}, {}, 0));
+    THROWS(VALUE, batch_norm(x, one, one, one));
+    THROWS(LIMIT, conv2d(x, weights, {}, {{1, 1}, {SIZE_MAX, SIZE_MAX, 0, 0}}));
+}
+
 static void engines() {
     for (const char *part : {"\"privpy4\"", "\"aby3\"", "\"spdz\"", "\"clear\"", "bit_extraction"})
         CHECK(privpy::engines().find(part) != std::string::npos);
@@ -164,6 +180,7 @@ int main() {
     functions(session);
     maths(session);
     algorithms(session);
+    layers(session);
     engines();
     errors(session);
     keeping(session);

@@ -1,0 +1,179 @@
+"""Products, convolution, pooling and normalisation."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...._errors import UnsupportedError
+from ...._functions.maths import rsqrt
+from ..._layers import batch_norm, conv2d, pool2d
+from .registry import operator
+
+Array = Any
+Counts = Sequence[int] | None
+
+_PADDINGS = {"auto_pad": ["NOTSET", "SAME_LOWER", "SAME_UPPER", "VALID"]}
+
+
+class _Window:
+    """Where a window goes. One with a single axis slides over images of height 1."""
+
+    def __init__(
+        self, x: Array, size: Sequence[int], auto_pad: str, pads: Counts, strides: Counts, dilations: Counts
+    ) -> None:
+        axes = len(size)
+        if axes not in (1, 2) or x.ndim != axes + 2:
+            raise UnsupportedError(f"a window of {axes} axes over shape {x.shape} is not supported")
+        self._is_line = axes == 1
+        self.x = self.raised(x)
+        self.size, self.stride, self.dilation = (
+            np.array([1, *(counts or [1] * axes)][-2:]) for counts in (size, strides, dilations)
+        )
+        if min(self.stride) < 1:
+            raise UnsupportedError("a stride is at least 1")
+        self._image, self._span = np.array(self.x.shape[2:]), (self.size - 1) * self.dilation + 1
+        #: A row for each axis, with what goes before and after.
+        self.padding = np.zeros((2, 2), int)
+        if auto_pad.startswith("SAME"):
+            total = np.maximum((self._image - 1) // self.stride * self.stride + self._span - self._image, 0)
+            before = (total + (auto_pad == "SAME_LOWER")) // 2
+            self.padding = np.stack([before, total - before], axis=1)
+        elif pads and auto_pad == "NOTSET":
+            self.padding[-axes:] = np.reshape(pads, (2, axes)).T
+
+    def raised(self, x: Array) -> Array:
+        return x[:, :, None] if self._is_line else x
+
+    def lowered(self, x: Array) -> Array:
+        return x[:, :, 0] if self._is_line else x
+
+    def overhang(self, ceil_mode: int) -> Array:
+        """The further padding for a last window that starts on the image, or before it, and does not fit."""
+        padded = self._image + self.padding.sum(axis=1)
+        extra = (self._span - padded) % self.stride
+        is_kept = padded + extra - self._span < self._image + self.padding[:, 0]
+        return np.outer(extra * is_kept * bool(ceil_mode), [0, 1])
+
+    def pool(self, kind: str, x: Array, padding: Array) -> Array:
+        return pool2d(kind, x, self.size.tolist(), self.stride.tolist(), padding, self.dilation.tolist())
+
+
+@operator("Conv", only=_PADDINGS)
+def _conv(
+    x: Array,
+    weights: Array,
+    bias: Array = None,
+    *,
+    auto_pad: str = "NOTSET",
+    dilations: Counts = None,
+    group: int = 1,
+    kernel_shape: Counts = None,
+    pads: Counts = None,
+    strides: Counts = None,
+) -> Array:
+    window = _Window(x, weights.shape[2:], auto_pad, pads, strides, dilations)
+    stride, padding, dilation = (each.tolist() for each in (window.stride, window.padding, window.dilation))
+    return window.lowered(conv2d(window.x, window.raised(weights), bias, stride, padding, dilation, group))
+
+
+@operator("MaxPool", only=_PADDINGS)
+def _max_pool(
+    x: Array,
+    *,
+    kernel_shape: Sequence[int],
+    auto_pad: str = "NOTSET",
+    ceil_mode: int = 0,
+    dilations: Counts = None,
+    pads: Counts = None,
+    storage_order: int = 0,
+    strides: Counts = None,
+) -> Array:
+    window = _Window(x, kernel_shape, auto_pad, pads, strides, dilations)
+    return window.lowered(window.pool("max", window.x, window.padding + window.overhang(ceil_mode)))
+
+
+@operator("AveragePool", only=_PADDINGS)
+def _average_pool(
+    x: Array,
+    *,
+    kernel_shape: Sequence[int],
+    auto_pad: str = "NOTSET",
+    ceil_mode: int = 0,
+    count_include_pad: int = 0,
+    dilations: Counts = None,
+    pads: Counts = None,
+    strides: Counts = None,
+) -> Array:
+    window = _Window(x, kernel_shape, auto_pad, pads, strides, dilations)
+    overhang = window.overhang(ceil_mode)
+    sums = window.pool("sum", window.x, window.padding + overhang)
+    counted = np.pad(np.ones(window.x.shape[2:]), window.padding, constant_values=bool(count_include_pad))
+    return window.lowered(sums / np.maximum(window.pool("sum", counted[None, None], overhang), 1))
+
+
+@operator("GlobalAveragePool")
+def _global_average_pool(x: Array) -> Array:
+    return np.mean(x, axis=tuple(range(2, x.ndim)), keepdims=True)
+
+
+@operator("GlobalMaxPool")
+def _global_max_pool(x: Array) -> Array:
+    return np.max(x, axis=tuple(range(2, x.ndim)), keepdims=True)
+
+
+@operator("MatMul")
+def _matmul(x: Array, y: Array) -> Array:
+    return x @ y
+
+
+@operator("Gemm")
+def _gemm(
+    a: Array,
+    b: Array,
+    c: Array = None,
+    *,
+    alpha: float = 1.0,
+    beta: float = 1.0,
+    transA: int = 0,
+    transB: int = 0,
+) -> Array:
+    product = (np.swapaxes(a, -1, -2) if transA and a.ndim > 1 else a) @ (b.T if transB else b)
+    product = product if alpha == 1 else alpha * product
+    return product if c is None else product + (c if beta == 1 else beta * c)
+
+
+@operator("BatchNormalization", only={"spatial": [1], "training_mode": [0]})
+def _batch_normalization(
+    x: Array,
+    scale: Array,
+    bias: Array,
+    mean: Array,
+    variance: Array,
+    *,
+    epsilon: float = 1e-5,
+    momentum: float = 0.9,
+    spatial: int = 1,
+    training_mode: int = 0,
+) -> Array:
+    return batch_norm(x, scale, bias, mean, variance, epsilon)
+
+
+@operator("LayerNormalization", outputs=3)
+def _layer_normalization(
+    x: Array, scale: Array, bias: Array = None, *, axis: int = -1, epsilon: float = 1e-5, stash_type: int = 1
+) -> Array:
+    axes = tuple(range(range(x.ndim)[axis], x.ndim))
+    mean = np.mean(x, axis=axes, keepdims=True)
+    factor = rsqrt(np.var(x, axis=axes, keepdims=True) + epsilon)
+    scaled = (x - mean) * factor * scale
+    return scaled if bias is None else scaled + bias, mean, factor
+
+
+@operator("Dropout", public=[2], outputs=2)
+def _dropout(
+    x: Array, share: Array = None, training: Array = None, *, ratio: float = 0.5, seed: int = 0
+) -> Array:
+    if training is not None and training:
+        raise UnsupportedError("training mode is not supported; export the model for inference")
+    return x, np.broadcast_to(True, x.shape)
