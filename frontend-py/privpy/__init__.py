@@ -6,6 +6,7 @@ import typing as _typing
 from . import linalg, random
 from ._abi import VERSION as _VERSION
 from ._array import SArr, SNum
+from ._client import Client
 from ._engines import engines
 from ._errors import Error, NotPrivateWarning
 from ._functions.contraction import einsum
@@ -51,7 +52,7 @@ from ._functions.elementwise import (
     where,
 )
 from ._functions.indexing import compress, nonzero, put, put_along_axis, take, take_along_axis, unique
-from ._functions.io import declassify, reveal, share, ss
+from ._functions.io import declassify, load, reveal, save, share, ss
 from ._functions.joining import append, column_stack, concatenate, dstack, hstack, insert, stack, vstack
 from ._functions.maths import (
     erf,
@@ -157,6 +158,7 @@ else:
 
 
 __all__ = [
+    "Client",
     "Error",
     "NotPrivateWarning",
     "SArr",
@@ -242,6 +244,7 @@ __all__ = [
     "less",
     "less_equal",
     "linalg",
+    "load",
     "log",
     "log1p",
     "log2",
@@ -296,6 +299,7 @@ __all__ = [
     "roll",
     "round",
     "rsqrt",
+    "save",
     "searchsorted",
     "shape",
     "share",

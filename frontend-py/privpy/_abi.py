@@ -9,6 +9,7 @@ from ctypes import (
     Structure,
     c_bool,
     c_char_p,
+    c_double,
     c_int32,
     c_size_t,
     c_ssize_t,
@@ -71,6 +72,7 @@ class Counters(Structure):
 
 
 ShouldStop = CFUNCTYPE(c_int32, c_void_p)
+Progress = CFUNCTYPE(c_int32, c_void_p, c_uint64, c_uint64)
 
 _HANDLE = _LIST = c_void_p
 _OUT = POINTER(c_void_p)
@@ -120,12 +122,34 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "value_solve": (_HANDLE, _HANDLE, _HANDLE, _OUT),
     "value_random": (_HANDLE, c_uint32, _LIST, c_size_t, _OUT),
     "value_permutation": (_HANDLE, _HANDLE, _OUT),
+    "value_conv2d": (_HANDLE, _HANDLE, _HANDLE, _HANDLE, _LIST, _LIST, _LIST, c_size_t, _OUT),
+    "value_pool2d": (_HANDLE, c_uint32, _HANDLE, _LIST, _LIST, _LIST, _LIST, _OUT),
+    "value_batch_norm": (_HANDLE, _HANDLE, _HANDLE, _HANDLE, _HANDLE, _HANDLE, c_double, _OUT),
     "cluster_create": (_TEXT, _TEXT, _TEXT, _OUT),
     "cluster_describe": (_HANDLE, _OUT),
     "cluster_provide": (_HANDLE, _TEXT, _TEXT, _ARRAY),
     "cluster_results": (_HANDLE, _OUT),
     "cluster_fetch": (_HANDLE, _TEXT, _OUT),
     "cluster_stats": (_HANDLE, POINTER(Counters)),
+    "session_provide_table": (_HANDLE, _TEXT, _TEXT, _ARRAY, _LIST, c_size_t),
+    "cluster_provide_table": (_HANDLE, _TEXT, _TEXT, _ARRAY, _LIST, c_size_t),
+    "value_columns": (_HANDLE, _OUT),
+    "value_save": (_HANDLE, _HANDLE, _TEXT),
+    "value_load": (_HANDLE, _TEXT, _OUT),
+    "identity_create": (_TEXT, _TEXT, _TEXT, _OUT),
+    "config_describe": (_TEXT, _TEXT, _OUT),
+    "program_check": (_TEXT, _TEXT),
+    "doctor": (_TEXT, _TEXT, ShouldStop, c_void_p, _OUT),
+    "store_serve": (_TEXT, _TEXT, ShouldStop, c_void_p),
+    "store_list": (_TEXT, _TEXT, _OUT),
+    "store_delete": (_TEXT, _TEXT, _TEXT, _TEXT, _TEXT),
+    "client_open": (_TEXT, _TEXT, _OUT),
+    "client_connect": (_HANDLE, Progress, c_void_p),
+    "client_upload": (_HANDLE, _TEXT, _ARRAY, _LIST, c_size_t, Progress, c_void_p),
+    "client_fetch": (_HANDLE, _TEXT, Progress, c_void_p, _OUT),
+    "client_list": (_HANDLE, Progress, c_void_p, _OUT),
+    "client_delete": (_HANDLE, _TEXT, _TEXT, Progress, c_void_p),
+    "client_stats": (_HANDLE, _OUT),
 }
 
 
@@ -138,7 +162,7 @@ def _bind() -> Any:
 
     for name, parameters in SIGNATURES.items():
         declare(name, c_int32, parameters)
-    for name in ("text_free", "plain_free", "value_free", "cluster_free"):
+    for name in ("text_free", "plain_free", "value_free", "cluster_free", "client_free"):
         declare(name, None, (_HANDLE,))
     for name in ("version", "last_error"):
         declare(name, _TEXT, ())

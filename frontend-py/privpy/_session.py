@@ -28,6 +28,7 @@ from ._columns import Columns
 from ._errors import ArgumentError, Error, NotPrivateWarning, RangeError
 from ._interrupt import should_stop_callback
 from ._plain import Plain, take_plain
+from ._program import own_hash
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,8 @@ class Session:
         #: For each set of column names, the first table that had them.
         self._first_tables: dict[frozenset[str], Columns] = {}
 
-        path, settings = c_path(launch.config or config), c_overrides(overrides | launch.overrides)
+        path = c_path(launch.config or config)
+        settings = c_overrides({"program_hash": own_hash()} | overrides | launch.overrides)
         handle = c_void_p()
         status = lib.privpy_session_open_interruptible(path, settings, self._should_stop, None, handle)
         self._handle = handle.value
@@ -112,7 +114,7 @@ class Session:
             if self._settings["warning"]:
                 warn(NotPrivateWarning(self._settings["warning"]))
             for given in ({} if inputs is None else inputs, launch.inputs):
-                provide_inputs(lib.privpy_session_provide, self._handle, given)
+                provide_inputs(lib.privpy_session_provide_table, self._handle, given)
         except BaseException:
             lib.privpy_session_close(self._handle)
             raise

@@ -9,11 +9,24 @@ from typing import NoReturn
 
 from .._abi import VERSION
 from .._errors import Error
-from . import bench, check, dealer, engines, run
+from . import bench, check, dealer, delete, doctor, engines, fetch, init, listing, run, serve, share
 from .outcome import BAD_USAGE, Failure, describe, one_line
 
 #: Each has `add_arguments(parser)` and `execute(options)`, and its docstring is its help.
-COMMANDS = {"run": run, "check": check, "bench": bench, "engines": engines, "dealer": dealer}
+COMMANDS = {
+    "run": run,
+    "check": check,
+    "bench": bench,
+    "engines": engines,
+    "dealer": dealer,
+    "init": init,
+    "doctor": doctor,
+    "serve": serve,
+    "share": share,
+    "fetch": fetch,
+    "list": listing,
+    "delete": delete,
+}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -9,9 +9,11 @@ import numpy as np
 
 from .._errors import ArgumentError, StorageError
 from .._plain import Plain
+from .._program import hash_of
 from .._session import Launch, Stats
 from .cluster import run_cluster
 from .outcome import printable
+from .participant import add_log_level, approve
 from .script import run_script
 from .source import Source
 
@@ -33,6 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", metavar="F", type=Path, help="a TOML file (default: $PRIVPY_CONFIG)")
     parser.add_argument("--no-optimize", action="store_true", help="run loops and expressions as written")
     parser.add_argument("--profile", action="store_true", help="list the costs by line and by operation")
+    parser.add_argument("--print-hash", action="store_true", help="only print the hash for approved_programs")
+    add_log_level(parser)
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--party", metavar="P", type=int, help="run as this party of a deployment")
     where.add_argument(
@@ -43,13 +47,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> None:
     """Runs the script, then lists its results and costs."""
     Source(options.script).require_valid()
+    if options.print_hash:
+        print(hash_of(options.script))
+        return
     if options.party is not None and (options.input or options.output):
         raise ArgumentError("a deployed party sees no inputs or results; leave out --input and --output")
     if options.output and (options.output.is_dir() or not options.output.parent.is_dir()):
         raise StorageError(f"cannot write {str(options.output)!r}: name a file in a directory that exists")
-    overrides = {key: value for key in ("backend", "party") if (value := getattr(options, key)) is not None}
+    keys = "backend", "party", "log_level"
+    overrides = {key: value for key in keys if (value := getattr(options, key)) is not None}
     launch = Launch(options.config, overrides, _parse_inputs(options.input))
     launch.optimizes, launch.profiles = not options.no_optimize, options.profile
+    if not options.processes:
+        approve(options.script, launch)
 
     start = time.perf_counter()
     (run_cluster if options.processes else run_script)(options.script, launch)

@@ -10,11 +10,11 @@ from typing import Any
 
 import privpy
 
-from .._errors import Error, PeerError
+from .._errors import Error
 from .._optimizer import compile_optimized
 from .._profiler import profile
 from .._session import Launch, close_all, current_session, set_launch
-from .outcome import FAILED, PEER_FAILED, Failure, describe
+from .outcome import FAILED, Failure, code_in_script, describe
 from .source import Source
 
 _PACKAGE = Path(privpy.__file__).parent
@@ -55,7 +55,7 @@ def _execute(script: Path, launch: Launch) -> None:
     except Exception as error:
         if error is launch.refusal:
             raise describe(error) from None
-        raise Failure(PEER_FAILED if isinstance(error, PeerError) else FAILED, _traceback(error)) from None
+        raise Failure(code_in_script(error), _traceback(error)) from None
     if costs:
         print(costs, end="\n\n")
 

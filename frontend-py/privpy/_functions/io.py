@@ -1,20 +1,51 @@
 """How values enter and leave a computation."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from .._abi import c_name, c_optional_name, lib
-from .._errors import OperandError
-from .._operands import Operand, as_array, wrap
+from .._abi import c_name, c_optional_name, lib, read_json
+from .._by_name import named
+from .._columns import Columns, normalised
+from .._errors import ArgumentError, OperandError
+from .._operands import Operand, as_array, as_secret, wrap
 from .._plain import c_array
 from .._secret import Client, Secret
 from .._session import current_session
 from .._value import create
 
 
-def ss(client: Client, name: str | None = None) -> Any:
-    """A client's input, with the shape and dtype that the client gave it."""
-    return wrap(create(current_session(), lib.privpy_value_input, c_name(client), c_optional_name(name)))
+def ss(client: Client, name: str | None = None, *, columns: Sequence[str] | None = None) -> Any:
+    """A client's input, with the shape, dtype and column names that the client gave it.
+
+    `columns` takes only those columns of a table, in that order.
+    """
+    session, wanted = current_session(), None if columns is None else list(normalised(columns))
+    value = create(session, lib.privpy_value_input, c_name(client), c_optional_name(name))
+    x, names = wrap(value), read_json(lib.privpy_value_columns, value)
+    label = f"the input of {client!r}" if name is None else f"input {name!r} of {client!r}"
+    named(x, Columns(normalised(names), label) if names else None)
+    if wanted is not None:
+        if x._columns is None:
+            raise ArgumentError(f"{label} has no column names; share a table with a header, or use positions")
+        x = x[..., wanted]
+    if x._columns:
+        first = session._first_tables.setdefault(frozenset(x._columns.names), x._columns)
+        if wanted is None and first.names != x._columns.names:
+            x._columns = replace(x._columns, rival=first.label)
+    return x
+
+
+def save(name: str, x: Operand) -> None:
+    """Keeps the shares of `x` in each party's store, in place of any earlier value of that name."""
+    secret = as_secret(x)
+    value = secret._value()
+    value.session._check(lib.privpy_value_save(value.session._handle, value, c_name(name)))
+
+
+def load(name: str) -> Any:
+    """The secret that this program or an earlier one saved under that name."""
+    return wrap(create(current_session(), lib.privpy_value_load, c_name(name)))
 
 
 def share(data: object) -> Any:

@@ -1,0 +1,71 @@
+"""What the commands of a deployment's participants have in common."""
+
+import argparse
+import contextlib
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from .._abi import FilePath, c_overrides, c_path, check, lib, read_json
+from .._client import OnProgress
+from .._errors import ConfigError
+from .._program import hash_of
+from .._session import Launch
+
+LOG_LEVELS = ("off", "error", "warning", "info", "debug")
+
+
+def add_config(parser: argparse.ArgumentParser) -> None:
+    """Declares `--config`."""
+    parser.add_argument(
+        "--config", metavar="F", type=Path, help="your file from `privpy init` (default: $PRIVPY_CONFIG)"
+    )
+
+
+def add_log_level(parser: argparse.ArgumentParser) -> None:
+    """Declares `--log-level`."""
+    parser.add_argument(
+        "--log-level", metavar="L", choices=LOG_LEVELS, help=f"{', '.join(LOG_LEVELS)} (default: info)"
+    )
+
+
+def require_config(config: Path | None) -> None:
+    """Refuses to go on with the defaults, which describe a local session."""
+    if not _has_config(config):
+        raise ConfigError("give --config, or set PRIVPY_CONFIG, to the .toml file that `privpy init` wrote")
+
+
+def role_of(config: Path | None) -> str:
+    """`local`, `server`, `dealer` or `client`."""
+    require_config(config)
+    return str(read_json(lib.privpy_config_describe, c_path(config), None)["role"])
+
+
+def approve(script: Path, launch: Launch) -> None:
+    """Gives the launch its script's hash, and refuses one that the operator has not approved."""
+    launch.overrides["program_hash"] = hash_of(script)
+    if _has_config(launch.config):
+        check(lib.privpy_program_check(c_path(launch.config), c_overrides(launch.overrides)))
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[OnProgress | None]:
+    """Shows a transfer on standard error, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    # Importing it takes longer than a small upload.
+    from tqdm import tqdm
+
+    with tqdm(desc=label, unit="B", unit_scale=True, leave=False) as bar:
+
+        def show(done: int, total: int) -> None:
+            bar.total = total or None
+            bar.update(done - bar.n)
+
+        yield show
+
+
+def _has_config(config: FilePath | None) -> bool:
+    return bool(config or os.environ.get("PRIVPY_CONFIG"))

@@ -1,0 +1,33 @@
+"""Split a file into shares on this machine, and upload them to the servers."""
+
+import argparse
+from pathlib import Path
+
+from .. import _tables
+from .._client import Client
+from .outcome import printable
+from .participant import add_config, progress_bar, require_config
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declares the command's arguments."""
+    parser.add_argument("file", metavar="FILE", type=Path, help="a CSV, TSV, xlsx, Parquet or .npy file")
+    parser.add_argument("--name", metavar="N", help="the name for pp.ss (default: the unnamed input)")
+    parser.add_argument("--dry-run", action="store_true", help="show what was understood, and send nothing")
+    add_config(parser)
+    _tables.add_table_options(parser)
+
+
+def execute(options: argparse.Namespace) -> None:
+    """Returns once every server has stored its shares."""
+    reading = _tables.table_options(options)
+    if options.dry_run:
+        print(_tables.describe(_tables.scan(options.file, **reading)))
+        return
+    require_config(options.config)
+    with Client(options.config) as client:
+        table = _tables.read_table(options.file, **reading)
+        with progress_bar("uploading") as progress:
+            client.upload(table, options.name, progress=progress)
+    columns = f", columns {', '.join(table.columns)}" if table.columns else ""
+    print(printable(f"every server has stored its shares: shape {table.values.shape}{columns}"))
