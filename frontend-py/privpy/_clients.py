@@ -28,9 +28,20 @@ def provide_inputs(provide: Any, handle: int | None, inputs: Inputs) -> None:
                 raise type(error)(f"{which} of client {client!r}: {error}") from None
 
 
+def is_model(path: str | os.PathLike[str]) -> bool:
+    """Whether a file is taken for an ONNX model, whose weights are the input."""
+    return os.fsdecode(path).lower().endswith(".onnx")
+
+
 def c_table(data: Any, columns: Sequence[str] | None = None) -> tuple[Array, Any, int]:
     """The array, column names and their count, of an array, a file, or a table such as a data frame."""
-    if isinstance(data, str | os.PathLike):
+    if isinstance(data, str | os.PathLike) and is_model(data):
+        from .ml._onnx import read_model, upload_of
+
+        if columns is not None:
+            raise ArgumentError("an ONNX model has no columns to name")
+        data, columns = upload_of(read_model(data))
+    elif isinstance(data, str | os.PathLike):
         data = read_table(data)
     if hasattr(data, "columns") and hasattr(data, "values"):
         # A data frame without a header numbers its columns.

@@ -152,7 +152,8 @@ class _Sliding:
                 f"of {x.shape[2:]}"
             )
         every = np.lib.stride_tricks.sliding_window_view(x, (spans[0], spans[1]), axis=(2, 3))
-        return every[(..., *(slice(None, None, step) for step in self.stride + self.dilation))]
+        (down, across), (row_step, column_step) = self.stride, self.dilation
+        return every[..., ::down, ::across, ::row_step, ::column_step]
 
 
 def _numbers(x: Plain) -> Plain:
