@@ -58,7 +58,7 @@ def reason_to_leave_out(case):
         return "the indices of MaxPool"
     if not all(np.all(np.abs(np.asarray(each, float)) < 2.0**62) for each in [*inputs, *outputs]):
         return "NaN, infinity or out of range"
-    allowed = [case.atol + case.rtol * np.abs(each[each != 0] * 1.0) for each in map(np.asarray, outputs)]
+    allowed = [case.atol + case.rtol * np.abs(each) for each in outputs if each.dtype.kind == "f"]
     if any(np.any(errors < 2.0**-32) for errors in allowed):
         return "a tolerance below the last place"
     return None

@@ -212,7 +212,4 @@ def _softmax(x: Array, *, axis: int | None = None, opset: int) -> Array:
 def _log_softmax(x: Array, *, axis: int | None = None, opset: int) -> Array:
     axes = _softmax_axes(x, axis, opset)
     lowered = x - np.max(x, axis=axes, keepdims=True)
-    if all(x.shape[each] == 1 for each in axes):
-        # Exactly 0, which a secret logarithm of 1 can miss by a last place.
-        return lowered
     return lowered - np.log(np.sum(np.exp(lowered), axis=axes, keepdims=True))
