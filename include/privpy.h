@@ -560,6 +560,32 @@ typedef struct privpy_stats {
 typedef int32_t (*privpy_should_stop)(void *context);
 
 /**
+ * The correlated randomness that a program has consumed.
+ */
+typedef struct privpy_demand {
+  /**
+   * `sizeof(privpy_demand)`, set by the caller.
+   */
+  size_t struct_size;
+  /**
+   * Random numbers.
+   */
+  uint64_t numbers;
+  /**
+   * Multiplication triples.
+   */
+  uint64_t triples;
+  /**
+   * Random bits.
+   */
+  uint64_t bits;
+  /**
+   * The work of making all that without a dealer, in triples.
+   */
+  uint64_t effort;
+} privpy_demand;
+
+/**
  * The public facts about a value.
  */
 typedef struct privpy_info {
@@ -1122,6 +1148,26 @@ privpy_status privpy_plain_view(const struct privpy_plain *plain, struct privpy_
  * Frees a plain array. NULL and stale handles are ignored.
  */
 void privpy_plain_free(struct privpy_plain *plain);
+
+/**
+ * What the program has consumed so far; zeros on an engine that needs nothing. It is the same with a dealer, so
+ * a local dry run can size `privpy_session_preprocess`. Set `out->struct_size` first.
+ */
+privpy_status privpy_session_demand(struct privpy_session *session,
+                                    struct privpy_demand *out);
+
+/**
+ * Makes this much more preprocessing, under `preprocessing = "ot"`. All parties call it alike.
+ */
+privpy_status privpy_session_preprocess(struct privpy_session *session,
+                                        uint64_t numbers,
+                                        uint64_t triples,
+                                        uint64_t bits);
+
+/**
+ * Puts the unused preprocessing into the store, for the next session and no other. After it, only close the session.
+ */
+privpy_status privpy_session_keep_preprocessing(struct privpy_session *session);
 
 /**
  * Opens a session. A deployed party waits here for the others.

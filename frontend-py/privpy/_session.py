@@ -6,6 +6,7 @@ import os
 import sys
 import threading
 import warnings
+from collections.abc import Callable
 from ctypes import c_char_p, c_void_p, sizeof
 from dataclasses import dataclass, field
 from types import FrameType
@@ -61,6 +62,9 @@ class Launch:
     reveals: int = 0
     costs: list[Stats] = field(default_factory=list)
     has_opened: bool = False
+    #: Called with each session once it is open, and before it closes.
+    on_open: Callable[["Session"], None] = lambda _: None
+    on_close: Callable[["Session"], None] = lambda _: None
     #: Why the default session did not open, which is no fault of the script's.
     refusal: Error | None = None
 
@@ -120,6 +124,7 @@ class Session:
             raise
         launch.has_opened = True
         _open.append(self)
+        launch.on_open(self)
 
     def stats(self) -> Stats:
         """The rounds, and the bytes that each party has sent. After closing, the final totals."""
@@ -134,6 +139,7 @@ class Session:
             self._final_stats = self.stats()
         if self._launch and self._final_stats:
             self._launch.costs.append(self._final_stats)
+            self._launch.on_close(self)
         self._check(lib.privpy_session_close(self._handle))
 
     def __enter__(self) -> "Session":

@@ -7,8 +7,11 @@ use crate::{Op, Tensor};
 /// `None` if it cannot be cut, which all parties find alike.
 pub fn parts(op: &Op, operands: &[&Tensor], count: usize) -> Option<(Vec<Vec<Tensor>>, usize)> {
     let cut = |x: &Tensor, axis: usize, part: usize| {
+        // Whole bytes of packed bits where it can be, so that the traffic does not depend on the count.
         let len = x.shape()[axis];
-        x.with_layout(x.layout().narrowed(axis, part * len / count..(part + 1) * len / count))
+        let unit = if len >= 64 * count { 8 } else { 1 };
+        let start = |part: usize| if part == count { len } else { part * len / count / unit * unit };
+        x.with_layout(x.layout().narrowed(axis, start(part)..start(part + 1)))
     };
     match (op, operands) {
         (Op::Unary(_) | Op::Binary(_) | Op::Where | Op::Cast(_), _) => {

@@ -9,7 +9,21 @@ from typing import NoReturn
 
 from .._abi import VERSION
 from .._errors import Error
-from . import bench, check, dealer, delete, doctor, engines, fetch, init, listing, run, serve, share
+from . import (
+    bench,
+    check,
+    dealer,
+    delete,
+    doctor,
+    engines,
+    fetch,
+    init,
+    listing,
+    preprocess,
+    run,
+    serve,
+    share,
+)
 from .outcome import BAD_USAGE, Failure, describe, one_line
 
 #: Each has `add_arguments(parser)` and `execute(options)`, and its docstring is its help.
@@ -19,6 +33,7 @@ COMMANDS = {
     "bench": bench,
     "engines": engines,
     "dealer": dealer,
+    "preprocess": preprocess,
     "init": init,
     "doctor": doctor,
     "serve": serve,

@@ -1,22 +1,26 @@
 """Run a program: locally, as one deployed party, or with a process for each party."""
 
 import argparse
+import contextlib
+import sys
 import time
 import zipfile
 from pathlib import Path
 
 import numpy as np
 
-from .._errors import ArgumentError, StorageError
+from .._errors import ArgumentError, Error, StorageError
 from .._plain import Plain
 from .._program import hash_of
 from .._session import Launch, Stats
+from . import dry_run
 from .cluster import run_cluster
-from .outcome import printable
+from .outcome import Failure, printable
 from .participant import add_log_level, approve
 from .script import run_script
 from .source import Source
 
+_LONG_SECONDS = 600
 _NO_DIRECTORIES = str.maketrans({"%": "%25", "/": "%2F", "\\": "%5C"})
 
 
@@ -36,6 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-optimize", action="store_true", help="run loops and expressions as written")
     parser.add_argument("--profile", action="store_true", help="list the costs by line and by operation")
     parser.add_argument("--print-hash", action="store_true", help="only print the hash for approved_programs")
+    parser.add_argument(
+        "--no-estimate", action="store_true", help="skip the dry run that times a job without a dealer"
+    )
     add_log_level(parser)
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--party", metavar="P", type=int, help="run as this party of a deployment")
@@ -56,10 +63,12 @@ def execute(options: argparse.Namespace) -> None:
         raise StorageError(f"cannot write {str(options.output)!r}: name a file in a directory that exists")
     keys = "backend", "party", "log_level"
     overrides = {key: value for key in keys if (value := getattr(options, key)) is not None}
-    launch = Launch(options.config, overrides, _parse_inputs(options.input))
+    launch = Launch(options.config, overrides, parse_inputs(options.input))
     launch.optimizes, launch.profiles = not options.no_optimize, options.profile
     if not options.processes:
         approve(options.script, launch)
+    if not options.no_estimate:
+        _announce_a_long_job(options.script, launch)
 
     start = time.perf_counter()
     (run_cluster if options.processes else run_script)(options.script, launch)
@@ -73,7 +82,19 @@ def execute(options: argparse.Namespace) -> None:
         _save(options.output, launch.results)
 
 
-def _parse_inputs(arguments: list[str]) -> dict[str, dict[str | None, str]]:
+def _announce_a_long_job(script: Path, launch: Launch) -> None:
+    # What is wrong with the script or the settings is for the run itself to report.
+    with contextlib.suppress(Failure, Error):
+        settings = dry_run.settings_without_dealer(launch)
+        if settings and (cost := dry_run.estimate(script, launch, settings)).seconds >= _LONG_SECONDS:
+            print(
+                f"privpy: without a dealer this needs {cost}. Consider {dry_run.ALTERNATIVES}.",
+                file=sys.stderr,
+            )
+
+
+def parse_inputs(arguments: list[str]) -> dict[str, dict[str | None, str]]:
+    """The files of `--input`, by client and name."""
     inputs: dict[str, dict[str | None, str]] = {}
     for argument in arguments:
         owner, _, file = argument.partition("=")

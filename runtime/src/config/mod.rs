@@ -30,10 +30,22 @@ use crate::registry::{self, DEFAULT_BACKEND};
 pub const CONFIG_VARIABLE: &str = "PRIVPY_CONFIG";
 
 /// The keys whose values all parties have in common.
-const COMMON_KEYS: [&str; 8] =
-    ["backend", "ring_bits", "fraction_bits", "truncation", "transport", "link", "parties", "preprocessing"];
+const COMMON_KEYS: [&str; 10] = [
+    "memory_limit",
+    "threads",
+    "backend",
+    "ring_bits",
+    "fraction_bits",
+    "truncation",
+    "transport",
+    "link",
+    "parties",
+    "preprocessing",
+];
 /// The keys that concern one run of one process, which an override may always set.
-const RUN_KEYS: [&str; 2] = ["log_level", "program_hash"];
+const RUN_KEYS: [&str; 3] = ["spill_directory", "log_level", "program_hash"];
+pub(crate) const MAX_THREADS: usize = 64;
+const LEAST_MEMORY_LIMIT: u64 = 1024;
 const DEFAULT_RING_BITS: u32 = 128;
 
 /// Checked settings, from which a session can be opened.
@@ -43,9 +55,13 @@ pub struct Config {
     pub(crate) settings: Settings,
     pub(crate) uses_tls: bool,
     pub(crate) link: Option<Link>,
+    /// `None` leaves the choice to the session.
+    pub(crate) threads: Option<usize>,
     pub(crate) deployment: Option<Deployment>,
     /// A server's store, or the directory with a store for each party of a local session.
     pub(crate) store: Option<PathBuf>,
+    pub(crate) memory_limit: Option<u64>,
+    pub(crate) spill_directory: Option<PathBuf>,
     pub(crate) log_level: Level,
     pub(crate) program_hash: Option<ProgramHash>,
 }
@@ -84,6 +100,11 @@ impl Config {
     /// The ring, the precision and the number of parties.
     pub fn settings(&self) -> &Settings {
         &self.settings
+    }
+
+    /// The most bytes that this process's shares of one value may fill.
+    pub fn memory_limit(&self) -> Option<u64> {
+        self.memory_limit
     }
 
     /// The deployed party that this process is, or `None` if it hosts them all, or is the dealer or a client.
@@ -144,8 +165,10 @@ impl Config {
             ("truncation", json!(truncation)),
             ("transport", json!(if self.uses_tls { "tls" } else { "memory" })),
             ("link", json!(self.link.map(|link| json!({"rtt_ms": link.rtt_ms, "mbit": link.mbit})))),
+            ("threads", json!(self.threads)),
             ("parties", json!(parties)),
             ("preprocessing", json!(preprocessing)),
+            ("memory_limit", json!(self.memory_limit)),
         ];
         entries.into_iter().map(|(key, value)| (key.into(), value)).collect()
     }
@@ -179,7 +202,7 @@ impl Config {
             return Err(refuse(key));
         }
         // Compared first, so that a change is reported as such and not as the clash that it would cause.
-        for (key, fixed) in config.describe().iter().filter(|&(key, _)| key != "link") {
+        for (key, fixed) in config.describe().iter().filter(|&(key, _)| key != "link" && key != "memory_limit") {
             if let Some(wanted) = common.get(key).map(|value| json!(value)).filter(|wanted| wanted != fixed) {
                 return Err(refuse(&format!("{key} from {fixed} to {wanted}")));
             }
@@ -188,8 +211,12 @@ impl Config {
             return Ok(config);
         }
         source::merge(&mut table, common);
-        if Self::from_table(&table)?.link != config.link {
+        let wanted = Self::from_table(&table)?;
+        if wanted.link != config.link {
             return Err(refuse("link"));
+        }
+        if wanted.memory_limit != config.memory_limit {
+            return Err(refuse("memory_limit"));
         }
         Ok(config)
     }
@@ -224,13 +251,27 @@ impl Config {
             "an engine has at most {MAX_ASSISTANTS} assistants"
         );
         deployment.iter().try_for_each(|deployment| deployment.check_assistants(engine.name, assistants))?;
+        let threads = fields.count("threads")?;
+        ensure!(
+            threads.is_none_or(|count| (1..=MAX_THREADS).contains(&count)),
+            Config,
+            "threads is 1 to {MAX_THREADS}"
+        );
+        ensure!(
+            threads.is_none_or(|count| count == 1) || !table.contains_key("link"),
+            Config,
+            "each thread would get the whole of a shaped link; remove threads or link"
+        );
         Ok(Self {
+            threads,
             settings,
             scheme,
             uses_tls: servers.is_some() || transport == Some("tls"),
             link: fields.table("link", &["rtt_ms", "mbit"])?.as_ref().map(chosen_link).transpose()?,
             deployment,
             store: fields.text("store")?.map(Into::into),
+            memory_limit: fields.size("memory_limit", LEAST_MEMORY_LIMIT)?,
+            spill_directory: fields.text("spill_directory")?.map(Into::into),
             log_level: fields.choice("log_level", &Level::ALL)?.unwrap_or(Level::Info),
             program_hash: fields
                 .text("program_hash")?

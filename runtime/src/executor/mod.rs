@@ -21,7 +21,8 @@ pub type ShouldStop = Box<dyn FnMut() -> bool + Send>;
 
 /// From this much [work](privpy_ops::work) on, threads save more than they cost to start.
 const THREADED_WORK: u64 = 200_000;
-const TICK: Duration = Duration::from_millis(50);
+/// How often the caller is asked whether to stop.
+pub const TICK: Duration = Duration::from_millis(50);
 
 type ByParty<T> = SmallVec<[T; 4]>;
 
@@ -58,6 +59,10 @@ impl Executor {
     /// What ended the first run that failed, after which no other may start.
     pub fn failure(&self) -> Option<&Error> {
         self.crew.failure.get()
+    }
+
+    pub fn should_stop(&mut self) -> bool {
+        (self.should_stop)()
     }
 
     pub fn fail(&self, cause: Error) {

@@ -1,8 +1,12 @@
 //! A running computation, as one program sees it.
 
+mod budget;
 mod keeper;
+mod lanes;
+mod large;
 mod parties;
 mod server;
+mod stock;
 mod value;
 
 use std::collections::BTreeMap;
@@ -17,6 +21,8 @@ use crate::split::Split;
 use crate::store::{Place, Store, id_from};
 use crate::{Config, InputName, ShouldStop, names};
 use keeper::Keeper;
+use lanes::Lanes;
+use large::Shelf;
 use parties::Parties;
 use server::Server;
 pub use value::Value;
@@ -34,7 +40,9 @@ pub struct Session {
     id: u64,
     config: Config,
     parties: Parties,
+    lanes: Lanes,
     role: Role,
+    shelf: Shelf,
 }
 
 enum Role {
@@ -77,14 +85,22 @@ impl Session {
         );
         config.check_program()?;
         let mut stores = Store::all_of(&config)?;
-        let mut parties = Parties::start(&config, should_stop)?;
+        let mut parties = Parties::start(&config, &stores, should_stop)?;
         let local = |saved| Role::Local { inputs: BTreeMap::new(), saved };
         let role = match config.party() {
             Some(_) => Role::Deployed(Box::new(Server::join(&config, stores.swap_remove(0), &mut parties)?)),
             None if stores.is_empty() => local(Saved::InMemory(BTreeMap::new())),
             None => local(Saved::OnDisk(Keeper::new(stores, id_from(&[&*prg::fresh_key()?])))),
         };
-        Ok(Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), config, parties, role })
+        let lanes = Lanes::new(&config, &parties)?;
+        Ok(Self {
+            lanes,
+            id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
+            config,
+            parties,
+            role,
+            shelf: Shelf::default(),
+        })
     }
 
     /// Ends the session. Unless it has failed, the parties first confirm that all ran the same program.
@@ -144,6 +160,7 @@ impl Session {
         let Role::Local { inputs, .. } = &mut self.role else { return Err(holds_no_data()) };
         let name = InputName::new(client, name)?;
         let split = Split::of_input(&name, plain, columns, &self.config)?;
+        self.shelf.items.remove(&Place::Input(name.clone()));
         inputs.insert(name, split);
         Ok(())
     }
@@ -151,16 +168,22 @@ impl Session {
     /// A client's input. Its dtype, shape and column names come with it.
     pub fn input(&mut self, client: &str, name: Option<&str>) -> Result<Value> {
         self.parties.check_alive()?;
-        let (name, parties) = (InputName::new(client, name)?, &mut self.parties);
+        let name = InputName::new(client, name)?;
+        if let Some(value) = self.take_from_shelf(&Place::Input(name.clone()))? {
+            return Ok(value);
+        }
+        let (budget, parties) = (self.budget(), &mut self.parties);
         let (tensors, columns) = match &self.role {
             Role::Local { inputs, .. } => {
-                let split = inputs.get(&name).ok_or_else(|| name.not_among(inputs.keys().cloned()))?;
+                let split = inputs.get(&name).ok_or_else(|| name.not_among(self.shelf.inputs(inputs)))?;
+                budget.check(&split.shape)?;
                 (feed(parties, &name.to_string(), split)?, split.columns.clone())
             }
             Role::Deployed(server) => {
                 self.config.clients().map_or(Ok(()), |clients| clients.check_uploads(client))?;
                 let is_tested = self.config.scheme.tests_uploads();
-                let (tensors, header) = server.keeper.take(&Place::Input(name), is_tested, parties)?;
+                let (tensors, header) =
+                    server.keeper.take(&Place::Input(name), is_tested, budget, parties)?;
                 (tensors, header.columns)
             }
         };
@@ -177,6 +200,7 @@ impl Session {
             Split::new(value.dtype(), value.shape(), self.parties.run(transfer_work(value.shape()), task)?);
         let keeper = match &mut self.role {
             Role::Local { saved: Saved::InMemory(saved), .. } => {
+                self.shelf.items.remove(&Place::Saved(name.into()));
                 saved.insert(name.into(), split);
                 return Ok(());
             }
@@ -189,16 +213,21 @@ impl Session {
     /// The value that this run or an earlier one saved under `name`.
     pub fn load(&mut self, name: &str) -> Result<Value> {
         self.parties.check_alive()?;
-        let place = Place::new("saved", None, Some(name))?;
+        let (place, budget) = (Place::new("saved", None, Some(name))?, self.budget());
+        if let Some(value) = self.take_from_shelf(&place)? {
+            return Ok(value);
+        }
         let keeper = match &self.role {
             Role::Local { saved: Saved::InMemory(saved), .. } => {
-                let split = saved.get(name).ok_or_else(|| names::not_saved(name, saved.keys()))?;
+                let split = saved.get(name).ok_or_else(|| self.shelf.not_saved(name, saved))?;
+                budget.check(&split.shape)?;
                 return feed(&mut self.parties, &place.to_string(), split).map(|tensors| self.value(tensors));
             }
             Role::Local { saved: Saved::OnDisk(keeper), .. } => keeper,
             Role::Deployed(server) => &server.keeper,
         };
-        let (tensors, _) = keeper.take(&place, self.config.scheme.tests_uploads(), &mut self.parties)?;
+        let (tensors, _) =
+            keeper.take(&place, self.config.scheme.tests_uploads(), budget, &mut self.parties)?;
         Ok(self.value(tensors))
     }
 
@@ -206,6 +235,7 @@ impl Session {
     pub fn share(&mut self, plain: &Plain) -> Result<Value> {
         self.parties.check_alive()?;
         let Role::Local { .. } = self.role else { return Err(holds_no_data()) };
+        self.budget().check(plain.shape())?;
         feed(&mut self.parties, "", &Split::of(plain, &self.config)?).map(|tensors| self.value(tensors))
     }
 
@@ -219,14 +249,24 @@ impl Session {
     /// Runs one operation.
     pub fn execute(&mut self, op: &Op, operands: &[&Value]) -> Result<Value> {
         self.admit(operands)?;
+        self.check_result_fits(op, operands)?;
         let work = ops::work(op, &tensors_of(operands, 0));
-        let task = async |index, m: &_| ops::execute(m, op, &tensors_of(operands, index)).await;
-        self.parties.run(work, task).map(|tensors| self.value(tensors))
+        let each: SmallVec<[_; 4]> =
+            (0..self.parties.machines().len()).map(|index| tensors_of(operands, index)).collect();
+        let (each, demand): (SmallVec<[&[&Tensor]; 4]>, _) =
+            (each.iter().map(|tensors| &tensors[..]).collect(), self.demand());
+        let tensors = match self.lanes.execute(&self.config, &mut self.parties, op, work, &each)? {
+            Some(tensors) => tensors,
+            None => self.parties.run(work, async |index, m: &_| ops::execute(m, op, each[index]).await)?,
+        };
+        self.note_effort(demand);
+        Ok(self.value(tensors))
     }
 
     /// Runs independent operations in the rounds of the longest.
     pub fn execute_together(&mut self, batch: &[(&Op, Vec<&Value>)]) -> Result<Vec<Value>> {
         batch.iter().try_for_each(|(_, operands)| self.admit(operands))?;
+        batch.iter().try_for_each(|(op, operands)| self.check_result_fits(op, operands))?;
         let batch_of = |index| -> Vec<_> {
             batch.iter().map(|(op, operands)| (*op, tensors_of(operands, index).into_vec())).collect()
         };

@@ -1,8 +1,13 @@
 //! The parties that this process hosts: connecting them, running them, and their failure.
 
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
 use privpy_core::{Cost, Error, Machine, Network, Result, Words, error};
 
+use super::stock::start_engine;
 use crate::executor::{Executor, ShouldStop};
+use crate::store::Store;
 use crate::{Config, endpoints};
 
 const NO_COST: Cost = Cost { rounds: 0, bytes_sent: 0 };
@@ -16,18 +21,19 @@ pub struct Parties {
 }
 
 impl Parties {
-    pub fn start(config: &Config, mut should_stop: ShouldStop) -> Result<Self> {
+    /// `stores` has one for each hosted party, or is empty.
+    pub fn start(config: &Config, stores: &[Store], mut should_stop: ShouldStop) -> Result<Self> {
         let mut transports = endpoints::connect(config, &mut should_stop)?;
         let is_closed_world = transports.iter().all(|transport| transport.is_instant());
         let assistants = transports.split_off(transports.len().min(config.settings.parties));
         let mut executor = Executor::new(transports.len(), assistants.len(), is_closed_world, should_stop);
         assistants.into_iter().try_for_each(|transport| executor.start_assistant(config, transport))?;
-        let (interrupt, scheme, settings) = (&executor.interrupt(), &config.scheme, config.settings);
-        let machines = executor.run(0, transports, |_, transport| {
+        let (interrupt, settings) = (&executor.interrupt(), config.settings);
+        let machines = executor.run(0, transports, |index, transport| {
             Box::pin(async move {
                 let net = Network::establish(transport, settings.parties, interrupt.clone()).await?;
-                let engine =
-                    scheme.start(&net, &settings).await.inspect_err(|cause| net.abort(&cause.message))?;
+                let engine = start_engine(&net, config, stores.get(index)).await;
+                let engine = engine.inspect_err(|cause| net.abort(&cause.message))?;
                 Ok(Machine::new(net, engine, settings))
             })
         })?;
@@ -88,6 +94,16 @@ impl Parties {
     /// Confirms that every party has come to the end of the same program, and lets the assistants go.
     pub fn finish(&mut self) -> Result<()> {
         self.run(0, async |_, m| m.finish().await).map(drop)
+    }
+
+    /// The flag that stops the running protocol.
+    pub fn interrupt(&self) -> Arc<AtomicBool> {
+        self.executor.interrupt()
+    }
+
+    /// Asks the caller, for work that runs elsewhere.
+    pub fn should_stop(&mut self) -> bool {
+        self.executor.should_stop()
     }
 
     pub fn has_failed(&self) -> bool {

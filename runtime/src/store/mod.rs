@@ -5,6 +5,7 @@ pub(crate) mod files;
 pub mod format;
 mod listing;
 mod place;
+mod stock;
 mod transfer;
 mod versions;
 

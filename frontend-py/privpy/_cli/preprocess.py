@@ -1,0 +1,62 @@
+"""Make a script's preprocessing ahead of its run, together with the other servers (spdz without a dealer)."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from .._abi import lib
+from .._errors import ConfigError
+from .._session import Launch, Session
+from . import dry_run
+from .participant import add_config, add_log_level, approve, require_config
+from .run import parse_inputs
+from .source import Source
+
+#: The work between two steps of the progress bar, in triples.
+_STEP = 10_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declares the command's arguments."""
+    parser.add_argument("script", metavar="SCRIPT", type=Path, help="the Python program that will use it")
+    add_config(parser)
+    parser.add_argument(
+        "--input",
+        metavar="CLIENT[:NAME]=FILE",
+        action="append",
+        default=[],
+        help="sample data for the dry run (default: random values of the stored shapes)",
+    )
+    parser.add_argument("--estimate", action="store_true", help="only say what it would cost")
+    parser.add_argument("--no-optimize", action="store_true", help="size it for `privpy run --no-optimize`")
+    add_log_level(parser)
+
+
+def execute(options: argparse.Namespace) -> None:
+    """Sizes the batch by a dry run, makes it, and stores it for the next run."""
+    require_config(options.config)
+    Source(options.script).require_valid()
+    overrides: dict[str, object] = {"log_level": options.log_level} if options.log_level else {}
+    launch = Launch(options.config, overrides, parse_inputs(options.input), optimizes=not options.no_optimize)
+    settings = dry_run.settings_without_dealer(launch)
+    if settings is None:
+        raise ConfigError('only backend = "spdz" with preprocessing = "ot" makes preprocessing ahead')
+    approve(options.script, launch)
+    cost = dry_run.estimate(options.script, launch, settings)
+    print(f"The script needs {cost}.", flush=True)
+    if cost.seconds >= 3600:
+        print(f"Consider {dry_run.ALTERNATIVES}.", flush=True)
+    if options.estimate:
+        return
+
+    # Importing it takes longer than most commands.
+    from tqdm import tqdm
+
+    steps = max(1, cost.effort // _STEP)
+    with Session(options.config, **launch.overrides) as session:  # type: ignore[arg-type]
+        for step in tqdm(range(steps), desc="preprocessing", disable=not sys.stderr.isatty(), leave=False):
+            totals = (cost.numbers, cost.triples, cost.bits)
+            amounts = (total * (step + 1) // steps - total * step // steps for total in totals)
+            session._check(lib.privpy_session_preprocess(session._handle, *amounts))
+        session._check(lib.privpy_session_keep_preprocessing(session._handle))
+    print("It is stored for the next run, which uses it up.")

@@ -1,0 +1,107 @@
+//! Preprocessing that the parties make ahead, and use in one later run.
+
+use privpy_core::{
+    Demand, Engine, Machine, Network, Preprocessing, Result, Stockpile, Words, ensure, error, prg,
+};
+
+use super::Session;
+use crate::Config;
+use crate::log::Level;
+use crate::store::Store;
+
+const NO_BATCH: [u64; 4] = [0; 4];
+/// Preprocessing that takes about ten minutes on a fast link.
+const LONG_EFFORT: u64 = 6_000_000;
+
+/// Starts a party's engine, from the stored batch if every party holds the same one.
+///
+/// Each party has removed its copy before it says which it holds. So after a crash, or when one party restores a
+/// backup, some party lacks the batch, and nobody uses it.
+pub async fn start_engine(net: &Network, config: &Config, store: Option<&Store>) -> Result<Box<dyn Engine>> {
+    let (scheme, settings) = (&config.scheme, &config.settings);
+    let Some(store) = store.filter(|_| settings.preprocessing == Some(Preprocessing::Ot)) else {
+        return scheme.start(net, settings).await;
+    };
+    let warn = |why: &str| {
+        config
+            .log_level
+            .log(Level::Warning, format_args!("party {}: the stored preprocessing {why}", net.party()))
+    };
+    // The others are waiting, so a party that cannot read its store must stop them.
+    let taken = store.take_stock().map_err(|cause| error!(SessionFailed, "{cause}"))?;
+    let held = taken.and_then(|batch| batch.inspect_err(|why| warn(why)).ok());
+    let id = Words::from(held.as_ref().map_or(NO_BATCH, |(id, _)| *id).to_vec());
+    let is_common = net.exchange(&id).await?.iter().all(|theirs| **theirs == *id);
+    let Some((_, stock)) = held else { return scheme.start(net, settings).await };
+    if is_common {
+        return scheme.resume(net, settings, &stock).await;
+    }
+    stock.wipe();
+    warn("is not held by every party, so it may have been used, and is discarded; this run makes its own");
+    scheme.start(net, settings).await
+}
+
+impl Session {
+    /// The correlated randomness that the program has consumed so far; none on an engine that needs none.
+    pub fn demand(&self) -> Demand {
+        self.parties.machines()[0].engine().stockpile().map_or_else(Demand::default, Stockpile::consumed)
+    }
+
+    /// Makes preprocessing ahead, for this session or for [`Session::keep_preprocessing`].
+    pub fn preprocess(&mut self, amounts: Demand) -> Result<()> {
+        let most = privpy_core::plain::MAX_ELEMENTS as u64;
+        ensure!(
+            amounts.effort() <= most && amounts.numbers <= most,
+            Limit,
+            "at most {most} of each can be made at once"
+        );
+        let task = async |_, m: &Machine| {
+            let stockpile = self_made(m)?;
+            m.net()
+                .begin_step(amounts.numbers ^ amounts.triples.rotate_left(21) ^ amounts.bits.rotate_left(42));
+            stockpile.produce(m.net(), amounts).await
+        };
+        self.parties.run(u64::MAX, task).map(drop)
+    }
+
+    /// Stores the keys and the unused preprocessing for the next session. This one can compute nothing more.
+    pub fn keep_preprocessing(&mut self) -> Result<()> {
+        self_made(&self.parties.machines()[0])?;
+        let stores = Store::all_of(&self.config)?;
+        ensure!(
+            !stores.is_empty(),
+            Config,
+            "a local session keeps preprocessing only on disk; set store to a directory"
+        );
+        let coins = stores
+            .iter()
+            .map(|_| Ok(bytemuck::cast(*prg::fresh_key()?)))
+            .collect::<Result<Vec<[u64; 4]>>>()?;
+        let coins = self.parties.gather("preprocessing", coins)?;
+        let id = bytemuck::cast(*blake3::hash(bytemuck::cast_slice(&coins)).as_bytes());
+        let stocks = self.parties.run(0, async |_, m| self_made(m)?.export(m.net()).await)?;
+        stores.iter().zip(stocks).try_for_each(|(store, stock)| {
+            let kept = store.keep_stock(id, &stock);
+            stock.wipe();
+            kept
+        })
+    }
+
+    /// Says once, when a program has become a long one, what it could do instead. `before` is the earlier demand.
+    pub(super) fn note_effort(&self, before: Demand) {
+        let crossed = (before.effort()..self.demand().effort()).contains(&LONG_EFFORT);
+        if crossed && self.config.settings.preprocessing == Some(Preprocessing::Ot) {
+            let advice = "estimate the job with `privpy preprocess --estimate`, or use a dealer or an honest-majority engine";
+            self.config.log_level.log(
+                Level::Warning,
+                format_args!("this program has used {LONG_EFFORT} triples without a dealer; {advice}"),
+            );
+        }
+    }
+}
+
+fn self_made(m: &Machine) -> Result<&dyn Stockpile> {
+    (m.engine().stockpile().filter(|stockpile| stockpile.is_self_made())).ok_or_else(|| {
+        error!(Unsupported, "only backend = \"spdz\" with preprocessing = \"ot\" makes preprocessing ahead")
+    })
+}
