@@ -113,6 +113,17 @@ pub(crate) fn not_saved<'a>(name: &str, present: impl ExactSizeIterator<Item = &
     error!(NotFound, "there is no saved value {name:?}; save it first. Saved values present: {present}")
 }
 
+/// A size as people write it.
+pub(crate) fn show_bytes(bytes: u64) -> String {
+    match bytes.max(1).ilog2() / 10 {
+        0 => format!("{bytes} bytes"),
+        power => {
+            let unit = ["KiB", "MiB", "GiB", "TiB", "PiB", "EiB"][power as usize - 1];
+            format!("{:.1} {unit}", bytes as f64 / (1u64 << (10 * power)) as f64)
+        }
+    }
+}
+
 pub(crate) fn hex(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }

@@ -24,6 +24,8 @@ pub enum Request {
     Status(Place),
     /// Starts an upload, which the header's id names from then on.
     Begin(Box<Header>, Payload),
+    /// `Begin`, for an upload whose sound part outlasts its connection: [`Reply::Received`].
+    Resume(Box<Header>, Payload),
     /// The message's bytes are part of an upload's payload. It has no reply; a failure is told at `Stage`.
     Chunk {
         /// The upload.
@@ -63,6 +65,8 @@ pub enum Reply {
     },
     /// The versions that the client may know of.
     Held(Held),
+    /// How many bytes of the payload it has from earlier tries.
+    Received(u64),
     /// A share file follows.
     File {
         /// Its header.

@@ -19,8 +19,14 @@ const HEADER: &str = r#"{"engine":"privpy4","party":3,"parties":4,"ring_bits":64
 fn specified(version: u32, header: &str, form: u32, payload: &[u8]) -> Vec<u8> {
     let numbers = [version, header.len() as u32, form].map(u32::to_le_bytes).concat();
     let length = (payload.len() as u64).to_le_bytes();
-    let content = [b"\x89PRIVPY\n", &numbers[..], &length, header.as_bytes(), payload].concat();
-    [&content[..], blake3::hash(&content).as_bytes()].concat()
+    let content = [b"\x89PRIVPY\n", &numbers[..], &length, header.as_bytes()].concat();
+    let checksum = *blake3::hash(&content).as_bytes();
+    let mut file = [&content[..], &checksum].concat();
+    for (block, index) in payload.chunks(16_384).zip(0u64..) {
+        let key = blake3::hash(&[&checksum[..], &index.to_le_bytes()].concat());
+        file.extend([block, blake3::keyed_hash(key.as_bytes(), block).as_bytes()].concat());
+    }
+    file
 }
 
 fn two_words() -> Vec<u8> {
@@ -59,6 +65,18 @@ fn format_1_is_read_and_written_as_specified() {
         format::write(&header, &parcel, &mut written).unwrap();
         assert_eq!(written, file);
     }
+}
+
+#[test]
+fn each_block_has_a_checksum_that_ties_it_to_its_place() {
+    let payload: Vec<u8> = (0..5_000u64).flat_map(u64::to_le_bytes).collect();
+    let mut file = specified(1, &HEADER.replace("[2]", "[5000]"), 1, &payload);
+    let ((header, parcel), mut written) = (format::parse(&file).unwrap(), Vec::new());
+    format::write(&header, &parcel, &mut written).unwrap();
+    assert!(written == file);
+    let first_block = file.len() - payload.len() - 3 * 32;
+    file[first_block..][..2 * 16_416].rotate_left(16_416);
+    assert_refused(format::parse(&file), ErrorKind::Storage, "checksum");
 }
 
 #[test]

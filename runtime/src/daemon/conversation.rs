@@ -63,7 +63,11 @@ impl<'a> Conversation<'a> {
         let synced = match request {
             Request::Status(place) => return self.send(&Reply::Held(self.status(client, &place)?), &[]),
             Request::Begin(header, payload) => {
-                self.begin(client, *header, payload).map(|()| Duration::ZERO)?
+                self.begin(client, *header, payload, false).map(|_| Duration::ZERO)?
+            }
+            Request::Resume(header, payload) => {
+                let received = self.begin(client, *header, payload, true)?;
+                return self.send(&Reply::Received(received), &[]);
             }
             Request::Chunk { id, offset } => {
                 if let Ok(upload) = &mut self.upload
@@ -109,7 +113,8 @@ impl<'a> Conversation<'a> {
         Ok(held)
     }
 
-    fn begin(&mut self, client: &str, header: Header, payload: Payload) -> Result<()> {
+    /// Returns how much of the payload is already there.
+    fn begin(&mut self, client: &str, header: Header, payload: Payload, is_resumable: bool) -> Result<u64> {
         self.upload = Err(no_upload());
         self.check_may_upload(client, &header.place())?;
         let (bytes, most) = (payload.bytes, self.daemon.deployment.max_upload_bytes);
@@ -119,8 +124,15 @@ impl<'a> Conversation<'a> {
             "the upload has {bytes} bytes, over the limit of {most}; send less, or ask the operator to raise \
              max_upload_bytes"
         );
-        self.upload = Ok(self.daemon.store.receive(header, payload)?);
-        Ok(())
+        let store = &self.daemon.store;
+        let receive = || {
+            store.sweep_incoming();
+            store.receive(header, payload, is_resumable)
+        };
+        let upload = if is_resumable { self.with_heartbeats(receive) } else { receive() }?;
+        let received = upload.received();
+        self.upload = Ok(upload);
+        Ok(received)
     }
 
     fn fetch(&mut self, client: &str, place: &Place, version: Version) -> Result<()> {
@@ -131,18 +143,19 @@ impl<'a> Conversation<'a> {
         if !self.status(client, place)?.has(version) {
             return Err(absent());
         }
-        let file = self.with_heartbeats(|| store.send(place, version))?;
-        // Asked again, now that the checksum has confirmed the receivers.
-        let mut file = file.filter(|file| self.may_see(client, &file.header)).ok_or_else(absent)?;
+        let file = store.open_version(place, version)?;
+        let file = file.filter(|file| self.may_see(client, &file.header)).ok_or_else(absent)?;
+        self.with_heartbeats(|| file.verify())?;
+        let bytes = file.file_bytes();
         let Header { id, dtype, shape, .. } = &file.header;
         let facts = json!({"name": name, "by": client, "id": id, "dtype": dtype, "shape": shape});
         self.with_heartbeats(|| store.audit("fetched", facts))?;
-        self.send(&Reply::File { header: Box::new(file.header.clone()), bytes: file.bytes }, &[])?;
-        let mut buffer = Zeroizing::new(vec![0; file.bytes.min(CHUNK_BYTES as u64) as usize]);
-        for offset in (0..file.bytes).step_by(CHUNK_BYTES) {
-            let chunk = &mut buffer[..(file.bytes - offset).min(CHUNK_BYTES as u64) as usize];
+        self.send(&Reply::File { header: Box::new(file.header.clone()), bytes }, &[])?;
+        let mut buffer = Zeroizing::new(vec![0; bytes.min(CHUNK_BYTES as u64) as usize]);
+        for offset in (0..bytes).step_by(CHUNK_BYTES) {
+            let chunk = &mut buffer[..(bytes - offset).min(CHUNK_BYTES as u64) as usize];
             self.daemon.go_on()?;
-            file.read(chunk)?;
+            file.read_raw(offset, chunk)?;
             self.send(&Reply::Chunk, chunk)?;
         }
         self.daemon.log_level.log(Level::Info, format_args!("sent the {place} to client {client:?}"));

@@ -41,7 +41,7 @@ pub fn serve(config: &Config, mut should_stop: ShouldStop) -> Result<()> {
     let service =
         Service::bind(Listener::Address(listen.clone()), &identity, pinned, deployment.peer_timeout)?;
     let store = Store::open(directory, party, config)?;
-    store.clear_incoming()?;
+    store.prepare_incoming()?;
     let daemon = Daemon {
         store,
         deployment,

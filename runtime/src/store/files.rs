@@ -2,12 +2,21 @@
 
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, Write};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::num::NonZero;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::thread;
 use std::time::{Duration, Instant};
 
-use privpy_core::{Error, Result, error};
+use privpy_core::{Error, Result, ensure, error};
 use tempfile::NamedTempFile;
+
+use crate::names::show_bytes;
+
+const DRAFT: &str = ".draft-";
+const PARTIAL: &str = ".partial-";
+/// How long a partial file's last writer may take to notice that its client has gone.
+const HANDOVER: Duration = Duration::from_secs(2);
 
 /// Makes the directory and its missing parents, for the owner alone.
 pub fn create_directory(path: &Path) -> Result<()> {
@@ -30,7 +39,7 @@ pub fn write(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -
     sync_parent(path).map(drop)
 }
 
-/// A file with mode 0600 that is removed unless it gets its name.
+/// A file with mode 0600 that is removed unless it gets its name. It is locked, so that [`sweep`] spares it.
 pub struct Draft {
     file: NamedTempFile,
     /// What errors call it.
@@ -39,12 +48,47 @@ pub struct Draft {
 
 impl Draft {
     pub fn beside(path: &Path) -> Result<Self> {
-        let file = tempfile::Builder::new().prefix(".draft-").tempfile_in(parent_of(path));
-        Ok(Self { file: file.map_err(|cause| cannot_write(path, &cause))?, purpose: path.into() })
+        let create = || loop {
+            let file = tempfile::Builder::new().prefix(DRAFT).tempfile_in(parent_of(path))?;
+            if claim(file.as_file(), file.path())? {
+                return Ok(file);
+            }
+        };
+        Ok(Self { file: create().map_err(|cause| cannot_write(path, &cause))?, purpose: path.into() })
+    }
+
+    /// The one draft for `path` that stays when it is dropped, with whatever it held then.
+    pub fn partial(path: &Path) -> Result<Self> {
+        let name = format!("{PARTIAL}{}", path.file_name().unwrap_or_default().display());
+        let (mut builder, start) = (tempfile::Builder::new(), Instant::now());
+        builder.prefix(&name).rand_bytes(0).disable_cleanup(true);
+        let open = |at: &Path| {
+            File::options().read(true).write(true).create(true).truncate(false).mode(0o600).open(at)
+        };
+        loop {
+            let file = builder.make_in(parent_of(path), open).map_err(|cause| cannot_write(path, &cause))?;
+            if claim(file.as_file(), file.path()).map_err(|cause| cannot_write(path, &cause))? {
+                return Ok(Self { file, purpose: path.into() });
+            }
+            ensure!(
+                start.elapsed() < HANDOVER,
+                Limit,
+                "another upload of this name is under way; try again once it has ended"
+            );
+            thread::sleep(HANDOVER / 100);
+        }
+    }
+
+    pub fn with_file<T>(&mut self, step: impl FnOnce(&mut File) -> io::Result<T>) -> Result<T> {
+        step(self.file.as_file_mut()).map_err(|cause| cannot_write(&self.purpose, &cause))
+    }
+
+    pub fn check_room(&self, bytes: u64) -> Result<()> {
+        check_room(parent_of(&self.purpose), bytes)
     }
 
     pub fn fill(&mut self, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-        fill(self.file.as_file_mut()).map_err(|cause| cannot_write(&self.purpose, &cause))
+        self.with_file(|file| fill(file))
     }
 
     /// Returns the time that it took.
@@ -54,6 +98,54 @@ impl Draft {
 
     pub fn rename(self, path: &Path) -> Result<()> {
         self.file.persist(path).map(drop).map_err(|cause| cannot_write(path, &cause.error))
+    }
+}
+
+/// Locks a file, and says whether that worked while `path` still names it.
+fn claim(file: &File, path: &Path) -> io::Result<bool> {
+    match file.try_lock() {
+        Ok(()) => Ok(fs::metadata(path).ok().map(|named| named.ino()) == Some(file.metadata()?.ino())),
+        Err(fs::TryLockError::WouldBlock) => Ok(false),
+        Err(fs::TryLockError::Error(cause)) => Err(cause),
+    }
+}
+
+/// Removes the drafts in `folder` that nobody is writing; partial ones only once they are older than `lifetime`.
+/// A file that stays only takes up space, so a failure is of no account.
+pub fn sweep(folder: &Path, lifetime: Duration) {
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        let (name, path) = (entry.file_name().to_string_lossy().into_owned(), entry.path());
+        let age = || entry.metadata().ok()?.modified().ok()?.elapsed().ok();
+        if (name.starts_with(DRAFT) || name.starts_with(PARTIAL) && age() > Some(lifetime))
+            && let Ok(file) = File::open(&path)
+            && claim(&file, &path).unwrap_or(false)
+        {
+            let _ = fs::remove_file(&path);
+        }
+    }
+}
+
+/// Refuses to start on `bytes` that the directory's disk has no room for.
+pub fn check_room(directory: &Path, bytes: u64) -> Result<()> {
+    let disk = rustix::fs::statvfs(directory).map_err(|cause| cannot_write(directory, &cause.into()))?;
+    let free = disk.f_bavail.saturating_mul(disk.f_frsize);
+    ensure!(
+        bytes <= free,
+        Storage,
+        "{} of disk are needed in {directory:?}, and the free space is {}; make room, or use another disk",
+        show_bytes(bytes),
+        show_bytes(free)
+    );
+    Ok(())
+}
+
+/// Asks the system to read ahead, which it may decline.
+pub fn prefetch(file: &File, offset: u64, len: NonZero<u64>) {
+    // Linux cuts each request down to the device's read-ahead, of which this is the usual size.
+    const STEP: u64 = 128 << 10;
+    for done in (0..len.get()).step_by(STEP as usize) {
+        let len = NonZero::new(STEP.min(len.get() - done));
+        let _ = rustix::fs::fadvise(file, offset + done, len, rustix::fs::Advice::WillNeed);
     }
 }
 

@@ -2,17 +2,20 @@
 
 use std::io::{self, Write};
 
-use privpy_core::plain::{MAX_ELEMENTS, element_count};
+use privpy_core::plain::{element_count, show_shape};
 use privpy_core::prg::Key;
 use privpy_core::{DType, Error, Parcel, Result, Settings, Words, ensure, error};
 use serde::{Deserialize, Serialize};
 
+use super::blocks::{self, SEALED_BYTES, Sealer};
 use crate::{Config, InputName, names};
 
 /// The version that is written.
 pub const VERSION: u32 = 1;
 /// The length of what precedes the header.
 pub const PREAMBLE_BYTES: usize = 28;
+/// The most elements of a stored array.
+pub const MAX_STORED_ELEMENTS: usize = 1 << 40;
 
 const MAGIC: &[u8; 8] = b"\x89PRIVPY\n";
 const SEED: u32 = 0;
@@ -106,7 +109,7 @@ impl Payload {
 #[derive(Clone, Copy, Debug)]
 pub struct Preamble {
     header_bytes: usize,
-    is_seed: bool,
+    payload: Payload,
 }
 
 impl Preamble {
@@ -119,19 +122,38 @@ impl Preamble {
         let form = u32::from_le_bytes(take(&mut start)?);
         let payload_bytes = u64::from_le_bytes(take(&mut start)?);
         let payload = Payload { is_seed: form == SEED, bytes: payload_bytes };
-        if header_bytes > MAX_HEADER_BYTES || form > WORDS || !payload.fits(MAX_ELEMENTS) {
+        if header_bytes > MAX_HEADER_BYTES || form > WORDS || !payload.fits(MAX_STORED_ELEMENTS) {
             return Err(damaged("its lengths are impossible"));
         }
-        let due = (PREAMBLE_BYTES + blake3::OUT_LEN) as u64 + u64::from(header_bytes) + payload_bytes;
+        let preamble = Self { header_bytes: header_bytes as usize, payload };
+        let due = preamble.start_bytes() as u64 + blocks::sealed_len(payload_bytes);
         if file_bytes != due {
             return Err(damaged(&format!("it has {file_bytes} bytes where {due} are due")));
         }
-        Ok(Self { header_bytes: header_bytes as usize, is_seed: form == SEED })
+        Ok(preamble)
     }
 
-    /// The length of the header, which follows the preamble.
-    pub fn header_bytes(self) -> usize {
-        self.header_bytes
+    /// The length of all that precedes the payload.
+    pub(super) fn start_bytes(self) -> usize {
+        PREAMBLE_BYTES + self.header_bytes + blake3::OUT_LEN
+    }
+
+    pub(super) fn payload(self) -> Payload {
+        self.payload
+    }
+
+    /// The header in a file's first [`Preamble::start_bytes`], and its checksum.
+    pub(super) fn header(self, start: &[u8]) -> Result<(Header, blake3::Hash)> {
+        let (content, checksum) = start.split_at(PREAMBLE_BYTES + self.header_bytes);
+        let origin = blake3::hash(content);
+        if origin != *checksum {
+            return Err(bad_checksum());
+        }
+        let header = Header::parse(&content[PREAMBLE_BYTES..])?;
+        if !self.payload.fits(header.shape.iter().product()) {
+            return Err(damaged("its payload is too long for its shape"));
+        }
+        Ok((header, origin))
     }
 }
 
@@ -178,23 +200,23 @@ impl Header {
             "an id must be 32 hexadecimal digits"
         );
         ensure!(
-            payload.fits(element_count(&self.shape)?),
+            payload.fits(stored_count(&self.shape)?),
             Limit,
             "the payload's length does not fit the shape"
         );
         self.columns.as_ref().map_or(Ok(()), |columns| names::check_columns(columns, &self.shape))
     }
 
-    /// The most bytes that a file with this header can have.
+    /// The most bytes that a file with this header can have, if its array is one that memory can hold.
     pub(crate) fn max_file_bytes(&self) -> Result<u64> {
         let around = (PREAMBLE_BYTES + blake3::OUT_LEN) as u64 + u64::from(MAX_HEADER_BYTES);
-        Ok(around + payload_limit(element_count(&self.shape)?))
+        Ok(around + blocks::sealed_len(payload_limit(element_count(&self.shape)?)))
     }
 
     /// Reads a header alone, which no checksum has then confirmed.
     pub fn parse(bytes: &[u8]) -> Result<Self> {
         let header: Self = serde_json::from_slice(bytes).map_err(|_| damaged("its header is malformed"))?;
-        element_count(&header.shape).map_err(|_| damaged("its shape is past the limits"))?;
+        stored_count(&header.shape).map_err(|_| damaged("its shape is past the limits"))?;
         Ok(header)
     }
 }
@@ -202,39 +224,54 @@ impl Header {
 /// Reads a whole file. It allocates nothing larger than `file`.
 pub fn parse(file: &[u8]) -> Result<(Header, Parcel)> {
     let preamble = Preamble::parse(file, file.len() as u64)?;
-    let (content, checksum) = file.split_at(file.len() - blake3::OUT_LEN);
-    if blake3::hash(content) != *checksum {
-        return Err(bad_checksum());
-    }
-    let (header, payload) = content[PREAMBLE_BYTES..].split_at(preamble.header_bytes);
-    let header = Header::parse(header)?;
-    if preamble.is_seed {
+    let (start, body) = file.split_at(preamble.start_bytes());
+    let (header, origin) = preamble.header(start)?;
+    let fill = |payload: &mut [u8]| -> Result<()> {
+        let pieces = payload.chunks_mut(blocks::BLOCK_BYTES).zip(body.chunks(SEALED_BYTES));
+        for ((piece, sealed), index) in pieces.zip(0..) {
+            piece.copy_from_slice(blocks::unseal(&origin, index, sealed)?);
+        }
+        Ok(())
+    };
+    if preamble.payload.is_seed {
         let mut key = Key::default();
-        key.copy_from_slice(payload);
-        return Ok((header, Parcel::Seed(key)));
+        return fill(&mut key[..]).map(|()| (header, Parcel::Seed(key)));
     }
-    if payload.len() as u64 > payload_limit(header.shape.iter().product()) {
-        return Err(damaged("its payload is too long for its shape"));
-    }
-    let words: Vec<u64> = bytemuck::pod_collect_to_vec(payload);
+    let mut words = vec![0u64; preamble.payload.bytes as usize / 8];
+    fill(bytemuck::cast_slice_mut(&mut words))?;
     Ok((header, Parcel::Words(Words::from(words))))
 }
 
 /// Writes what [`parse`] reads.
 pub fn write(header: &Header, parcel: &Parcel, sink: &mut dyn Write) -> io::Result<()> {
-    let (form, payload) = Payload::of(parcel);
-    let start = start(header, form);
-    let checksum = zeroize::Zeroizing::new(blake3::Hasher::new()).update(&start).update(payload).finalize();
-    [&start, payload, checksum.as_bytes()].into_iter().try_for_each(|part| sink.write_all(part))
+    let (payload, bytes) = Payload::of(parcel);
+    let (start, origin) = start(header, payload);
+    sink.write_all(&start)?;
+    Sealer::new(origin, 0, payload.bytes).write(bytes, sink)
 }
 
-/// What precedes the payload.
-pub(super) fn start(header: &Header, payload: Payload) -> Vec<u8> {
+/// The number of elements of a stored array, each row of which must be within the limits of one in memory.
+pub(crate) fn stored_count(shape: &[usize]) -> Result<usize> {
+    let Some((&rows, row)) = shape.split_first() else { return Ok(1) };
+    let row_len = element_count(&[&[1], row].concat())?;
+    ensure!(
+        rows.saturating_mul(row.iter().map(|&axis| axis.max(1)).product()) <= MAX_STORED_ELEMENTS,
+        Limit,
+        "shape {} is past the limit of {MAX_STORED_ELEMENTS} elements in one stored array; split it",
+        show_shape(shape)
+    );
+    Ok(rows * row_len)
+}
+
+/// What precedes the payload, and the checksum that ends it.
+pub(super) fn start(header: &Header, payload: Payload) -> (Vec<u8>, blake3::Hash) {
     // Plain fields with text for keys always serialise.
     let header = serde_json::to_vec(header).unwrap_or_default();
     let numbers =
         [VERSION, header.len() as u32, if payload.is_seed { SEED } else { WORDS }].map(u32::to_le_bytes);
-    [MAGIC, numbers.as_flattened(), &payload.bytes.to_le_bytes(), &header].concat()
+    let content = [MAGIC, numbers.as_flattened(), &payload.bytes.to_le_bytes(), &header].concat();
+    let origin = blake3::hash(&content);
+    ([&content[..], origin.as_bytes()].concat(), origin)
 }
 
 pub(super) fn bad_checksum() -> Error {

@@ -11,7 +11,7 @@ use serde_json::json;
 
 use super::format::{Header, Item};
 use super::place::FOLDERS;
-use super::{EXTENSION, Place, Store, files, read_header, unusable};
+use super::{EXTENSION, Place, ShareFile, Store, files, read_header, unusable};
 use crate::{InputName, names};
 
 const INDEX: &str = "index";
@@ -92,9 +92,9 @@ impl Store {
     pub(crate) fn verify(&self) -> Result<(usize, Vec<Damaged>)> {
         let (entries, mut damaged) = self.list()?;
         let unlisted = damaged.len();
-        for path in entries.iter().map(|entry| self.path_of(&entry.header.place())) {
-            let file = File::open(&path).map_err(|cause| files::cannot_read(&path, &cause));
-            if let Err(cause) = file.and_then(|file| self.verified(file, &path)) {
+        for place in entries.iter().map(|entry| entry.header.place()) {
+            let path = self.path_of(&place);
+            if let Err(cause) = ShareFile::open(&path).and_then(|file| self.own(file, &place)?.verify()) {
                 damaged.push(Damaged { path, cause });
             }
         }

@@ -1,26 +1,28 @@
 //! One party's parcels, as files in its directory.
 
 mod audit;
+mod blocks;
 pub(crate) mod files;
 pub mod format;
 mod listing;
 mod place;
+mod share_file;
 mod stock;
 mod transfer;
 mod versions;
 
 use std::fs::{self, File};
-use std::io::{self, Read, Seek};
+use std::io;
 use std::path::{self, Path, PathBuf};
 
 use privpy_core::{Cost, DType, Error, Parcel, Result, ensure, error};
 use serde::{Deserialize, Serialize};
-use zeroize::Zeroizing;
 
 use crate::{Config, InputName};
-use format::{Header, Item, PREAMBLE_BYTES, Preamble};
+use format::{Header, Item};
 pub use listing::{Damaged, Entry, Revealed};
 pub use place::{Place, Version};
+pub(crate) use share_file::ShareFile;
 pub(crate) use transfer::Incoming;
 pub use versions::Held;
 
@@ -85,15 +87,20 @@ impl Store {
 
     /// The committed parcel in a place.
     pub fn read(&self, place: &Place) -> Result<Option<(Header, Parcel)>> {
+        self.open_committed(place)?.map(whole).transpose()
+    }
+
+    /// The committed file in a place, of which only the header has been read.
+    pub(crate) fn open_committed(&self, place: &Place) -> Result<Option<ShareFile>> {
         let path = self.path_of(place);
         match File::open(&path) {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(None),
             Err(cause) => Err(files::cannot_read(&path, &cause)),
-            Ok(file) => self.read_file(place, file, &path).map(Some),
+            Ok(file) => self.own(ShareFile::of(file, &path)?, place).map(Some),
         }
     }
 
-    /// The header of the committed parcel in a place, which no checksum has confirmed.
+    /// The header of the committed parcel in a place.
     pub(crate) fn peek(&self, place: &Place) -> Result<Option<Header>> {
         let path = self.path_of(place);
         path.exists().then(|| read_header(&path)).transpose()
@@ -146,11 +153,10 @@ impl Store {
         self.directory.join(BARRED).join(format!("{}.v1", blake3::hash(upload.as_bytes())))
     }
 
-    fn read_file(&self, place: &Place, mut file: File, path: &Path) -> Result<(Header, Parcel)> {
-        let bytes = read_start(&mut file, path, |_, file_bytes| file_bytes)?;
-        let (header, parcel) = format::parse(&bytes).map_err(|cause| unusable(path, &cause))?;
-        self.check_belongs(&header, place).map_err(|cause| unusable(path, &cause))?;
-        Ok((header, parcel))
+    /// Refuses a file that is not this party's for `place`.
+    fn own(&self, file: ShareFile, place: &Place) -> Result<ShareFile> {
+        self.check_belongs(&file.header, place).map_err(|cause| unusable(file.path(), &cause))?;
+        Ok(file)
     }
 
     fn check_belongs(&self, header: &Header, place: &Place) -> Result<()> {
@@ -160,34 +166,15 @@ impl Store {
 }
 
 fn read_header(path: &Path) -> Result<Header> {
-    header_of(&mut File::open(path).map_err(|cause| files::cannot_read(path, &cause))?, path)
+    ShareFile::open(path).map(|file| file.header)
 }
 
-fn header_of(file: &mut File, path: &Path) -> Result<Header> {
-    let start = read_start(file, path, |preamble, _| (PREAMBLE_BYTES + preamble.header_bytes()) as u64)?;
-    Header::parse(&start[PREAMBLE_BYTES..]).map_err(|cause| unusable(path, &cause))
+fn whole(file: ShareFile) -> Result<(Header, Parcel)> {
+    file.parcel().map(|parcel| (file.header, parcel))
 }
 
 fn renamed() -> Error {
     error!(Storage, "it was renamed; make it again")
-}
-
-/// The first `wanted(preamble, length of the file)` bytes. Room is made only once the lengths are checked.
-fn read_start(
-    file: &mut File,
-    path: &Path,
-    wanted: impl Fn(Preamble, u64) -> u64,
-) -> Result<Zeroizing<Vec<u8>>> {
-    let failed = |cause| files::cannot_read(path, &cause);
-    let file_bytes = file.metadata().map_err(failed)?.len();
-    let mut bytes = Zeroizing::new(Vec::new());
-    file.rewind().map_err(failed)?;
-    file.take(PREAMBLE_BYTES as u64).read_to_end(&mut bytes).map_err(failed)?;
-    let preamble = Preamble::parse(&bytes, file_bytes).map_err(|cause| unusable(path, &cause))?;
-    let rest = wanted(preamble, file_bytes) - PREAMBLE_BYTES as u64;
-    bytes.try_reserve_exact(rest as usize).map_err(|_| error!(Limit, "{path:?} does not fit in memory"))?;
-    file.take(rest).read_to_end(&mut bytes).map_err(failed)?;
-    Ok(bytes)
 }
 
 fn unusable(path: &Path, cause: &Error) -> Error {

@@ -1,125 +1,126 @@
-//! Share files that come in or go out in chunks, and are never in memory as a whole.
+//! Share files that come in in chunks, and are never in memory as a whole.
 
-use std::fs::{self, File};
-use std::io::{self, Read, Seek};
-use std::path::{Path, PathBuf};
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
 use std::time::Duration;
 
 use privpy_core::{Result, ensure};
-use zeroize::Zeroizing;
 
+use super::Store;
+use super::blocks::{self, BLOCK_BYTES, SEALED_BYTES, Sealer};
 use super::files::{self, Draft};
 use super::format::{self, Header, Payload};
-use super::{Place, Store, Version, header_of, unusable};
 
 const INCOMING: &str = "incoming";
+/// How long an interrupted upload waits to be resumed.
+const PARTIAL_LIFETIME: Duration = Duration::from_secs(24 * 60 * 60);
 
-/// An upload on its way in. Dropping it removes its file.
+/// A parcel on its way in. Dropping it removes its file, unless it can be resumed.
 pub struct Incoming {
     header: Header,
     draft: Draft,
-    hasher: Zeroizing<blake3::Hasher>,
-    received: u64,
-    due: u64,
-}
-
-/// A file whose checksum is right, to be read from its start.
-pub struct Outgoing {
-    pub header: Header,
-    pub bytes: u64,
-    file: File,
-    path: PathBuf,
+    sealer: Sealer,
 }
 
 impl Store {
-    /// Removes what an earlier daemon was receiving when it died.
-    pub(crate) fn clear_incoming(&self) -> Result<()> {
-        let folder = self.directory.join(INCOMING);
-        match fs::remove_dir_all(&folder) {
-            Err(cause) if cause.kind() != io::ErrorKind::NotFound => {
-                Err(files::cannot_write(&folder, &cause))
-            }
-            _ => files::create_directory(&folder),
-        }
+    /// Removes the drafts of processes that died, and the partial uploads that have expired.
+    pub(crate) fn sweep(&self) {
+        let folders = super::place::FOLDERS.iter().chain(&[INCOMING]);
+        folders.for_each(|folder| files::sweep(&self.directory.join(folder), PARTIAL_LIFETIME));
     }
 
-    /// Starts to take in a parcel whose header comes from outside.
-    pub(crate) fn receive(&self, header: Header, payload: Payload) -> Result<Incoming> {
+    /// Removes the partial uploads that have expired.
+    pub(crate) fn sweep_incoming(&self) {
+        files::sweep(&self.directory.join(INCOMING), PARTIAL_LIFETIME);
+    }
+
+    /// Readies the store for a daemon.
+    pub(crate) fn prepare_incoming(&self) -> Result<()> {
+        self.sweep();
+        files::create_directory(&self.directory.join(INCOMING))
+    }
+
+    /// Starts to take in a parcel whose header comes from outside. If it `is_resumable`, what an earlier try
+    /// left of the same parcel is kept.
+    pub(crate) fn receive(&self, header: Header, payload: Payload, is_resumable: bool) -> Result<Incoming> {
         header.check_new(payload)?;
         self.check_belongs(&header, &header.place())?;
-        let draft = Draft::beside(&self.directory.join(INCOMING).join(&header.id))?;
-        let mut incoming =
-            Incoming { draft, hasher: Zeroizing::default(), received: 0, due: payload.bytes, header };
-        incoming.write(&format::start(&incoming.header, payload))?;
-        Ok(incoming)
+        let path = self.directory.join(INCOMING).join(header.place().folder_and_digest().1.to_string());
+        let draft = if is_resumable { Draft::partial(&path)? } else { Draft::beside(&path)? };
+        Incoming::new(header, payload, draft)
     }
 
-    /// Stages an upload that has arrived whole. Returns the time spent syncing.
-    pub(crate) fn stage_incoming(&self, id: &str, mut incoming: Incoming) -> Result<Duration> {
-        incoming.check_position(id, incoming.due)?;
-        let checksum = incoming.hasher.finalize();
-        incoming.write(checksum.as_bytes())?;
+    /// Starts to write a parcel that this process makes in pieces.
+    pub(crate) fn begin(&self, header: Header, payload: Payload) -> Result<Incoming> {
+        let path = self.path_of(&header.place());
+        files::sweep(files::parent_of(&path), PARTIAL_LIFETIME);
+        Incoming::new(header, payload, Draft::beside(&path)?)
+    }
+
+    /// Stages a parcel that has arrived whole. Returns the time spent syncing.
+    pub(crate) fn stage_incoming(&self, id: &str, incoming: Incoming) -> Result<Duration> {
+        incoming.check_position(id, incoming.sealer.due())?;
         self.stage_draft(&incoming.header, incoming.draft)
-    }
-
-    /// Opens a version, committed or not, after a pass over all its bytes.
-    pub(crate) fn send(&self, place: &Place, version: Version) -> Result<Option<Outgoing>> {
-        self.open_version(place, version).map(|(file, path)| self.verified(file, &path)).transpose()
-    }
-
-    pub(super) fn verified(&self, mut file: File, path: &Path) -> Result<Outgoing> {
-        let header = header_of(&mut file, path)?;
-        let mut check = || {
-            let (bytes, mut checksum) = (file.metadata()?.len(), [0; blake3::OUT_LEN]);
-            let mut hasher = Zeroizing::new(blake3::Hasher::new());
-            file.rewind()?;
-            hasher.update_reader((&file).take(bytes.saturating_sub(blake3::OUT_LEN as u64)))?;
-            file.read_exact(&mut checksum)?;
-            file.rewind().map(|()| (bytes, hasher.finalize() == checksum))
-        };
-        let (bytes, is_intact) = check().map_err(|cause| files::cannot_read(path, &cause))?;
-        let verdict = if is_intact {
-            self.check_belongs(&header, &header.place())
-        } else {
-            Err(format::bad_checksum())
-        };
-        verdict.map_err(|cause| unusable(path, &cause))?;
-        Ok(Outgoing { header, bytes, file, path: path.into() })
     }
 }
 
 impl Incoming {
+    fn new(header: Header, payload: Payload, mut draft: Draft) -> Result<Self> {
+        let (start, origin) = format::start(&header, payload);
+        let kept = draft.with_file(|file| keep_sound_part(file, &start, &origin, payload.bytes))?;
+        draft.check_room(blocks::sealed_len(payload.bytes) - blocks::sealed_len(kept))?;
+        Ok(Self { header, draft, sealer: Sealer::new(origin, kept, payload.bytes) })
+    }
+
+    /// How much of the payload it has.
+    pub fn received(&self) -> u64 {
+        self.sealer.written()
+    }
+
     /// Adds the chunk of the upload `id` that starts at `offset` in the payload.
     pub fn append(&mut self, id: &str, offset: u64, chunk: &[u8]) -> Result<()> {
         self.check_position(id, offset)?;
-        self.received += chunk.len() as u64;
+        self.push(chunk)
+    }
+
+    /// Adds the next chunk.
+    pub fn push(&mut self, chunk: &[u8]) -> Result<()> {
+        let due = self.sealer.due();
         ensure!(
-            self.received <= self.due,
+            self.received() + chunk.len() as u64 <= due,
             Limit,
-            "the upload is longer than the {} bytes announced",
-            self.due
+            "the upload is longer than the {due} bytes announced"
         );
-        self.write(chunk)
+        self.draft.fill(|file| self.sealer.write(chunk, file))
     }
 
     fn check_position(&self, id: &str, offset: u64) -> Result<()> {
         ensure!(
-            (id, offset) == (&self.header.id, self.received),
+            (id, offset) == (&self.header.id, self.received()),
             Value,
             "a part of the upload is missing or out of order; upload it again"
         );
         Ok(())
     }
-
-    fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        self.hasher.update(bytes);
-        self.draft.fill(|file| file.write_all(bytes))
-    }
 }
 
-impl Outgoing {
-    /// Fills `chunk` with the next bytes of the file.
-    pub fn read(&mut self, chunk: &mut [u8]) -> Result<()> {
-        self.file.read_exact(chunk).map_err(|cause| files::cannot_read(&self.path, &cause))
+/// Leaves `start` in the file, and the blocks that follow it up to the first unsound one. Returns their payload.
+fn keep_sound_part(file: &mut File, start: &[u8], origin: &blake3::Hash, due: u64) -> io::Result<u64> {
+    let (mut found, mut kept) = (Vec::new(), 0);
+    (&*file).take(start.len() as u64).read_to_end(&mut found)?;
+    if found == start {
+        found.resize(SEALED_BYTES, 0);
+        while kept + BLOCK_BYTES as u64 <= due
+            && file.read_exact(&mut found).is_ok()
+            && blocks::unseal(origin, kept / BLOCK_BYTES as u64, &found).is_ok()
+        {
+            kept += BLOCK_BYTES as u64;
+        }
+        file.set_len(start.len() as u64 + blocks::sealed_len(kept))?;
+    } else {
+        file.set_len(0)?;
+        file.rewind()?;
+        io::Write::write_all(file, start)?;
     }
+    file.seek(SeekFrom::End(0)).map(|_| kept)
 }

@@ -4,7 +4,7 @@
 //! commit it, which drops the older ones. So the newest version that any party has committed is held by all,
 //! and that is the one that counts.
 
-use std::fs::{self, File};
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::files::{self, Draft};
 use super::format::{self, Header};
-use super::{Place, Store, Version, read_header};
+use super::{Place, ShareFile, Store, Version, read_header, whole};
 
 /// How many versions of one array can wait. A further one displaces the oldest.
 const STAGING_SLOTS: usize = 4;
@@ -93,14 +93,14 @@ impl Store {
 
     /// The parcel of a version, committed or not.
     pub fn read_version(&self, place: &Place, version: Version) -> Result<Option<(Header, Parcel)>> {
-        self.open_version(place, version).map(|(file, path)| self.read_file(place, file, &path)).transpose()
+        self.open_version(place, version)?.map(whole).transpose()
     }
 
-    pub(super) fn open_version(&self, place: &Place, version: Version) -> Option<(File, PathBuf)> {
-        self.slots(place).chain([self.path_of(place)]).find_map(|path| {
-            let mut file = File::open(&path).ok()?;
-            (super::header_of(&mut file, &path).ok()?.version() == version).then_some((file, path))
-        })
+    /// The file of a version, committed or not, of which only the header has been read.
+    pub(crate) fn open_version(&self, place: &Place, version: Version) -> Result<Option<ShareFile>> {
+        let mut files =
+            self.slots(place).chain([self.path_of(place)]).flat_map(|path| ShareFile::open(&path));
+        files.find(|file| file.header.version() == version).map(|file| self.own(file, place)).transpose()
     }
 
     /// Returns the time spent syncing.
