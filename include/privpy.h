@@ -472,6 +472,12 @@ typedef struct privpy_client privpy_client;
 typedef struct privpy_cluster privpy_cluster;
 
 /**
+ * A secret array of one session that stays on disk. A row is an entry of its first axis.
+ * The caller frees it with `privpy_large_free`, or leaves that to `privpy_session_close`.
+ */
+typedef struct privpy_large privpy_large;
+
+/**
  * An array in the clear that the library made. It outlives its session.
  * The caller frees it with `privpy_plain_free`.
  */
@@ -584,6 +590,44 @@ typedef struct privpy_demand {
    */
   uint64_t effort;
 } privpy_demand;
+
+/**
+ * Fills `buffer` with the `count` rows from `first` on, in row-major order, as `uint8_t`, `int64_t` or `double`.
+ * It is called on the calling thread, for consecutive blocks of one row or at most 2^17 elements. It returns
+ * non-zero to stop the call with `PRIVPY_ERROR_INTERRUPTED`. It must not throw or jump out, and can use
+ * neither a client nor the session that calls it.
+ */
+typedef int32_t (*privpy_read_rows)(void *context, size_t first, size_t count, void *buffer);
+
+/**
+ * An array in the clear that need not fit in memory. A row is an entry of its first axis.
+ */
+typedef struct privpy_source {
+  /**
+   * `sizeof(privpy_source)`, set by the caller.
+   */
+  size_t struct_size;
+  /**
+   * One of `PRIVPY_DTYPE_*`.
+   */
+  uint32_t dtype;
+  /**
+   * The number of axes, at least 1.
+   */
+  size_t ndim;
+  /**
+   * The length of each axis.
+   */
+  const size_t *shape;
+  /**
+   * Gives the rows.
+   */
+  privpy_read_rows read;
+  /**
+   * What `read` is called with.
+   */
+  void *context;
+} privpy_source;
 
 /**
  * The public facts about a value.
@@ -935,6 +979,90 @@ privpy_status privpy_store_delete(const char *config_path,
                                   const char *name);
 
 /**
+ * The bytes of memory that this process's shares of one element fill, as `memory_limit` counts them.
+ */
+privpy_status privpy_session_element_bytes(struct privpy_session *session, size_t *out);
+
+/**
+ * A JSON object with the `dtype`, `shape`, `columns` and `bytes_per_element` of an input (`kind` is "input";
+ * `name` may be NULL) or a saved value ("saved"; `client` is NULL), which is not loaded. Every party must ask.
+ * Free the text with `privpy_text_free`.
+ */
+privpy_status privpy_stored_describe(struct privpy_session *session,
+                                     const char *kind,
+                                     const char *client,
+                                     const char *name,
+                                     struct privpy_text **out);
+
+/**
+ * An input or a saved value, named as for `privpy_stored_describe`, as a large array. Writing to the array
+ * never changes what is stored, nor does replacing that change the array. `spdz` gives
+ * `PRIVPY_ERROR_UNSUPPORTED`.
+ */
+privpy_status privpy_large_open(struct privpy_session *session,
+                                const char *kind,
+                                const char *client,
+                                const char *name,
+                                struct privpy_large **out);
+
+/**
+ * A temporary large array of zeros. `dtype` is one of `PRIVPY_DTYPE_*`, and `ndim` at least 1.
+ * If any party's disk lacks the room, all give `PRIVPY_ERROR_STORAGE`.
+ */
+privpy_status privpy_large_create(struct privpy_session *session,
+                                  uint32_t dtype,
+                                  const size_t *shape,
+                                  size_t ndim,
+                                  struct privpy_large **out);
+
+/**
+ * A JSON object as from `privpy_stored_describe`. Free it with `privpy_text_free`.
+ */
+privpy_status privpy_large_describe(const struct privpy_large *array, struct privpy_text **out);
+
+/**
+ * Some rows as an ordinary value: the `count` from `first` on if `rows` is NULL, or else the `count` that it
+ * lists, with `first` 0. It costs what an input of that size does. A failure of the disk fails the session.
+ */
+privpy_status privpy_large_read(struct privpy_session *session,
+                                const struct privpy_large *array,
+                                const size_t *rows,
+                                size_t first,
+                                size_t count,
+                                struct privpy_value **out);
+
+/**
+ * Replaces rows, named as for `privpy_large_read`, with a value of just their dtype and shape.
+ * Of repeated rows the last counts. A failure of the disk fails the session.
+ */
+privpy_status privpy_large_write(struct privpy_session *session,
+                                 struct privpy_large *array,
+                                 const size_t *rows,
+                                 size_t first,
+                                 size_t count,
+                                 const struct privpy_value *value);
+
+/**
+ * Asks the system to read ahead some rows, named as for `privpy_large_read`. No other party takes part.
+ */
+privpy_status privpy_large_prefetch(const struct privpy_large *array,
+                                    const size_t *rows,
+                                    size_t first,
+                                    size_t count);
+
+/**
+ * `privpy_value_save` for a large array, as it is now.
+ */
+privpy_status privpy_large_save(struct privpy_session *session,
+                                const struct privpy_large *array,
+                                const char *name);
+
+/**
+ * Frees a large array and its temporary files. NULL and stale handles are ignored.
+ */
+void privpy_large_free(struct privpy_large *array);
+
+/**
  * The cross-correlation of images `(batch, channels, height, width)` with `weights`
  * `(filters, channels / groups, height, width)`, plus `bias` `(filters)` unless that is NULL.
  *
@@ -1201,7 +1329,8 @@ privpy_status privpy_session_close(struct privpy_session *session);
 
 /**
  * A JSON object with `backend`, `ring_bits`, `fraction_bits`, `truncation`, `transport`, `link`, `parties`,
- * `preprocessing` (null if the engine has none), `security` (who may collude and what is trusted), `warning`
+ * `preprocessing` (null if the engine has none), `memory_limit` (bytes or null),
+ * `security` (who may collude and what is trusted), `warning`
  * (null if the engine is private), `party` (null in a local session) and `failed`.
  * Free it with `privpy_text_free`.
  */
@@ -1232,6 +1361,42 @@ privpy_status privpy_session_provide_table(struct privpy_session *session,
                                            const struct privpy_array *array,
                                            const char *const *columns,
                                            size_t column_count);
+
+/**
+ * `privpy_session_provide_table` for a source, whose shares go to a temporary file.
+ */
+privpy_status privpy_session_provide_source(struct privpy_session *session,
+                                            const char *client,
+                                            const char *name,
+                                            const struct privpy_source *source,
+                                            const char *const *columns,
+                                            size_t column_count);
+
+/**
+ * `privpy_cluster_provide_table` for a source.
+ */
+privpy_status privpy_cluster_provide_source(struct privpy_cluster *cluster,
+                                            const char *client,
+                                            const char *name,
+                                            const struct privpy_source *source,
+                                            const char *const *columns,
+                                            size_t column_count);
+
+/**
+ * `privpy_client_upload` for a source.
+ *
+ * Unless `resume_path` is NULL, the source is read twice, and the seeds are kept in that file, with mode 0600,
+ * until the upload has succeeded. The same call then goes on where an earlier one stopped, so its second pass
+ * may start at any block. If the data differs, it starts afresh with new seeds.
+ */
+privpy_status privpy_client_upload_source(struct privpy_client *client,
+                                          const char *name,
+                                          const struct privpy_source *source,
+                                          const char *const *columns,
+                                          size_t column_count,
+                                          const char *resume_path,
+                                          privpy_progress progress,
+                                          void *context);
 
 /**
  * Points `*out` at the zero-terminated text, which stays valid until `text` is freed.

@@ -155,19 +155,28 @@ pub extern "C" fn privpy_client_free(client: *mut privpy_client) {
 ///
 /// # Safety
 /// The callback and its context are valid for the call.
-unsafe fn with_client<T>(
+pub(crate) unsafe fn with_client<T>(
     handle: *mut privpy_client,
     progress: privpy_progress,
     context: *mut c_void,
     call: impl FnOnce(&mut Client, Progress) -> Result<T>,
 ) -> Result<T> {
-    ensure!(!IS_IN_CALLBACK.get(), Unsupported, "a client cannot be used from a progress callback");
+    ensure!(
+        !IS_IN_CALLBACK.get(),
+        Unsupported,
+        "a client cannot be used from a progress callback or a source"
+    );
     let client = CLIENTS.get(handle)?;
     call(&mut client.lock().unwrap_or_else(PoisonError::into_inner), &mut |done, total| {
-        IS_IN_CALLBACK.set(true);
         // SAFETY: by this function's contract.
-        let should_stop = progress.is_some_and(|report| unsafe { report(context, done, total) } != 0);
-        IS_IN_CALLBACK.set(false);
-        should_stop
+        as_callback(|| progress.is_some_and(|report| unsafe { report(context, done, total) } != 0))
     })
+}
+
+/// Runs the caller's code, which must not wait for a client that this thread holds.
+pub(crate) fn as_callback<T>(call: impl FnOnce() -> T) -> T {
+    let before = IS_IN_CALLBACK.replace(true);
+    let outcome = call();
+    IS_IN_CALLBACK.set(before);
+    outcome
 }

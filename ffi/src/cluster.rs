@@ -17,7 +17,7 @@ use crate::text::{privpy_text, return_json};
 /// The caller frees it with `privpy_cluster_free`.
 pub struct privpy_cluster;
 
-static CLUSTERS: Table<privpy_cluster, Cluster> = Table::new("cluster");
+pub(crate) static CLUSTERS: Table<privpy_cluster, Cluster> = Table::new("cluster");
 
 /// Writes a key, a store and a config file for each process into `directory`, which must be empty or missing.
 /// The config is read as by `privpy_session_open`. The caller starts the processes and removes the directory.

@@ -2,7 +2,6 @@
 
 use std::ffi::{c_char, c_void};
 
-use privpy_runtime::store::Place;
 use privpy_runtime::{Status, create_identity, delete_from_store, doctor, list_store, serve};
 use serde_json::json;
 
@@ -129,9 +128,7 @@ pub unsafe extern "C" fn privpy_store_delete(
 ) -> privpy_status {
     // SAFETY: by the contract of all exported functions.
     guard(|| unsafe {
-        let client = memory::optional_name("the name of the client", client)?;
-        let place =
-            Place::new(memory::name("the kind", kind)?, client, memory::optional_name("the name", name)?)?;
+        let place = memory::place(kind, client, name)?;
         delete_from_store(&memory::config(config_path, overrides)?, &place)
     })
 }

@@ -6,6 +6,7 @@ use std::path::Path;
 use std::{ptr, slice};
 
 use privpy_core::{Error, Result, ensure, error};
+use privpy_runtime::store::Place;
 use privpy_runtime::{Config, MAX_COLUMN_BYTES, MAX_COLUMNS, MAX_CONFIG_BYTES, MAX_NAME_BYTES};
 
 const MAX_PATH_BYTES: usize = 4096;
@@ -89,6 +90,15 @@ pub(crate) unsafe fn input_name<'a>(
     unsafe { Ok((name("the name of the client", client)?, optional_name("the name of the input", input)?)) }
 }
 
+/// Where an item of a store lies.
+pub(crate) unsafe fn place(kind: *const c_char, client: *const c_char, item: *const c_char) -> Result<Place> {
+    // SAFETY: the contract is the same.
+    unsafe {
+        let client = optional_name("the name of the client", client)?;
+        Place::new(name("the kind", kind)?, client, optional_name("the name", item)?)
+    }
+}
+
 /// Column names; none if `count` is 0.
 pub(crate) unsafe fn columns(names: *const *const c_char, count: usize) -> Result<Option<Vec<String>>> {
     let what = "the name of a column";
@@ -105,7 +115,7 @@ pub(crate) unsafe fn path<'a>(what: &str, text: *const c_char) -> Result<&'a Pat
     unsafe { optional_path(what, text) }?.ok_or_else(|| is_null(what))
 }
 
-unsafe fn optional_path<'a>(what: &str, text: *const c_char) -> Result<Option<&'a Path>> {
+pub(crate) unsafe fn optional_path<'a>(what: &str, text: *const c_char) -> Result<Option<&'a Path>> {
     // SAFETY: the contract is the same.
     Ok(unsafe { bytes(what, text, MAX_PATH_BYTES) }?.map(|bytes| Path::new(OsStr::from_bytes(bytes))))
 }

@@ -10,6 +10,7 @@ use privpy_runtime::{Session, ShouldStop};
 
 use crate::boundary::{crashed, guard, privpy_status};
 use crate::handles::Table;
+use crate::large::LARGES;
 use crate::library::warn;
 use crate::memory::{self, Out};
 use crate::structs::{SizedOut, privpy_array, privpy_stats};
@@ -57,6 +58,11 @@ pub unsafe extern "C" fn privpy_session_open_interruptible(
         let (out, config) = unsafe { (Out::new(out)?, memory::config(config_path, overrides)?) };
         // SAFETY: the caller keeps the callback and its context valid for the session.
         let session = Session::open_interruptible(config, unsafe { asking(should_stop, context) })?;
+        session
+            .config()
+            .memory_limit()
+            .into_iter()
+            .for_each(|bytes| privpy_kernels::limit_cached_memory(bytes as usize));
         session.config().warning().as_deref().into_iter().for_each(warn);
         let slot = Slot { id: session.id(), session: Mutex::new(Some(session)), user: AtomicUsize::new(0) };
         out.set(SESSIONS.insert(slot));
@@ -85,7 +91,8 @@ pub extern "C" fn privpy_session_close(session: *mut privpy_session) -> privpy_s
 }
 
 /// A JSON object with `backend`, `ring_bits`, `fraction_bits`, `truncation`, `transport`, `link`, `parties`,
-/// `preprocessing` (null if the engine has none), `security` (who may collude and what is trusted), `warning`
+/// `preprocessing` (null if the engine has none), `memory_limit` (bytes or null),
+/// `security` (who may collude and what is trusted), `warning`
 /// (null if the engine is private), `party` (null in a local session) and `failed`.
 /// Free it with `privpy_text_free`.
 #[unsafe(no_mangle)]
@@ -202,6 +209,7 @@ impl Slot {
 
     fn free_values(&self) {
         VALUES.remove_where(|value| value.session_id() == self.id);
+        LARGES.remove_where(|array| array.session_id() == self.id);
     }
 }
 

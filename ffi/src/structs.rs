@@ -103,6 +103,24 @@ unsafe fn declared_size<T>(tagged: *const T) -> Result<usize> {
     Ok(size)
 }
 
+/// A copy of a caller's struct, which may be of a later release as long as it sets only the fields that we know.
+///
+/// # Safety
+/// `tagged` is NULL, or starts with its size and can be read to that extent.
+pub(crate) unsafe fn read_sized<T>(noun: &str, tagged: *const T) -> Result<T> {
+    // SAFETY: each read is within the size that the caller declared, which is checked first.
+    unsafe {
+        let surplus = declared_size(tagged)? - size_of::<T>();
+        let later_fields = memory::list("the struct", tagged.add(1).cast::<u8>(), surplus, MAX_STRUCT_SIZE)?;
+        ensure!(
+            later_fields.iter().all(|&byte| byte == 0),
+            Unsupported,
+            "the {noun} sets fields that this release of the library does not know; use a newer one"
+        );
+        Ok(tagged.read_unaligned())
+    }
+}
+
 impl privpy_array {
     /// A copy of the caller's array.
     ///
@@ -111,15 +129,7 @@ impl privpy_array {
     pub(crate) unsafe fn read(array: *const Self) -> Result<Plain> {
         // SAFETY: each read is within a length that the caller declared, and is checked first.
         unsafe {
-            let surplus = declared_size(array)? - size_of::<Self>();
-            let later_fields =
-                memory::list("the struct", array.add(1).cast::<u8>(), surplus, MAX_STRUCT_SIZE)?;
-            ensure!(
-                later_fields.iter().all(|&byte| byte == 0),
-                Unsupported,
-                "the array sets fields that this release of the library does not know; use a newer one"
-            );
-            let Self { dtype, ndim, shape, data, .. } = array.read_unaligned();
+            let Self { dtype, ndim, shape, data, .. } = read_sized("array", array)?;
             let dtype = memory::variant("DTYPE", dtype, DType::from_repr)?;
             let shape = memory::list("the shape", shape, ndim, MAX_AXES)?;
             let (what, len) = ("the array's data", element_count(&shape)?);

@@ -12,6 +12,7 @@ use socket2::{Domain, Socket, Type};
 use toml::{Table, toml};
 
 use crate::config::{DEALER, check_deployable, label_of};
+use crate::large::{Source, Splitter};
 use crate::split::{Split, different_results};
 use crate::store::format::{Header, Item};
 use crate::store::{LASTING_FOLDERS, Place, Revealed, Store, files, id_from};
@@ -76,6 +77,8 @@ impl Cluster {
                 // The program may take any time to open a session.
                 own.extend(toml! { party = DEALER connect_timeout_s = 86_400 });
             }
+            let spills = config.spill_directory.iter().map(|path| path.to_string_lossy().into_owned());
+            own.extend(spills.map(|path| ("spill_directory".into(), path.into())));
             write_table(&own_file, &own)?;
             processes.push(Process { label, config: own_file, runs_program });
         }
@@ -117,6 +120,22 @@ impl Cluster {
         self.stores.iter().zip(&split.parcels).enumerate().try_for_each(|(party, (store, parcel))| {
             store.put(&split.header(&self.config, party, Item::Input(name.clone()), &id), parcel)
         })
+    }
+
+    /// [`Cluster::provide_table`] for data that comes in blocks.
+    pub fn provide_source(&self, client: &str, name: Option<&str>, mut source: Source) -> Result<()> {
+        let (name, payload) = (InputName::new(client, name)?, source.check(&self.config)?);
+        let (place, last) = (Place::Input(name.clone()), self.stores.len() - 1);
+        let splitter = Splitter::new(&prg::fresh_key()?, &self.config.settings);
+        let generation = self.stores[last].held(&place, |_| true).last_generation() + 1;
+        let header = source.header(&self.config, &name, &splitter.id, generation);
+        let mut file = self.stores[last].begin(Header { party: last, ..header.clone() }, payload)?;
+        source.split(&name, &splitter, |_, words| file.push(bytemuck::cast_slice(words)))?;
+        self.stores[last].stage_incoming(&header.id, file)?;
+        for (party, seed) in splitter.seeds().enumerate() {
+            self.stores[party].stage(&Header { party, ..header.clone() }, &seed)?;
+        }
+        self.stores.iter().try_for_each(|store| store.commit(&place, header.version()).map(drop))
     }
 
     /// The results that every party has stored, in the order of revealing.

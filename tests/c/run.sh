@@ -75,7 +75,7 @@ expect "the shared library exports the header's functions only" "$declared" "$(e
 expect "the archive exports the header's functions only" "$declared" "$(exported -g "$lib/libprivpy.a")"
 expect "the SONAME" libprivpy.so.1 "$(objdump -p "$lib/libprivpy.so" | awk '$1 == "SONAME" { print $2 }')"
 
-for test in values refusals threads; do
+for test in values refusals threads large; do
     build tests/c/$test.c $test "$sanitiser $shared"
     suite "$test.c, shared, under ${valgrind:-AddressSanitizer}" $checker "$work/$test"
     build tests/c/$test.c $test-static "$static"

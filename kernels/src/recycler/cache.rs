@@ -17,6 +17,8 @@ pub(super) struct Cache {
     /// How far live and cached bytes together may exceed 1.25 times the peak.
     slack_bytes: usize,
     most_cached_bytes: usize,
+    /// What live and cached bytes together may exceed only by the slack, unless nothing is cached.
+    ceiling_bytes: AtomicUsize,
 }
 
 struct Shelf {
@@ -35,7 +37,22 @@ impl Cache {
             clock: AtomicUsize::new(0),
             slack_bytes,
             most_cached_bytes,
+            ceiling_bytes: AtomicUsize::new(usize::MAX),
         }
+    }
+
+    pub(super) fn lower_ceiling(&self, bytes: usize) {
+        self.ceiling_bytes.fetch_min(bytes, Relaxed);
+        self.release();
+    }
+
+    pub(super) fn lift_ceiling(&self) {
+        self.ceiling_bytes.store(usize::MAX, Relaxed);
+    }
+
+    /// How much may be cached under the ceiling beside `live` bytes.
+    fn headroom(&self, live: usize) -> usize {
+        self.ceiling_bytes.load(Relaxed).saturating_add(self.slack_bytes).saturating_sub(live)
     }
 
     /// A block of `class`, or null if the system has none.
@@ -75,7 +92,7 @@ impl Cache {
     fn take_fresh(&self, class: SizeClass) -> *mut u8 {
         let live = self.live_bytes.load(Relaxed) + class.bytes();
         let peak = self.peak_live_bytes.load(Relaxed).max(live);
-        let room = peak - live + peak / 4 + self.slack_bytes;
+        let room = (peak - live + peak / 4 + self.slack_bytes).min(self.headroom(live));
         while self.cached_bytes.load(Relaxed) > room && self.evict_stalest() {}
 
         let block = allocate(class);
@@ -88,7 +105,8 @@ impl Cache {
 
     /// Counts `bytes` as cached, if room can be made for them.
     fn reserve(&self, bytes: usize) -> bool {
-        let Some(most_before) = self.most_cached_bytes.checked_sub(bytes) else { return false };
+        let most = self.most_cached_bytes.min(self.headroom(self.live_bytes.load(Relaxed)));
+        let Some(most_before) = most.checked_sub(bytes) else { return false };
         let add = |cached| (cached <= most_before).then(|| cached + bytes);
         while self.cached_bytes.fetch_update(Relaxed, Relaxed, add).is_err() {
             if !self.evict_stalest() {
@@ -158,6 +176,18 @@ mod tests {
                 unsafe { cache.give_back(again, class) };
             });
         });
+        cache.release();
+    }
+
+    #[test]
+    fn a_ceiling_bounds_the_cache_whatever_the_peak() {
+        let (cache, class) = (Cache::new(1 << 20, 1 << 30), class_of(1 << 20));
+        cache.lower_ceiling(2 << 20);
+        for block in [(); 8].map(|()| cache.take(class)) {
+            // SAFETY: the block was just taken.
+            unsafe { cache.give_back(block, class) };
+        }
+        assert_eq!(cache.cached_bytes.load(Relaxed), 3 << 20);
         cache.release();
     }
 

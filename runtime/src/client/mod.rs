@@ -2,6 +2,8 @@
 
 mod fetch;
 mod links;
+mod stream;
+mod ticket;
 mod upload;
 
 use std::collections::BTreeMap;

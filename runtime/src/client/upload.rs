@@ -10,6 +10,8 @@ use crate::split::Split;
 use crate::store::format::{Header, Item, Payload};
 use crate::store::{Held, Place, id_from};
 
+pub const NOT_COUNTED: &str = "The upload does not count, and any earlier one stands";
+
 impl Client {
     pub(super) fn send_split(&mut self, name: InputName, split: &Split, meter: &mut Meter) -> Result<()> {
         let place = Place::Input(name.clone());
@@ -24,9 +26,14 @@ impl Client {
                 let _ = (self.links.send_all(|_| Request::Discard(place.clone(), header.version()), watch))
                     .and_then(|()| self.links.all_done(watch));
             }
-            return Err(with_outcome(cause, "The upload does not count, and any earlier one stands"));
+            return Err(with_outcome(cause, NOT_COUNTED));
         }
-        let watch = &mut || meter.report();
+        self.commit(&header, meter)
+    }
+
+    /// Commits an upload that every store has staged.
+    pub(super) fn commit(&mut self, header: &Header, meter: &mut Meter) -> Result<()> {
+        let (place, watch) = (header.place(), &mut || meter.report());
         (self.links.send_all(|_| Request::Commit(place.clone(), header.version()), watch))
             .and_then(|()| self.links.all_done(watch))
             .map_err(|cause| {
@@ -35,7 +42,7 @@ impl Client {
     }
 
     /// Finishes a commit that reached only some stores, and returns the next generation.
-    fn settle(&mut self, place: &Place, watch: Watch) -> Result<u64> {
+    pub(super) fn settle(&mut self, place: &Place, watch: Watch) -> Result<u64> {
         let held = self.status(place, watch)?;
         if let Some(version) = newest(&held)
             && held.iter().any(|held| held.staged.contains(&version))
@@ -75,6 +82,6 @@ impl Client {
     }
 }
 
-fn with_outcome(cause: Error, outcome: &str) -> Error {
+pub fn with_outcome(cause: Error, outcome: &str) -> Error {
     Error { message: format!("{cause}. {outcome}"), ..cause }
 }

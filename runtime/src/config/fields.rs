@@ -47,6 +47,14 @@ impl<'a> Fields<'a> {
         self.get(key, "a number", |value| value.as_float().or(value.as_integer().map(|whole| whole as f64)))
     }
 
+    /// A number of bytes, given as such or with a unit.
+    pub fn size(&self, key: &str, least: u64) -> Result<Option<u64>> {
+        self.get(key, &format!("a size of at least {least} bytes, such as \"512MiB\""), |value| {
+            let bytes = value.as_integer().or_else(|| parse_size(value.as_str()?))?;
+            u64::try_from(bytes).ok().filter(|&bytes| bytes >= least)
+        })
+    }
+
     /// The one of `options` that prints as the value.
     pub fn choice<T: Display + Copy>(&self, key: &str, options: &[T]) -> Result<Option<T>> {
         let Some(word) = self.text(key)? else { return Ok(None) };
@@ -79,6 +87,15 @@ impl<'a> Fields<'a> {
         let refusal = || error!(Config, "{}{key} must be {due}, which the {given} given is not", self.prefix);
         convert(value).map(Some).ok_or_else(refusal)
     }
+}
+
+fn parse_size(text: &str) -> Option<i64> {
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic)?);
+    let power =
+        |units: [&str; 5], base: f64| Some(base.powi(units.iter().position(|&it| it == unit)? as i32));
+    let scale =
+        power(["B", "KiB", "MiB", "GiB", "TiB"], 1024.0).or(power(["B", "kB", "MB", "GB", "TB"], 1e3))?;
+    Some((number.trim().parse::<f64>().ok()? * scale) as i64)
 }
 
 fn shortened(word: &str) -> String {

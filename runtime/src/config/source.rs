@@ -103,7 +103,7 @@ fn anchor_paths(table: &mut Table, directory: &Path) {
     for (key, value) in table.iter_mut() {
         match (key.as_str(), value) {
             ("certificate", Value::String(text)) if is_pem(text) => {}
-            ("certificate" | "key" | "store" | PUBLIC_FILE, Value::String(text)) => {
+            ("certificate" | "key" | "store" | "spill_directory" | PUBLIC_FILE, Value::String(text)) => {
                 let joined = directory.join(&*text);
                 *text = path::absolute(&joined).unwrap_or(joined).to_string_lossy().into_owned();
             }

@@ -3,16 +3,19 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use itertools::Itertools;
-use privpy_core::{Error, ErrorKind, Parcel, Result, error};
+use privpy_core::{DType, Error, ErrorKind, Parcel, Result, error};
 use privpy_ops::{self as ops, Tensor};
 
+use super::budget::Budget;
 use super::parties::Parties;
 use super::transfer_work;
 use crate::split::Split;
 use crate::store::format::{Header, Item};
-use crate::store::{Place, Store, Version, id_from};
+use crate::store::{Place, ShareFile, Store, Version, id_from};
 
-type Found = Result<Option<(Header, Parcel)>>;
+type Found<T> = Result<Option<(Header, T)>>;
+/// Stages the parcel of the hosted party with this index, store and header.
+type Stage<'a> = &'a dyn Fn(usize, &Store, Header) -> Result<()>;
 
 pub struct Keeper {
     /// One for each hosted party.
@@ -52,10 +55,15 @@ impl Keeper {
         &self,
         place: &Place,
         is_tested: bool,
+        budget: Budget,
         parties: &mut Parties,
     ) -> Result<(Vec<Tensor>, Header)> {
-        let (mut headers, parcels): (Vec<_>, Vec<_>) = self.agree_on(place, parties)?.into_iter().unzip();
-        let header = headers.swap_remove(0);
+        let load =
+            |file: ShareFile| budget.check(&file.header.shape).is_ok().then(|| file.parcel()).transpose();
+        let (mut headers, parcels): (Vec<_>, Vec<_>) =
+            self.agree_on(place, parties, load)?.into_iter().unzip();
+        let (header, parcels) = (headers.swap_remove(0), parcels.into_iter().flatten().collect_vec());
+        budget.check(&header.shape)?;
         // From here on the others go ahead, so no error can leave the session usable.
         let tensors = self.feed(&header, &parcels, is_tested, parties);
         Ok((tensors.inspect_err(|cause| parties.fail(cause.clone()))?, header))
@@ -63,6 +71,17 @@ impl Keeper {
 
     /// Keeps the hosted parties' parcels under `name`.
     pub fn save(&mut self, name: &str, split: &Split, parties: &mut Parties) -> Result<()> {
+        self.save_with(name, (split.dtype, &split.shape), &staging(split), parties)
+    }
+
+    /// [`Keeper::save`] for parcels that `stage` writes.
+    pub fn save_with(
+        &mut self,
+        name: &str,
+        form: (DType, &[usize]),
+        stage: Stage,
+        parties: &mut Parties,
+    ) -> Result<()> {
         let place = Place::Saved(name.into());
         let offer = |store: &Store| {
             let held = store.held(&place, |_| true);
@@ -80,7 +99,7 @@ impl Keeper {
             error!(Storage, "a party reports an impossible version of the {place}; delete it first")
         })?;
         let id = self.next_id();
-        self.replace(Item::Saved { name: name.into() }, &id, generation, split, parties)
+        self.replace_with(Item::Saved { name: name.into() }, &id, generation, form, stage, parties)
     }
 
     /// Replaces an item at every party or at none. It is on disk at all of them when this returns.
@@ -92,17 +111,23 @@ impl Keeper {
         split: &Split,
         parties: &mut Parties,
     ) -> Result<()> {
-        let header_at = |store: &Store| Header {
-            generation,
-            ..store.header(item.clone(), id, split.dtype, &split.shape)
-        };
+        self.replace_with(item, id, generation, (split.dtype, &split.shape), &staging(split), parties)
+    }
+
+    fn replace_with(
+        &self,
+        item: Item,
+        id: &str,
+        generation: u64,
+        (dtype, shape): (DType, &[usize]),
+        stage: Stage,
+        parties: &mut Parties,
+    ) -> Result<()> {
+        let header_at = |store: &Store| Header { generation, ..store.header(item.clone(), id, dtype, shape) };
         let header = header_at(self.store());
         let (place, version) = (header.place(), header.version());
-        let staged = self
-            .stores
-            .iter()
-            .zip(&split.parcels)
-            .map(|(store, parcel)| store.stage(&header_at(store), parcel));
+        let staged =
+            self.stores.iter().enumerate().map(|(index, store)| stage(index, store, header_at(store)));
         let staged: Vec<_> = staged.collect();
         let failures = staged.iter().map(|outcome| [u64::from(outcome.is_err())]);
         let failures = parties.gather(&format!("staging of the {place}"), failures)?;
@@ -119,9 +144,17 @@ impl Keeper {
             .inspect_err(|cause| parties.fail(cause.clone()))
     }
 
-    /// The hosted parties' parcels of the newest version that any party has committed.
-    fn agree_on(&self, place: &Place, parties: &mut Parties) -> Result<Vec<(Header, Parcel)>> {
-        let mut found: Vec<Found> = self.stores.iter().map(|store| store.read(place)).collect();
+    /// What `load` makes of the hosted parties' files of the newest version that any party has committed.
+    pub fn agree_on<T>(
+        &self,
+        place: &Place,
+        parties: &mut Parties,
+        load: impl Fn(ShareFile) -> Result<T>,
+    ) -> Result<Vec<(Header, T)>> {
+        let load = |file: Result<Option<ShareFile>>| -> Found<T> {
+            file?.map(|file| Ok((file.header.clone(), load(file)?))).transpose()
+        };
+        let mut found: Vec<_> = self.stores.iter().map(|store| load(store.open_committed(place))).collect();
         let mut offers = exchange_offers(place, &found, parties)?;
         let newest = offers.iter().filter_map(Offer::version).max();
         if let Some(newest) = newest
@@ -129,7 +162,7 @@ impl Keeper {
         {
             for (store, found) in self.stores.iter().zip(&mut found) {
                 if Offer::of(found).version() != Some(newest)
-                    && let Some(staged) = store.read_version(place, newest).transpose()
+                    && let Some(staged) = load(store.open_version(place, newest)).transpose()
                 {
                     *found = staged.map(Some);
                 }
@@ -199,7 +232,7 @@ impl Keeper {
 }
 
 impl Offer {
-    fn of(found: &Found) -> Self {
+    fn of<T>(found: &Found<T>) -> Self {
         match found {
             Ok(None) => Self::Nothing,
             Err(_) => Self::Unreadable,
@@ -235,7 +268,11 @@ impl Offer {
     }
 }
 
-fn exchange_offers(place: &Place, found: &[Found], parties: &mut Parties) -> Result<Vec<Offer>> {
+fn staging(split: &Split) -> impl Fn(usize, &Store, Header) -> Result<()> {
+    |index, store, header| store.stage(&header, &split.parcels[index])
+}
+
+fn exchange_offers<T>(place: &Place, found: &[Found<T>], parties: &mut Parties) -> Result<Vec<Offer>> {
     let own = found.iter().map(|found| Offer::of(found).to_words());
     Ok(parties.gather(&format!("reading of the {place}"), own)?.into_iter().map(Offer::from_words).collect())
 }

@@ -2,6 +2,7 @@
 
 mod doctor;
 mod faults;
+mod large;
 mod programs;
 mod refusals;
 mod saving;

@@ -1,0 +1,247 @@
+//! What a session does with arrays that stay on disk.
+
+use std::collections::BTreeMap;
+
+use privpy_core::plain::show_shape;
+use privpy_core::{DType, Parcel, Result, ensure, error, prg};
+use privpy_ops as ops;
+
+use super::{Role, Saved, Session, Value, feed, holds_no_data, transfer_work};
+use crate::large::{self, Large, Outline, Rows, Source, Spill, Splitter, Summand};
+use crate::split::Split;
+use crate::store::format::{Header, Payload};
+use crate::store::{Place, ShareFile, Store};
+use crate::{InputName, names};
+
+/// What a session keeps for its large arrays.
+#[derive(Default)]
+pub struct Shelf {
+    /// The inputs and saved values of a local session that are in neither memory nor a store.
+    pub items: BTreeMap<Place, (Outline, Vec<Summand>)>,
+    made: u64,
+}
+
+impl Session {
+    /// Plays a client of a local session: splits `source` block by block into a temporary file.
+    pub fn provide_source(&mut self, client: &str, name: Option<&str>, mut source: Source) -> Result<()> {
+        self.parties.check_alive()?;
+        let outline = self.outline(source.dtype, &source.shape, &source.columns);
+        let Role::Local { inputs, .. } = &mut self.role else { return Err(holds_no_data()) };
+        let (name, payload) = (InputName::new(client, name)?, source.check(&self.config)?);
+        let splitter = Splitter::new(&prg::fresh_key()?, &self.config.settings);
+        let spill = Spill::zeros(&self.config, 1, payload.bytes)?.swap_remove(0);
+        source.split(&name, &splitter, |first_word, words| spill.write(first_word, words))?;
+        let summands = splitter.seeds().map(Summand::Held).chain([Summand::Spilled(spill.into())]).collect();
+        inputs.remove(&name);
+        self.shelf.items.insert(Place::Input(name), (outline, summands));
+        Ok(())
+    }
+
+    /// Describes an input or a saved value without loading it.
+    pub fn describe_stored(&mut self, place: &Place) -> Result<Outline> {
+        self.find(place, |_| Ok(None)).map(|(outline, _)| outline)
+    }
+
+    /// An input or a saved value as a large array. Writing to that never changes what is stored.
+    pub fn open_large(&mut self, place: &Place) -> Result<Large> {
+        large::row_words(&self.config, &[0])?;
+        let element_bytes = u64::from(self.config.settings.ring_bits / 8);
+        let (outline, summands) = self.find(place, |file| {
+            let bytes = element_bytes * file.header.shape.iter().product::<usize>() as u64;
+            Summand::of_file(file, bytes).map(Some)
+        })?;
+        let row_words = large::row_words(&self.config, &outline.shape)?;
+        Ok(Large::new(self.next_large(), outline, row_words, summands, Vec::new()))
+    }
+
+    /// A temporary large array of zeros.
+    pub fn create_large(&mut self, dtype: DType, shape: &[usize]) -> Result<Large> {
+        self.parties.check_alive()?;
+        let (row_words, hosted) = (large::row_words(&self.config, shape)?, self.parties.machines().len());
+        let spills = Spill::zeros(&self.config, hosted, 8 * (shape[0] * row_words) as u64);
+        let what = format!("a large array of shape {}", show_shape(shape));
+        let failures = vec![[u64::from(spills.is_err())]; hosted];
+        let failures = self.parties.gather(&format!("making {what} of {dtype}s"), failures)?;
+        if let Some(party) = failures.iter().position(|&failure| failure != [0]) {
+            let cause = spills.err().map_or("its operator sees why".into(), |cause| cause.message);
+            return Err(error!(Storage, "party {party} cannot make {what}: {cause}"));
+        }
+        Ok(Large::new(self.next_large(), self.outline(dtype, shape, &None), row_words, Vec::new(), spills?))
+    }
+
+    /// Some rows of a large array, as an ordinary value. A failure of the disk fails the session.
+    pub fn read_rows(&mut self, array: &Large, rows: Rows) -> Result<Value> {
+        self.admit_large(array)?;
+        let shape = array.shape_of(rows)?;
+        self.budget().check(&shape)?;
+        if let Rows::List(_) = rows {
+            // So that the disk seeks them all at once.
+            array.prefetch(rows)?;
+        }
+        let read = |index| array.read(index, rows).map(Parcel::Words);
+        let parcels = (0..self.parties.machines().len()).map(read).collect::<Result<_>>();
+        // The others go ahead.
+        let parcels = parcels.inspect_err(|cause| self.parties.fail(cause.clone()))?;
+        let split = Split::new(array.outline().dtype, &shape, parcels);
+        feed(&mut self.parties, &label(array, rows), &split).map(|tensors| self.value(tensors))
+    }
+
+    /// Replaces some rows with a value of just their dtype and shape. Of repeated rows the last counts.
+    /// A failure of the disk fails the session.
+    pub fn write_rows(&mut self, array: &Large, rows: Rows, value: &Value) -> Result<()> {
+        self.admit_large(array)?;
+        self.admit(&[value])?;
+        let (dtype, shape) = (array.outline().dtype, array.shape_of(rows)?);
+        ensure!(
+            value.dtype() == dtype,
+            Type,
+            "the array holds {dtype}s, not {}s; cast the value",
+            value.dtype()
+        );
+        ensure!(
+            value.shape() == shape,
+            Value,
+            "the rows have shape {}, and the value {}; broadcast or reshape it",
+            show_shape(&shape),
+            show_shape(value.shape())
+        );
+        self.budget().check(&shape)?;
+        let label = label(array, rows);
+        let task = async |index: usize, m: &_| ops::save(m, &label, &value.tensors[index]).await;
+        let parcels = self.parties.run(transfer_work(&shape), task)?;
+        array.write(rows, parcels, &self.config).inspect_err(|cause| self.parties.fail(cause.clone()))
+    }
+
+    /// [`Session::save`] for a large array, as it is now. No share passes between the parties.
+    pub fn save_large(&mut self, name: &str, array: &Large) -> Result<()> {
+        self.admit_large(array)?;
+        let place = Place::new("saved", None, Some(name))?;
+        let (Outline { dtype, shape, .. }, hosted) = (array.outline(), self.parties.machines().len());
+        let outline = self.outline(*dtype, shape, &None);
+        self.parties.gather(&format!("saving of large array {}", array.serial), vec![[0]; hosted])?;
+        let keeper = match &mut self.role {
+            Role::Local { saved: Saved::InMemory(saved), .. } => {
+                let summands = match array.untouched() {
+                    Some(originals) => originals.to_vec(),
+                    None => snapshot(array, Spill::zeros(&self.config, hosted, array.bytes())?)?,
+                };
+                saved.remove(name);
+                self.shelf.items.insert(place, (outline, summands));
+                return Ok(());
+            }
+            Role::Local { saved: Saved::OnDisk(keeper), .. } => keeper,
+            Role::Deployed(server) => &mut server.keeper,
+        };
+        let stage = |index, store: &Store, header| stage(array, index, store, header);
+        keeper.save_with(name, (*dtype, shape), &stage, &mut self.parties)
+    }
+
+    /// The whole of an item on the shelf, if it is there.
+    pub(super) fn take_from_shelf(&mut self, place: &Place) -> Result<Option<Value>> {
+        if !self.shelf.items.contains_key(place) {
+            return Ok(None);
+        }
+        let array = self.open_large(place)?;
+        let Outline { shape, columns, .. } = array.outline();
+        let value = self.read_rows(&array, Rows::Range { first: 0, count: shape[0] })?;
+        Ok(Some(Value { columns: columns.clone(), ..value }))
+    }
+
+    /// The item that counts in `place`, with whatever summands `open` makes of share files.
+    fn find(
+        &mut self,
+        place: &Place,
+        open: impl Fn(ShareFile) -> Result<Option<Summand>>,
+    ) -> Result<(Outline, Vec<Summand>)> {
+        self.parties.check_alive()?;
+        place.check()?;
+        if let Some(item) = self.shelf.items.get(place) {
+            return Ok(item.clone());
+        }
+        let held = |Split { dtype, shape, columns, parcels }: &Split| {
+            (self.outline(*dtype, shape, columns), parcels.iter().cloned().map(Summand::Held).collect())
+        };
+        let keeper = match (&self.role, place) {
+            (_, Place::Result(_)) => {
+                return Err(error!(Value, "a program cannot read a result; use \"input\" or \"saved\""));
+            }
+            (Role::Local { inputs, .. }, Place::Input(name)) => {
+                return inputs.get(name).map(held).ok_or_else(|| name.not_among(self.shelf.inputs(inputs)));
+            }
+            (Role::Local { saved: Saved::InMemory(saved), .. }, Place::Saved(name)) => {
+                return saved.get(name).map(held).ok_or_else(|| self.shelf.not_saved(name, saved));
+            }
+            (Role::Local { saved: Saved::OnDisk(keeper), .. }, _) => keeper,
+            (Role::Deployed(server), _) => &server.keeper,
+        };
+        if let (Place::Input(name), Some(clients)) = (place, self.config.clients()) {
+            clients.check_uploads(&name.client)?;
+        }
+        let (headers, summands): (Vec<_>, Vec<_>) =
+            keeper.agree_on(place, &mut self.parties, open)?.into_iter().unzip();
+        let Header { dtype, shape, columns, .. } = &headers[0];
+        Ok((self.outline(*dtype, shape, columns), summands.into_iter().flatten().collect()))
+    }
+
+    fn outline(&self, dtype: DType, shape: &[usize], columns: &Option<Vec<String>>) -> Outline {
+        Outline {
+            dtype,
+            shape: shape.to_vec(),
+            columns: columns.clone(),
+            bytes_per_element: self.element_bytes(),
+        }
+    }
+
+    fn next_large(&mut self) -> [u64; 2] {
+        self.shelf.made += 1;
+        [self.id, self.shelf.made]
+    }
+
+    fn admit_large(&self, array: &Large) -> Result<()> {
+        ensure!(
+            array.session == self.id,
+            InvalidHandle,
+            "a large array belongs to another session; use it only in the session that made it"
+        );
+        self.parties.check_alive()
+    }
+}
+
+impl Shelf {
+    /// The names of its inputs and of `others`.
+    pub fn inputs(&self, others: &BTreeMap<InputName, Split>) -> Vec<InputName> {
+        let own =
+            self.items.keys().filter_map(|place| if let Place::Input(it) = place { Some(it) } else { None });
+        own.chain(others.keys()).cloned().collect()
+    }
+
+    /// The error for a saved value that is neither here nor among `others`.
+    pub fn not_saved(&self, name: &str, others: &BTreeMap<String, Split>) -> privpy_core::Error {
+        let own =
+            self.items.keys().filter_map(|place| if let Place::Saved(it) = place { Some(it) } else { None });
+        names::not_saved(name, own.chain(others.keys()).collect::<Vec<_>>().into_iter())
+    }
+}
+
+fn label(array: &Large, rows: Rows) -> String {
+    format!("large array {}, rows {}", array.serial, rows.digest())
+}
+
+fn snapshot(array: &Large, spills: Vec<Spill>) -> Result<Vec<Summand>> {
+    let fill = |(index, spill): (usize, Spill)| {
+        array.copy(index, |first_word, words| spill.write(first_word, words))?;
+        Ok(Summand::Spilled(spill.into()))
+    };
+    spills.into_iter().enumerate().map(fill).collect()
+}
+
+/// A summand that is still a seed stays one.
+fn stage(array: &Large, index: usize, store: &Store, header: Header) -> Result<()> {
+    if let Some(Summand::Held(parcel)) = array.untouched().map(|originals| &originals[index]) {
+        return store.stage(&header, parcel);
+    }
+    let id = header.id.clone();
+    let mut file = store.begin(header, Payload { is_seed: false, bytes: array.bytes() })?;
+    array.copy(index, |_, words| file.push(bytemuck::cast_slice(words)))?;
+    store.stage_incoming(&id, file).map(drop)
+}
