@@ -1,22 +1,22 @@
-"""Time standard workloads in a local session, and check each result against NumPy."""
+"""Time standard workloads on this machine, and check each result against NumPy."""
 
 import argparse
 import json
-import statistics
-import time
+import math
 from typing import Any
 
 import numpy as np
 
-import privpy as pp
-
 from .._errors import ArgumentError
 from .outcome import FAILED, Failure, one_line
+from .timing import costs, time_in_processes, time_locally
 from .workloads import WORKLOADS
 
-_SETTINGS = ("backend", "ring_bits", "truncation", "transport", "parties")
-_HEADER = f"{'workload':<16}{'seconds':>10}{'rounds':>8}{'bytes sent':>16}{'worst error':>13}"
-_ROW = "{workload:<16}{seconds:>10.4f}{rounds:>8}{bytes:>16,}{worst_error:>13.1e}"
+_SETTINGS = ("backend", "ring_bits", "truncation", "transport", "parties", "preprocessing", "threads")
+_LINK = ("rtt_ms", "mbit")
+_LARGEST_SCALE = 10
+_HEADER = f"{'workload':<16}{'seconds':>10}{'rounds':>8}{'bytes sent':>16}{'peak MB':>10}{'worst error':>13}"
+_ROW = "{workload:<16}{seconds:>10.4f}{rounds:>8}{bytes:>16,}{peak:>10}{worst_error:>13.1e}"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +28,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--parties", metavar="N", type=int, help="the servers (default: the engine's least)")
     parser.add_argument("--ring-bits", metavar="N", type=int, help="128 or 64")
     parser.add_argument("--truncation", metavar="T", help="wrap_free or one_round")
-    parser.add_argument("--transport", metavar="T", help="memory or tls")
+    parser.add_argument("--preprocessing", metavar="P", help="for spdz: dealer, which must be trusted, or ot")
+    parser.add_argument("--threads", metavar="N", type=int, help="the threads of each party")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--transport", metavar="T", help="memory or tls")
+    where.add_argument(
+        "--processes", action="store_true", help="one process for each party, over loopback TLS"
+    )
+    parser.add_argument("--rtt-ms", metavar="MS", type=float, help="a round-trip time to imitate")
+    parser.add_argument("--mbit", metavar="M", type=float, help="each party's megabits a second, to imitate")
+    parser.add_argument(
+        "--scale", metavar="S", type=float, default=1.0, help="a factor on the rows of data (default: 1)"
+    )
     parser.add_argument("--repeats", metavar="N", type=int, default=3, help="timed runs (default: 3)")
     parser.add_argument("--json", action="store_true", help="print one JSON object for each workload")
 
@@ -40,39 +51,52 @@ def execute(options: argparse.Namespace) -> None:
             raise ArgumentError(f"there is no workload {name!r}; choose from {', '.join(WORKLOADS)}")
     if options.repeats < 1:
         raise ArgumentError("--repeats must be at least 1")
-    overrides = {key: value for key in _SETTINGS if (value := getattr(options, key)) is not None}
-    with pp.Session(**overrides) as session:
-        if not options.json:
-            print(f"{session}\n{_HEADER}")
-        for name in options.workloads or WORKLOADS:
-            row = _measure(session, name, options.repeats)
-            print(json.dumps(row) if options.json else _ROW.format(**row), flush=True)
+    if not 0 < options.scale <= _LARGEST_SCALE:
+        raise ArgumentError(f"--scale must be above 0 and at most {_LARGEST_SCALE}")
+    overrides = _given(options, _SETTINGS)
+    if link := _given(options, _LINK):
+        if not all(map(math.isfinite, link.values())):
+            raise ArgumentError("--rtt-ms and --mbit must be finite numbers")
+        overrides["link"] = link
+
+    run = time_in_processes if options.processes else time_locally
+    for place, name in enumerate(options.workloads or WORKLOADS):
+        timings, result = run(name, options.scale, options.repeats, overrides)
+        settings = timings[0].settings
+        row = {
+            "workload": name,
+            **{key: settings[key] for key in _SETTINGS},
+            **{key: (settings["link"] or {}).get(key) for key in _LINK},
+            "processes": options.processes,
+            "scale": options.scale,
+            **costs(timings),
+            "worst_error": _checked_error(name, options.scale, result, settings["fraction_bits"]),
+        }
+        if not place and not options.json:
+            print(f"{timings[0].session}\n{_conditions(row)}\n{_HEADER}")
+        peak = "-" if row["peak_bytes"] is None else f"{row['peak_bytes'] / 1e6:,.0f}"
+        print(json.dumps(row) if options.json else _ROW.format(**row, peak=peak), flush=True)
 
 
-def _measure(session: pp.Session, name: str, repeats: int) -> dict[str, Any]:
-    """The median time after a warm-up, without sharing and revealing, and the costs of one run."""
-    workload, rng = WORKLOADS[name], np.random.default_rng(0)
-    secrets = [pp.share(draw(rng)) for draw in workload.inputs]
-    times = []
-    for _ in range(repeats + 1):
-        before, start = session.stats(), time.perf_counter()
-        result = workload.function(*secrets)
-        times.append(time.perf_counter() - start)
-    after = session.stats()
+def _given(options: argparse.Namespace, keys: tuple[str, ...]) -> dict[str, Any]:
+    return {key: value for key in keys if (value := getattr(options, key)) is not None}
 
+
+def _conditions(row: dict[str, Any]) -> str:
+    """What the session's own description leaves out."""
+    keys = ("scale", "parties", "preprocessing", "threads", *_LINK)
+    where = "a process for each party" if row["processes"] else "one process"
+    return ", ".join([*(f"{key}={row[key]!r}" for key in keys if row[key]), where])
+
+
+def _checked_error(name: str, scale: float, result: Any, fraction_bits: int) -> float:
+    workload, last_place = WORKLOADS[name], 2.0**-fraction_bits
     # NumPy gets the inputs as they were encoded: two that round to one number are equal.
-    inputs = [secret.reveal() for secret in secrets]
-    error = workload.error(result.reveal(), workload.function(*inputs), *inputs)
-    allowed = workload.tolerance * 2.0 ** -session._settings["fraction_bits"]
+    inputs = [np.rint(data / last_place) * last_place for data in workload.draw(scale)]
+    error = workload.error(result, workload.function(*inputs), *inputs)
+    allowed = workload.tolerance * last_place
     if not error <= allowed:
         raise Failure(
             FAILED, one_line(f"{name} differs from NumPy by {error:.3g}, and {allowed:.3g} is allowed")
         )
-    return {
-        "workload": name,
-        **{key: session._settings[key] for key in _SETTINGS},
-        "seconds": statistics.median(times[1:]),
-        "rounds": after.rounds - before.rounds,
-        "bytes": sum(after.bytes_sent) - sum(before.bytes_sent),
-        "worst_error": error,
-    }
+    return error

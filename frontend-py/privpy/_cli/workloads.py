@@ -16,10 +16,17 @@ class Uniform:
     shape: tuple[int, ...]
     low: float = -1.0
     high: float = 1.0
+    #: Whether its first axis follows the scale, as data does and weights do not.
+    scales: bool = True
 
-    def __call__(self, rng: np.random.Generator) -> Any:
+    def __call__(self, rng: np.random.Generator, scale: float) -> Any:
         """Draws it."""
-        return rng.uniform(self.low, self.high, self.shape)
+        rows = _scaled(self.shape[0], scale) if self.scales else self.shape[0]
+        return rng.uniform(self.low, self.high, (rows, *self.shape[1:]))
+
+
+def _scaled(rows: int, scale: float) -> int:
+    return max(1, round(rows * scale))
 
 
 def _distance(result: Any, expected: Any, *_: Any) -> float:
@@ -33,11 +40,16 @@ class Workload:
     """A function that runs on secrets and on NumPy's arrays alike, and its inputs."""
 
     function: Callable[..., Any]
-    inputs: list[Callable[[np.random.Generator], Any]]
+    inputs: list[Callable[[np.random.Generator, float], Any]]
     #: The error allowed, in units of the last fraction bit.
     tolerance: float
     #: The error of a result, from it, NumPy's result and the inputs.
     error: Callable[..., float] = _distance
+
+    def draw(self, scale: float) -> list[Any]:
+        """The inputs, which are the same each time."""
+        rng = np.random.default_rng(0)
+        return [draw(rng, scale) for draw in self.inputs]
 
 
 def _logistic_step(x: Any, y: Any, w: Any) -> Any:
@@ -58,12 +70,12 @@ def _shortfall(labels: Any, expected: Any, *inputs: Any) -> float:
     return _distance(scores[rows, labels], scores[rows, expected])
 
 
-def _labels(rng: np.random.Generator) -> Any:
-    return rng.integers(0, 2, 1000) * 1.0
+def _labels(rng: np.random.Generator, scale: float) -> Any:
+    return rng.integers(0, 2, _scaled(1000, scale)) * 1.0
 
 
 def _weights(*shape: int, divisor: float = 1) -> Uniform:
-    return Uniform(shape, -1 / divisor, 1 / divisor)
+    return Uniform(shape, -1 / divisor, 1 / divisor, scales=False)
 
 
 _MILLION, _MATRIX = Uniform((10**6,)), Uniform((512, 512))
@@ -73,7 +85,7 @@ WORKLOADS = {
     "mul": Workload(pp.multiply, [_MILLION, _MILLION], tolerance=2),
     "less": Workload(pp.less, [_MILLION, _MILLION], tolerance=0),
     "relu": Workload(pp.relu, [_MILLION], tolerance=0),
-    "matmul": Workload(pp.matmul, [_MATRIX, _MATRIX], tolerance=2),
+    "matmul": Workload(pp.matmul, [_MATRIX, _weights(512, 512)], tolerance=2),
     "divide": Workload(pp.divide, [Uniform((10**5,)), Uniform((10**5,), 0.5, 100)], tolerance=4),
     "exp": Workload(pp.exp, [_ARGUMENTS], tolerance=4),
     "sigmoid": Workload(pp.sigmoid, [_ARGUMENTS], tolerance=4),
