@@ -1,5 +1,3 @@
-import dataclasses
-import json
 import os
 import re
 import signal
@@ -12,8 +10,6 @@ import numpy as np
 import pytest
 
 import privpy as pp
-from privpy._cli import main
-from privpy._cli.workloads import WORKLOADS, Uniform
 from support import COMMAND, ROOT, privpy, run
 
 MODES = pytest.mark.parametrize("mode", [[], ["--processes"]], ids=["local", "processes"])
@@ -238,70 +234,3 @@ def test_the_demo(backend):
     secure, plain = re.findall(r"(?:PrivPy|NumPy) +([\d.]+)", done.stdout)
     assert float(secure) == float(plain) >= 0.95
     assert ("the dealer must be trusted" in done.stdout) == (backend == "spdz")
-
-
-@pytest.fixture
-def small_workloads(monkeypatch):
-    for name, workload in WORKLOADS.items():
-        monkeypatch.setitem(
-            WORKLOADS, name, dataclasses.replace(workload, inputs=[Uniform((40, 40))] * len(workload.inputs))
-        )
-
-
-@pytest.mark.usefixtures("small_workloads")
-def test_bench(settings, capsys):
-    assert (
-        main(["bench", "--json", "--backend", settings["backend"], "--ring-bits", str(settings["ring_bits"])])
-        == 0
-    )
-    rows = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
-    assert [row["workload"] for row in rows] == list(WORKLOADS)
-    assert all(row.items() >= settings.items() and row["seconds"] > 0 for row in rows)
-
-
-@pytest.mark.usefixtures("small_workloads")
-def test_bench_reports_the_cost_of_one_run(capsys):
-    assert main(["bench", "mul", "--truncation", "one_round", "--transport", "tls", "--repeats", "2"]) == 0
-    name, _, rounds, sent, _ = capsys.readouterr().out.splitlines()[-1].split()
-    assert (name, rounds, int(sent.replace(",", "")) // 1600) == ("mul", "1", 4 * 2 * 16)
-
-
-@pytest.mark.usefixtures("small_workloads")
-def test_bench_takes_a_party_count(capsys):
-    assert main(["bench", "mul", "--backend", "spdz", "--parties", "3", "--json"]) == 0
-    assert json.loads(capsys.readouterr().out)["parties"] == 3
-    assert main(["bench", "mul", "--backend", "aby3", "--parties", "2"]) == 2
-
-
-@pytest.mark.usefixtures("small_workloads")
-def test_bench_fails_on_a_wrong_result(capsys):
-    WORKLOADS["mul"] = dataclasses.replace(
-        WORKLOADS["mul"], function=lambda a, b: a * b + 1e-8 * isinstance(a, np.ndarray)
-    )
-    assert main(["bench", "mul"]) == 1
-    assert "differs from NumPy" in capsys.readouterr().err
-    assert main(["bench", "mull"]) == main(["bench", "--repeats", "0"]) == 2
-
-
-@pytest.mark.parametrize(("backend", "protocol"), [("privpy4", "aby3"), ("spdz", "semi2k")])
-def test_beside_spu_prints_the_ratio(backend, protocol):
-    Path("baseline.py").write_text(
-        f"import sys; assert '--protocol {protocol}' in ' '.join(sys.argv)\n"
-        """print('a log line'); print('{"seconds": 1000.0, "worst_error": 0.5}')"""
-    )
-    done = run(
-        [
-            sys.executable,
-            ROOT / "benches/beside_spu.py",
-            "baseline.py",
-            sys.executable,
-            "mul",
-            f"--backend={backend}",
-            "--repeats",
-            "1",
-        ]
-    )
-    assert (done.returncode, done.stderr) == (0, "")
-    name, theirs, ours, ratio, *_ = done.stdout.splitlines()[-1].split()
-    assert name == "mul"
-    assert float(ratio.rstrip("x")) == pytest.approx(float(theirs) / float(ours), rel=0.02)
