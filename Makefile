@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 
 .DEFAULT_GOAL := setup
-.PHONY: setup demo test test-rust test-python lint wheel
+.PHONY: setup demo test test-rust test-python lint wheel symbols
 
 # library, header, check-header, install and test-c
 include ffi/install.mk
@@ -33,6 +33,11 @@ lint: setup check-header
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+# Adds the library's new exports to the baseline, and never removes one.
+symbols: library
+	nm --dynamic --defined-only --format=just-symbols '$(PRIVPY_BUILT)/libprivpy.so' | \
+		LC_ALL=C sort --unique --output=tests/c/symbols.txt - tests/c/symbols.txt
 
 wheel: setup
 	$(BIN)/python -m hatchling build --target wheel
