@@ -3,11 +3,12 @@
 import argparse
 import json
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 
-from .._errors import ArgumentError
+from .._errors import ArgumentError, NotPrivateWarning
 from .outcome import FAILED, Failure, one_line
 from .timing import costs, time_in_processes, time_locally
 from .workloads import WORKLOADS
@@ -61,7 +62,11 @@ def execute(options: argparse.Namespace) -> None:
 
     run = time_in_processes if options.processes else time_locally
     for place, name in enumerate(options.workloads or WORKLOADS):
-        timings, result = run(name, options.scale, options.repeats, overrides)
+        with warnings.catch_warnings():
+            # Each workload has its own session, and one warning is enough.
+            if place:
+                warnings.simplefilter("ignore", NotPrivateWarning)
+            timings, result = run(name, options.scale, options.repeats, overrides)
         settings = timings[0].settings
         row = {
             "workload": name,
