@@ -136,6 +136,7 @@ from ._functions.sorting import (
     sort,
 )
 from ._functions.statistics import average, corrcoef, cov, histogram, mean, std, var
+from ._large import LargeArray
 from ._optimizer import optimize
 from ._profiler import profile
 from ._session import Session
@@ -147,19 +148,21 @@ mod = remainder
 true_divide = divide
 
 if _typing.TYPE_CHECKING:
+    from . import dask as dask
     from . import ml
 else:
 
     def __getattr__(name: str) -> object:
         # Loaded on first use, so that other programs do not wait for it.
-        if name == "ml":
-            return _importlib.import_module(".ml", __name__)
+        if name in ("dask", "ml"):
+            return _importlib.import_module(f".{name}", __name__)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 __all__ = [
     "Client",
     "Error",
+    "LargeArray",
     "NotPrivateWarning",
     "SArr",
     "SNum",

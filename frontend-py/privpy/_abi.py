@@ -73,11 +73,27 @@ class Counters(Structure):
 
 ShouldStop = CFUNCTYPE(c_int32, c_void_p)
 Progress = CFUNCTYPE(c_int32, c_void_p, c_uint64, c_uint64)
+ReadRows = CFUNCTYPE(c_int32, c_void_p, c_size_t, c_size_t, c_void_p)
+
+
+class Source(Structure):
+    """`privpy_source`."""
+
+    _fields_ = (
+        ("struct_size", c_size_t),
+        ("dtype", c_uint32),
+        ("ndim", c_size_t),
+        ("shape", POINTER(c_size_t)),
+        ("read", ReadRows),
+        ("context", c_void_p),
+    )
+
 
 _HANDLE = _LIST = c_void_p
 _OUT = POINTER(c_void_p)
 _TEXT = c_char_p
 _ARRAY = POINTER(Array)
+_SOURCE = POINTER(Source)
 
 #: The parameters of each function that returns a status.
 SIGNATURES: dict[str, tuple[Any, ...]] = {
@@ -153,6 +169,18 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "client_list": (_HANDLE, Progress, c_void_p, _OUT),
     "client_delete": (_HANDLE, _TEXT, _TEXT, Progress, c_void_p),
     "client_stats": (_HANDLE, _OUT),
+    "stored_describe": (_HANDLE, _TEXT, _TEXT, _TEXT, _OUT),
+    "session_element_bytes": (_HANDLE, POINTER(c_size_t)),
+    "large_open": (_HANDLE, _TEXT, _TEXT, _TEXT, _OUT),
+    "large_create": (_HANDLE, c_uint32, _LIST, c_size_t, _OUT),
+    "large_describe": (_HANDLE, _OUT),
+    "large_read": (_HANDLE, _HANDLE, _LIST, c_size_t, c_size_t, _OUT),
+    "large_write": (_HANDLE, _HANDLE, _LIST, c_size_t, c_size_t, _HANDLE),
+    "large_prefetch": (_HANDLE, _LIST, c_size_t, c_size_t),
+    "large_save": (_HANDLE, _HANDLE, _TEXT),
+    "session_provide_source": (_HANDLE, _TEXT, _TEXT, _SOURCE, _LIST, c_size_t),
+    "cluster_provide_source": (_HANDLE, _TEXT, _TEXT, _SOURCE, _LIST, c_size_t),
+    "client_upload_source": (_HANDLE, _TEXT, _SOURCE, _LIST, c_size_t, _TEXT, Progress, c_void_p),
 }
 
 
@@ -165,7 +193,7 @@ def _bind() -> Any:
 
     for name, parameters in SIGNATURES.items():
         declare(name, c_int32, parameters)
-    for name in ("text_free", "plain_free", "value_free", "cluster_free", "client_free"):
+    for name in ("text_free", "plain_free", "value_free", "cluster_free", "client_free", "large_free"):
         declare(name, None, (_HANDLE,))
     for name in ("version", "last_error"):
         declare(name, _TEXT, ())

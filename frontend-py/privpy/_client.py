@@ -1,6 +1,7 @@
 """A data owner or result receiver of a deployment."""
 
 import builtins
+import os
 import threading
 import weakref
 from collections.abc import Callable, Sequence
@@ -9,9 +10,10 @@ from ctypes import c_void_p
 from typing import Any
 
 from ._abi import FilePath, Progress, c_name, c_optional_name, c_overrides, c_path, check, lib, read_json
-from ._clients import c_table
+from ._clients import send
 from ._errors import ArgumentError
 from ._plain import take_plain
+from ._tables import scan
 
 #: Takes the bytes done and their total, which is 0 until it is known.
 OnProgress = Callable[[int, int], object]
@@ -43,13 +45,27 @@ class Client:
         *,
         columns: Sequence[str] | None = None,
         progress: OnProgress | None = None,
+        resume: FilePath | None = None,
     ) -> None:
         """Splits an array, a table or a file into shares, and returns once every server has stored its own.
 
         It replaces this client's earlier input of that name. `columns` names the entries of the last axis.
+        A large file is read in blocks. With `resume`, the path for a secret note of how far its upload got,
+        the same call goes on after an interruption.
         """
-        arguments = self._handle, c_optional_name(name), *c_table(data, columns)
-        self._call(lambda report: check(lib.privpy_client_upload(*arguments, report, None)), progress)
+        item, note = (self._handle, c_optional_name(name)), c_path(resume)
+        # Here and not on the other thread, so that Ctrl-C stops a long scan.
+        source = scan(data) if isinstance(data, str | os.PathLike) else data
+
+        def upload(report: Any) -> None:
+            send(
+                source,
+                columns,
+                lambda *table: lib.privpy_client_upload(*item, *table, report, None),
+                lambda *table: lib.privpy_client_upload_source(*item, *table, note, report, None),
+            )
+
+        self._call(upload, progress)
 
     def fetch(self, name: str, *, progress: OnProgress | None = None) -> Any:
         """A result that was revealed to this client, as a NumPy value."""

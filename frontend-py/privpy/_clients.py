@@ -1,28 +1,41 @@
 """Data owners' arrays, tables and files, on their way to the library."""
 
+import contextlib
+import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from ctypes import c_char_p
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from ._abi import Array, c_list, c_name, c_optional_name, check
 from ._columns import normalised
-from ._errors import ArgumentError, Error, OperandError
+from ._errors import ArgumentError, Error, OperandError, UnsupportedError
 from ._plain import c_array
-from ._tables import read_table
+from ._source import c_source
+from ._tables import Scan, read_table, scan
 
 #: For each client: an array, a table, a file, or a dict of those by name. The name None is the unnamed input.
 Inputs = Mapping[Any, Any]
+#: Takes an array or a source, its column names and their count, and gives the library's status.
+Sender = Callable[[Any, Any, int], int]
+
+#: A file of up to this many elements is sent at once.
+_WHOLE_ELEMENTS = 1 << 18
 
 
-def provide_inputs(provide: Any, handle: int | None, inputs: Inputs) -> None:
-    """Passes each input to `privpy_session_provide_table` or `privpy_cluster_provide_table`."""
+def provide_inputs(provide_table: Any, provide_source: Any, handle: int | None, inputs: Inputs) -> None:
+    """Passes each input to a session or a cluster. Without `provide_source`, every file is read whole."""
     if not isinstance(inputs, Mapping):
         raise OperandError(f"inputs is a dict from clients to arrays or files, not {type(inputs).__name__}")
     for client, given in inputs.items():
         for name, data in given.items() if isinstance(given, Mapping) else [(None, given)]:
             try:
-                check(provide(handle, c_name(client), c_optional_name(name), *c_table(data)))
+                item = handle, c_name(client), c_optional_name(name)
+                whole = partial(provide_table, *item)
+                send(data, None, whole, provide_source and partial(provide_source, *item))
             except Error as error:
                 which = "the input" if name is None else f"input {name!r}"
                 raise type(error)(f"{which} of client {client!r}: {error}") from None
@@ -31,6 +44,21 @@ def provide_inputs(provide: Any, handle: int | None, inputs: Inputs) -> None:
 def is_model(path: str | os.PathLike[str]) -> bool:
     """Whether a file is taken for an ONNX model, whose weights are the input."""
     return os.fsdecode(path).lower().endswith(".onnx")
+
+
+def send(data: Any, columns: Sequence[str] | None, whole: Sender, streamed: Sender | None) -> None:
+    """Calls `streamed` with a large file, on an engine that takes one in blocks, and otherwise `whole`."""
+    if streamed and isinstance(data, str | os.PathLike):
+        data = scan(data)
+    if isinstance(data, Scan):
+        columns = data.columns if columns is None else columns
+        if streamed and math.prod(data.shape) > _WHOLE_ELEMENTS:
+            with contextlib.suppress(UnsupportedError), c_source(data) as source:
+                check(streamed(source, *_c_names(columns)))
+                return
+        blocks = list(data.blocks())
+        data = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+    check(whole(*c_table(data, columns)))
 
 
 def c_table(data: Any, columns: Sequence[str] | None = None) -> tuple[Array, Any, int]:
@@ -48,8 +76,12 @@ def c_table(data: Any, columns: Sequence[str] | None = None) -> tuple[Array, Any
         if columns is None and data.columns is not None and any(isinstance(n, str) for n in data.columns):
             columns = [str(name) for name in data.columns]
         data = data.values
+    return c_array(data), *_c_names(columns)
+
+
+def _c_names(columns: Sequence[str] | None) -> tuple[Any, int]:
     names = () if columns is None else normalised(columns)
     if len(set(names)) < len(names):
         twice = next(name for place, name in enumerate(names) if name in names[:place])
         raise ArgumentError(f"two columns are called {twice!r}, apart from case and spaces; rename one")
-    return c_array(data), c_list(c_char_p, [c_name(name) for name in names]), len(names)
+    return c_list(c_char_p, [c_name(name) for name in names]), len(names)

@@ -49,7 +49,7 @@ def wrap(value: Value, *, as_array: bool = False) -> Any:
 def session_of(operands: Sequence[Operand]) -> Session:
     """The session of the first secret. The library refuses operands from any other."""
     secret = first_secret(operands)
-    return current_session() if secret is None else secret._storage.value.session
+    return current_session() if secret is None else secret._session
 
 
 def to_value(session: Session, operand: Operand) -> Value:

@@ -17,7 +17,7 @@ P = ParamSpec("P")
 IMPLEMENTATIONS: dict[Function, Function] = {}
 #: For the ufuncs of `scipy.special`, by name, so that SciPy need not be imported.
 SCIPY_SPECIAL: dict[str, Function] = {}
-_interceptor: Function | None = None
+_interceptors: list[Function] = []
 
 
 def implements(plain: Function) -> Callable[[Callable[P, Any]], Callable[P, Any]]:
@@ -45,16 +45,17 @@ def implements(plain: Function) -> Callable[[Callable[P, Any]], Callable[P, Any]
     return register
 
 
-def intercept(interceptor: Function) -> None:
-    """Offers each call to `interceptor(plain, args, kwargs)` first, which may return `NotImplemented`."""
-    global _interceptor
-    _interceptor = interceptor
+def intercept(interceptor: Function, *, first: bool = False) -> None:
+    """Offers each call to `interceptor(plain, args, kwargs)`, which may return `NotImplemented`."""
+    if interceptor not in _interceptors:
+        _interceptors.insert(0 if first else len(_interceptors), interceptor)
 
 
 def call(plain: Function, /, *args: Any, **kwargs: Any) -> Any:
     """Runs the implementation of `plain`."""
-    if _interceptor and (result := _interceptor(plain, args, kwargs)) is not NotImplemented:
-        return result
+    for interceptor in _interceptors:
+        if (result := interceptor(plain, args, kwargs)) is not NotImplemented:
+            return result
     implementation = IMPLEMENTATIONS.get(plain) or _of_scipy(plain)
     if implementation is None:
         raise unsupported(f"{getattr(plain, '__module__', 'numpy')}.{plain.__name__}")

@@ -9,6 +9,7 @@ import numpy as np
 from ._columns import Columns
 from ._errors import SecrecyError
 from ._plain import INTEGER, REAL, Plain
+from ._session import Session
 from ._storage import Storage
 from ._value import Shape, Value
 
@@ -119,6 +120,10 @@ class Secret:
     )
     __array__ = tolist = _refusal(f"a secret cannot become a NumPy array or a list: {_WAYS_OUT}")
     __reduce_ex__ = __reduce__ = _refusal(f"a secret cannot be pickled: {_WAYS_OUT}")
+
+    @property
+    def _session(self) -> Session:
+        return self._storage.value.session
 
     def _value(self) -> Value:
         """The elements as they are now, as an operand for the library."""

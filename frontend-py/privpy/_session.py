@@ -7,8 +7,9 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable
-from ctypes import c_char_p, c_void_p, sizeof
+from ctypes import c_char_p, c_size_t, c_void_p, sizeof
 from dataclasses import dataclass, field
+from pathlib import Path
 from types import FrameType
 from typing import Any
 
@@ -108,7 +109,9 @@ class Session:
         self._first_tables: dict[frozenset[str], Columns] = {}
 
         path = c_path(launch.config or config)
-        settings = c_overrides({"program_hash": own_hash()} | overrides | launch.overrides)
+        self._overrides = {"program_hash": own_hash()} | overrides | launch.overrides
+        settings, named_file = c_overrides(self._overrides), path or os.environ.get("PRIVPY_CONFIG")
+        self._config_path = Path(os.fsdecode(named_file)).absolute() if named_file else None
         handle = c_void_p()
         status = lib.privpy_session_open_interruptible(path, settings, self._should_stop, None, handle)
         self._handle = handle.value
@@ -117,8 +120,10 @@ class Session:
             self._settings = read_json(lib.privpy_session_describe, self._handle)
             if self._settings["warning"]:
                 warn(NotPrivateWarning(self._settings["warning"]))
+            self._read_limit()
+            provide_source = lib.privpy_session_provide_source if self._memory_limit else None
             for given in ({} if inputs is None else inputs, launch.inputs):
-                provide_inputs(lib.privpy_session_provide_table, self._handle, given)
+                provide_inputs(lib.privpy_session_provide_table, provide_source, self._handle, given)
         except BaseException:
             lib.privpy_session_close(self._handle)
             raise
@@ -160,6 +165,17 @@ class Session:
         shown = ", ".join(f"{key}={self._settings[key]!r}" for key in keys)
         return f"Session({shown}){TRUST_NOTES.get(self._settings['preprocessing'], '')}"
 
+    def _read_limit(self) -> None:
+        element_bytes = c_size_t()
+        check(lib.privpy_session_element_bytes(self._handle, element_bytes))
+        self._element_bytes = element_bytes.value
+        self._memory_limit: int | None = self._settings["memory_limit"]
+        if self._memory_limit:
+            # It builds on this module.
+            from ._large import enable
+
+            enable()
+
     def _check(self, status: int) -> None:
         """Raises what a signal handler raised during a call, or else the call's own error."""
         if self._interrupts:
@@ -173,7 +189,7 @@ class Session:
                 error.args = (f"{frame.f_code.co_filename}, line {frame.f_lineno}: {error}",)
             raise
 
-    def _reveal(self, value: int | None, to: Any, name: str | None) -> Plain | None:
+    def _reveal(self, value: int | None, to: Any, name: str | None, is_part: bool = False) -> Plain | None:
         receivers = [] if to is None else list(to) if isinstance(to, list | tuple) else [to]
         if to is not None and not receivers:
             raise ArgumentError("`to` names nobody; name a receiver, or leave it out to reveal to all")
@@ -183,7 +199,7 @@ class Session:
         if not handle:
             return None
         plain = take_plain(handle)
-        if self._launch:
+        if self._launch and not is_part:
             self._launch.record(name, plain.copy())
         return plain
 

@@ -49,7 +49,8 @@ def run_cluster(script: Path, launch: Launch) -> None:
         overrides = c_overrides(launch.overrides)
         check(lib.privpy_cluster_create(c_path(launch.config), overrides, c_path(home), cluster))
         stack.callback(lib.privpy_cluster_free, cluster)
-        provide_inputs(lib.privpy_cluster_provide_table, cluster.value, launch.inputs)
+        providers = lib.privpy_cluster_provide_table, lib.privpy_cluster_provide_source
+        provide_inputs(*providers, cluster.value, launch.inputs)
 
         processes = read_json(lib.privpy_cluster_describe, cluster)["processes"]
         program = [str(script), *["optimize"] * launch.optimizes, *["profile"] * launch.profiles]

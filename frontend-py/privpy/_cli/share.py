@@ -1,6 +1,8 @@
 """Split a file into shares on this machine, and upload them to the servers."""
 
 import argparse
+import hashlib
+import os
 from pathlib import Path
 
 from .. import _tables
@@ -41,8 +43,15 @@ def execute(options: argparse.Namespace) -> None:
         return
     require_config(options.config)
     with Client(options.config) as client:
-        table = _tables.read_table(options.file, **reading)
+        table = _tables.scan(options.file, **reading)
         with progress_bar("uploading") as progress:
-            client.upload(table, options.name, progress=progress)
+            client.upload(table, options.name, progress=progress, resume=_note(options))
     columns = f", columns {', '.join(table.columns)}" if table.columns else ""
-    print(printable(f"every server has stored its shares: shape {table.values.shape}{columns}"))
+    print(printable(f"every server has stored its shares: shape {table.shape}{columns}"))
+
+
+def _note(options: argparse.Namespace) -> Path | None:
+    """Where an upload notes how far it got. The note holds seeds, so it lies with the client's own files."""
+    config = Path(options.config or os.environ["PRIVPY_CONFIG"])
+    digest = hashlib.sha256(os.fsencode(options.name or "")).hexdigest()[:16]
+    return config.with_suffix(f".{digest}.resume") if os.access(config.parent, os.W_OK) else None

@@ -8,8 +8,8 @@ from .._abi import c_name, c_optional_name, lib, read_json
 from .._by_name import named
 from .._columns import Columns, normalised
 from .._errors import ArgumentError, OperandError
+from .._large import LargeArray, stored
 from .._operands import Operand, as_array, as_secret, wrap
-from .._plain import c_array
 from .._secret import Client, Secret
 from .._session import current_session
 from .._value import create
@@ -21,8 +21,12 @@ def ss(client: Client, name: str | None = None, *, columns: Sequence[str] | None
     `columns` takes only those columns of a table, in that order.
     """
     session, wanted = current_session(), None if columns is None else list(normalised(columns))
-    value = create(session, lib.privpy_value_input, c_name(client), c_optional_name(name))
-    x, names = wrap(value), read_json(lib.privpy_value_columns, value)
+    x: Any = stored.open_if_large(session, (b"input", c_name(client), c_optional_name(name)))
+    if x is None:
+        value = create(session, lib.privpy_value_input, c_name(client), c_optional_name(name))
+        x, names = wrap(value), read_json(lib.privpy_value_columns, value)
+    else:
+        names = x._file.names
     label = f"the input of {client!r}" if name is None else f"input {name!r} of {client!r}"
     named(x, Columns(normalised(names), label) if names else None)
     if wanted is not None:
@@ -39,13 +43,16 @@ def ss(client: Client, name: str | None = None, *, columns: Sequence[str] | None
 def save(name: str, x: Operand) -> None:
     """Keeps the shares of `x` in each party's store, in place of any earlier value of that name."""
     secret = as_secret(x)
+    if isinstance(secret, LargeArray):
+        stored.save(name, secret)
+        return
     value = secret._value()
     value.session._check(lib.privpy_value_save(value.session._handle, value, c_name(name)))
 
 
 def load(name: str) -> Any:
     """The secret that this program or an earlier one saved under that name."""
-    return wrap(create(current_session(), lib.privpy_value_load, c_name(name)))
+    return stored.loaded(current_session(), name)
 
 
 def share(data: object) -> Any:
@@ -53,7 +60,7 @@ def share(data: object) -> Any:
     array = as_array(data)
     if isinstance(array, Secret):
         raise OperandError("share takes public data, and this is a secret already; use copy() to copy it")
-    return wrap(create(current_session(), lib.privpy_value_share, c_array(array)))
+    return stored.shared(current_session(), array)
 
 
 def reveal(x: Operand, to: Client | Sequence[Client] | None = None, name: str | None = None) -> Any:

@@ -42,7 +42,8 @@ class Npy:
             return
         step = max(1, BLOCK_CELLS // math.prod(array.shape[1:]))
         for first in range(0, len(array), step):
-            block = self._convert(array[first : first + step], first, findings)
+            # A mapping keeps resident every page that it has touched, so each block has its own.
+            block = self._convert(self._map()[first : first + step], first, findings)
             if len(block):
                 yield block
         if findings.dropped_rows == len(array):

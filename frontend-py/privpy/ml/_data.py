@@ -12,6 +12,7 @@ import numpy as np
 from .._columns import Columns
 from .._engines import engines
 from .._errors import ArgumentError
+from .._large.budget import block_rows
 from .._operands import Operand, as_array, as_secret, session_of
 from .._plain import REAL
 from .._secret import Secret
@@ -89,10 +90,10 @@ def one_hot(labels: Any, classes: int) -> tuple[Any, Any]:
     return indicators * 1, is_valid
 
 
-def row_blocks(rows: int, width: int) -> Iterator[slice]:
+def row_blocks(x: Any, width: int) -> Iterator[slice]:
     """Slices that cover the rows, each short enough for `width` values a row to be in memory."""
-    step = max(_BLOCK_ELEMENTS // width, 64)
-    return (slice(start, start + step) for start in range(0, rows, step))
+    step = min(max(_BLOCK_ELEMENTS // width, 64), block_rows(session_of([x]), width))
+    return (slice(start, start + step) for start in range(0, len(x), step))
 
 
 def _is_private(x: Secret) -> bool:

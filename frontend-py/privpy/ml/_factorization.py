@@ -75,7 +75,7 @@ class MatrixFactorization(Estimator):
         factors = self.transform(X, mask=mask)
         x, mask = self._known(X, mask)
         norms = []
-        for rows in row_blocks(*x.shape):
+        for rows in row_blocks(x, x.shape[1]):
             error = x[rows] - factors[rows] @ self.components_
             norms.append(np.linalg.norm(error if mask is None else error * mask[rows]))
         count = math.prod(x.shape) if mask is None else np.maximum(mask.sum(), 1)

@@ -110,7 +110,7 @@ class _Objective:
         shrunk = self.root_penalty * weights
         loss, gradient = (shrunk * shrunk).sum() * 0.5, self.root_penalty * shrunk
         hessian = np.diag(np.tile(self.root_penalty[:, 0] ** 2, self.shape[1]))
-        for rows in row_blocks(self.z.shape[0], math.prod(self.shape)):
+        for rows in row_blocks(self.z, math.prod(self.shape)):
             indicators = self.indicators[rows]
             design = np.concatenate([self.z[rows], np.full((len(indicators), 1), self.constant)], axis=1)
             logits = design @ weights @ self.contrasts.T

@@ -1,0 +1,174 @@
+"""What runs on a worker: one party of one lane.
+
+Only code, names and shapes travel through Dask. Shares come from the party's store, and return to it.
+"""
+
+import asyncio
+import contextlib
+import pickle
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._abi import c_name
+from .._by_name import named
+from .._columns import Columns, normalised
+from .._errors import ArgumentError, Error, SessionError
+from .._functions.io import load, save
+from .._large.array import LargeArray
+from .._large.file import Item, RowFile
+from .._large.indexing import getitem
+from .._operands import as_secret
+from .._secret import Secret
+from .._session import Session, Stats
+from .._value import Shape
+
+
+@dataclass(frozen=True)
+class Described:
+    """All that is public of a secret."""
+
+    shape: Shape
+    dtype: np.dtype[Any]
+    names: tuple[str, ...] | None
+
+    @classmethod
+    def of(cls, x: Secret) -> "Described":
+        """The description of a secret."""
+        return cls(x.shape, x.dtype, x._columns.names if x._columns else None)
+
+    def label(self, x: Any) -> Any:
+        """Gives back the column names that the store does not keep."""
+        return named(x, Columns(self.names) if self.names else None)
+
+
+@dataclass(frozen=True)
+class Held:
+    """An operand: the lane's partition of an array."""
+
+    number: int
+
+
+@dataclass(frozen=True)
+class Saved:
+    """An operand: a secret that the driver has put in the store."""
+
+    name: str
+    description: Described
+
+
+class Lane:
+    """A session of its own, with the same worker of each other party."""
+
+    def __init__(self, index: int, count: int) -> None:
+        self.index, self.count = index, count
+        self.steps = 0
+        self.thread = ThreadPoolExecutor(1, "privpy-lane")
+        self.partitions: dict[int, Any] = {}
+        self._session: Session | None = None
+
+    @property
+    def session(self) -> Session:
+        """The open session."""
+        if self._session is None:
+            raise SessionError(f"lane {self.index} is closed")
+        return self._session
+
+    def open(self, configs: list[dict[str, Any]]) -> None:
+        """Connects to the other parties' workers, and agrees fresh keys with them."""
+        self._session = Session(**configs[self.index])
+
+    def close(self) -> None:
+        """Frees the partitions, and confirms that all parties ran the same steps."""
+        session, self._session = self._session, None
+        self.partitions.clear()
+        if session:
+            session.close()
+
+    def stats(self) -> Stats:
+        """What the lane has cost."""
+        return self.session.stats()
+
+    def read(self, number: int, item: Item) -> Described:
+        """Takes this lane's rows of an item in the store, and reads no others."""
+        file = RowFile.stored(self.session, item)
+        rows = file.shape[0]
+        if rows < self.count:
+            raise ArgumentError(f"{rows} rows are too few for {self.count} lanes; use pp.ss or pp.load")
+        whole = named(LargeArray(file), Columns(normalised(file.names)) if file.names else None)
+        self.partitions[number] = getitem(whole, self.own(rows))
+        return Described.of(self.partitions[number])
+
+    def scatter(self, number: int, name: str, names: tuple[str, ...] | None) -> Described:
+        """`read` of what the driver has saved."""
+        self.read(number, (b"saved", None, c_name(name)))
+        return Described.of(named(self.partitions[number], Columns(names) if names else None))
+
+    def map(self, number: int, rows: int, function: Callable[..., Any], operands: list[Any]) -> Described:
+        """Keeps the result as a new partition."""
+        result, own = self._apply(function, operands), self.own(rows)
+        if result.shape[:1] != (own.stop - own.start,):
+            raise ArgumentError(
+                f"a mapped function must give a row for each of its partition's {own.stop - own.start}, "
+                f"not shape {result.shape}; use partials() for a summary"
+            )
+        self.partitions[number] = result
+        return Described.of(result)
+
+    def partial(self, prefix: str, function: Callable[..., Any], operands: list[Any]) -> Saved:
+        """Leaves the result in the store for the driver."""
+        result, name = self._apply(function, operands), f"{prefix}result-{self.index}"
+        save(name, result)
+        return Saved(name, Described.of(result))
+
+    def own(self, rows: int) -> slice:
+        """This lane's rows of an array."""
+        return slice(rows * self.index // self.count, rows * (self.index + 1) // self.count)
+
+    def _apply(self, function: Callable[..., Any], operands: list[Any]) -> Any:
+        return as_secret(function(*map(self._resolved, operands)))
+
+    def _resolved(self, operand: Any) -> Any:
+        if isinstance(operand, Held):
+            return self.partitions[operand.number]
+        return operand.description.label(load(operand.name)) if isinstance(operand, Saved) else operand
+
+
+#: By job.
+_lanes: dict[str, Lane] = {}
+
+
+async def step(job: str, workers: list[str], number: int, orders: bytes, dask_worker: Any) -> Any:
+    """Runs step `number` of a job, once and in order. Gives its result, or its exception."""
+    if number == 0 and job not in _lanes:
+        _lanes[job] = Lane(workers.index(dask_worker.address), len(workers))
+    lane = _lanes.get(job)
+    if lane is None or lane.steps != number:
+        return SessionError("a worker was restarted, or was given a step twice; no step is ever repeated")
+    lane.steps += 1
+    return await asyncio.wrap_future(lane.thread.submit(_run, job, lane, orders))
+
+
+def _run(job: str, lane: Lane, orders: bytes) -> Any:
+    method = "close"
+    try:
+        method, arguments, dropped = pickle.loads(orders)
+        for number in dropped:
+            lane.partitions.pop(number, None)
+        return getattr(lane, method)(*arguments)
+    except Exception as error:
+        # Otherwise the other parties would wait for this one.
+        method = "close"
+        with contextlib.suppress(Error):
+            lane.close()
+        # Only the text travels, as an exception may refer to anything.
+        return (
+            type(error)(str(error)) if isinstance(error, Error) else Error(f"{type(error).__name__}: {error}")
+        )
+    finally:
+        if method == "close":
+            del _lanes[job]
+            lane.thread.shutdown(wait=False)
