@@ -6,23 +6,31 @@
 mod cache;
 mod free_list;
 mod size_class;
+mod small;
 
 use std::alloc::{GlobalAlloc, Layout, System};
 
 use cache::Cache;
 use size_class::SizeClass;
+use small::Small;
 
 static CACHE: Cache = Cache::new(32 << 20, 1 << 30);
 
 /// A global allocator over [`System`] that keeps freed blocks of 16 KiB and more for any thread to reuse.
 ///
 /// Large blocks in use and in the cache together stay within 1.25 times the peak in use plus 32 MiB, and the
-/// cache within 1 GiB. On Linux, blocks of 2 MiB and more ask for huge pages.
+/// cache within 1 GiB. Each thread also keeps up to 10 MiB of smaller blocks. On Linux, blocks of 2 MiB and more ask for huge pages.
 pub struct Recycler;
 
-/// Returns every block that the [`Recycler`] has cached to the system, and forgets the peak.
+/// Returns every block that the [`Recycler`] has cached to the system, and forgets the peak and any limit.
 pub fn release_cached_memory() {
     CACHE.release();
+    CACHE.lift_ceiling();
+}
+
+/// Caches nothing that would take large blocks, in use and cached, past `bytes` plus 32 MiB. The lowest limit holds.
+pub fn limit_cached_memory(bytes: usize) {
+    CACHE.lower_ceiling(bytes);
 }
 
 // SAFETY: a layout always maps to the same class, or to none, so a block goes back where it came from. A
@@ -30,6 +38,9 @@ pub fn release_cached_memory() {
 unsafe impl GlobalAlloc for Recycler {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        if let Some(class) = Small::of(layout) {
+            return class.take();
+        }
         match SizeClass::of(layout) {
             Some(class) => take(class),
             // SAFETY: the caller's contract is the same.
@@ -39,11 +50,12 @@ unsafe impl GlobalAlloc for Recycler {
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        let Some(class) = SizeClass::of(layout) else {
+        if Small::of(layout).is_none() && SizeClass::of(layout).is_none() {
             // SAFETY: the caller's contract is the same.
             return unsafe { System.alloc_zeroed(layout) };
-        };
-        let block = take(class);
+        }
+        // SAFETY: the caller's contract is the same.
+        let block = unsafe { self.alloc(layout) };
         if !block.is_null() {
             // SAFETY: the block is ours and at least this large.
             unsafe { block.write_bytes(0, layout.size()) };
@@ -53,6 +65,10 @@ unsafe impl GlobalAlloc for Recycler {
 
     #[inline]
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        if let Some(class) = Small::of(layout) {
+            // SAFETY: the caller gives up a block that was taken with this class.
+            return unsafe { class.give_back(block) };
+        }
         match SizeClass::of(layout) {
             // SAFETY: the caller gives up a block that was taken with this class.
             Some(class) => unsafe { CACHE.give_back(block, class) },
@@ -65,9 +81,10 @@ unsafe impl GlobalAlloc for Recycler {
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, new_size: usize) -> *mut u8 {
         // SAFETY: the caller promises that the new size is valid at this alignment.
         let new_layout = unsafe { Layout::from_size_align_unchecked(new_size, layout.align()) };
-        match (SizeClass::of(layout), SizeClass::of(new_layout)) {
+        let class_of = |layout| (Small::of(layout), SizeClass::of(layout));
+        match (class_of(layout), class_of(new_layout)) {
             // SAFETY: the block came from `System` with this layout.
-            (None, None) => unsafe { System.realloc(block, layout, new_size) },
+            ((None, None), (None, None)) => unsafe { System.realloc(block, layout, new_size) },
             (old, new) if old == new => block,
             // SAFETY: the two blocks are distinct and both hold the bytes copied; the old one is ours to free.
             _ => unsafe {

@@ -43,17 +43,25 @@ impl Series {
         self.coefficients.iter().rposition(|coefficient| coefficient.abs() > negligible).unwrap_or(0).max(1)
     }
 
-    fn encoded(&self, m: &Machine, degree: usize) -> i128 {
-        let coefficient = self.coefficients.get(degree).copied().unwrap_or(0.0);
-        nearest_integer(coefficient * power_of_two(working_bits(m.settings()) as i32))
+    /// The encoded coefficients of `low` and of `high`, each from degree 0 to `half`, in `low + T_half * high`.
+    /// That takes half the products of the plain sum, by `T_(half+j) = 2 * T_half * T_j - T_(half-j)`.
+    fn halves(&self, m: &Machine, half: usize) -> [Vec<i128>; 2] {
+        let at = |degree: usize| self.coefficients.get(degree).copied().unwrap_or(0.0);
+        let low = |degree| at(degree) - if degree < half { at(2 * half - degree) } else { 0.0 };
+        let high = |degree| if degree > 0 { 2.0 * at(half + degree) } else { 0.0 };
+        let encode =
+            |coefficient: f64| nearest_integer(coefficient * power_of_two(working_bits(m.settings()) as i32));
+        [(0..=half).map(low).map(encode).collect(), (0..=half).map(high).map(encode).collect()]
     }
 
     /// The value at `t`, with twice the working bits. `t` has the working bits.
     pub async fn unscaled(&self, m: &Machine, t: &Share) -> Result<Share> {
-        let degree = self.degree(m);
-        let basis = chebyshev_basis(m, t, degree).await?;
-        let sum = Share::weighted_sum(basis.into_iter().zip((1..).map(|degree| self.encoded(m, degree))));
-        Ok(m.add_constant(&sum, self.encoded(m, 0) << working_bits(m.settings())))
+        let half = self.degree(m).div_ceil(2);
+        let basis = chebyshev_basis(m, t, half).await?;
+        let [low, high] =
+            self.halves(m, half).map(|weights| Share::weighted_sum(basis.iter().cloned().zip(weights)));
+        let high = m.truncate(&high, Rescale::wrap_free(working_bits(m.settings()))).await?;
+        Ok(low.add(&m.multiply(&basis[half], &high).await?))
     }
 
     /// The value at `t`, with the working bits.
@@ -72,27 +80,28 @@ pub async fn piecewise(
     fraction: u32,
 ) -> Result<Share> {
     let (len, bits) = (t.len(), working_bits(m.settings()));
-    let degree = pieces.iter().map(|piece| piece.degree(m)).max().unwrap_or(1);
-    let mut basis = chebyshev_basis(m, t, degree).await?;
-    basis.insert(0, m.filled(1 << bits, len));
+    let half = pieces.iter().map(|piece| piece.degree(m)).max().unwrap_or(1).div_ceil(2);
+    let basis = chebyshev_basis(m, t, half).await?;
+
     // One matrix product picks every coefficient: the first series', and the change at each step.
-    let changes = |degree| {
-        let coefficients = std::iter::once(0).chain(pieces.iter().map(move |piece| piece.encoded(m, degree)));
+    let encoded = &pieces.iter().map(|piece| piece.halves(m, half).concat()).collect_vec();
+    let changes = |row: usize| {
+        let coefficients = std::iter::once(0).chain(encoded.iter().map(move |piece| piece[row]));
         coefficients.tuple_windows().map(|(before, after)| after - before)
     };
-    let picking = MatrixProduct {
-        stack: 1,
-        rows: degree + 1,
-        inner: pieces.len(),
-        columns: len,
-        column_major: [false; 2],
-    };
+    let (rows, terms) = (2 * (half + 1), half + 1);
+    let picking =
+        MatrixProduct { stack: 1, rows, inner: pieces.len(), columns: len, column_major: [false; 2] };
     let (changes, steps) =
-        ((0..=degree).flat_map(changes).collect_vec(), Share::concat([&m.filled(1, len), steps]));
-    let coefficients = steps.product_with_public(&Bilinear::Matrix(picking), &changes, true, &|| Ok(()))?;
-    let (form, rescale) =
-        (Bilinear::Elementwise { len, terms: degree + 1 }, Rescale::wrap_free(2 * bits - fraction));
-    m.product(&form, &coefficients, &Share::concat(&basis), Some(rescale)).await
+        ((0..rows).flat_map(changes).collect_vec(), Share::concat([&m.filled(1, len), steps]));
+    let [low, high] =
+        steps.product_with_public(&Bilinear::Matrix(picking), &changes, true, &|| Ok(()))?.split();
+
+    // `high` joins the coefficient of `T_half` in `low`.
+    let (form, basis) = (Bilinear::Elementwise { len, terms }, Share::concat(&basis));
+    let high = m.product(&form, &high, &basis, Some(Rescale::wrap_free(bits))).await?;
+    let low = Share::concat([&low.slice(0..half * len), &low.block(len, half).add(&high)]);
+    m.product(&form, &low, &basis, Some(Rescale::wrap_free(2 * bits - fraction))).await
 }
 
 /// The public value that `steps` picks, as in [`piecewise`].
@@ -100,7 +109,7 @@ pub fn by_steps(m: &Machine, steps: &Share, values: &[i128]) -> Share {
     m.add_constant(&weighted_sum(steps, values.windows(2).map(|pair| pair[1] - pair[0])), values[0])
 }
 
-/// `T_1(t)` to `T_degree(t)`. Each level doubles the degree, by `T_(a+b) = 2 * T_a * T_b - T_(a-b)`.
+/// `T_0(t)` to `T_degree(t)`. Each level doubles the degree, by `T_(a+b) = 2 * T_a * T_b - T_(a-b)`.
 async fn chebyshev_basis(m: &Machine, t: &Share, degree: usize) -> Result<Vec<Share>> {
     let bits = working_bits(m.settings());
     let mut basis = vec![m.filled(1 << bits, t.len()), t.clone()];
@@ -114,6 +123,5 @@ async fn chebyshev_basis(m: &Machine, t: &Share, degree: usize) -> Result<Vec<Sh
         let level = m.net().together(level).await?;
         basis.extend(level);
     }
-    basis.remove(0);
     Ok(basis)
 }

@@ -202,7 +202,9 @@ impl Config {
             return Err(refuse(key));
         }
         // Compared first, so that a change is reported as such and not as the clash that it would cause.
-        for (key, fixed) in config.describe().iter().filter(|&(key, _)| key != "link" && key != "memory_limit") {
+        for (key, fixed) in
+            config.describe().iter().filter(|&(key, _)| key != "link" && key != "memory_limit")
+        {
             if let Some(wanted) = common.get(key).map(|value| json!(value)).filter(|wanted| wanted != fixed) {
                 return Err(refuse(&format!("{key} from {fixed} to {wanted}")));
             }
