@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from figures import add_update_docs, hardware, positive, publish, table
 
 import privpy as pp
 
@@ -135,22 +136,25 @@ def in_memory(options: argparse.Namespace, rows: int) -> tuple[Any, Any]:
     return secret, workloads(lambda chosen: dense(columns[chosen]), np.asarray, rows, options.batch)
 
 
-def report(options: argparse.Namespace, rows: int, figures: dict[str, Any]) -> bool:
-    """Prints the figures of one size. Gives whether its memory and its results are as they should be."""
+def report(options: argparse.Namespace, rows: int, figures: dict[str, Any]) -> tuple[dict[str, str], bool]:
+    """The figures of one size by name, and whether its memory and its results are as they should be."""
     limit, shares, peak = options.limit_mib * MIB, figures["shares"], figures["peak"]
-    print(f"{rows:,} rows: {shares / MIB:,.0f} MiB of shares, {shares / limit:.0f} x the limit")
-    print(f"  peak resident memory {peak / MIB:.0f} MiB; bound {options.limit_mib} + {ALLOWANCE // MIB} MiB")
-    print(
-        f"  random batch: {figures['warm'] * 1e3:.1f} ms warm, {figures['cold'] * 1e3:.1f} ms cold, "
-        f"{figures['read'] / MIB:.1f} MiB read from the disk"
+    work = figures["work"]
+    off_memory, off_numpy = (
+        max(abs(result - reference[name][0]).max() for name, (result, _) in work.items())
+        for reference in in_memory(options, rows)
     )
-    print(f"  full pass, cold: {figures['pass']:.2f} s, off NumPy by {figures['pass_error']:.1e}")
-    errors, references = [figures["pass_error"]], in_memory(options, rows)
-    for name, (result, seconds) in figures["work"].items():
-        gaps = [abs(result - reference[name][0]).max() for reference in references]
-        print(f"  {name}: {seconds * 1e3:.1f} ms a batch; off memory by {gaps[0]:.0e}, NumPy {gaps[1]:.0e}")
-        errors += gaps
-    return bool(max(errors) < TOLERANCE and peak <= limit + ALLOWANCE)
+    off_numpy = max(off_numpy, figures["pass_error"])
+    shown = {
+        "Shares": f"{shares / MIB:,.0f} MiB, {shares / limit:.0f} times the limit",
+        "Peak resident memory": f"{peak / MIB:.0f} MiB",
+        "Random batch, warm": f"{figures['warm'] * 1e3:.1f} ms",
+        "Random batch, cold": f"{figures['cold'] * 1e3:.1f} ms, {figures['read'] / MIB:.1f} MiB read",
+        "Full pass, cold": f"{figures['pass']:.2f} s",
+        **{f"A step of `{name}`": f"{seconds * 1e3:.1f} ms" for name, (_, seconds) in work.items()},
+        "Off the in-memory results, and NumPy's": f"{off_memory:.0e}, {off_numpy:.0e}",
+    }
+    return shown, bool(max(off_memory, off_numpy) < TOLERANCE and peak <= limit + ALLOWANCE)
 
 
 def main() -> int:
@@ -159,27 +163,36 @@ def main() -> int:
         description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
     )
     parser.add_argument(
-        "--rows", type=int, default=1500, help="at the first size; the second has 10 times as many"
+        "--rows", type=positive, default=1500, help="at the first size; the second has 10 times as many"
     )
-    parser.add_argument("--limit-mib", type=int, default=32, help="memory_limit")
-    parser.add_argument("--batch", type=int, default=32, help="rows in a batch")
+    parser.add_argument("--limit-mib", type=positive, default=32, help="memory_limit")
+    parser.add_argument("--batch", type=positive, default=32, help="rows in a batch")
     parser.add_argument("--backend", default="aby3", help="the engine")
     parser.add_argument("--directory", default="/var/tmp", help="on the disk to measure")
-    options, is_good = parser.parse_args(), True
-    for rows in (options.rows, 10 * options.rows):
+    add_update_docs(parser)
+    options = parser.parse_args()
+    if options.batch > options.rows:
+        parser.error("--batch cannot be more than --rows")
+    sizes, reports = (options.rows, 10 * options.rows), []
+    for rows in sizes:
         # A process for each size, so that each has a peak of its own.
         with (
             tempfile.TemporaryDirectory(prefix="privpy-", dir=options.directory) as directory,
             ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process,
         ):
             figures = process.submit(on_disk, options, rows, Path(directory)).result()
-        is_good &= report(options, rows, figures)
+        reports.append(report(options, rows, figures))
+    (small, large), verdicts = zip(*reports, strict=True)
+    lines = table(["rows", *(f"{rows:,}" for rows in sizes)], [(k, small[k], large[k]) for k in small])
     scale = PAPER_ROWS / rows
-    print(
-        f"projection to {PAPER_ROWS:,} rows, not measured: {figures['shares'] * scale / 1e9:,.0f} GB, "
-        f"{figures['pass'] * scale:,.0f} s a pass, {figures['cold'] * 1e3:.1f} ms a cold batch"
+    notes = (
+        f"`{options.backend}`, batches of {options.batch} rows and a limit of {options.limit_mib} MiB, so a "
+        f"bound of {options.limit_mib + ALLOWANCE // MIB} MiB. On {hardware()}.\n"
+        f"A projection to {PAPER_ROWS:,} rows, not a measurement: {figures['shares'] * scale / 1e9:,.0f} GB "
+        f"of shares, {figures['pass'] * scale:,.0f} s a pass, and the same time for a batch."
     )
-    return 0 if is_good else 1
+    publish("large-arrays", f"{lines}\n\n{notes}", options.update_docs and all(verdicts))
+    return 0 if all(verdicts) else 1
 
 
 if __name__ == "__main__":
