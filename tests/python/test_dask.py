@@ -55,6 +55,7 @@ with pp.dask.Lanes(addresses=ADDRESSES) as lanes:
     report["trained"] = [sum(lane.bytes_sent) for lane in lanes.stats()]
     report["driver"] = sum(w._session.stats().bytes_sent)
     w.reveal("carol", "carols-w")
+    assert x.mean(axis=0).columns == list("abcdefgh")
     first, second = x.partials(lambda rows: rows)
     first.reveal("carol", "carols-first")
     second.reveal("carol", "carols-second")
@@ -101,7 +102,7 @@ def data():
 @pytest.fixture(scope="module")
 def deployment(tmp_path_factory, data):
     with Deployment(tmp_path_factory.mktemp("deployment")).serve() as deployment:
-        deployment.upload("alice", data[0])
+        deployment.upload("alice", data[0], columns=list("abcdefgh"))
         deployment.upload("bob", data[1])
         yield deployment
 

@@ -54,10 +54,20 @@ class Held:
 
 @dataclass(frozen=True)
 class Saved:
-    """An operand: a secret that the driver has put in the store."""
+    """An operand: a secret that has been put in the store."""
 
     name: str
     description: Described
+
+    @classmethod
+    def of(cls, name: str, x: Any) -> "Saved":
+        """Saves a secret. Its column names travel in the description."""
+        bare = x
+        if x._columns:
+            bare = x[:]
+            bare.columns = None
+        save(name, bare)
+        return cls(name, Described.of(x))
 
 
 class Lane:
@@ -120,9 +130,7 @@ class Lane:
 
     def partial(self, prefix: str, function: Callable[..., Any], operands: list[Any]) -> Saved:
         """Leaves the result in the store for the driver."""
-        result, name = self._apply(function, operands), f"{prefix}result-{self.index}"
-        save(name, result)
-        return Saved(name, Described.of(result))
+        return Saved.of(f"{prefix}result-{self.index}", self._apply(function, operands))
 
     def own(self, rows: int) -> slice:
         """This lane's rows of an array."""

@@ -13,13 +13,12 @@ import distributed
 
 from .._abi import c_name, c_optional_name, c_overrides, c_path, check, lib, read_json
 from .._errors import ArgumentError, Error, OperandError, PeerError, SessionError, UnsupportedError
-from .._functions.io import save
 from .._large.stored import loaded
 from .._operands import Operand, as_secret
 from .._secret import Client, Secret
 from .._session import Stats, current_session
 from ._config import Addresses, lane_configs, party_config
-from ._lane import Described, Held, Saved, step
+from ._lane import Held, Saved, step
 from ._local import local_client
 from ._partitioned import PartitionedArray
 
@@ -123,8 +122,7 @@ class Lanes:
 
     def _saved(self, x: Secret, slot: str) -> Saved:
         self._require_open()
-        save(self._prefix + slot, x)
-        return Saved(self._prefix + slot, Described.of(x))
+        return Saved.of(self._prefix + slot, x)
 
     def _require_open(self) -> None:
         if self._ending:
