@@ -25,7 +25,7 @@ test-rust:
 	cargo test --release --workspace
 
 test-python: setup
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2
 
 lint: setup check-header
 	cargo fmt --all --check

@@ -17,7 +17,7 @@ def main() -> None:
     settings = {"backend": "spdz", "preprocessing": "ot", "parties": options.parties, "transport": "tls"}
 
     for ring_bits in (64, 128):
-        with pp.Session(ring_bits=ring_bits, **settings) as session:  # type: ignore[arg-type]
+        with pp.Session(ring_bits=ring_bits, **settings) as session:
             x = pp.share(3) + np.arange(options.count)
             before, start = sum(session.stats().bytes_sent), time.perf_counter()
             squares = x * x
@@ -29,7 +29,7 @@ def main() -> None:
 
     values = np.random.default_rng(0).normal(50_000, 9_000, 10_000)
     start = time.perf_counter()
-    with pp.Session(inputs={"a": values[:5_000], "b": values[5_000:]}, **settings):  # type: ignore[arg-type]
+    with pp.Session(inputs={"a": values[:5_000], "b": values[5_000:]}, **settings):
         joint = np.concatenate([pp.ss("a"), pp.ss("b")])
         got = [joint.mean().reveal(), joint.var().reveal()]
     np.testing.assert_allclose(got, [values.mean(), values.var()], rtol=1e-9)

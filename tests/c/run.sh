@@ -113,6 +113,8 @@ for backend in privpy4 aby3 spdz; do
     suite "deployed parties in C and C++ on $backend" $checker $tls \
         "$work/deployed" "$work/cluster-$backend" "backend = '$backend'" "$work/score-c" "$work/score-cpp"
 done
+suite "deployed parties in C and C++ on spdz without a dealer" "$work/deployed" "$work/cluster-ot" \
+    "$(printf 'backend = "spdz"\npreprocessing = "ot"')" "$work/score-c" "$work/score-cpp"
 build examples/c/client.c client-c "$shared"
 build examples/cpp/client.cpp client-cpp "$shared"
 build tests/c/clients.c clients "$sanitiser $shared"

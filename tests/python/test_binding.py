@@ -32,7 +32,7 @@ def test_every_status_has_an_exception():
 @pytest.mark.parametrize("name", _abi.SIGNATURES)
 def test_signatures(name):
     scalars = {"uint32_t": ctypes.c_uint32, "size_t": ctypes.c_size_t, "ptrdiff_t": ctypes.c_ssize_t}
-    scalars["bool"] = ctypes.c_bool
+    scalars |= {"bool": ctypes.c_bool, "uint64_t": ctypes.c_uint64}
     parameters = re.search(rf"^privpy_status privpy_{name}\((.*?)\);", HEADER, re.DOTALL | re.MULTILINE)[1]
     for parameter, declared in zip(parameters.split(","), _abi.SIGNATURES[name], strict=True):
         scalar = None if "*" in parameter else scalars.get(parameter.split()[0])

@@ -168,7 +168,8 @@ def test_names_reach_separate_processes_and_saved_values_outlive_them():
     done = privpy(
         "run", "job.py", "--config=kept.toml", "--input=a=alice.csv", "--input=b=bob.csv", "--processes"
     )
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0
+    assert "column names are not saved" in done.stderr
     with pp.Session("kept.toml"):
         assert_matches(pp.load("all"), np.vstack([ALICE, BOB]))
 

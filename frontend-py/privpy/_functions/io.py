@@ -11,7 +11,7 @@ from .._errors import ArgumentError, OperandError
 from .._large import LargeArray, stored
 from .._operands import Operand, as_array, as_secret, wrap
 from .._secret import Client, Secret
-from .._session import current_session
+from .._session import current_session, warn
 from .._value import create
 
 
@@ -43,6 +43,11 @@ def ss(client: Client, name: str | None = None, *, columns: Sequence[str] | None
 def save(name: str, x: Operand) -> None:
     """Keeps the shares of `x` in each party's store, in place of any earlier value of that name."""
     secret = as_secret(x)
+    if getattr(secret, "_columns", None):
+        advice = (
+            "a loaded table is matched by position; set `columns` after loading, or to None before saving"
+        )
+        warn(UserWarning(f"column names are not saved, and {advice}"))
     if isinstance(secret, LargeArray):
         stored.save(name, secret)
         return
