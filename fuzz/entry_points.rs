@@ -39,10 +39,24 @@ pub fn request(bytes: &[u8]) -> bool {
     }
 }
 
-/// A share file, as it is and with its checksum put right, since no mutation would get past that.
+/// The bytes with every checksum put right, as `docs/formats.md` places them.
+fn resealed(bytes: &[u8]) -> Option<Vec<u8>> {
+    const BLOCK_BYTES: usize = 16_384;
+    let header_bytes = u32::from_le_bytes(*bytes.get(12..)?.first_chunk()?) as usize;
+    let (start, rest) = bytes.split_at_checked(format::PREAMBLE_BYTES + header_bytes)?;
+    let origin = blake3::hash(start);
+    let mut sealed = [start, origin.as_bytes()].concat();
+    for (index, old) in (0u64..).zip(rest.get(blake3::OUT_LEN..)?.chunks(BLOCK_BYTES + blake3::OUT_LEN)) {
+        let block = &old[..old.len().checked_sub(blake3::OUT_LEN)?];
+        let key = blake3::hash(&[&origin.as_bytes()[..], &index.to_le_bytes()].concat());
+        sealed.extend([block, blake3::keyed_hash(key.as_bytes(), block).as_bytes()].concat());
+    }
+    Some(sealed)
+}
+
+/// A share file, as it is and with its checksums put right, since no mutation would get past those.
 pub fn share_file(bytes: &[u8]) -> bool {
-    let content = &bytes[..bytes.len().saturating_sub(blake3::OUT_LEN)];
-    let sealed = [content, blake3::hash(content).as_bytes()].concat();
+    let sealed = resealed(bytes).unwrap_or_default();
     assert!(format::parse(bytes).is_err() || bytes == sealed);
     let Ok((header, parcel)) = format::parse(&sealed) else { return false };
     let mut written = Vec::new();

@@ -44,11 +44,16 @@ def bytes_of_a_run(folder):
 def test_a_batch_serves_one_run_and_a_restored_backup_none(folder, capfd):
     stocks = preprocess(folder)
     assert all(stock.stat().st_mode & 0o777 == 0o600 for stock in stocks)
-    shutil.copy(stocks[0], folder / "backup")
+    shutil.copytree(stocks[0].parent, folder / "backup")
     prepared = bytes_of_a_run(folder)
     assert not any(stock.exists() for stock in stocks)
 
-    shutil.copy(folder / "backup", stocks[0])
+    shutil.copy(folder / "backup" / stocks[0].name, stocks[0])
+    assert bytes_of_a_run(folder) > 20 * prepared
+    assert "taken before" in capfd.readouterr().err
+
+    shutil.rmtree(stocks[0].parent)
+    shutil.copytree(folder / "backup", stocks[0].parent)
     assert bytes_of_a_run(folder) > 20 * prepared
     assert "not held by every party" in capfd.readouterr().err
     assert not stocks[0].exists()

@@ -15,8 +15,8 @@ const LONG_EFFORT: u64 = 6_000_000;
 
 /// Starts a party's engine, from the stored batch if every party holds the same one.
 ///
-/// Each party has removed its copy before it says which it holds. So after a crash, or when one party restores a
-/// backup, some party lacks the batch, and nobody uses it.
+/// Each party has removed its copy before it says which it holds. So nobody uses a batch again while one honest
+/// party's store has not been rolled back.
 pub async fn start_engine(net: &Network, config: &Config, store: Option<&Store>) -> Result<Box<dyn Engine>> {
     let (scheme, settings) = (&config.scheme, &config.settings);
     let Some(store) = store.filter(|_| settings.preprocessing == Some(Preprocessing::Ot)) else {

@@ -110,7 +110,7 @@ impl Store {
         &self.directory
     }
 
-    /// Bars an upload from use, and says whether it was free until now. It is on disk when this returns.
+    /// Bars an upload or a batch from use, and says whether it was free until now. It is on disk when this returns.
     pub(crate) fn bar(&self, upload: &str) -> Result<bool> {
         files::create_mark(&self.bar_path(upload))
     }

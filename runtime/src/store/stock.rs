@@ -18,6 +18,9 @@ const DIGEST_WORDS: usize = 4;
 /// Tells one batch from all others. It is the same at every party.
 pub type BatchId = [u64; DIGEST_WORDS];
 
+/// A batch, or why it is of no use.
+type Taken = std::result::Result<(BatchId, Words<u64>), &'static str>;
+
 impl Store {
     /// Keeps what an engine exported, in place of any earlier batch.
     pub fn keep_stock(&self, id: BatchId, stock: &[u64]) -> Result<()> {
@@ -31,8 +34,8 @@ impl Store {
     }
 
     /// The batch, which is durably gone from the store when this returns, so that no crash can bring it back.
-    /// `Some(Err)` says why it is of no use. One that is for other settings or a later release stays.
-    pub fn take_stock(&self) -> Result<Option<std::result::Result<(BatchId, Words<u64>), &'static str>>> {
+    /// Its id is barred, in case the file is restored. One that is for other settings or a later release stays.
+    pub fn take_stock(&self) -> Result<Option<Taken>> {
         let path = self.stock_path();
         let _only_reader = files::lock_parent(&path)?;
         let bytes = match fs::read(&path) {
@@ -49,12 +52,15 @@ impl Store {
         }
         files::remove(&path)?;
         files::sync_parent(&path)?;
-        Ok(Some(if is_whole {
-            let id = std::array::from_fn(|index| words[HEADER_WORDS + index]);
-            Ok((id, words.slice(HEADER_WORDS + DIGEST_WORDS..words.len())))
-        } else {
-            Err("was damaged, and has been removed")
-        }))
+        if !is_whole {
+            return Ok(Some(Err("was damaged, and has been removed")));
+        }
+        let id: BatchId = std::array::from_fn(|index| words[HEADER_WORDS + index]);
+        if !self.bar(&id.map(|word| format!("{word:016x}")).concat())? {
+            words.wipe();
+            return Ok(Some(Err("has been taken before, and is discarded")));
+        }
+        Ok(Some(Ok((id, words.slice(HEADER_WORDS + DIGEST_WORDS..words.len())))))
     }
 
     fn stock_header(&self) -> [u64; HEADER_WORDS] {

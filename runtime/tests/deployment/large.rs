@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::fs::{self, File};
 use std::os::unix::fs::{FileExt, PermissionsExt};
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use privpy_core::{DType, ErrorKind, Plain, Result, Values};
 use privpy_ops::{Binary, Op};
@@ -164,11 +164,13 @@ fn only_the_rows_asked_for_are_read_and_damage_to_them_is_found() {
 /// Leaves a resume file, and a part of the upload at the last party, whose daemon has since been restarted.
 fn interrupted_upload() -> World {
     let mut world = World::new("aby3", "");
-    let (path, stop) = (world.path("resume"), &mut |done, _| done > 2_500_000);
+    let (path, stop) = (world.path("resume"), &mut |done, _| done > 1_500_000);
     let outcome = world.client("alice").upload_source(None, source(ROWS, element), Some(&path), stop);
     assert_refused(outcome, ErrorKind::Interrupted, "does not count");
     assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o777, 0o600);
-    while fs::metadata(&world.files(2, "incoming")[0]).unwrap().len() < 1_000_000 {
+    let deadline = Instant::now() + Duration::from_secs(30);
+    while fs::metadata(&world.files(2, "incoming")[0]).unwrap().len() < 900_000 {
+        assert!(Instant::now() < deadline, "the daemon never wrote what it was sent");
         std::thread::yield_now();
     }
     world.start(2, "");
@@ -182,9 +184,9 @@ fn an_upload_goes_on_from_its_last_sound_block() {
     partial.write_all_at(&[0; 16], 50 * 16_416 + 1_000).unwrap();
     let (mut client, path) = (world.client("alice"), world.path("resume"));
     client.upload_source(None, source(ROWS, element), Some(&path), &mut |_, _| false).unwrap();
-    assert_eq!(client.stats().bytes_sent as usize, 16 * ROWS * WIDTH - 50 * 16_384 + 2 * 32);
+    assert_eq!(client.stats().bytes_sent as usize, 8 * ROWS * WIDTH - 50 * 16_384 + 2 * 32);
     assert!(!path.exists() && world.files(2, "incoming").is_empty());
-    let rows = [0, 511, 512, 513, 1_310, 2_699];
+    let rows = [0, 1_023, 1_024, 1_025, 1_310, 2_699];
     assert_eq!(uploaded(&world, &rows), expected(&rows));
 }
 

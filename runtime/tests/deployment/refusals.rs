@@ -142,7 +142,7 @@ fn a_frame_or_an_upload_over_the_limits() {
         Request::Begin(Box::new(Header { shape: shape.into(), ..header.clone() }), Payload { is_seed, bytes })
     };
     assert_refused(raw.ask(begin(&[1], false, u64::MAX)), Limit, "max_upload_bytes");
-    assert_refused(raw.ask(begin(&[1 << 40], true, 32)), Limit, "");
+    assert_refused(raw.ask(begin(&[1 << 41], true, 32)), Limit, "");
     assert_refused(raw.ask(begin(&[1], true, 8)), Limit, "does not fit");
     let id = || header.id.clone();
     for (offset, len, kind, part) in

@@ -38,7 +38,7 @@ fn products_are_unbiased() {
     let spread = |seed: i128| {
         (0..50_000).map(|index| (index * seed) % (1 << FRACTION) - (1 << 39)).collect::<Vec<_>>()
     };
-    let (x, y) = (spread(0x9e37_79b9_7f), spread(0xc2b2_ae3d_27));
+    let (x, y) = (spread(0x9e_3779_b97f), spread(0xc2_b2ae_3d27));
     for truncation in [Truncation::WrapFree, Truncation::OneRound] {
         let got = products(&world(truncation), &x, &y);
         let error: i128 = (0..x.len()).map(|index| (got[index] << FRACTION) - x[index] * y[index]).sum();

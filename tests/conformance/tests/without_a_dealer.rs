@@ -78,6 +78,27 @@ fn no_altered_message_gives_a_wrong_output() {
     assert_eq!(stopped, lengths.iter().filter(|&&len| len > 0).count() - 1);
 }
 
+/// A cheater that has guessed wrongly at the mask of a tag key would rather look like a broken link.
+#[test]
+fn breaking_off_the_check_of_a_tag_keys_mask_counts_as_cheating() {
+    let world = world(64, 2, Preprocessing::Ot);
+    let x = world.split(&X);
+    let error_without = |target: usize| {
+        let mut sent = 0;
+        let broken = world.tapped(move |passing| {
+            sent += usize::from(passing.from == 1 && !passing.message.bytes().is_empty());
+            if passing.from == 1 && sent == target {
+                *passing.message = Message::from_bytes(passing.message.tag, &[]);
+            }
+        });
+        broken.try_run(async |m| share(m, &x).await.map(drop)).remove(0).err()
+    };
+    let in_the_check =
+        (1..).map_while(error_without).filter(|error| error.message.contains("tag key's mask"));
+    // One for each round of a MAC check.
+    assert_eq!(in_the_check.map(|error| error.kind).collect::<Vec<_>>(), [ErrorKind::Cheating; 4]);
+}
+
 /// A receiver that uses other choices in some columns could learn the sender's offset, and so both messages.
 #[test]
 fn inconsistent_choices_fail_the_check_of_the_extension() {
