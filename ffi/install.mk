@@ -31,7 +31,7 @@ check-header: fresh-header
 sealed-archive: library
 	mkdir -p '$(PRIVPY_STAGED)'
 	$(LD) -r --gc-sections --force-group-allocation -o '$(PRIVPY_STAGED)/privpy.o' \
-		$$(grep -o 'privpy_[a-z_]*(' include/privpy.h | tr -d '(' | sed 's/^/-u /') '$(PRIVPY_BUILT)/libprivpy.a'
+		$$(grep -o 'privpy_[a-z0-9_]*(' include/privpy.h | tr -d '(' | sed 's/^/-u /') '$(PRIVPY_BUILT)/libprivpy.a'
 	$(OBJCOPY) --wildcard --keep-global-symbol='privpy_*' --strip-unneeded \
 		--remove-section=.llvmbc --remove-section=.llvmcmd '$(PRIVPY_STAGED)/privpy.o'
 	$(AR) rcs '$(PRIVPY_STAGED)/libprivpy.a' '$(PRIVPY_STAGED)/privpy.o'

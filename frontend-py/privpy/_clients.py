@@ -48,7 +48,7 @@ def is_model(path: str | os.PathLike[str]) -> bool:
 
 def send(data: Any, columns: Sequence[str] | None, whole: Sender, streamed: Sender | None) -> None:
     """Calls `streamed` with a large file, on an engine that takes one in blocks, and otherwise `whole`."""
-    if streamed and isinstance(data, str | os.PathLike):
+    if streamed and isinstance(data, str | os.PathLike) and not is_model(data):
         data = scan(data)
     if isinstance(data, Scan):
         columns = data.columns if columns is None else columns

@@ -11,7 +11,7 @@ import pytest
 
 from privpy._cli import main
 from privpy._cli.workloads import WORKLOADS
-from support import ROOT, run
+from support import ROOT, privpy, run
 
 MODES = pytest.mark.parametrize("mode", ["--transport=tls", "--processes"])
 
@@ -76,7 +76,12 @@ def test_settings_reach_the_session(wanted, bench):
     assert row.items() >= wanted.items()
 
 
-def test_the_peak_is_each_workloads_own(bench):
+def test_the_peak_is_each_workloads_own():
+    # In new processes, since this one holds the cached buffers of other tests.
+    def bench(*arguments):
+        done = privpy("bench", "--json", "--scale=0.001", "--repeats=1", *arguments)
+        return [json.loads(line) for line in done.stdout.splitlines()]
+
     large, small = bench("mul", "exp", "--scale=0.5", "--backend=aby3")
     # Three arrays, of which three parties hold two words for each element.
     assert large["peak_bytes"] > 3 * 3 * 2 * 16 * 500_000

@@ -22,7 +22,7 @@ def test_the_list_of_engines(capsys):
     parties = {name: list(engine.parties) for name, engine in engines.items()}
     assert parties == {"privpy4": [4], "aby3": [3], "spdz": list(range(2, 16)), "clear": [1]}
     assert [name for name, engine in engines.items() if not engine.is_private] == ["clear"]
-    assert engines["spdz"].preprocessing == ("dealer",)
+    assert engines["spdz"].preprocessing == ("dealer", "ot")
     assert TRUST in engines["spdz"].security
     assert "shuffle" in set(engines["aby3"].extensions) - set(engines["spdz"].extensions)
 
