@@ -58,11 +58,7 @@ pub unsafe extern "C" fn privpy_session_open_interruptible(
         let (out, config) = unsafe { (Out::new(out)?, memory::config(config_path, overrides)?) };
         // SAFETY: the caller keeps the callback and its context valid for the session.
         let session = Session::open_interruptible(config, unsafe { asking(should_stop, context) })?;
-        session
-            .config()
-            .memory_limit()
-            .into_iter()
-            .for_each(|bytes| privpy_kernels::limit_cached_memory(bytes as usize));
+        session.config().memory_limit().into_iter().for_each(limit_spare_memory);
         session.config().warning().as_deref().into_iter().for_each(warn);
         let slot = Slot { id: session.id(), session: Mutex::new(Some(session)), user: AtomicUsize::new(0) };
         out.set(SESSIONS.insert(slot));
@@ -243,4 +239,14 @@ impl Drop for Turn<'_> {
 fn this_thread() -> usize {
     thread_local!(static MARK: u8 = const { 0 });
     MARK.with(|mark| ptr::from_ref(mark).addr())
+}
+
+fn limit_spare_memory(bytes: u64) {
+    privpy_kernels::limit_cached_memory(bytes as usize);
+    // Left alone, glibc raises this threshold, and then keeps the large blocks that the cache lets go.
+    #[cfg(target_env = "gnu")]
+    // SAFETY: the call takes no pointer, and holds malloc's own lock.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 128 << 10);
+    }
 }
