@@ -51,7 +51,6 @@ impl Store {
             return Ok(Some(Err("is for another party, ring or release")));
         }
         files::remove(&path)?;
-        files::sync_parent(&path)?;
         if !is_whole {
             return Ok(Some(Err("was damaged, and has been removed")));
         }
