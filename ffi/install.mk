@@ -10,8 +10,9 @@ OBJCOPY ?= objcopy
 PRIVPY_VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 PRIVPY_BUILT := $(CARGO_TARGET_DIR)/release
 PRIVPY_STAGED := $(CARGO_TARGET_DIR)/c
+PRIVPY_LIST_FUNCTIONS := grep -o 'privpy_[a-z0-9_]*(' include/privpy.h | tr -d '('
 
-.PHONY: library header check-header fresh-header sealed-archive install test-c
+.PHONY: library header check-header fresh-header header-functions sealed-archive install test-c
 
 library:
 	$(CARGO) build --release --locked -p privpy-ffi
@@ -27,11 +28,14 @@ check-header: fresh-header
 	@diff -u include/privpy.h '$(PRIVPY_STAGED)/privpy.h' || \
 		{ echo 'include/privpy.h is stale: run `make header`' >&2; exit 1; }
 
+header-functions:
+	@$(PRIVPY_LIST_FUNCTIONS)
+
 # Cargo's archive exposes every Rust symbol, which could clash with another library's. This one has only ours.
 sealed-archive: library
 	mkdir -p '$(PRIVPY_STAGED)'
 	$(LD) -r --gc-sections --force-group-allocation -o '$(PRIVPY_STAGED)/privpy.o' \
-		$$(grep -o 'privpy_[a-z0-9_]*(' include/privpy.h | tr -d '(' | sed 's/^/-u /') '$(PRIVPY_BUILT)/libprivpy.a'
+		$$($(PRIVPY_LIST_FUNCTIONS) | sed 's/^/-u /') '$(PRIVPY_BUILT)/libprivpy.a'
 	$(OBJCOPY) --wildcard --keep-global-symbol='privpy_*' --strip-unneeded \
 		--remove-section=.llvmbc --remove-section=.llvmcmd '$(PRIVPY_STAGED)/privpy.o'
 	$(AR) rcs '$(PRIVPY_STAGED)/libprivpy.a' '$(PRIVPY_STAGED)/privpy.o'

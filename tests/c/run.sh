@@ -69,7 +69,7 @@ expect() {
     fi
 }
 
-declared=$(grep -o 'privpy_[a-z0-9_]*(' include/privpy.h | tr -d '(' | sort -u)
+declared=$(${MAKE:-make} --no-print-directory --silent header-functions | sort -u)
 exported() { nm --defined-only "$@" | awk 'NF == 3 { print $3 }' | sort -u; }
 expect "the shared library exports the header's functions only" "$declared" "$(exported -D "$lib/libprivpy.so")"
 expect "the archive exports the header's functions only" "$declared" "$(exported -g "$lib/libprivpy.a")"
