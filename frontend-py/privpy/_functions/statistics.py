@@ -1,4 +1,4 @@
-"""Means, spreads, covariances and histograms. No sum on the way has to be in range."""
+"""Means, spreads, covariances and histograms. No sum on the way has to be in range, except as `var` says."""
 
 from ctypes import c_ssize_t
 from typing import Any
@@ -96,15 +96,18 @@ def var(
     mean: Operand = None,
     correction: float | None = None,
 ) -> Any:
-    """The variance. It and each deviation from the mean must be in range; their squares need not be."""
+    """The variance. It and each deviation from the mean must be in range; their squares need not be.
+
+    On `spdz` without a dealer, the sum of those squares must be in range too.
+    """
     _require_real("var", dtype)
     a, ddof = as_secret(a, out, where, mean), _ddof(ddof, correction)
     axes = reduced_axes(axis, a.ndim)
     if where is True and mean is None and ddof.is_integer() and abs(ddof) < 2**31:
         arguments = c_list(c_ssize_t, axes), len(axes), int(ddof), bool(keepdims)
         return deliver(apply_with(lib.privpy_value_variance, a, *arguments), out)
-    squares, size, freedom = _squared_deviations(a, axes, ddof, where, mean)
-    return deliver(_finished(squares / freedom * size * size, a, axes, keepdims), out)
+    result = variance_from(*_squared_deviations(a, axes, ddof, where, mean))
+    return deliver(_finished(result, a, axes, keepdims), out)
 
 
 @implements(np.std)
@@ -124,8 +127,8 @@ def std(
     _require_real("std", dtype)
     a = as_secret(a, out, where, mean)
     axes = reduced_axes(axis, a.ndim)
-    squares, size, freedom = _squared_deviations(a, axes, _ddof(ddof, correction), where, mean)
-    return deliver(_finished(np.sqrt(squares) / np.sqrt(freedom) * size, a, axes, keepdims), out)
+    result = deviation_from(*_squared_deviations(a, axes, _ddof(ddof, correction), where, mean))
+    return deliver(_finished(result, a, axes, keepdims), out)
 
 
 @implements(np.cov)
@@ -206,9 +209,23 @@ def _ddof(ddof: float, correction: float | None = None) -> float:
     return float(by_numpy(float, ddof if correction is None else correction))
 
 
+def variance_from(squares: Any, size: Any, freedom: Any) -> Any:
+    """The variance, from the sum of the squared deviations in units of `size` squared."""
+    return squares / freedom * size * size
+
+
+def deviation_from(squares: Any, size: Any, freedom: Any) -> Any:
+    """The root of `variance_from`, which itself need not be in range."""
+    return np.sqrt(squares) / np.sqrt(freedom) * size
+
+
 def _freedom(mask: Any, axes: tuple[int, ...], ddof: float) -> Any:
+    return degrees_of_freedom(np.sum(mask, axes, keepdims=True), ddof)
+
+
+def degrees_of_freedom(count: Any, ddof: float) -> Any:
     """How many elements count, less `ddof`."""
-    freedom = np.sum(mask, axes, keepdims=True) - ddof
+    freedom = count - ddof
     if not isinstance(freedom, Secret) and not np.all(freedom > 0):
         raise ArgumentError(f"the result is undefined: it needs more than {ddof:g} elements")
     return freedom

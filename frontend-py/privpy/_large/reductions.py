@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ArgumentError
 from .._functions.contraction import dot_along
 from .._functions.reductions import count_along, reduced_shape
 from .._functions.scaling import scaling
+from .._functions.statistics import degrees_of_freedom, deviation_from, variance_from
 from .._operands import unboxed
 from .._registry import Function
 from .._value import Shape
@@ -77,9 +77,7 @@ def _merged(plain: Function, partials: Iterable[tuple[Any, int]]) -> Any:
 
 def _spread(plain: Function, partials: Partials, count: int, axes: Axes, ddof: float) -> Any:
     """In three passes: the mean, the largest deviation, and the squares scaled so that their sum fits."""
-    freedom = count - ddof
-    if not freedom > 0:
-        raise ArgumentError(f"the result is undefined: it needs more than {ddof:g} elements")
+    freedom = degrees_of_freedom(count, ddof)
     centre = 0.0 if plain is np.linalg.norm else _merged(np.mean, partials(partial(np.mean, axis=axes)))
     largest = _merged(np.max, partials(_largest_deviation, axes, centre))
     up, down, size = scaling(largest, count)
@@ -88,9 +86,7 @@ def _spread(plain: Function, partials: Partials, count: int, axes: Axes, ddof: f
         return np.sqrt(squares) * size
     # Scaling up magnifies the rounding of the mean, which the total of the deviations measures.
     squares = np.maximum(squares - total * (total / count), 0)
-    if plain is np.var:
-        return squares / freedom * size * size
-    return np.sqrt(squares) / np.sqrt(freedom) * size
+    return (variance_from if plain is np.var else deviation_from)(squares, size, freedom)
 
 
 def _largest_deviation(x: Any, axes: Axes, centre: Any) -> Any:
