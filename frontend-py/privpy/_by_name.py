@@ -5,10 +5,8 @@ afterwards if its last axis still holds those columns. Names that were dropped t
 tables be stacked by position, so every operation that keeps the columns keeps the names.
 """
 
-import functools
-import inspect
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,8 +17,8 @@ from ._array import SArr
 from ._columns import Columns
 from ._errors import BoundsError
 from ._operands import as_array
-from ._registry import Function, call
-from ._secret import Secret, first_secret
+from ._registry import Function, call, signature_of, with_out_by_name
+from ._secret import Secret, first_secret, secrets_in
 from ._session import warn
 
 Arguments = tuple[Any, ...]
@@ -85,7 +83,8 @@ def _call(plain: Function, args: Arguments, kwargs: Options) -> Any:
         return NotImplemented
     if plain in (operator.getitem, operator.setitem):
         return _index(plain, *args)
-    args, kwargs = _with_out_by_name(plain, args, kwargs)
+    # An output among the operands would be lined up as a copy, and the write would be lost.
+    args, kwargs = with_out_by_name(plain, args, kwargs)
     if plain in _JOINS:
         return _join(plain, args, kwargs)
     is_ufunc = isinstance(plain, np.ufunc) and plain.signature is None
@@ -94,16 +93,6 @@ def _call(plain: Function, args: Arguments, kwargs: Options) -> Any:
     if plain.__name__ not in _IGNORE_ORDER:
         _warn_of_rivals(plain.__name__, [x._columns for x in _tables_in([*args, *kwargs.values()])])
     return _finish(plain, _stripped(args), kwargs, None)
-
-
-def _with_out_by_name(plain: Function, args: Arguments, kwargs: Options) -> tuple[Arguments, Options]:
-    """An output among the operands would be lined up as a copy, and the write would be lost."""
-    implementation = _registry.IMPLEMENTATIONS.get(plain)
-    names = list(_signature(implementation).parameters) if implementation else []
-    if "out" not in names[: len(args)] or len(args) > len(names):
-        return args, kwargs
-    start = names.index("out")
-    return args[:start], dict(zip(names[start:], args[start:], strict=False)) | kwargs
 
 
 def _keep(plain: Function, args: Arguments, kwargs: Options) -> Any:
@@ -147,16 +136,13 @@ def _is_along_rows(plain: Function, args: Arguments, kwargs: Options) -> bool:
 def _bound(plain: Function, args: Arguments, kwargs: Options) -> Options:
     """The arguments by name, or none if they do not fit, which the call itself reports."""
     try:
-        bound = _signature(_registry.IMPLEMENTATIONS.get(plain) if plain in _JOINS else plain).bind(
+        bound = signature_of(_registry.IMPLEMENTATIONS.get(plain) if plain in _JOINS else plain).bind(
             *args, **kwargs
         )
     except (TypeError, ValueError):
         return {}
     bound.apply_defaults()
     return dict(bound.arguments)
-
-
-_signature: Callable[[Any], inspect.Signature] = functools.cache(inspect.signature)
 
 
 def _join(plain: Function, args: Arguments, kwargs: Options) -> Any:
@@ -279,11 +265,7 @@ def _columns_of(x: Any) -> Columns | None:
 
 
 def _tables_in(items: Sequence[Any]) -> Iterator[Any]:
-    for item in items:
-        if isinstance(item, list | tuple):
-            yield from _tables_in(item)
-        elif _columns_of(item):
-            yield item
+    return (x for x in secrets_in(items, Secret) if x._columns)
 
 
 def _stripped(x: Any) -> Any:

@@ -70,6 +70,21 @@ def call(plain: Function, /, *args: Any, **kwargs: Any) -> Any:
         raise
 
 
+signature_of: Callable[[Any], inspect.Signature] = functools.cache(inspect.signature)
+
+
+def with_out_by_name(
+    plain: Function, args: tuple[Any, ...], kwargs: dict[str, Any]
+) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    """The same arguments, with `out` and those after it as keywords."""
+    implementation = IMPLEMENTATIONS.get(plain)
+    names = list(signature_of(implementation).parameters) if implementation else []
+    if "out" not in names[: len(args)] or len(args) > len(names):
+        return args, kwargs
+    start = names.index("out")
+    return args[:start], dict(zip(names[start:], args[start:], strict=False)) | kwargs
+
+
 def _of_scipy(plain: Function) -> Function | None:
     is_scipys = getattr(sys.modules.get("scipy.special"), plain.__name__, None) is plain
     return SCIPY_SPECIAL.get(plain.__name__) if is_scipys else None

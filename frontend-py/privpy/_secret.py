@@ -1,8 +1,8 @@
 """What every secret has: a public shape and dtype, two ways out, and no other."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NoReturn
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ._storage import Storage
 from ._value import Shape, Value
 
 Client = str | int
+_Kind = TypeVar("_Kind", bound="Secret")
 
 #: NumPy hands calls on secrets to the registry, which its type annotations do not say.
 _numpy: Any = np
@@ -77,16 +78,8 @@ class Secret:
         value = self._value()
         return self._unwrapped(value.session._declassify(value.handle))
 
-    def clip(self, min: Any = None, max: Any = None, out: Any = None) -> Any:
-        """`numpy.clip` of this secret."""
-        return _numpy.clip(self, min, max, out=out)
-
-    def round(self, decimals: int = 0, out: Any = None) -> Any:
-        """`numpy.round` of this secret."""
-        return _numpy.round(self, decimals, out)
-
     def __round__(self, ndigits: int | None = None) -> Any:
-        return self._whole(np.rint) if ndigits is None else self.round(ndigits)
+        return self._whole(np.rint) if ndigits is None else _numpy.round(self, ndigits)
 
     def __floor__(self) -> Any:
         return self._whole(np.floor)
@@ -137,8 +130,17 @@ class Secret:
         return plain
 
 
+def secrets_in(items: Iterable[object], kind: type[_Kind]) -> Iterator[_Kind]:
+    """The secrets of one class among the items, or in their lists and tuples at any depth."""
+    for item in items:
+        if isinstance(item, kind):
+            yield item
+        elif isinstance(item, list | tuple):
+            yield from secrets_in(item, kind)
+
+
 def first_secret(items: Iterable[object]) -> Secret | None:
-    """The first secret among the items, or in their lists and tuples at any depth."""
+    """The first of `secrets_in`. Every operation asks, so it makes no generator."""
     for item in items:
         if isinstance(item, Secret):
             return item

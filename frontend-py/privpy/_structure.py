@@ -122,10 +122,7 @@ def deliver(result: Any, out: Any) -> Any:
             "a secret result can be written only to a secret array: "
             "write `a = a + x` for `a += x`, or start from pp.zeros"
         )
-    if not np.can_cast(result.dtype, out._dtype, "same_kind"):
-        raise OperandError(f"cannot write a {result.dtype} result to a {out._dtype} array; use astype first")
-    if result.shape != out._shape:
-        raise ArgumentError(f"cannot write a result of shape {result.shape} to one of shape {out._shape}")
+    check_fits(result, out)
 
     value = result._value()
     is_whole = out._layout is None and result._layout is None
@@ -135,3 +132,11 @@ def deliver(result: Any, out: Any) -> Any:
     else:
         assign(out, ..., result)
     return out
+
+
+def check_fits(result: Any, out: Secret) -> None:
+    """Refuses an output that NumPy would not write this result to."""
+    if not np.can_cast(result.dtype, out._dtype, "same_kind"):
+        raise OperandError(f"cannot write a {result.dtype} result to a {out._dtype} array; use astype first")
+    if result.shape != out._shape:
+        raise ArgumentError(f"cannot write a result of shape {result.shape} to one of shape {out._shape}")

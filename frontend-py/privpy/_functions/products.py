@@ -31,12 +31,7 @@ def dot(a: Operand, b: Operand, out: SArr | None = None) -> Any:
     a, b = as_array(a), as_array(b)
     if a.ndim == 0 or b.ndim == 0:
         return deliver(a * b, out)
-    inner = b.shape[-min(b.ndim, 2)]
-    if a.shape[-1] != inner:
-        raise ArgumentError(
-            f"dot: shapes {a.shape} and {b.shape} do not match: "
-            f"the summed axes have lengths {a.shape[-1]} and {inner}"
-        )
+    check_summed(a, b, a.shape[-1], b.shape[-min(b.ndim, 2)], "dot: ")
     if a.ndim == 1 or b.ndim <= 2:
         return deliver(a @ b, out)
     return deliver(np.tensordot(a, b, (-1, -2)), out)
@@ -51,12 +46,7 @@ def tensordot(a: Operand, b: Operand, axes: Any = 2) -> Any:
     if len(axes) != 2:
         raise ArgumentError("tensordot takes a number of axes, or the axes of `a` and those of `b`")
     of_a, of_b = checked_axes(axes[0], a.ndim), checked_axes(axes[1], b.ndim)
-    summed = [a.shape[axis] for axis in of_a], [b.shape[axis] for axis in of_b]
-    if summed[0] != summed[1]:
-        raise ArgumentError(
-            f"shapes {a.shape} and {b.shape} do not match: "
-            f"the summed axes have lengths {summed[0]} and {summed[1]}"
-        )
+    check_summed(a, b, [a.shape[axis] for axis in of_a], [b.shape[axis] for axis in of_b])
     labels = [of_a[of_b.index(axis)] if axis in of_b else a.ndim + axis for axis in range(b.ndim)]
     output = [label for label in (*range(a.ndim), *labels) if label not in of_a]
     return contract([Term(a, range(a.ndim)), Term(b, labels)], output)[...]
@@ -79,3 +69,12 @@ def kron(a: Operand, b: Operand) -> Any:
     check_size(shape, a, b)
     interleaved = [axis + side for axis in range(ndim) for side in (0, ndim)]
     return unboxed(np.outer(a, b).reshape(blocks + block).transpose(interleaved).reshape(shape))
+
+
+def check_summed(a: Any, b: Any, in_a: int | list[int], in_b: int | list[int], prefix: str = "") -> None:
+    """Refuses a product whose summed axes differ in length."""
+    if in_a != in_b:
+        raise ArgumentError(
+            f"{prefix}shapes {a.shape} and {b.shape} do not match: "
+            f"the summed axes have lengths {in_a} and {in_b}"
+        )

@@ -1,14 +1,12 @@
 """What a NumPy call does with rows, as far as its arguments tell."""
 
-import functools
-import inspect
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._operands import as_array
-from .._registry import IMPLEMENTATIONS, Function, call
+from .._registry import IMPLEMENTATIONS, Function, call, signature_of, with_out_by_name
 
 #: They read only what is public.
 DESCRIPTIONS = {np.full_like, np.ndim, np.ones_like, np.shape, np.size, np.zeros_like}
@@ -23,7 +21,6 @@ _ALONG_AXIS = {
     *("all", "amax", "amin", "any", "argmax", "argmin", "argsort", "count_nonzero", "cumprod", "cumsum"),
     *("max", "mean", "median", "min", "norm", "prod", "ptp", "sort", "std", "sum", "var", "_softmax"),
 }
-_signature = functools.cache(inspect.signature)
 
 
 @dataclass
@@ -37,10 +34,7 @@ class Call:
     @classmethod
     def of(cls, plain: Function, args: Any, kwargs: dict[str, Any]) -> tuple["Call", list[Any], Any]:
         """The call, all of its other arguments in one list, and `out`."""
-        names = list(_signature(IMPLEMENTATIONS[plain]).parameters) if plain in IMPLEMENTATIONS else []
-        if "out" in names[: len(args)] and len(args) <= len(names):
-            start = names.index("out")
-            args, kwargs = args[:start], dict(zip(names[start:], args[start:], strict=False)) | kwargs
+        args, kwargs = with_out_by_name(plain, args, kwargs)
         options = dict(kwargs)
         out = options.pop("out", None)
         arguments = [as_array(x) if _is_array_like(x) else x for x in (*args, *options.values())]
@@ -68,7 +62,7 @@ def along_axis(plain: Function, args: Any, kwargs: dict[str, Any]) -> tuple[Any,
     """The array, the axis and the other options of a call that works along an axis of one array."""
     if plain.__name__ not in _ALONG_AXIS or plain not in IMPLEMENTATIONS:
         return None
-    signature = _signature(IMPLEMENTATIONS[plain])
+    signature = signature_of(IMPLEMENTATIONS[plain])
     try:
         options = dict(signature.bind(*args, **kwargs).arguments)
     except TypeError:

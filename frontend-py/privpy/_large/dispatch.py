@@ -13,8 +13,9 @@ from .._errors import ArgumentError, OperandError
 from .._functions.reductions import reduced_axes
 from .._operands import as_array, checked_axes, checked_axis
 from .._registry import IMPLEMENTATIONS, Function, call
-from .._secret import first_secret
+from .._secret import first_secret, secrets_in
 from .._session import Session
+from .._structure import check_fits
 from . import indexing, products, rowwise
 from .array import LargeArray, rows_of
 from .budget import LINEAR, NONLINEAR, block_rows, fits, width_of
@@ -37,7 +38,7 @@ def _stream(plain: Function, args: Arguments, kwargs: Options) -> Any:
     secret = first_secret(everything)
     if secret is None or secret._session._memory_limit is None:
         return NotImplemented
-    large = next(_large_in(everything), None)
+    large = next(secrets_in(everything, LargeArray), None)
     if large is not None and (plain in DESCRIPTIONS or plain is Columns):
         return IMPLEMENTATIONS[plain](*args, **kwargs)
     result = NotImplemented
@@ -52,14 +53,6 @@ def _stream(plain: Function, args: Arguments, kwargs: Options) -> Any:
     if large is not None and result is NotImplemented:
         raise large._refusal(f"{plain.__name__.lstrip('_')} with these arguments")
     return result
-
-
-def _large_in(items: Any) -> Iterator[LargeArray]:
-    for item in items:
-        if isinstance(item, LargeArray):
-            yield item
-        elif isinstance(item, list | tuple):
-            yield from _large_in(item)
 
 
 def _elementwise(session: Session, has_large: bool, function: Call, operands: list[Any], out: Any) -> Any:
@@ -174,9 +167,6 @@ def _delivered(result: Any, out: Any) -> Any:
         return result
     if first_secret([out]) is None:
         raise OperandError("a secret result can be written only to a secret array; write `a = a + x`")
-    if not np.can_cast(result.dtype, out.dtype, "same_kind"):
-        raise OperandError(f"cannot write a {result.dtype} result to a {out.dtype} array; use astype first")
-    if result.shape != out.shape:
-        raise ArgumentError(f"cannot write a result of shape {result.shape} to one of shape {out.shape}")
+    check_fits(result, out)
     out[...] = result
     return out

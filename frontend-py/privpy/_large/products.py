@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._errors import ArgumentError
+from .._functions.products import check_summed
 from .._operands import session_of
 from .._value import Shape
 from .array import LargeArray, assembled, is_transposed, part
@@ -14,11 +14,7 @@ _RUNNING_SUM = 4
 
 def product_shape(a: Any, b: Any) -> Shape:
     """That of `a @ b`, where `b` is a vector or a matrix."""
-    if a.shape[-1] != b.shape[0]:
-        raise ArgumentError(
-            f"shapes {a.shape} and {b.shape} do not match: "
-            f"the summed axes have lengths {a.shape[-1]} and {b.shape[0]}"
-        )
+    check_summed(a, b, a.shape[-1], b.shape[0])
     return (*a.shape[:-1], *b.shape[1:])
 
 

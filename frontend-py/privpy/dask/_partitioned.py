@@ -17,6 +17,7 @@ from .._large.products import product_shape
 from .._large.reductions import across_rows, can_merge
 from .._large.rowwise import broadcast_shape, spans_rows
 from .._registry import IMPLEMENTATIONS, Function
+from .._secret import secrets_in
 from .._session import Session
 from ._lane import Described
 
@@ -100,7 +101,7 @@ class PartitionedArray(Numeric):
 
 
 def _spread(plain: Function, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-    x = _first_partitioned([*args, *kwargs.values()])
+    x = next(secrets_in([*args, *kwargs.values()], PartitionedArray), None)
     if x is None:
         return NotImplemented
     if plain in DESCRIPTIONS:
@@ -121,14 +122,6 @@ def _spread(plain: Function, args: tuple[Any, ...], kwargs: dict[str, Any]) -> A
     elif plain is operator.getitem and args[0] is x and _keeps_rows(args[1]):
         return x.map(operator.getitem, args[1])
     raise x._refusal(f"{plain.__name__.lstrip('_')} with these arguments")
-
-
-def _first_partitioned(items: Any) -> PartitionedArray | None:
-    for item in items:
-        found = _first_partitioned(item) if isinstance(item, list | tuple) else item
-        if isinstance(found, PartitionedArray):
-            return found
-    return None
 
 
 def _keeps_rows(key: Any) -> bool:
