@@ -39,3 +39,8 @@ def engines() -> list[Engine]:
         )
         for facts in _abi.engines()
     ]
+
+
+def is_private(backend: str) -> bool:
+    """Whether the engine of that name hides anything."""
+    return all(engine.is_private for engine in engines() if engine.name == backend)

@@ -9,11 +9,17 @@ import numpy as np
 from .._abi import UNARY, c_list, lib
 from .._array import SArr
 from .._errors import ArgumentError
-from .._operands import Operand, apply, as_array, checked_axes, require_public, session_of, to_value, wrap
+from .._operands import (
+    Operand,
+    apply,
+    apply_with,
+    as_array,
+    checked_axes,
+    require_public,
+)
 from .._plain import INTEGER, REAL
 from .._registry import SCIPY_SPECIAL, implements
 from .._structure import deliver
-from .._value import create
 from .elementwise import as_number, astype, unary
 
 _DEFAULT_STEPS = 100
@@ -74,10 +80,7 @@ def sigmoid(
     """
     count = _euler_steps(method, steps)
     if method == "euler":
-        session = session_of([x])
-        return deliver(
-            wrap(create(session, lib.privpy_value_sigmoid_euler, to_value(session, x), count)), out
-        )
+        return deliver(apply_with(lib.privpy_value_sigmoid_euler, x, count), out)
     kind = UNARY["sigmoid" if method == "accurate" else "sigmoid_piecewise"]
     return deliver(apply(lib.privpy_value_unary, kind, x), out)
 
@@ -108,8 +111,7 @@ def softmax(x: Operand, axis: int | tuple[int, ...] | None = -1) -> Any:
     x = astype(as_array(x), REAL, copy=False)
     # As in NumPy's reductions, a scalar counts as having one axis.
     chosen = range(x.ndim) if axis is None else checked_axes(axis, max(x.ndim, 1))[: x.ndim]
-    session, axes = session_of([x]), c_list(c_ssize_t, chosen)
-    return wrap(create(session, lib.privpy_value_softmax, to_value(session, x), axes, len(axes)))
+    return apply_with(lib.privpy_value_softmax, x, c_list(c_ssize_t, chosen), len(chosen))
 
 
 SCIPY_SPECIAL.update(erf=erf, expit=sigmoid)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._operands import session_of
+from .elementwise import bits_of_reals
 from .reductions import count_along
 
 
@@ -22,9 +23,7 @@ def normalised(x: Any, axes: tuple[int, ...], bits: int | None = None) -> tuple[
 
 def scaling(largest: Any, count: int, bits: int | None = None) -> tuple[Any, float, Any]:
     """Two factors whose product is `1 / size`, and `size`, for `count` elements of at most this magnitude."""
-    settings = session_of([largest])._settings
-    fraction = settings["fraction_bits"]
-    whole = settings["ring_bits"] - 2 * fraction - 2
+    fraction, whole = bits_of_reals(session_of([largest]))
     if bits is None:
         bits = (whole - 1 - (count - 1).bit_length()) // 2
     top = whole - max(bits, 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._abi import lib
 from .._array import SArr
-from .._engines import engines
+from .._engines import is_private
 from .._errors import ArgumentError, BoundsError, SecrecyError, UnsupportedError
 from .._operands import Operand, apply, as_array, by_numpy, check_size, converted, to_value, unboxed, wrap
 from .._plain import BOOL, INTEGER, Plain
@@ -139,8 +139,7 @@ class _Key:
     def one_hot(self) -> Any:
         """For each index, booleans that are true at its choice."""
         number = self.position(0, -1)
-        session = self._storage.value.session
-        if any(each.name == session._settings["backend"] and not each.is_private for each in engines()):
+        if not is_private(self._storage.value.session._settings["backend"]):
             # Reading empty rows lets an engine that sees the indices refuse a stray one.
             choices = self.table.shape[1]
             apply(

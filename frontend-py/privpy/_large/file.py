@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._abi import c_list, c_name, lib, read_json
+from .._abi import DTYPE, c_list, c_name, lib, read_json
 from .._operands import wrap
-from .._plain import DTYPE_CODES, Plain
+from .._plain import DTYPE_CODES, DTYPES, Plain
 from .._session import Session
 from .._value import Shape, create
 
@@ -15,8 +15,6 @@ from .._value import Shape, create
 Rows = range | Plain
 #: The kind, the client and the name of something in the store, as the library takes them.
 Item = tuple[bytes, bytes | None, bytes | None]
-
-_DTYPES: dict[str, Any] = {"bool": np.bool_, "integer": np.int64, "real": np.float64}
 
 
 class RowFile:
@@ -29,7 +27,7 @@ class RowFile:
         session._check(status)
         description = read_json(lib.privpy_large_describe, self)
         self.shape: Shape = tuple(description["shape"])
-        self.dtype: np.dtype[Any] = np.dtype(_DTYPES[description["dtype"]])
+        self.dtype: np.dtype[Any] = DTYPES[DTYPE[description["dtype"]]]
         self.names: list[str] | None = description["columns"]
 
     @classmethod

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._columns import Columns
-from .._engines import engines
+from .._engines import is_private
 from .._errors import ArgumentError
 from .._large.budget import block_rows
 from .._operands import Operand, as_array, as_secret, session_of
@@ -81,7 +81,7 @@ def one_hot(labels: Any, classes: int) -> tuple[Any, Any]:
     if not isinstance(labels, Secret):
         is_refused = not is_valid
     else:
-        is_refused = not _is_private(labels) and not is_valid.declassify()
+        is_refused = not is_private(labels._session._settings["backend"]) and not is_valid.declassify()
     if is_refused:
         raise ArgumentError(
             f"with n_classes={classes}, each label must be a whole number from 0 to {classes - 1}; "
@@ -94,8 +94,3 @@ def row_blocks(x: Any, width: int) -> Iterator[slice]:
     """Slices that cover the rows, each short enough for `width` values a row to be in memory."""
     step = min(max(_BLOCK_ELEMENTS // width, 64), block_rows(session_of([x]), width))
     return (slice(start, start + step) for start in range(0, len(x), step))
-
-
-def _is_private(x: Secret) -> bool:
-    backend = session_of([x])._settings["backend"]
-    return all(engine.is_private for engine in engines() if engine.name == backend)
