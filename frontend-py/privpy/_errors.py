@@ -1,5 +1,7 @@
 """The exceptions. Each is also the built-in one that NumPy or Python raises in its place."""
 
+import contextlib
+
 import numpy as np
 
 
@@ -100,3 +102,8 @@ def from_numpy(error: Exception) -> Error:
     if isinstance(error, IndexError):
         return BoundsError(str(error))
     return (OperandError if isinstance(error, TypeError) else ArgumentError)(str(error))
+
+
+def ignoring_errors(is_wanted: bool) -> contextlib.AbstractContextManager[None]:
+    """For closing after an exception, which a failure to close would hide."""
+    return contextlib.suppress(Error) if is_wanted else contextlib.nullcontext()

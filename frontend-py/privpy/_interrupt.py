@@ -1,9 +1,11 @@
 """Lets signal handlers, and so Ctrl-C, stop a long call into the library."""
 
-from collections.abc import Generator
+import contextlib
+from collections.abc import Generator, Iterator
 from typing import Any
 
 from ._abi import ShouldStop
+from ._errors import Error
 
 
 def should_stop_callback(caught: list[BaseException]) -> Any:
@@ -15,6 +17,19 @@ def should_stop_callback(caught: list[BaseException]) -> Any:
     poll = _poll(caught)
     next(poll)
     return ShouldStop(poll.send)
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[Any]:
+    """The callback for one call. What a signal handler raises takes the place of the call's own error."""
+    caught: list[BaseException] = []
+    try:
+        yield should_stop_callback(caught)
+    except Error:
+        if not caught:
+            raise
+    if caught:
+        raise caught.pop().with_traceback(None)
 
 
 def _poll(caught: list[BaseException]) -> Generator[int, object, None]:

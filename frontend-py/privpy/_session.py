@@ -27,7 +27,7 @@ from ._abi import (
 )
 from ._clients import Inputs, provide_inputs
 from ._columns import Columns
-from ._errors import ArgumentError, Error, NotPrivateWarning, RangeError
+from ._errors import ArgumentError, Error, NotPrivateWarning, RangeError, ignoring_errors
 from ._interrupt import should_stop_callback
 from ._plain import Plain, take_plain
 from ._program import own_hash
@@ -156,8 +156,7 @@ class Session:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        # A failure to close would hide the exception that caused it.
-        with contextlib.suppress(Error) if kind else contextlib.nullcontext():
+        with ignoring_errors(kind is not None):
             self.close()
 
     def __repr__(self) -> str:
@@ -247,7 +246,7 @@ def set_launch(launch: Launch | None) -> None:
 
 def close_all(*, quietly: bool = False) -> None:
     """Closes every open session, newest first. Raises the first error, unless `quietly`."""
-    with contextlib.suppress(Error) if quietly else contextlib.nullcontext(), contextlib.ExitStack() as stack:
+    with ignoring_errors(quietly), contextlib.ExitStack() as stack:
         for session in _open:
             stack.push(session)
 

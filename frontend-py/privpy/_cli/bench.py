@@ -10,6 +10,7 @@ import numpy as np
 
 from .._errors import ArgumentError, NotPrivateWarning
 from .outcome import FAILED, Failure, one_line
+from .participant import given
 from .timing import costs, time_in_processes, time_locally
 from .workloads import WORKLOADS
 
@@ -54,8 +55,8 @@ def execute(options: argparse.Namespace) -> None:
         raise ArgumentError("--repeats must be at least 1")
     if not 0 < options.scale <= _LARGEST_SCALE:
         raise ArgumentError(f"--scale must be above 0 and at most {_LARGEST_SCALE}")
-    overrides = _given(options, _SETTINGS)
-    if link := _given(options, _LINK):
+    overrides = given(options, *_SETTINGS)
+    if link := given(options, *_LINK):
         if not all(map(math.isfinite, link.values())):
             raise ArgumentError("--rtt-ms and --mbit must be finite numbers")
         overrides["link"] = link
@@ -81,10 +82,6 @@ def execute(options: argparse.Namespace) -> None:
             print(f"{timings[0].session}\n{_conditions(row)}\n{_HEADER}")
         peak = "-" if row["peak_bytes"] is None else f"{row['peak_bytes'] / 1e6:,.0f}"
         print(json.dumps(row) if options.json else _ROW.format(**row, peak=peak), flush=True)
-
-
-def _given(options: argparse.Namespace, keys: tuple[str, ...]) -> dict[str, Any]:
-    return {key: value for key in keys if (value := getattr(options, key)) is not None}
 
 
 def _conditions(row: dict[str, Any]) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .._abi import c_path, check, lib
 from .._errors import PeerError
-from .._interrupt import should_stop_callback
+from .._interrupt import interruptible
 from .outcome import one_line
 
 #: Keeps a failure that comes at once, such as a port in use, from filling the log.
@@ -35,8 +35,5 @@ def execute(options: argparse.Namespace) -> None:
 
 def serve_session(config: Path | None) -> None:
     """Waits for the servers, and deals to them until they close their session."""
-    interrupts: list[BaseException] = []
-    status = lib.privpy_dealer_run(c_path(config), None, should_stop_callback(interrupts), None)
-    if interrupts:
-        raise interrupts.pop().with_traceback(None)
-    check(status)
+    with interruptible() as should_stop:
+        check(lib.privpy_dealer_run(c_path(config), None, should_stop, None))

@@ -4,8 +4,7 @@ import argparse
 import json
 
 from .._abi import c_path, lib, read_json
-from .._errors import Error
-from .._interrupt import should_stop_callback
+from .._interrupt import interruptible
 from .outcome import FAILED, Failure, one_line, printable
 from .participant import add_config, require_config
 
@@ -19,15 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> None:
     """Prints a line for each check, and fails if any does."""
     require_config(options.config)
-    interrupts: list[BaseException] = []
-    try:
-        should_stop = should_stop_callback(interrupts)
+    with interruptible() as should_stop:
         report = read_json(lib.privpy_doctor, c_path(options.config), None, should_stop, None)
-    except Error:
-        if not interrupts:
-            raise
-    if interrupts:
-        raise interrupts.pop().with_traceback(None)
 
     checks = report["checks"]
     if options.json:

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from .._client import Client
-from .._errors import ArgumentError, StorageError, StoreError
+from .._errors import ArgumentError, StoreError
 from .._plain import Plain
 from .._tables import write_csv
-from .participant import add_config, progress_bar, require_config
+from .participant import add_config, check_output, progress_bar, require_config
 
 #: On the terminal. A file gets every digit.
 _DECIMALS = 8
@@ -30,8 +30,7 @@ def execute(options: argparse.Namespace) -> None:
     output = options.output
     if output and output.suffix.lower() not in (".csv", ".npy"):
         raise ArgumentError(f"cannot write {str(output)!r}: --output ends in .csv or .npy")
-    if output and (output.is_dir() or not output.parent.is_dir()):
-        raise StorageError(f"cannot write {str(output)!r}: name a file in a directory that exists")
+    check_output(output)
     require_config(options.config)
     with Client(options.config) as client, progress_bar("fetching") as progress:
         value = np.asarray(client.fetch(options.name, progress=progress))

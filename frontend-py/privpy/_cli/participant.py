@@ -6,10 +6,11 @@ import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from .._abi import FilePath, c_overrides, c_path, check, lib, read_json
 from .._client import OnProgress
-from .._errors import ConfigError
+from .._errors import ConfigError, StorageError
 from .._program import hash_of
 from .._session import Launch
 
@@ -28,6 +29,22 @@ def add_log_level(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--log-level", metavar="L", choices=LOG_LEVELS, help=f"{', '.join(LOG_LEVELS)} (default: info)"
     )
+
+
+def add_inputs(parser: argparse.ArgumentParser, meaning: str) -> None:
+    """Declares `--input`."""
+    parser.add_argument("--input", metavar="CLIENT[:NAME]=FILE", action="append", default=[], help=meaning)
+
+
+def given(options: argparse.Namespace, *keys: str) -> dict[str, Any]:
+    """Those of the options that the command line sets."""
+    return {key: value for key in keys if (value := getattr(options, key)) is not None}
+
+
+def check_output(path: Path | None) -> None:
+    """Refuses an `--output` that names no place for a file, before any work is done."""
+    if path and (path.is_dir() or not path.parent.is_dir()):
+        raise StorageError(f"cannot write {str(path)!r}: name a file in a directory that exists")
 
 
 def require_config(config: Path | None) -> None:

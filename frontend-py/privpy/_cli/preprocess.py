@@ -8,7 +8,7 @@ from .._abi import lib
 from .._errors import ConfigError
 from .._session import Launch, Session
 from . import dry_run
-from .participant import add_config, add_log_level, approve, require_config
+from .participant import add_config, add_inputs, add_log_level, approve, given, require_config
 from .run import parse_inputs
 from .source import Source
 
@@ -20,13 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declares the command's arguments."""
     parser.add_argument("script", metavar="SCRIPT", type=Path, help="the Python program that will use it")
     add_config(parser)
-    parser.add_argument(
-        "--input",
-        metavar="CLIENT[:NAME]=FILE",
-        action="append",
-        default=[],
-        help="sample data for the dry run (default: random values of the stored shapes)",
-    )
+    add_inputs(parser, "sample data for the dry run (default: random values of the stored shapes)")
     parser.add_argument("--estimate", action="store_true", help="only say what it would cost")
     parser.add_argument("--no-optimize", action="store_true", help="size it for `privpy run --no-optimize`")
     add_log_level(parser)
@@ -36,7 +30,7 @@ def execute(options: argparse.Namespace) -> None:
     """Sizes the batch by a dry run, makes it, and stores it for the next run."""
     require_config(options.config)
     Source(options.script).require_valid()
-    overrides: dict[str, object] = {"log_level": options.log_level} if options.log_level else {}
+    overrides = given(options, "log_level")
     launch = Launch(options.config, overrides, parse_inputs(options.input), optimizes=not options.no_optimize)
     settings = dry_run.settings_without_dealer(launch)
     if settings is None:

@@ -16,7 +16,7 @@ from .._session import Launch, Stats
 from . import dry_run
 from .cluster import run_cluster
 from .outcome import Failure, printable
-from .participant import add_log_level, approve
+from .participant import add_inputs, add_log_level, approve, check_output, given
 from .script import run_script
 from .source import Source
 
@@ -28,13 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declares the command's arguments."""
     parser.add_argument("script", metavar="SCRIPT", type=Path, help="a Python program")
     parser.add_argument("--backend", metavar="B", help="the engine; overrides the config file")
-    parser.add_argument(
-        "--input",
-        metavar="CLIENT[:NAME]=FILE",
-        action="append",
-        default=[],
-        help="a client's input, from a CSV, xlsx, Parquet or .npy file; may be repeated",
-    )
+    add_inputs(parser, "a client's input, from a CSV, xlsx, Parquet or .npy file; may be repeated")
     parser.add_argument("--output", metavar="FILE", type=Path, help="also save the results, as a .npz file")
     parser.add_argument("--config", metavar="F", type=Path, help="a TOML file (default: $PRIVPY_CONFIG)")
     parser.add_argument("--no-optimize", action="store_true", help="run loops and expressions as written")
@@ -59,10 +53,8 @@ def execute(options: argparse.Namespace) -> None:
         return
     if options.party is not None and (options.input or options.output):
         raise ArgumentError("a deployed party sees no inputs or results; leave out --input and --output")
-    if options.output and (options.output.is_dir() or not options.output.parent.is_dir()):
-        raise StorageError(f"cannot write {str(options.output)!r}: name a file in a directory that exists")
-    keys = "backend", "party", "log_level"
-    overrides = {key: value for key in keys if (value := getattr(options, key)) is not None}
+    check_output(options.output)
+    overrides = given(options, "backend", "party", "log_level")
     launch = Launch(options.config, overrides, parse_inputs(options.input))
     launch.optimizes, launch.profiles = not options.no_optimize, options.profile
     if not options.processes:

@@ -5,8 +5,8 @@ import contextlib
 import signal
 
 from .._abi import c_overrides, c_path, check, lib
-from .._interrupt import should_stop_callback
-from .participant import add_config, add_log_level, require_config
+from .._interrupt import interruptible
+from .participant import add_config, add_log_level, given, require_config
 
 
 class _Terminated(BaseException):
@@ -22,16 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> None:
     """Serves until Ctrl-C or SIGTERM."""
     require_config(options.config)
-    overrides = c_overrides({"log_level": options.log_level} if options.log_level else {})
-    interrupts: list[BaseException] = []
-    should_stop = should_stop_callback(interrupts)
+    overrides = c_overrides(given(options, "log_level"))
     previous = signal.signal(signal.SIGTERM, _terminate)
     try:
-        with contextlib.suppress(_Terminated):
-            status = lib.privpy_store_serve(c_path(options.config), overrides, should_stop, None)
-            if interrupts:
-                raise interrupts.pop().with_traceback(None)
-            check(status)
+        with contextlib.suppress(_Terminated), interruptible() as should_stop:
+            check(lib.privpy_store_serve(c_path(options.config), overrides, should_stop, None))
     finally:
         signal.signal(signal.SIGTERM, previous)
 

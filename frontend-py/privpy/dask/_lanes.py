@@ -12,7 +12,15 @@ import cloudpickle
 import distributed
 
 from .._abi import c_name, c_optional_name, c_overrides, c_path, check, lib, read_json
-from .._errors import ArgumentError, Error, OperandError, PeerError, SessionError, UnsupportedError
+from .._errors import (
+    ArgumentError,
+    Error,
+    OperandError,
+    PeerError,
+    SessionError,
+    UnsupportedError,
+    ignoring_errors,
+)
 from .._large.stored import loaded
 from .._operands import Operand, as_secret
 from .._secret import Client, Secret
@@ -92,8 +100,7 @@ class Lanes:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        # A failure to close would hide the exception that caused it.
-        with contextlib.suppress(Error) if kind else contextlib.nullcontext():
+        with ignoring_errors(kind is not None):
             self.close()
 
     def _new(self, method: str, *arguments: Any) -> PartitionedArray:
