@@ -15,7 +15,7 @@ BOOL, INTEGER, REAL = np.dtype(np.bool_), np.dtype(np.int64), np.dtype(np.float6
 DTYPE_CODES: dict[np.dtype[Any], int] = {BOOL: DTYPE["bool"], INTEGER: DTYPE["integer"], REAL: DTYPE["real"]}
 DTYPES = {code: dtype for dtype, code in DTYPE_CODES.items()}
 
-_WIDENED: dict[str, np.dtype[Any]] = {"b": BOOL, "i": INTEGER, "u": INTEGER, "f": REAL}
+WIDENED: dict[str, np.dtype[Any]] = {"b": BOOL, "i": INTEGER, "u": INTEGER, "f": REAL}
 _ADVICE = {
     "c": "complex numbers are not supported; keep the real and imaginary parts in two arrays",
     "O": "Python objects are not supported; give numbers, with no None among them",
@@ -37,9 +37,9 @@ def as_plain(data: object) -> Plain:
         raise OperandError("uint64 is not supported; use astype(np.int64) or astype(float) first")
     if is_unsigned_64 or (kind == "O" and any(map(_is_too_large, array.flat))):
         raise RangeError("an integer does not fit int64; write it as a float, or scale it down")
-    if kind not in _WIDENED:
+    if kind not in WIDENED:
         raise OperandError(_ADVICE.get(kind, f"dtype {array.dtype} is not supported; convert it to numbers"))
-    return array.astype(_WIDENED[kind], copy=False)
+    return array.astype(WIDENED[kind], copy=False)
 
 
 def _is_too_large(item: object) -> bool:

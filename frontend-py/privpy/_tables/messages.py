@@ -22,9 +22,14 @@ FILL = f"fill such cells with a number, as in {option('missing', 0)}"
 NAME_ENCODING = f"name its encoding, as in {option('encoding', 'cp1252')}"
 
 
+def visible(text: str) -> str:
+    """The text on one line, without what cannot be printed."""
+    return "".join(filter(str.isprintable, " ".join(text.split())))
+
+
 def shortened(text: str, length: int = 30) -> str:
     """The start of a text from a file, with nothing that could steer a terminal."""
-    start = "".join(filter(str.isprintable, " ".join(text[: 4 * length].split())))
+    start = visible(text[: 4 * length])
     return start if len(start) <= length else f"{start[:length]}..."
 
 

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 from .._errors import ArgumentError
 from .limits import MAX_NAME_CHARACTERS
-from .messages import CHOOSE, listed, option, quoted
+from .messages import CHOOSE, listed, option, quoted, visible
 from .options import Options
 
 
 def normalise_name(name: str) -> str:
     """The form in which column names are compared: NFKC, case folded, printable, with single spaces."""
-    visible = "".join(filter(str.isprintable, " ".join(name.split())))
-    folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", visible).casefold())
+    folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", visible(name)).casefold())
     return " ".join(folded.split())
 
 

@@ -7,14 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from .._errors import ArgumentError, RangeError
-from .._plain import BOOL, INTEGER, REAL, Plain
+from .._plain import WIDENED, Plain
 from .limits import BLOCK_CELLS
 from .messages import DROP, FILL, damage_reported
 from .names import choose_columns
 from .options import Options
 from .results import Findings
-
-_WIDENED = {"b": BOOL, "i": INTEGER, "u": INTEGER, "f": REAL}
 
 
 class Npy:
@@ -24,7 +22,7 @@ class Npy:
         self._path = path
         self._options = options
         array = self._map()
-        if array.dtype.kind not in _WIDENED:
+        if array.dtype.kind not in WIDENED:
             raise ArgumentError("it is not a file of numbers; save an array of reals, integers or booleans")
         self._chosen = None
         if options.columns is not None:
@@ -58,7 +56,7 @@ class Npy:
         if self._chosen is not None:
             stored = stored[:, self._chosen]
         with np.errstate(over="ignore", invalid="ignore"):
-            block = np.array(stored, _WIDENED[stored.dtype.kind], order="C")
+            block = np.array(stored, WIDENED[stored.dtype.kind], order="C")
         if stored.dtype.kind == "u" and (wrapped := block < 0).any():
             raise RangeError(f"{self._place(wrapped, first)} does not fit int64; scale it down")
         holes = ~np.isfinite(block)

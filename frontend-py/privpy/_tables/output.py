@@ -12,7 +12,7 @@ from .._abi import FilePath
 from .._errors import ArgumentError, StorageError
 from .._plain import Plain
 from .limits import BLOCK_CELLS
-from .messages import option, quoted, shortened
+from .messages import option, quoted, shortened, visible
 from .results import Scan, Table
 
 _SHOWN_ROWS, _SHOWN_COLUMNS, _SHOWN_NAMES = 3, 8, 100
@@ -81,7 +81,7 @@ def write_csv(target: FilePath | TextIO, values: Plain, columns: Sequence[str] |
 
 
 def _as_text(name: str) -> str:
-    return _FORMULA_START.sub(r"\1'", "".join(filter(str.isprintable, " ".join(name.split()))))
+    return _FORMULA_START.sub(r"\1'", visible(name))
 
 
 def _write(file: TextIO, matrix: Plain, names: list[str] | None) -> None:
