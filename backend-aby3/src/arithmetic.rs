@@ -41,9 +41,8 @@ impl<W: Word> Server<W> {
             }
             let [plus, minus] = [self.seat.next, self.seat.previous].map(|peer| net.masks::<W>(peer, len));
             let own = zip_words!(summands, plus, minus => summands + plus - minus);
-            net.send(self.seat.previous, &own)?;
-            net.round().await?;
-            Ok(Share::new([own, net.recv(self.seat.next, len).await?]))
+            let next = net.pass(self.seat.previous, self.seat.next, &own).await?;
+            Ok(Share::new([own, next]))
         })
         .await
     }
@@ -56,9 +55,8 @@ impl<W: Word> Server<W> {
             return Ok(u);
         };
         let own = zip_words!(summands, mask in net.masks::<W>(leader, summands.len()) => summands + mask);
-        net.send(partner, &own)?;
-        net.round().await?;
-        Ok(zip_words!(own, other in net.recv::<W>(partner, own.len()).await? => own + other))
+        let other = net.pass(partner, partner, &own).await?;
+        Ok(zip_words!(own, other => own + other))
     }
 
     pub(crate) fn leaders_addend(&self, net: &Network, summands: &[W]) -> Words<W> {

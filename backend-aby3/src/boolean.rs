@@ -53,8 +53,7 @@ impl<W: Word> Server<W> {
         let [first, second] =
             [self.seat.next, self.seat.previous].map(|peer| net.masks::<u64>(peer, summand.len()));
         let own = zip_words!(summand, first, second => summand ^ first ^ second);
-        net.send_bits(self.seat.previous, &own, len)?;
-        net.round().await?;
-        Ok(Share::of_bits(len, [own, net.recv_bits(self.seat.next, len).await?]))
+        let next = net.pass_bits(self.seat.previous, self.seat.next, &own, len).await?;
+        Ok(Share::of_bits(len, [own, next]))
     }
 }

@@ -16,9 +16,7 @@ impl<W: Word> Server<W> {
     /// Each server gets the summand that it lacks, which follows from the secret and its own two.
     pub(crate) async fn open_to_servers(&self, net: &Network, x: &Share) -> Result<Vec<i128>> {
         let (own, next) = (x.shared_lane::<W>(0), x.lane::<W>(1));
-        net.send(self.seat.next, &own)?;
-        net.round().await?;
-        let previous = net.recv::<W>(self.seat.previous, x.len()).await?;
+        let previous = net.pass(self.seat.next, self.seat.previous, &own).await?;
         Ok(to_signed(&zip_words!(own, next, previous => own + next + previous), W::BITS))
     }
 }

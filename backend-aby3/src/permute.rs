@@ -19,9 +19,7 @@ impl<W: Word> Shuffle for Server<W> {
 
     async fn open_bits(&self, net: &Network, bits: &Share) -> Result<Words<u64>> {
         let (own, next) = (bits.shared_lane(0), bits.lane::<u64>(1));
-        net.send_bits(self.seat.next, &own, bits.len())?;
-        net.round().await?;
-        let previous = net.recv_bits(self.seat.previous, bits.len()).await?;
+        let previous = net.pass_bits(self.seat.next, self.seat.previous, &own, bits.len()).await?;
         Ok(zip_words!(own, next, previous => own ^ next ^ previous))
     }
 }

@@ -10,9 +10,9 @@ use std::marker::PhantomData;
 use async_trait::async_trait;
 use privpy_core::{
     Bilinear, Booleans, Description, Engine, Extension, Instruction, Network, Parcel, Price, Products,
-    Purpose, Result, Scheme, Settings, Share, Truncate, Truncation, Words, to_signed,
+    Purpose, Result, Scheme, Settings, Share, Truncate, Truncation, Words, to_signed, with_ring_word,
 };
-use privpy_kernels::{W64, W128, Word};
+use privpy_kernels::Word;
 
 /// The engine named `clear`.
 pub struct Clear;
@@ -37,10 +37,7 @@ impl Scheme for Clear {
     }
 
     async fn start(&self, _: &Network, settings: &Settings) -> Result<Box<dyn Engine>> {
-        Ok(match settings.ring_bits {
-            64 => Box::new(Server::<W64>(PhantomData)),
-            _ => Box::new(Server::<W128>(PhantomData)),
-        })
+        Ok(with_ring_word!(settings, W => Box::new(Server::<W>(PhantomData))))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use async_trait::async_trait;
 use privpy_core::digits::{Addend, Table, TableRole};
-use privpy_core::{Booleans, Network, Result, Share, Usage, zip_words};
+use privpy_core::{Booleans, Network, Result, Share, Usage, packed, zip_words};
 use privpy_kernels::Word;
 
 use crate::Server;
@@ -61,28 +61,26 @@ impl<W: Word> Booleans for Server<W> {
 impl<W: Word> Server<W> {
     /// Shares the XOR of one summand from each server.
     async fn share_bit_summands(&self, net: &Network, summand: Share, usage: Usage) -> Result<Share> {
-        let len = summand.len();
-        let masked =
-            || summand.add(&Share::of_bits(len, [net.masks(self.seat.opposite(), len.div_ceil(64))]));
-        let own = match usage {
-            Usage::Any => [masked(), masked()],
-            Usage::Operands { left } => {
-                let masked = masked();
-                [masked.slice(0..left), masked.slice(left..len)]
-            }
+        let (len, summand) = (summand.len(), summand.lane::<u64>(0));
+        let mates = [ROW, COLUMN].map(|lane| self.seat.mate(lane));
+        let xor = |a: &[u64], b: &[u64]| zip_words!(a, b => a ^ b);
+        let masked = || xor(summand, &net.masks(self.seat.opposite(), summand.len()));
+        let own = masked();
+        let (for_column, lens) = match usage {
+            Usage::Any => (masked(), [len, len]),
+            Usage::Operands { left } => (packed::range(&own, left..len).into(), [left, len - left]),
         };
-        for lane in [ROW, COLUMN] {
-            net.send_bits(self.seat.mate(lane), &own[lane].shared_lane(0), own[lane].len())?;
-        }
+        net.send_bits(mates[ROW], &own, lens[ROW])?;
+        net.send_bits(mates[COLUMN], &for_column, lens[COLUMN])?;
         net.round().await?;
-        let sum = async |lane: usize| {
-            let received = net.recv_bits(self.seat.mate(lane), own[lane].len()).await?;
-            Ok(own[lane].add(&Share::of_bits(own[lane].len(), [received])))
-        };
-        let (row, column) = (sum(ROW).await?, sum(COLUMN).await?);
-        Ok(match usage {
-            Usage::Any => Share::of_bits(len, [row.shared_lane(0), column.shared_lane(0)]),
-            Usage::Operands { .. } => Share::concat([&row, &column]),
-        })
+        let row = net.recv_bits(mates[ROW], lens[ROW]).await?;
+        let column = net.recv_bits(mates[COLUMN], lens[COLUMN]).await?;
+        if usage == Usage::Any {
+            return Ok(Share::of_bits(len, [xor(&own, &row), xor(&for_column, &column)]));
+        }
+        let mut theirs = Vec::with_capacity(own.len());
+        packed::append(&mut theirs, 0, &row, 0, lens[ROW]);
+        packed::append(&mut theirs, lens[ROW], &column, 0, lens[COLUMN]);
+        Ok(Share::of_bits(len, [xor(&own, &theirs)]))
     }
 }

@@ -15,9 +15,7 @@ impl<W: Word> Server<W> {
     /// The rows swap summands. What a server receives follows from the secret and its own summand.
     pub(crate) async fn open_to_servers(&self, net: &Network, x: &Share) -> Result<Vec<i128>> {
         let (own, other_row) = (x.shared_lane::<W>(ROW), self.seat.mate(COLUMN));
-        net.send(other_row, &own)?;
-        net.round().await?;
-        let other = net.recv::<W>(other_row, x.len()).await?;
+        let other = net.pass(other_row, other_row, &own).await?;
         Ok(to_signed(&zip_words!(own, other => own + other), W::BITS))
     }
 

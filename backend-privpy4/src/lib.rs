@@ -17,9 +17,9 @@ use std::marker::PhantomData;
 use async_trait::async_trait;
 use privpy_core::{
     Bilinear, Booleans, Description, Engine, Extension, Instruction, Network, Parcel, Price, Products,
-    Realign, Result, Scheme, Select, Settings, Share, Shuffle, Truncate, Truncation,
+    Realign, Result, Scheme, Select, Settings, Share, Shuffle, Truncate, Truncation, with_ring_word,
 };
-use privpy_kernels::{W64, W128, Word};
+use privpy_kernels::Word;
 
 use grid::Seat;
 
@@ -54,10 +54,7 @@ impl Scheme for PrivPy4 {
     }
 
     async fn start(&self, net: &Network, settings: &Settings) -> Result<Box<dyn Engine>> {
-        Ok(match settings.ring_bits {
-            64 => Box::new(Server::<W64>::new(net)),
-            _ => Box::new(Server::<W128>::new(net)),
-        })
+        Ok(with_ring_word!(settings, W => Box::new(Server::<W>::new(net))))
     }
 }
 

@@ -17,9 +17,7 @@ impl<W: Word> Shuffle for Server<W> {
 
     async fn open_bits(&self, net: &Network, bits: &Share) -> Result<Words<u64>> {
         let (own, other_row) = (bits.shared_lane(ROW), self.seat.mate(COLUMN));
-        net.send_bits(other_row, &own, bits.len())?;
-        net.round().await?;
-        let other = net.recv_bits(other_row, bits.len()).await?;
+        let other = net.pass_bits(other_row, other_row, &own, bits.len()).await?;
         Ok(zip_words!(own, other => own ^ other))
     }
 }

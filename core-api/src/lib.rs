@@ -39,6 +39,6 @@ pub use plain::{DType, Plain, Values};
 pub use prg::Purpose;
 pub use scheme::{Description, Extension, Instruction, Price, Scheme};
 pub use settings::{Preprocessing, Rescale, Settings, Truncation};
-pub use share::{Element, Run, Share, ShareBuilder};
+pub use share::{Assembly, Element, Run, Share, ShareBuilder};
 pub use stock::{Demand, Stockpile};
 pub use words::Words;

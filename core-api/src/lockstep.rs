@@ -146,11 +146,14 @@ impl Network {
         }
         let mut joined = None;
         let mut tasks = (0..len).step_by(chunk).map(|start| protocol(start..len.min(start + chunk)));
-        let window =
-            (self.lockstep.window * CHUNK / (chunk * footprint * self.lockstep.footprint.get())).max(2);
         let mut join = |part: Share| joined.get_or_insert_with(|| ShareBuilder::like(&part, len)).push(&part);
-        self.interleave(window, &mut tasks, &mut join).await?;
+        self.interleave(self.chunks_in_flight(chunk, footprint), &mut tasks, &mut join).await?;
         Ok(joined.expect("there is a chunk").finish())
+    }
+
+    /// How many chunks [`Network::stream_by`] runs at once.
+    pub fn chunks_in_flight(&self, chunk: usize, footprint: usize) -> usize {
+        (self.lockstep.window * CHUNK / (chunk * footprint * self.lockstep.footprint.get())).max(2)
     }
 
     async fn interleave<'a, T>(

@@ -21,6 +21,13 @@ pub struct Cost {
     pub bytes_sent: u64,
 }
 
+impl Cost {
+    /// The cost of two protocols, neither of which waits for the other.
+    pub fn beside(self, other: Self) -> Self {
+        Self { rounds: self.rounds.max(other.rounds), bytes_sent: self.bytes_sent + other.bytes_sent }
+    }
+}
+
 /// One endpoint's channels and streams.
 ///
 /// Protocols keep to three rules, which let [`Network::together`] merge their rounds:
@@ -98,6 +105,11 @@ impl Network {
     /// How many endpoints there are. Those after the parties, such as a dealer, do not compute.
     pub fn endpoints(&self) -> usize {
         self.transport.borrow().endpoints()
+    }
+
+    /// See [`Transport::is_instant`].
+    pub fn is_instant(&self) -> bool {
+        self.transport.borrow().is_instant()
     }
 
     /// The other computing parties.
@@ -221,6 +233,26 @@ impl Network {
                 word
             }
         })))
+    }
+
+    /// Sends `words` to one party, and receives as many from one. One round.
+    pub async fn pass<W: Pod>(&self, to: usize, from: usize, words: &Words<W>) -> Result<Words<W>> {
+        self.send(to, words)?;
+        self.round().await?;
+        self.recv(from, words.len()).await
+    }
+
+    /// [`Network::pass`] for `len` packed bits.
+    pub async fn pass_bits(
+        &self,
+        to: usize,
+        from: usize,
+        bits: &Words<u64>,
+        len: usize,
+    ) -> Result<Words<u64>> {
+        self.send_bits(to, bits, len)?;
+        self.round().await?;
+        self.recv_bits(from, len).await
     }
 
     /// Sends `words` to every other party, and returns theirs in order. One round.

@@ -1,8 +1,9 @@
 //! Bits packed 64 to a word, lowest first. Bits past the end of a vector hold anything.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
-use privpy_kernels::Word;
+use privpy_kernels::{Word, tuned};
 
 use crate::Words;
 
@@ -14,7 +15,19 @@ pub fn bit(words: &[u64], index: usize) -> bool {
 
 /// A word of all ones or all zeros for each of `len` bits.
 pub fn spread<W: Word>(words: &[u64], len: usize) -> Words<W> {
-    Words::collect((0..len).map(move |index| W::from_i128(-i128::from(bit(words, index)))))
+    let mut spread = Words::<W>::zeros(len);
+    let out = spread.make_mut();
+    tuned(
+        #[inline(always)]
+        || {
+            for (out, &word) in out.chunks_mut(64).zip(&words[..len.div_ceil(64)]) {
+                for (index, out) in out.iter_mut().enumerate() {
+                    *out = W::from_i128(((word << (63 - index)) as i64 >> 63).into());
+                }
+            }
+        },
+    );
+    spread
 }
 
 /// Overwrites bit `index`.
@@ -30,6 +43,14 @@ pub fn clear_padding(words: &mut [u64], len: usize) {
     }
 }
 
+/// XORs the first `len` bits of `source` onto those of `target`.
+pub fn xor_into(target: &mut [u64], source: &[u64], len: usize) {
+    target.iter_mut().zip(&source[..len / 64]).for_each(|(target, source)| *target ^= source);
+    if !len.is_multiple_of(64) {
+        target[len / 64] ^= source[len / 64] & !(u64::MAX << (len % 64));
+    }
+}
+
 /// Packs booleans.
 pub fn pack(bits: impl Iterator<Item = bool>) -> Vec<u64> {
     let mut words = Vec::with_capacity(bits.size_hint().0.div_ceil(64));
@@ -37,6 +58,14 @@ pub fn pack(bits: impl Iterator<Item = bool>) -> Vec<u64> {
         push(&mut words, index, bit.into(), 1);
     }
     words
+}
+
+/// Packs a bit for each item, a word at a time.
+pub fn pack_each<T>(items: &[T], bit: impl Fn(&T) -> bool) -> Vec<u64> {
+    items
+        .chunks(64)
+        .map(|items| items.iter().rfold(0, |word, item| word << 1 | u64::from(bit(item))))
+        .collect()
 }
 
 /// Appends the low `count` bits (1 to 64) of `word` to a vector of `len` bits.
@@ -67,10 +96,33 @@ pub fn append(words: &mut Vec<u64>, len: usize, source: &[u64], start: usize, co
     }
 }
 
+/// The bits in `range`, from the start of a word.
+pub fn range(source: &[u64], range: Range<usize>) -> Vec<u64> {
+    let mut words = Vec::with_capacity(range.len().div_ceil(64));
+    append(&mut words, 0, source, range.start, range.len());
+    words
+}
+
+/// The chosen planes of `width` bits, one after another.
+pub fn planes(source: &[u64], width: usize, indices: &[usize]) -> Vec<u64> {
+    if width == 1 {
+        return pack_each(indices, |&index| bit(source, index));
+    }
+    let (mut words, mut len) = (Vec::with_capacity((indices.len() * width).div_ceil(64)), 0);
+    for run in indices.chunk_by(|before, after| before + 1 == *after) {
+        append(&mut words, len, source, run[0] * width, run.len() * width);
+        len += run.len() * width;
+    }
+    words
+}
+
 /// Joins planes of `width` bits, each padded to whole words, without the padding.
 pub fn tighten(padded: Vec<u64>, width: usize) -> Vec<u64> {
     if width.is_multiple_of(64) {
         return padded;
+    }
+    if width == 1 {
+        return pack_each(&padded, |word| word & 1 == 1);
     }
     let mut tight = Vec::with_capacity(padded.len());
     for (index, plane) in padded.chunks_exact(width.div_ceil(64)).enumerate() {
@@ -83,6 +135,9 @@ pub fn tighten(padded: Vec<u64>, width: usize) -> Vec<u64> {
 pub fn pad(tight: &[u64], width: usize, planes: usize) -> Cow<'_, [u64]> {
     if width.is_multiple_of(64) {
         return tight.into();
+    }
+    if width == 1 {
+        return (0..planes).map(|plane| u64::from(bit(tight, plane))).collect();
     }
     let mut padded = Vec::with_capacity(planes * width.div_ceil(64));
     for plane in 0..planes {

@@ -1,9 +1,9 @@
 //! What passes between a client and one server: a summand of a vector of secrets.
 
-use privpy_kernels::{Cipher, Keystream, W64, W128, Word};
+use privpy_kernels::{Cipher, Keystream, Word};
 
 use crate::prg::{self, Key};
-use crate::{Result, Settings, Words, ensure, zip_words};
+use crate::{Result, Settings, Words, ensure, with_ring_word, zip_words};
 
 /// One party's summand. Alone, or with all but one of the others, it is uniformly random.
 #[derive(Clone)]
@@ -63,15 +63,9 @@ pub fn to_signed<W: Word>(words: &[W], ring_bits: u32) -> Vec<i128> {
 }
 
 pub(crate) fn split_in_ring(settings: &Settings, secrets: &[i128]) -> Result<Vec<Parcel>> {
-    match settings.ring_bits {
-        64 => Parcel::split(zip_words!(secrets => W64::from_i128(secrets)), settings.parties),
-        _ => Parcel::split(zip_words!(secrets => W128::from_i128(secrets)), settings.parties),
-    }
+    with_ring_word!(settings, W => Parcel::split(zip_words!(secrets => W::from_i128(secrets)), settings.parties))
 }
 
 pub(crate) fn combine_in_ring(settings: &Settings, parcels: &[Parcel], len: usize) -> Result<Vec<i128>> {
-    match settings.ring_bits {
-        64 => Ok(to_signed(&Parcel::combine::<W64>(parcels, len)?, 64)),
-        _ => Ok(to_signed(&Parcel::combine::<W128>(parcels, len)?, 128)),
-    }
+    with_ring_word!(settings, W => Ok(to_signed(&Parcel::combine::<W>(parcels, len)?, W::BITS)))
 }

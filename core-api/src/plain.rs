@@ -126,6 +126,11 @@ impl Plain {
         Ok(Self { shape, values })
     }
 
+    /// An array with one axis.
+    pub fn vector(values: Values) -> Self {
+        Self { shape: vec![values.len()], values }
+    }
+
     /// The length of each axis.
     pub fn shape(&self) -> &[usize] {
         &self.shape

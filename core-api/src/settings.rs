@@ -113,3 +113,17 @@ impl Rescale {
         Self { bits, method: Truncation::WrapFree }
     }
 }
+
+/// Runs `$body` with `$word` as the word of the ring of `$settings`.
+#[macro_export]
+macro_rules! with_ring_word {
+    ($settings:expr, $word:ident => $body:expr) => {
+        if $settings.ring_bits == 64 {
+            type $word = privpy_kernels::W64;
+            $body
+        } else {
+            type $word = privpy_kernels::W128;
+            $body
+        }
+    };
+}

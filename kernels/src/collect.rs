@@ -22,18 +22,24 @@ fn collect_on<W: Pod>(cpu: Cpu, items: impl ExactSizeIterator<Item = W>) -> Vec<
     let mut buffer = reserve(promised, size_of::<W>());
     // SAFETY: the buffer has room for `promised` items, is aligned for them, and is not otherwise borrowed.
     let slots = unsafe { std::slice::from_raw_parts_mut(buffer.as_mut_ptr().cast(), promised) };
-    // Wide words gain nothing from vectors, so their loop is compiled once.
-    let written = if const { size_of::<W>() > size_of::<u64>() } {
-        with_portable(
-            slots,
-            #[inline(always)]
-            |slots| write(slots, items),
-        )
-    } else {
+    // The wider the word, the fewer levels gain from vectors, and so the fewer copies of its loop are compiled.
+    let written = if const { size_of::<W>() <= 8 } {
         cpu.run_into(
             slots,
             #[inline(always)]
             |slots| write_peeled(slots, items),
+        )
+    } else if const { size_of::<W>() <= 16 } {
+        cpu.run_widest_into(
+            slots,
+            #[inline(always)]
+            |slots| write_peeled(slots, items),
+        )
+    } else {
+        with_portable(
+            slots,
+            #[inline(always)]
+            |slots| write(slots, items),
         )
     };
     let bytes = written * size_of::<W>();

@@ -96,6 +96,17 @@ impl Cpu {
             _ => with_portable(out, f),
         }
     }
+
+    /// [`Cpu::run_into`] for a loop that gains from AVX-512 alone, which compares unsigned words.
+    #[inline(always)]
+    pub(crate) fn run_widest_into<O: ?Sized, T>(self, out: &mut O, f: impl FnOnce(&mut O) -> T) -> T {
+        match self.0 {
+            // SAFETY: a `Cpu` holds only a level whose features were detected.
+            #[cfg(target_arch = "x86_64")]
+            CpuLevel::Avx512 => unsafe { with_avx512(out, f) },
+            _ => with_portable(out, f),
+        }
+    }
 }
 
 #[inline(never)]

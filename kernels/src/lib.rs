@@ -7,6 +7,7 @@ mod collect;
 mod cpu;
 mod gemm;
 mod keystream;
+mod patchwork;
 mod recycler;
 #[cfg(test)]
 mod testing;
@@ -17,5 +18,6 @@ pub use collect::collect;
 pub use cpu::{CpuLevel, cpu_level, tuned};
 pub use gemm::{Matrix, gemm};
 pub use keystream::{Cipher, Keystream, has_hardware_aes};
+pub use patchwork::Patchwork;
 pub use recycler::{Recycler, limit_cached_memory, release_cached_memory};
 pub use word::{W16, W32, W64, W128, W192, W256, Word};

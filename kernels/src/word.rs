@@ -94,10 +94,10 @@ macro_rules! derived_operators {
 }
 
 macro_rules! native_word {
-    ($word:ident, $native:ty, $($layout:tt)+) => {
+    ($word:ident, $native:ty) => {
         #[doc = concat!("A wrapping `", stringify!($native), "`.")]
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
-        #[repr($($layout)+)]
+        #[repr(transparent)]
         pub struct $word(pub $native);
 
         impl Word for $word {
@@ -130,70 +130,83 @@ macro_rules! native_word {
     };
 }
 
-native_word!(W16, u16, transparent);
-native_word!(W32, u32, transparent);
-native_word!(W64, u64, transparent);
-native_word!(W128, u128, C, packed(8));
+native_word!(W16, u16);
+native_word!(W32, u32);
+native_word!(W64, u64);
 
-/// All but multiplication, for a word of a `low` of 128 bits and a `high`.
-macro_rules! carrying_operators {
-    ($word:ident, $high:ty) => {
+/// All but multiplication, for a word of two limbs. The high one is no wider than the low one.
+macro_rules! two_limb_word {
+    ($(#[$doc:meta])* $word:ident, $low:ty, $high:ty) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+        #[repr(C, packed(8))]
+        pub struct $word {
+            low: $low,
+            high: $high,
+        }
+
+        impl Word for $word {
+            const BITS: u32 = <$low>::BITS + <$high>::BITS;
+            const ZERO: Self = Self { low: 0, high: 0 };
+            const ONE: Self = Self { low: 1, high: 0 };
+
+            #[inline(always)]
+            fn from_i128(value: i128) -> Self {
+                Self { low: value as $low, high: value.unbounded_shr(<$low>::BITS) as $high }
+            }
+            #[inline(always)]
+            fn from_u128(value: u128) -> Self {
+                Self { low: value as $low, high: value.unbounded_shr(<$low>::BITS) as $high }
+            }
+            #[inline(always)]
+            fn to_u128(self) -> u128 {
+                self.low as u128 | (self.high as u128).unbounded_shl(<$low>::BITS)
+            }
+        }
+
         operator!($word, Add, add, Self, |a, b| {
-            let (low, carry) = a.low.overflowing_add(b.low);
-            Self { low, high: a.high.wrapping_add(b.high).wrapping_add(carry.into()) }
+            let low = a.low.wrapping_add(b.low);
+            Self { low, high: a.high.wrapping_add(b.high).wrapping_add((low < b.low).into()) }
         });
-        operator!($word, Sub, sub, Self, |a, b| {
-            let (low, borrow) = a.low.overflowing_sub(b.low);
-            Self { low, high: a.high.wrapping_sub(b.high).wrapping_sub(borrow.into()) }
+        operator!($word, Sub, sub, Self, |a, b| Self {
+            low: a.low.wrapping_sub(b.low),
+            high: a.high.wrapping_sub(b.high).wrapping_sub((a.low < b.low).into()),
         });
         operator!($word, BitAnd, bitand, Self, |a, b| Self { low: a.low & b.low, high: a.high & b.high });
         operator!($word, BitXor, bitxor, Self, |a, b| Self { low: a.low ^ b.low, high: a.high ^ b.high });
-        operator!($word, Shl, shl, u32, |a, by| match by {
-            0 => a,
-            1..128 =>
-                Self { low: a.low << by, high: (((a.high as u128) << by) | (a.low >> (128 - by))) as $high },
-            _ => Self { low: 0, high: (a.low as $high) << (by - 128) },
+        // Bits cross between the limbs in two steps, so that a shift by 0 is no special case.
+        operator!($word, Shl, shl, u32, |a, by| match by.checked_sub(<$low>::BITS) {
+            None => Self {
+                low: a.low << by,
+                high: ((a.high as $low) << by | a.low >> 1 >> (<$low>::BITS - 1 - by)) as $high,
+            },
+            Some(rest) => Self { low: 0, high: (a.low as $high) << rest },
         });
-        operator!($word, Shr, shr, u32, |a, by| match by {
-            0 => a,
-            1..128 => {
-                let high = a.high as u128;
-                Self { low: (a.low >> by) | (high << (128 - by)), high: (high >> by) as $high }
-            }
-            _ => Self { low: (a.high >> (by - 128)) as u128, high: 0 },
+        operator!($word, Shr, shr, u32, |a, by| match by.checked_sub(<$low>::BITS) {
+            None => Self {
+                low: a.low >> by | (a.high as $low) << 1 << (<$low>::BITS - 1 - by),
+                high: (a.high as $low >> by) as $high,
+            },
+            Some(rest) => Self { low: (a.high >> rest) as $low, high: 0 },
         });
         derived_operators!($word);
     };
 }
 
-/// A wrapping 192-bit integer: the 128-bit ring with 64 more bits for authentication.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
-#[repr(C, packed(8))]
-pub struct W192 {
-    low: u128,
-    high: u64,
-}
+two_limb_word!(
+    /// A wrapping 128-bit integer. Loops over two limbs vectorise, and loops over `u128` do not.
+    W128, u64, u64
+);
+operator!(W128, Mul, mul, Self, |a, b| {
+    let bottom = u128::from(a.low) * u128::from(b.low);
+    let cross = a.low.wrapping_mul(b.high).wrapping_add(a.high.wrapping_mul(b.low));
+    Self { low: bottom as u64, high: cross.wrapping_add((bottom >> 64) as u64) }
+});
 
-impl Word for W192 {
-    const BITS: u32 = 192;
-    const ZERO: Self = Self { low: 0, high: 0 };
-    const ONE: Self = Self { low: 1, high: 0 };
-
-    #[inline(always)]
-    fn from_i128(value: i128) -> Self {
-        Self { low: value as u128, high: (value >> 127) as u64 }
-    }
-    #[inline(always)]
-    fn from_u128(value: u128) -> Self {
-        Self { low: value, high: 0 }
-    }
-    #[inline(always)]
-    fn to_u128(self) -> u128 {
-        self.low
-    }
-}
-
-carrying_operators!(W192, u64);
+two_limb_word!(
+    /// A wrapping 192-bit integer: the 128-bit ring with 64 more bits for authentication.
+    W192, u128, u64
+);
 operator!(W192, Mul, mul, Self, |a, b| {
     let (a0, a1, b0, b1) = (a.low as u64, (a.low >> 64) as u64, b.low as u64, (b.low >> 64) as u64);
     let wide = |x: u64, y: u64| u128::from(x) * u128::from(y);
@@ -203,34 +216,10 @@ operator!(W192, Mul, mul, Self, |a, b| {
     Self { low: (middle << 64) | u128::from(bottom as u64), high: top.wrapping_add((middle >> 64) as u64) }
 });
 
-/// A wrapping 256-bit integer: [`W192`] with 64 more bits, in which its MACs are made.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
-#[repr(C, packed(8))]
-pub struct W256 {
-    low: u128,
-    high: u128,
-}
-
-impl Word for W256 {
-    const BITS: u32 = 256;
-    const ZERO: Self = Self { low: 0, high: 0 };
-    const ONE: Self = Self { low: 1, high: 0 };
-
-    #[inline(always)]
-    fn from_i128(value: i128) -> Self {
-        Self { low: value as u128, high: (value >> 127) as u128 }
-    }
-    #[inline(always)]
-    fn from_u128(value: u128) -> Self {
-        Self { low: value, high: 0 }
-    }
-    #[inline(always)]
-    fn to_u128(self) -> u128 {
-        self.low
-    }
-}
-
-carrying_operators!(W256, u128);
+two_limb_word!(
+    /// A wrapping 256-bit integer: [`W192`] with 64 more bits, in which its MACs are made.
+    W256, u128, u128
+);
 operator!(W256, Mul, mul, Self, |a, b| {
     let halves = |word: u128| (word as u64 as u128, word >> 64);
     let ((a0, a1), (b0, b1)) = (halves(a.low), halves(b.low));

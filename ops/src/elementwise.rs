@@ -9,7 +9,7 @@ use privpy_core::{CHUNK, DType, Machine, Result, Share, Task, ensure};
 use crate::layout::{Shape, broadcast_shapes};
 use crate::operand::{Operand, Secret, fraction_bits};
 use crate::public_factor::check_divisors;
-use crate::{Binary, Tensor, Unary, arithmetic, audit, compare, logic, maths, power, rounding};
+use crate::{Binary, Op, Tensor, Unary, arithmetic, audit, compare, logic, maths, power, rounding};
 
 const BOTH_ENDS: [bool; 2] = [true, true];
 
@@ -29,7 +29,27 @@ pub enum Weight {
 }
 
 impl Weight {
-    pub fn of_unary(kind: Unary) -> Self {
+    /// `None` unless the operation is element-wise.
+    pub fn of(op: &Op, operands: &[&Tensor]) -> Option<Self> {
+        match (op, operands) {
+            (Op::Unary(kind), [_]) => Some(Self::of_unary(*kind)),
+            (Op::Binary(kind), [x, y]) => Some(Self::of_binary(*kind, x, y)),
+            (Op::Where, [_, _, _]) | (Op::Cast(_), [_]) => Some(Self::Light),
+            _ => None,
+        }
+    }
+
+    /// The elements that go through the operation together.
+    pub fn chunk(self) -> usize {
+        if self == Self::Heavy { maths::CHUNK } else { CHUNK }
+    }
+
+    /// How many times more memory it takes than a product.
+    pub fn footprint(self) -> usize {
+        if self == Self::Heavy { maths::FOOTPRINT } else { 1 }
+    }
+
+    fn of_unary(kind: Unary) -> Self {
         match kind {
             Unary::Negative | Unary::Invert => Self::Local,
             _ if maths::function(kind).is_some() => Self::Heavy,
@@ -37,7 +57,7 @@ impl Weight {
         }
     }
 
-    pub fn of_binary(kind: Binary, x: &Tensor, y: &Tensor) -> Self {
+    fn of_binary(kind: Binary, x: &Tensor, y: &Tensor) -> Self {
         let on_bits = x.dtype().max(y.dtype()) == DType::Bool;
         match kind {
             Binary::Add | Binary::Subtract => Self::Local,
@@ -67,9 +87,7 @@ async fn map<'a, const N: usize>(
             Ok(result.share)
         }) as Task<'_, Share>
     };
-    let (chunk_len, footprint) =
-        if weight == Weight::Heavy { (maths::CHUNK, maths::FOOTPRINT) } else { (CHUNK, 1) };
-    let share = m.net().stream_by(chunk_len, footprint, shape.iter().product(), &chunk).await?;
+    let share = m.net().stream_by(weight.chunk(), weight.footprint(), shape.iter().product(), &chunk).await?;
     Ok(Tensor::secret(Secret { dtype: dtype.get(), share }, &shape))
 }
 

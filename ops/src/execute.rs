@@ -47,12 +47,9 @@ pub fn work(op: &Op, operands: &[&Tensor]) -> u64 {
     };
     let total = || sizes().sum::<u64>();
     match op {
-        Op::Unary(kind) => by_weight(Weight::of_unary(*kind)),
-        Op::Binary(kind) => match operands {
-            [x, y] => by_weight(Weight::of_binary(*kind, x, y)),
-            _ => 0,
-        },
-        Op::Where | Op::Cast(_) => by_weight(Weight::Light),
+        Op::Unary(_) | Op::Binary(_) | Op::Where | Op::Cast(_) => {
+            Weight::of(op, operands).map_or(0, by_weight)
+        }
         Op::Reduce { kind: Reduction::Sum | Reduction::Mean, .. } | Op::Scan(Reduction::Sum, _) => {
             4 * total()
         }

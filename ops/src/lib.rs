@@ -35,5 +35,5 @@ mod window;
 pub use execute::{execute, execute_together, work};
 pub use io::{declassify, input, output, save};
 pub use op::{Binary, Distribution, Op, Reduction, Sliding, Unary};
-pub use parts::parts;
+pub use parts::Parts;
 pub use tensor::Tensor;

@@ -114,6 +114,21 @@ impl Tensor {
         }
     }
 
+    /// The same as a vector. A public one holds no other values, so checking its range is as short as it is.
+    pub(crate) fn flat(&self, range: Range<usize>) -> Self {
+        let shape = [range.len()];
+        let (data, held) = match self.part(range) {
+            Operand::Secret(secret) => (Data::Secret(secret.share.into()), shape[0]),
+            Operand::Public(Public { values, .. }) => {
+                let plain = Plain::vector(values);
+                let held = plain.shape()[0];
+                (Data::Public(Arc::new(plain)), held)
+            }
+        };
+        let layout = Layout::row_major(&[held]).broadcast(&shape);
+        Self { dtype: self.dtype, layout, data, identity: self.identity }
+    }
+
     /// All the elements, in row-major order.
     pub(crate) fn elements(&self) -> Operand {
         self.part(0..self.len())

@@ -6,7 +6,7 @@ import scipy.special
 
 import privpy as pp
 import reference
-from formats import ONE_ROUND, STANDARD, UNUSUAL, over, worst_error
+from formats import ONE_ROUND, STANDARD, UNUSUAL, Format, over, worst_error
 from support import assert_matches
 
 EVERY_FORMAT = STANDARD + UNUSUAL + ONE_ROUND
@@ -84,6 +84,22 @@ def test_the_worst_error_of_division(numbers):
         quotients += [pp.share(a) / b] if numbers.truncation == "wrap_free" else []
         error = max(worst_error(quotient.reveal(), expected) for quotient in quotients)
         assert error <= tolerance(numbers, "divide(x, y)")
+
+
+# With 2^n - 1 fraction bits, the shift of a dividend fills the ring exactly.
+@over([*PRIVATE, Format("aby3", 128, 31), Format("aby3", 64, 15)])
+def test_quotients_of_any_signs_and_sizes_are_right_or_saturate(numbers):
+    reals = numbers.reals(400)
+    a, b = pairs(numbers, reals, reals[reals != 0], 3000)
+    small = numbers.thinned(reals[(reals != 0) & (abs(reals) < 4)], 600)
+    near_the_end = numbers.encoded(small * numbers.limit * np.resize([1, -0.98, 1.02, -1, 0.98], len(small)))
+    a, b = np.append(a, near_the_end.clip(-numbers.largest, numbers.largest)), np.append(b, small)
+    expected = (a / b).clip(-numbers.largest, numbers.largest)
+    quotients = (pp.share(a) / pp.share(b)).reveal()
+    assert worst_error(quotients, expected) <= tolerance(numbers, "divide(x, y)")
+    is_past = abs(a / b) >= numbers.limit
+    assert set(quotients[is_past]) == {-numbers.largest, numbers.largest}
+    assert abs(quotients).max() <= numbers.largest
 
 
 @over(STANDARD + UNUSUAL)

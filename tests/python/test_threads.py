@@ -28,6 +28,17 @@ def test_results_and_costs_are_the_same(backend):
     assert run(backend=backend, threads=3) == run(backend=backend, threads=1)
 
 
+@pytest.mark.parametrize("settings", [{}, {"transport": "tls"}], ids=["memory", "tls"])
+def test_parts_of_uneven_lengths_join_in_order(settings):
+    x, y = X.ravel()[:100_003], Y[:37, :59]
+    with pp.Session(backend="aby3", threads=3, **settings):
+        a, b = pp.share(x), pp.share(y)
+        np.testing.assert_array_equal((a[::-1] < x).reveal(), x[::-1] < x)
+        np.testing.assert_array_equal((b[:, None] * b + 1).reveal(), y[:, None] * y + 1)
+        np.testing.assert_array_equal((pp.share(X[:61]) @ W).reveal(), X[:61] @ W)
+        np.testing.assert_allclose((b / (abs(b) + 1)).reveal(), y / (abs(y) + 1), atol=1e-8)
+
+
 def test_a_refusal_names_the_users_position_and_leaves_the_session_usable():
     with pp.Session(threads=2):
         x, bad = pp.share(X), X.copy()

@@ -29,14 +29,35 @@ fn digit_of(position: u32) -> usize {
     (position / DIGIT_BITS) as usize
 }
 
-/// The runs whose `P` is needed, of `count`: first those that are a low half, then those that are a high half.
-/// No carry enters the lowest run. A last run without a partner will be a high half later.
-fn propagating_runs(count: usize) -> (Vec<usize>, usize) {
-    let (mut runs, high): (Vec<usize>, Vec<usize>) =
-        (1..count).partition(|run| run % 2 == 0 && run + 1 < count);
-    let low_halves = runs.len();
-    runs.extend(high);
-    (runs, low_halves)
+/// The order in which the `P` of a level's runs lie: first those that are a low half, then those that are a high
+/// half. A last run without a partner will be a high half later.
+#[derive(Clone, Copy)]
+struct Propagates {
+    runs: usize,
+    /// The runs at the bottom that need no `P`: one, unless a carry can enter the lowest.
+    skipped: usize,
+}
+
+impl Propagates {
+    fn pairs(self) -> usize {
+        self.runs / 2
+    }
+
+    fn low_halves(self) -> usize {
+        self.pairs().saturating_sub(self.skipped)
+    }
+
+    fn order(self) -> impl Iterator<Item = usize> + Clone {
+        let single = (self.runs % 2 == 1 && self.runs > self.skipped).then(|| self.runs - 1);
+        let (low, high) = (self.skipped..self.pairs(), 0..self.pairs());
+        low.map(|pair| 2 * pair).chain(high.map(|pair| 2 * pair + 1)).chain(single)
+    }
+
+    /// The plane of a run's `P`. Each run's `G` comes before them all.
+    fn plane(self, run: usize) -> usize {
+        let is_low = run.is_multiple_of(2) && run + 1 < self.runs;
+        self.runs + if is_low { run / 2 - self.skipped } else { self.low_halves() + run / 2 }
+    }
 }
 
 /// The size of the circuit of [`Machine::bit`], for each element.
@@ -66,43 +87,50 @@ impl Machine {
     pub async fn bit(&self, x: &Share, position: u32) -> Result<Share> {
         assert!(position < self.settings.ring_bits);
         self.net
-            .stream(x.len(), |part| async move { self.bit_of_chunk(&x.slice(part), position).await })
+            .stream(x.len(), |part| async move { self.carry_tree(&x.slice(part), position, false).await })
             .await
     }
 
-    async fn bit_of_chunk(&self, x: &Share, position: u32) -> Result<Share> {
+    /// Bit `position` of each secret, and whether adding 1 to the secret would flip it. The caller streams long vectors.
+    pub async fn bit_and_flip(&self, x: &Share, position: u32) -> Result<[Share; 2]> {
+        assert!(position < self.settings.ring_bits);
+        Ok(self.carry_tree(x, position, true).await?.split())
+    }
+
+    /// The `G` of all digits together, and their `P` if `has_carry_in`.
+    async fn carry_tree(&self, x: &Share, position: u32, has_carry_in: bool) -> Result<Share> {
         let (len, top) = (x.len(), digit_of(position));
         // With these tables for the top digit, the last `G` is the wanted bit instead of a carry.
         let g = |digit| if digit == top { bit_without_carry(position) } else { generates(digit) };
         let p = |digit| if digit == top { carry_reaches(position) } else { propagates(digit) };
-        let usage = |runs, left| if runs == 1 { Usage::Any } else { Usage::Operands { left: left * len } };
+        let usage = |level: Propagates, g_planes: usize| match level.runs {
+            1 => Usage::Any,
+            _ => Usage::Operands { left: (g_planes + level.low_halves()) * len },
+        };
 
-        // The planes are each run's `G`, then the `P` of the runs in `with_p`.
-        let mut runs = top + 1;
-        let (mut with_p, low_halves) = propagating_runs(runs);
-        let tables: Vec<Table> = (0..runs).map(g).chain(with_p.iter().copied().map(p)).collect();
-        let mut planes = self.digit_tables(x, &tables, usage(runs, runs + low_halves)).await?;
+        let mut level = Propagates { runs: top + 1, skipped: usize::from(!has_carry_in) };
+        let mut tables = Vec::with_capacity(2 * level.runs);
+        (0..level.runs).map(g).chain(level.order().map(p)).for_each(|table| tables.push(table));
+        let mut planes = self.digit_tables(x, &tables, usage(level, level.runs)).await?;
 
-        while runs > 1 {
-            let (pairs, joined) = (runs / 2, runs.div_ceil(2));
-            let p_plane = |run| runs + with_p.iter().position(|&other| other == run).expect("its P was kept");
-            let (next_with_p, low_halves) = propagating_runs(joined);
-            let new_p = || next_with_p.iter().filter(|&&run| run < pairs);
+        while level.runs > 1 {
+            let (pairs, next) = (level.pairs(), Propagates { runs: level.runs.div_ceil(2), ..level });
+            let new_p = next.order().filter(|&run| run < pairs);
 
             let g_low = (0..pairs).map(|pair| 2 * pair);
-            let left = planes.blocks(len, g_low.chain(new_p().map(|pair| p_plane(2 * pair))));
-            let right =
-                planes.blocks(len, (0..pairs).chain(new_p().copied()).map(|pair| p_plane(2 * pair + 1)));
+            let left = planes.blocks(len, g_low.chain(new_p.clone().map(|pair| level.plane(2 * pair))));
+            let right = planes.blocks(len, (0..pairs).chain(new_p).map(|pair| level.plane(2 * pair + 1)));
             let g_high = planes.blocks(len, (0..pairs).map(|pair| 2 * pair + 1));
-            let made = self.gates(&left, &right, Some(&g_high), usage(joined, pairs + low_halves)).await?;
+            let made = self.gates(&left, &right, Some(&g_high), usage(next, pairs)).await?;
 
-            planes = if pairs == joined {
+            planes = if pairs == next.runs {
                 made
             } else {
                 let (g, p) = (made.slice(0..pairs * len), made.slice(pairs * len..made.len()));
-                Share::concat([&g, &planes.block(len, runs - 1), &p, &planes.block(len, p_plane(runs - 1))])
+                let single = level.runs - 1;
+                Share::concat([&g, &planes.block(len, single), &p, &planes.block(len, level.plane(single))])
             };
-            (runs, with_p) = (joined, next_with_p);
+            level = next;
         }
         Ok(planes)
     }

@@ -2,12 +2,12 @@
 //!
 //! All that they open is a secret plus a uniform ring element.
 
-use privpy_kernels::{W64, W128, Word};
+use privpy_kernels::Word;
 
 use super::Machine;
 use crate::digits::{DIGIT_BITS, RADIX, Table};
 use crate::truncation::{offset_for_opening, quotient_from_opening};
-use crate::{Bilinear, Parcel, Purpose, Rescale, Result, Share, zip_words};
+use crate::{Bilinear, Parcel, Purpose, Rescale, Result, Share, with_ring_word, zip_words};
 
 impl Machine {
     pub(super) async fn product_by_terms(
@@ -80,10 +80,7 @@ impl Machine {
         let (net, party) = (&self.net, self.net.party());
         let contributions = (0..net.parties()).map(|owner| async move {
             let (own, keep) = (net.draw::<u8>(party, Purpose::Secrets, len), u8::from(owner == party));
-            let parcel = match self.settings.ring_bits {
-                64 => Parcel::of(zip_words!(own => W64::from_u128((own & keep).into()))),
-                _ => Parcel::of(zip_words!(own => W128::from_u128((own & keep).into()))),
-            };
+            let parcel = with_ring_word!(self.settings, W => Parcel::of(zip_words!(own => W::from_u128((own & keep).into()))));
             self.input(&parcel, len).await
         });
         let mut contributions = net.together(contributions).await?.into_iter();

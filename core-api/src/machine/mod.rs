@@ -5,12 +5,12 @@ mod fallback;
 
 use std::ops::Range;
 
-use privpy_kernels::{W64, W128};
-
 pub use carry::{CarryTree, sklansky_levels};
 
 use crate::digits::Table;
-use crate::{Bilinear, CHUNK, Engine, Network, Parcel, Rescale, Result, Settings, Share, Usage, Words};
+use crate::{
+    Bilinear, CHUNK, Engine, Network, Parcel, Rescale, Result, Settings, Share, Usage, Words, with_ring_word,
+};
 
 /// One party of a running computation. Everything above the engines is written against it.
 ///
@@ -91,10 +91,7 @@ impl Machine {
         if self.engine.takes_arrays() {
             return self.engine.input(&self.net, parcel, len).await;
         }
-        let summands: Words<u64> = match self.settings.ring_bits {
-            64 => parcel.summand::<W64>(len)?.cast(),
-            _ => parcel.summand::<W128>(len)?.cast(),
-        };
+        let summands: Words<u64> = with_ring_word!(self.settings, W => parcel.summand::<W>(len)?.cast());
         let (summands, width) = (&summands, self.settings.ring_bits as usize / 64);
         self.base_instruction(len, |part| async move {
             let parcel = Parcel::Words(summands.slice(part.start * width..part.end * width));

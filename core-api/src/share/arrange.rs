@@ -37,7 +37,8 @@ impl Share {
     pub fn slice(&self, range: Range<usize>) -> Self {
         assert!(range.start <= range.end && range.end <= self.len);
         if self.element == Element::Bit && !range.start.is_multiple_of(64) {
-            return self.gather_runs(range.len(), [range.into()]);
+            return self
+                .map_lanes(range.len(), |lane| packed::range(&self.lanes[lane], range.clone()).into());
         }
         let start = self.element.words(range.start);
         self.map_lanes(range.len(), |lane| {
@@ -57,9 +58,12 @@ impl Share {
 
     /// The chosen parts, each `width` long, one after another.
     pub fn blocks(&self, width: usize, indices: impl IntoIterator<Item = usize>) -> Self {
-        let runs: Vec<Run> =
-            indices.into_iter().map(|index| (index * width..(index + 1) * width).into()).collect();
-        self.gather_runs(runs.len() * width, runs)
+        // Room for the planes of a carry tree, whose iterators do not know their length.
+        let mut listed = Vec::with_capacity(64);
+        indices.into_iter().for_each(|index| listed.push(index));
+        assert!(listed.iter().max().is_none_or(|last| (last + 1) * width <= self.len));
+        let bits = if self.element == Element::Bit { width } else { 64 * self.element.words(width) };
+        self.map_lanes(listed.len() * width, |lane| packed::planes(&self.lanes[lane], bits, &listed).into())
     }
 
     /// The whole share, `times` over.
@@ -85,7 +89,7 @@ impl Share {
                 Words::collect(positions.iter().map(|&position| source[position])).cast()
             }, Bit => {
                 let source = self.lane(lane);
-                packed::pack(positions.iter().map(|&position| packed::bit(source, position))).into()
+                packed::pack_each(positions, |&position| packed::bit(source, position)).into()
             })
         })
     }
@@ -174,7 +178,7 @@ impl ShareBuilder {
 
     /// The share.
     pub fn finish(self) -> Share {
-        Share::of_lanes(self.element, self.len, self.lanes.into_iter().map(Words::from).collect())
+        Share::of_lanes(self.element, self.len, self.lanes.into_iter().map(Words::from))
             .with_drift(self.drift)
     }
 }

@@ -27,8 +27,21 @@ impl Share {
     /// Adds a share that may be shorter to the first elements.
     pub fn add_to_start(self, addend: Option<&Self>) -> Self {
         let Some(addend) = addend else { return self };
+        if self.element == Element::Bit {
+            return self.xor_to_start(addend);
+        }
         let start = self.slice(0..addend.len).add(addend);
         if addend.len == self.len { start } else { Self::concat([&start, &self.slice(addend.len..self.len)]) }
+    }
+
+    /// In place, since a carry tree does this at every level.
+    fn xor_to_start(mut self, addend: &Self) -> Self {
+        assert!(addend.element == Element::Bit && addend.len <= self.len);
+        assert_eq!(self.lanes.len(), addend.lanes.len());
+        for (target, addend_words) in self.lanes.iter_mut().zip(&addend.lanes) {
+            packed::xor_into(target.make_mut(), addend_words, addend.len);
+        }
+        self
     }
 
     fn zip_lanes(&self, other: &Self, make: impl FnMut(usize) -> Words<u64>) -> Self {
@@ -172,7 +185,7 @@ impl Share {
 }
 
 fn low_bits(values: &[i128]) -> Vec<u64> {
-    packed::pack(values.iter().map(|value| value & 1 == 1))
+    packed::pack_each(values, |value| value & 1 == 1)
 }
 
 fn sum_axis<W: Word>(values: &[W], count: usize, inner: usize) -> Words<W> {

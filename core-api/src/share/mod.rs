@@ -1,6 +1,7 @@
 //! One party's part of a secret vector, and everything that needs no communication.
 
 mod arrange;
+mod assembly;
 mod linear;
 
 use bytemuck::Pod;
@@ -8,6 +9,7 @@ use privpy_kernels::Word;
 use smallvec::SmallVec;
 
 pub use arrange::{Run, ShareBuilder};
+pub use assembly::Assembly;
 
 use crate::{Words, packed};
 
@@ -84,23 +86,30 @@ pub(crate) use with_word;
 impl Share {
     /// A share of ring elements. The lanes are equally long, and there is at least one.
     pub fn new<W: Word>(lanes: impl IntoIterator<Item = Words<W>>) -> Self {
-        let lanes: SmallVec<[Words<u64>; 2]> = lanes.into_iter().map(Words::cast).collect();
-        Self::of_lanes(Element::of::<W>(), lanes[0].len() / (W::BITS as usize / 64), lanes)
+        let mut lanes = lanes.into_iter().peekable();
+        let len = lanes.peek().expect("there is a lane").len();
+        Self::of_lanes(Element::of::<W>(), len, lanes.map(Words::cast))
     }
 
     /// A share of `len` packed bits.
     pub fn of_bits(len: usize, lanes: impl IntoIterator<Item = Words<u64>>) -> Self {
-        Self::of_lanes(Element::Bit, len, lanes.into_iter().collect())
+        Self::of_lanes(Element::Bit, len, lanes)
     }
 
-    fn of_lanes(element: Element, len: usize, lanes: SmallVec<[Words<u64>; 2]>) -> Self {
-        assert!(lanes.iter().all(|lane| lane.len() == element.words(len)), "lanes differ in length");
-        Self { element, len, lanes, drift: 0.0 }
+    #[inline]
+    fn of_lanes(element: Element, len: usize, lanes: impl IntoIterator<Item = Words<u64>>) -> Self {
+        // Pushed one by one in place, which for so few is several times faster than collecting them.
+        let mut share = Self { element, len, lanes: SmallVec::new(), drift: 0.0 };
+        for lane in lanes {
+            assert!(lane.len() == element.words(len), "lanes differ in length");
+            share.lanes.push(lane);
+        }
+        share
     }
 
     /// A share like this one, with each lane made from its own.
     fn map_lanes(&self, len: usize, make: impl FnMut(usize) -> Words<u64>) -> Self {
-        Self::of_lanes(self.element, len, (0..self.lanes.len()).map(make).collect()).with_drift(self.drift)
+        Self::of_lanes(self.element, len, (0..self.lanes.len()).map(make)).with_drift(self.drift)
     }
 
     /// How many secrets.
@@ -136,7 +145,7 @@ impl Share {
 
     /// A share with just that lane.
     pub fn only_lane(&self, index: usize) -> Self {
-        Self::of_lanes(self.element, self.len, [self.lanes[index].clone()].into_iter().collect())
+        Self::of_lanes(self.element, self.len, [self.lanes[index].clone()])
     }
 
     /// Packed bits with zeros past their end.

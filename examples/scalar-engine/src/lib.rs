@@ -8,9 +8,9 @@ use std::marker::PhantomData;
 use async_trait::async_trait;
 use privpy_core::{
     Description, Engine, Instruction, Network, Parcel, Price, Purpose, Result, Scheme, Settings, Share,
-    Truncation, Words,
+    Truncation, Words, with_ring_word,
 };
-use privpy_kernels::{W64, W128, Word};
+use privpy_kernels::Word;
 
 const HELPER: usize = 2;
 
@@ -43,10 +43,7 @@ impl Scheme for Scalar {
 
     async fn start(&self, net: &Network, settings: &Settings) -> Result<Box<dyn Engine>> {
         let party = net.party();
-        Ok(match settings.ring_bits {
-            64 => Box::new(Server::<W64> { party, ring: PhantomData }),
-            _ => Box::new(Server::<W128> { party, ring: PhantomData }),
-        })
+        Ok(with_ring_word!(settings, W => Box::new(Server::<W> { party, ring: PhantomData })))
     }
 }
 

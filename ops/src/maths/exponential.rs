@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use privpy_core::plain::{nearest_integer, power_of_two};
 use privpy_core::{DType, Machine, Rescale, Result, Share};
 
-use super::normalise::Normalised;
+use super::normalise::{Normalised, argument};
 use super::power::Power;
 use super::series::Series;
 use super::{certain_bits, saturated, working_bits};
@@ -82,7 +82,7 @@ pub async fn log(m: &Machine, x: &Share, offset: i128, base: Base) -> Result<Sha
 /// The logarithm of the magnitude, with `fraction` fraction bits.
 async fn log_of_normalised(m: &Machine, x: &Normalised, base: Base, fraction: u32) -> Result<Share> {
     let point = 2 * working_bits(m.settings());
-    let of_mantissa = LOG[base as usize].unscaled(m, &x.argument(m)).await?;
+    let of_mantissa = LOG[base as usize].unscaled(m, &argument(m, &x.mantissa)).await?;
     let of_two = nearest_integer([LN_2, 1.0, LOG10_2][base as usize] * power_of_two(point as i32));
     m.truncate(&of_mantissa.add(&x.exponent.scale(of_two)), Rescale::wrap_free(point - fraction)).await
 }

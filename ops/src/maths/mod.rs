@@ -8,6 +8,7 @@ mod exponential;
 mod normalise;
 mod power;
 mod quotient;
+mod real_quotient;
 mod roots;
 mod series;
 mod squashing;
@@ -23,7 +24,7 @@ use crate::Unary;
 use crate::operand::{Operand, Secret};
 
 /// The elements in one chunk of a maths function.
-pub const CHUNK: usize = 1024;
+pub const CHUNK: usize = 2048;
 /// About how many times more memory a maths function takes than a product.
 pub const FOOTPRINT: usize = 16;
 

@@ -3,7 +3,7 @@
 use privpy_core::plain::{nearest_integer, power_of_two};
 use privpy_core::{DType, Machine, Rescale, Result, Share};
 
-use super::power::two_to_the;
+use super::power::{factors_of_power, product_of};
 use super::working_bits;
 use crate::compare::negate_if;
 use crate::logic::weighted_sum;
@@ -56,41 +56,19 @@ impl Normalised {
     /// A number whose encoding is below `2^width` in magnitude.
     pub async fn of_width(m: &Machine, x: &Secret, width: u32) -> Result<Self> {
         let (settings, len) = (m.settings(), x.share.len());
-        let (bits, working) = (width as usize, working_bits(settings));
+        let digits = Digits::of(m, &x.share, width).await?;
+        let negative = digits.negative();
+        let (shift, magnitude) = m.net().both(digits.shift(m), negate_if(m, &negative, &x.share)).await?;
+        let zero = shift.is_of_zero(m);
 
-        // A negative number's bits, inverted, are those of `|x| - 1`, whose leading bit serves as well. For
-        // `|x| = 1` there is none, so the sign stands in for it, one place below the lowest.
-        let positions: Vec<u32> = (0..=width).rev().collect();
-        let planes = m.bits(&x.share, &positions).await?;
-        let negative = planes.block(len, 0);
-        let digits = Share::concat([&planes.slice(len..planes.len()).add(&negative.tile(bits)), &negative]);
-        let (seen, magnitude) =
-            m.net().both(m.prefix_or(digits, bits + 1), negate_if(m, &negative, &x.share)).await?;
-        let zero = m.not(&seen.block(len, bits));
-
-        // Plane `s` of `seen` turns to 1 where `s` leading zeros end. A bit of `s` is the XOR of the planes at
-        // which that bit changes. Zero gets no shift.
-        let shift_bit = |bit: u32| {
-            let is_set = |shift: usize| shift <= bits && shift >> bit & 1 == 1;
-            let changes: Vec<usize> =
-                (0..=bits).filter(|&shift| is_set(shift) != is_set(shift + 1)).collect();
-            seen.blocks(len, changes.iter().copied()).sum_axis(1, changes.len(), len)
-        };
-        let shift_bits: Vec<Share> = (0..=width.ilog2()).map(shift_bit).collect();
+        let shift_bits: Vec<Share> = (0..=width.ilog2()).map(|bit| shift.bit(bit)).collect();
         let injected = m.inject(&Share::concat(shift_bits.iter().chain([&zero]))).await?;
         let (shift, is_zero) =
             (injected.slice(0..shift_bits.len() * len), injected.block(len, shift_bits.len()));
 
-        let magnitude = magnitude.add(&is_zero.scale(1 << (width - 1)));
-        let shifted = two_to_the(m, &shift, shift_bits.len(), Some(magnitude)).await?;
-        let mantissa = match width.checked_sub(working) {
-            // Without its leading half, so that a mantissa of 1 is still within what can be truncated.
-            Some(surplus) => {
-                let rest = m.add_constant(&shifted, -1 << (width - 1));
-                m.add_constant(&m.truncate(&rest, Rescale::wrap_free(surplus)).await?, 1 << (working - 1))
-            }
-            None => shifted.scale(1 << (working - width)),
-        };
+        let mut factors = factors_of_power(m, &shift, shift_bits.len());
+        factors.push(magnitude.add(&is_zero.scale(1 << (width - 1))));
+        let mantissa = mantissa_of(m, &product_of(m, factors).await?, width).await?;
         let highest = i128::from(width - fraction_bits(settings, x.dtype));
         let exponent =
             m.add_constant(&weighted_sum(&shift, (0..shift_bits.len()).map(|bit| -1 << bit)), highest);
@@ -98,13 +76,74 @@ impl Normalised {
         Ok(Self { mantissa, exponent, odd, negative, zero })
     }
 
-    /// The argument of a series on `0.5..=1`.
-    pub fn argument(&self, m: &Machine) -> Share {
-        m.add_constant(&self.mantissa.scale(4), -3 << working_bits(m.settings()))
-    }
-
     /// Bits that are 1 where the number is above zero.
     pub fn positive(&self, m: &Machine) -> Share {
         m.not(&self.negative.add(&self.zero))
+    }
+}
+
+/// A mantissa with the working bits, from one with `width` bits.
+pub async fn mantissa_of(m: &Machine, shifted: &Share, width: u32) -> Result<Share> {
+    let working = working_bits(m.settings());
+    let Some(surplus) = width.checked_sub(working) else { return Ok(shifted.scale(1 << (working - width))) };
+    // Without its leading half, so that a mantissa of 1 is still within what can be truncated.
+    let rest = m.add_constant(shifted, -1 << (width - 1));
+    Ok(m.add_constant(&m.truncate(&rest, Rescale::wrap_free(surplus)).await?, 1 << (working - 1)))
+}
+
+/// A mantissa as the argument of a series on `0.5..=1`.
+pub fn argument(m: &Machine, mantissa: &Share) -> Share {
+    m.add_constant(&mantissa.scale(4), -3 << working_bits(m.settings()))
+}
+
+/// The sign and then the binary digits of numbers below `2^width` in magnitude, as planes from the highest down.
+pub struct Digits {
+    planes: Share,
+    width: usize,
+}
+
+impl Digits {
+    pub async fn of(m: &Machine, x: &Share, width: u32) -> Result<Self> {
+        let positions: Vec<u32> = (0..=width).rev().collect();
+        Ok(Self { planes: m.bits(x, &positions).await?, width: width as usize })
+    }
+
+    pub fn negative(&self) -> Share {
+        self.planes.block(self.planes.len() / (self.width + 1), 0)
+    }
+
+    pub async fn shift(&self, m: &Machine) -> Result<Shift> {
+        // A negative number's bits, inverted, are those of `|x| - 1`, whose leading bit serves as well. For
+        // `|x| = 1` there is none, so the sign stands in for it, one place below the lowest.
+        let (negative, width) = (self.negative(), self.width);
+        let magnitude = self.planes.slice(negative.len()..self.planes.len()).add(&negative.tile(width));
+        Ok(Shift { reached: m.prefix_or(Share::concat([&magnitude, &negative]), width + 1).await?, width })
+    }
+}
+
+/// How far to shift each number left, for a magnitude from `2^(width - 1)` to `2^width`.
+pub struct Shift {
+    /// Plane `s` is 1 where the shift is at most `s`. For the number zero none is.
+    reached: Share,
+    width: usize,
+}
+
+impl Shift {
+    /// Bits that are 1 where the shift passes `test`, and 0 for the number zero.
+    pub fn passes(&self, test: impl Fn(usize) -> bool) -> Share {
+        // It is the XOR of the planes at which the answer changes.
+        let (len, holds) =
+            (self.reached.len() / (self.width + 1), |shift| shift <= self.width && test(shift));
+        let changes: Vec<usize> =
+            (0..=self.width).filter(|&shift| holds(shift) != holds(shift + 1)).collect();
+        self.reached.blocks(len, changes.iter().copied()).sum_axis(1, changes.len(), len)
+    }
+
+    pub fn bit(&self, bit: u32) -> Share {
+        self.passes(|shift| shift >> bit & 1 == 1)
+    }
+
+    pub fn is_of_zero(&self, m: &Machine) -> Share {
+        m.not(&self.passes(|_| true))
     }
 }

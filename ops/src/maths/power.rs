@@ -7,11 +7,14 @@ use super::working_bits;
 /// The sign of a difference of exponents is this bit.
 pub const EXPONENT_SIGN: u32 = 8;
 
-/// `2^n` times `factor`, where `planes` holds the `count` bits of `n` as ring elements, lowest first.
-pub async fn two_to_the(m: &Machine, planes: &Share, count: usize, factor: Option<Share>) -> Result<Share> {
+/// The factors of `2^n`, where `planes` holds the `count` bits of `n` as ring elements, lowest first.
+pub fn factors_of_power(m: &Machine, planes: &Share, count: usize) -> Vec<Share> {
     let len = planes.len() / count;
-    let power = |bit: usize| m.add_constant(&planes.block(len, bit).scale((1 << (1 << bit)) - 1), 1);
-    let mut factors: Vec<Share> = (0..count).map(power).chain(factor).collect();
+    (0..count).map(|bit| m.add_constant(&planes.block(len, bit).scale((1 << (1 << bit)) - 1), 1)).collect()
+}
+
+/// The exact product of at least one factor.
+pub async fn product_of(m: &Machine, mut factors: Vec<Share>) -> Result<Share> {
     while factors.len() > 1 {
         let pairs = factors.chunks(2).map(|pair| async move {
             match pair {
@@ -54,7 +57,7 @@ impl Power {
         let low_power = async {
             let planes = m.bits(&biased, &(0..=half.ilog2()).collect::<Vec<_>>()).await?;
             let low = m.inject(&planes.slice(0..low_bits * len)).await?;
-            Ok((two_to_the(m, &low, low_bits, None).await?, planes.block(len, low_bits)))
+            Ok((product_of(m, factors_of_power(m, &low, low_bits)).await?, planes.block(len, low_bits)))
         };
         let ((power, is_high), (live, passed_on)) = m.net().both(low_power, live).await?;
         let exact = m.and(&live, &is_high).await?;

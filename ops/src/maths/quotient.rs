@@ -2,12 +2,12 @@
 
 use std::sync::LazyLock;
 
-use privpy_core::{Machine, Rescale, Result, Share};
+use privpy_core::{DType, Machine, Rescale, Result, Share};
 
-use super::normalise::Normalised;
+use super::normalise::{Normalised, argument};
 use super::power::{EXPONENT_SIGN, Power};
 use super::series::Series;
-use super::{certain_bits, saturated, working_bits};
+use super::{certain_bits, real_quotient, saturated, working_bits};
 use crate::compare::negate_if;
 use crate::operand::Operand;
 
@@ -15,12 +15,17 @@ static RECIPROCAL: LazyLock<Series> = LazyLock::new(|| Series::new(0.5, 1.0, |x|
 
 /// `x / y`. A quotient past the range, and `x / 0`, is the largest real of its sign; `0 / 0` is 0.
 pub async fn divide(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
+    if let (Operand::Secret(x), Operand::Secret(y)) = (x, y)
+        && (x.dtype, y.dtype) == (DType::Real, DType::Real)
+    {
+        return Box::pin(real_quotient::divide(m, &x.share, &y.share)).await;
+    }
     let (x, y) = m.net().both(Normalised::of_operand(m, x), Normalised::of_operand(m, y)).await?;
     let (exponent, negative) = (x.exponent.sub(&y.exponent), x.negative.add(&y.negative));
 
     let mantissa = async {
         let (reciprocal, signed) =
-            m.net().both(reciprocal(m, &y), negate_if(m, &negative, &x.mantissa)).await?;
+            m.net().both(reciprocal(m, &y.mantissa), negate_if(m, &negative, &x.mantissa)).await?;
         mantissa_product(m, &signed, &reciprocal).await
     };
     let limits = async {
@@ -53,7 +58,7 @@ pub async fn nearly_floor_divide(m: &Machine, x: &Share, y: &Share, width: u32) 
     let digit_bits = certain_bits(settings);
     let (divisor, mut rest) =
         m.net().both(Normalised::of_integer(m, y, width), Normalised::of_integer(m, x, width)).await?;
-    let reciprocal = reciprocal(m, &divisor).await?;
+    let reciprocal = reciprocal(m, &divisor.mantissa).await?;
 
     // The quotient of what is left is below 2^bound.
     let (mut quotient, mut bound) = (x.zeros(x.len()), width);
@@ -80,8 +85,9 @@ pub async fn nearly_floor_divide(m: &Machine, x: &Share, y: &Share, width: u32) 
     }
 }
 
-async fn reciprocal(m: &Machine, x: &Normalised) -> Result<Share> {
-    RECIPROCAL.at(m, &x.argument(m)).await
+/// From 1 to 2, with the working bits.
+pub async fn reciprocal(m: &Machine, mantissa: &Share) -> Result<Share> {
+    RECIPROCAL.at(m, &argument(m, mantissa)).await
 }
 
 async fn mantissa_product(m: &Machine, x: &Share, y: &Share) -> Result<Share> {

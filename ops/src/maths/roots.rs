@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use privpy_core::{Machine, Rescale, Result, Share};
 
-use super::normalise::Normalised;
+use super::normalise::{Normalised, argument};
 use super::power::{EXPONENT_SIGN, Power};
 use super::series::{Series, piecewise};
 use super::{saturated, working_bits};
@@ -30,7 +30,7 @@ pub async fn rsqrt(m: &Machine, x: &Share) -> Result<Share> {
 /// `x^(direction / 2)` where `x` is positive and 0 elsewhere, and the ring element 1 where it is positive.
 async fn root(m: &Machine, x: &Share, series: &[Series], direction: i128) -> Result<(Share, Share)> {
     let x = Normalised::of_operand(m, &Secret::real(x.clone()).into()).await?;
-    let (argument, positive) = (x.argument(m), x.positive(m));
+    let (argument, positive) = (argument(m, &x.mantissa), x.positive(m));
     let power = async {
         // Even, so the halving is exact.
         let half = m.truncate(&x.exponent.sub(&x.odd).scale(direction), Rescale::wrap_free(1)).await?;
@@ -44,7 +44,8 @@ async fn root(m: &Machine, x: &Share, series: &[Series], direction: i128) -> Res
         };
         Power::new(m, &half, m.net().both(live, m.inject(&positive))).await
     };
-    let mantissa = piecewise(m, series, &x.odd, &argument, working_bits(m.settings()));
+    let parities = Share::concat([&m.add_constant(&x.odd.neg(), 1), &x.odd]);
+    let mantissa = piecewise(m, series, &parities, &argument, working_bits(m.settings()));
     let (mantissa, (power, positive)) = m.net().both(mantissa, power).await?;
     Ok((power.times(m, &mantissa).await?, positive))
 }

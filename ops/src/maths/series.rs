@@ -4,12 +4,10 @@
 
 use std::f64::consts::PI;
 
-use itertools::Itertools;
 use privpy_core::plain::{nearest_integer, power_of_two};
-use privpy_core::{Bilinear, Machine, MatrixProduct, Rescale, Result, Share};
+use privpy_core::{Bilinear, Machine, Rescale, Result, Share};
 
 use super::{accurate_bits, working_bits};
-use crate::logic::weighted_sum;
 
 const NODES: usize = 48;
 
@@ -33,33 +31,33 @@ impl Series {
         Self { coefficients: (0..NODES).map(coefficient).collect() }
     }
 
-    pub fn constant(value: f64) -> Self {
-        Self { coefficients: vec![value] }
-    }
-
     /// The least degree past which the terms are negligible, and at least 1.
     fn degree(&self, m: &Machine) -> usize {
         let negligible = power_of_two(-2 - accurate_bits(m.settings()) as i32);
         self.coefficients.iter().rposition(|coefficient| coefficient.abs() > negligible).unwrap_or(0).max(1)
     }
 
-    /// The encoded coefficients of `low` and of `high`, each from degree 0 to `half`, in `low + T_half * high`.
+    /// `low` and `high` in `low + T_half * high`, with twice the working bits, from the basis up to `T_half`.
     /// That takes half the products of the plain sum, by `T_(half+j) = 2 * T_half * T_j - T_(half-j)`.
-    fn halves(&self, m: &Machine, half: usize) -> [Vec<i128>; 2] {
+    fn halves(&self, m: &Machine, basis: &[Share]) -> [Share; 2] {
+        let half = basis.len() - 1;
         let at = |degree: usize| self.coefficients.get(degree).copied().unwrap_or(0.0);
         let low = |degree| at(degree) - if degree < half { at(2 * half - degree) } else { 0.0 };
         let high = |degree| if degree > 0 { 2.0 * at(half + degree) } else { 0.0 };
         let encode =
             |coefficient: f64| nearest_integer(coefficient * power_of_two(working_bits(m.settings()) as i32));
-        [(0..=half).map(low).map(encode).collect(), (0..=half).map(high).map(encode).collect()]
+        let sum = |coefficient: &dyn Fn(usize) -> f64| {
+            let terms = basis.iter().cloned().zip((0..=half).map(coefficient).map(encode));
+            Share::weighted_sum(terms)
+        };
+        [sum(&low), sum(&high)]
     }
 
     /// The value at `t`, with twice the working bits. `t` has the working bits.
     pub async fn unscaled(&self, m: &Machine, t: &Share) -> Result<Share> {
         let half = self.degree(m).div_ceil(2);
         let basis = chebyshev_basis(m, t, half).await?;
-        let [low, high] =
-            self.halves(m, half).map(|weights| Share::weighted_sum(basis.iter().cloned().zip(weights)));
+        let [low, high] = self.halves(m, &basis);
         let high = m.truncate(&high, Rescale::wrap_free(working_bits(m.settings()))).await?;
         Ok(low.add(&m.multiply(&basis[half], &high).await?))
     }
@@ -70,43 +68,27 @@ impl Series {
     }
 }
 
-/// One of several series at `t`, with `fraction` fraction bits. `steps` has a plane of 0 and 1 for each series
-/// but the first; the number of ones, which come first, says which series applies.
+/// The sum of several series at `t`, each times its plane of `weights`, with `fraction` fraction bits. The weights
+/// are the integers 0 and, for at most one series, 1 or -1.
 pub async fn piecewise(
     m: &Machine,
     pieces: &[Series],
-    steps: &Share,
+    weights: &Share,
     t: &Share,
     fraction: u32,
 ) -> Result<Share> {
-    let (len, bits) = (t.len(), working_bits(m.settings()));
+    let (len, terms, bits) = (t.len(), pieces.len(), working_bits(m.settings()));
     let half = pieces.iter().map(|piece| piece.degree(m)).max().unwrap_or(1).div_ceil(2);
     let basis = chebyshev_basis(m, t, half).await?;
+    let (lows, highs): (Vec<Share>, Vec<Share>) =
+        pieces.iter().map(|piece| piece.halves(m, &basis).into()).unzip();
 
-    // One matrix product picks every coefficient: the first series', and the change at each step.
-    let encoded = &pieces.iter().map(|piece| piece.halves(m, half).concat()).collect_vec();
-    let changes = |row: usize| {
-        let coefficients = std::iter::once(0).chain(encoded.iter().map(move |piece| piece[row]));
-        coefficients.tuple_windows().map(|(before, after)| after - before)
-    };
-    let (rows, terms) = (2 * (half + 1), half + 1);
-    let picking =
-        MatrixProduct { stack: 1, rows, inner: pieces.len(), columns: len, column_major: [false; 2] };
-    let (changes, steps) =
-        ((0..rows).flat_map(changes).collect_vec(), Share::concat([&m.filled(1, len), steps]));
-    let [low, high] =
-        steps.product_with_public(&Bilinear::Matrix(picking), &changes, true, &|| Ok(()))?.split();
-
-    // `high` joins the coefficient of `T_half` in `low`.
-    let (form, basis) = (Bilinear::Elementwise { len, terms }, Share::concat(&basis));
-    let high = m.product(&form, &high, &basis, Some(Rescale::wrap_free(bits))).await?;
-    let low = Share::concat([&low.slice(0..half * len), &low.block(len, half).add(&high)]);
-    m.product(&form, &low, &basis, Some(Rescale::wrap_free(2 * bits - fraction))).await
-}
-
-/// The public value that `steps` picks, as in [`piecewise`].
-pub fn by_steps(m: &Machine, steps: &Share, values: &[i128]) -> Share {
-    m.add_constant(&weighted_sum(steps, values.windows(2).map(|pair| pair[1] - pair[0])), values[0])
+    let (form, highs) = (Bilinear::Elementwise { len, terms }, Share::concat(&highs));
+    let high = m.product(&form, &highs, weights, Some(Rescale::wrap_free(bits))).await?;
+    let form = Bilinear::Elementwise { len, terms: terms + 1 };
+    let (values, weights) =
+        (Share::concat(lows.iter().chain([&high])), Share::concat([weights, &basis[half]]));
+    m.product(&form, &values, &weights, Some(Rescale::wrap_free(2 * bits - fraction))).await
 }
 
 /// `T_0(t)` to `T_degree(t)`. Each level doubles the degree, by `T_(a+b) = 2 * T_a * T_b - T_(a-b)`.

@@ -6,8 +6,9 @@ use std::sync::OnceLock;
 use privpy_core::plain::{nearest_integer, power_of_two};
 use privpy_core::{Machine, Rescale, Result, Share};
 
-use super::series::{Series, by_steps, piecewise};
+use super::series::{Series, piecewise};
 use super::{accurate_bits, working_bits};
+use crate::logic::weighted_sum;
 
 /// A function that is symmetric about `(0, f(0))`, and flat far from zero.
 pub struct Squashing {
@@ -22,9 +23,10 @@ pub struct Squashing {
     pieces: [OnceLock<Pieces>; 64],
 }
 
+/// The function less `f(0)`, right of zero.
 struct Pieces {
-    /// Ascending. There is a series before the first, and one after each.
-    starts: Vec<f64>,
+    /// Ascending from zero. There is a series between each two.
+    ends: Vec<f64>,
     series: Vec<Series>,
 }
 
@@ -63,37 +65,42 @@ impl Squashing {
         let settings = m.settings();
         let (fraction, working, accurate) =
             (settings.fraction_bits, working_bits(settings), accurate_bits(settings));
-        let Pieces { starts, series } = self.pieces[accurate as usize].get_or_init(|| self.cut(accurate));
+        let Pieces { ends, series } = self.pieces[accurate as usize].get_or_init(|| self.cut(accurate));
         let encode = |value: f64, bits: u32| nearest_integer(value * power_of_two(bits as i32));
 
-        let steps = starts.iter().map(|&start| async move {
+        let starts = ends[1..].iter().rev().map(|end| -end).chain(ends.iter().copied());
+        let steps = starts.map(|start| async move {
             let below =
                 m.bit(&m.add_constant(x, -encode(start, fraction)), settings.encoded_bits() + 1).await?;
             m.inject(&m.not(&below)).await
         });
-        let steps = Share::concat(&m.net().together(steps).await?);
+        let (steps, zero) = (m.net().together(steps).await?, series.len());
 
-        // The flat pieces have slope zero, so that a far-off `x` drops out here.
+        // A piece's weight is 1 within it, and -1 within its mirror image.
+        let within = |piece: usize| steps[piece].sub(&steps[piece + 1]);
+        let weights: Vec<Share> =
+            (0..zero).map(|piece| within(zero + piece).sub(&within(zero - 1 - piece))).collect();
+        let weights = Share::concat(&weights);
         let of_pieces = |bits: u32, value: fn(f64, f64) -> f64| {
-            let inner = starts.windows(2).map(|ends| encode(value(ends[0], ends[1]), bits));
-            by_steps(m, &steps, &[0].into_iter().chain(inner).chain([0]).collect::<Vec<_>>())
+            weighted_sum(&weights, ends.windows(2).map(|ends| encode(value(ends[0], ends[1]), bits)))
         };
+        // Past the pieces the slope is zero, so that a far-off `x` drops out here.
         let slope = of_pieces(working, |low, high| 2.0 / (high - low));
         let centred = x.sub(&of_pieces(fraction, |low, high| (low + high) / 2.0));
         let t = m.multiply_rescaled(&centred, &slope, Rescale::wrap_free(fraction)).await?;
-        piecewise(m, series, &steps, &t, fraction).await
+
+        let [low, high] = self.limits.map(|limit| encode(limit, fraction));
+        let level = m.add_constant(&steps[0].add(&steps[2 * zero]).scale((high - low) / 2), low);
+        Ok(piecewise(m, series, &weights, &t, fraction).await?.add(&level))
     }
 
     /// The series end a last place short of the limits, further than their error, so no result passes a limit.
     fn cut(&self, accurate_bits: u32) -> Pieces {
         // On a grid of sixteenths, so that the ends and the centres are representable.
         let end = libm::floor((self.flat_from)(accurate_bits.into()) * 16.0) / 16.0;
-        let right: Vec<f64> =
-            self.joints.into_iter().filter(|&joint| joint < end - 0.5).chain([end]).collect();
-        let starts: Vec<f64> =
-            right.iter().rev().map(|x| -x).chain([0.0]).chain(right.iter().copied()).collect();
-        let curved = starts.windows(2).map(|ends| Series::new(ends[0], ends[1], self.function));
-        let [low, high] = self.limits.map(Series::constant);
-        Pieces { series: [low].into_iter().chain(curved).chain([high]).collect(), starts }
+        let joints = self.joints.into_iter().filter(|&joint| joint < end - 0.5);
+        let ends: Vec<f64> = [0.0].into_iter().chain(joints).chain([end]).collect();
+        let odd = |x| (self.function)(x) - (self.function)(0.0);
+        Pieces { series: ends.windows(2).map(|ends| Series::new(ends[0], ends[1], odd)).collect(), ends }
     }
 }

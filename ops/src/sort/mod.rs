@@ -3,6 +3,8 @@
 mod network;
 mod shuffled;
 
+use std::ops::Range;
+
 use privpy_core::shuffle::Rows;
 use privpy_core::{DType, Machine, Result, Share};
 
@@ -101,14 +103,21 @@ impl Order {
     /// Bits that are 1 where the first of two elements comes before the second, from their keys' differences.
     async fn is_before(&self, m: &Machine, differences: &Share) -> Result<Share> {
         let Some(tie_bit) = self.tie_bit else { return m.bit(differences, self.sign_bit).await };
-        let [gap, tie_gap] = differences.split();
-        let tie = m.net().both(m.is_zero(&gap, self.sign_bit), m.bit(&tie_gap, tie_bit));
-        let (is_less, (is_tie, is_earlier)) = m.net().both(m.bit(&gap, self.sign_bit), tie).await?;
-        Ok(is_less.add(&m.and(&is_tie, &is_earlier).await?))
+        let [gaps, tie_gaps] = &differences.split();
+        let chunk = |part: Range<usize>| async move {
+            // `gap - 1` is negative unless the first is greater, and adding 1 flips its sign only at a tie.
+            let (lowered, tie_gaps) = (m.add_constant(&gaps.slice(part.clone()), -1), tie_gaps.slice(part));
+            let ([is_not_greater, is_tie], is_earlier) =
+                m.net().both(m.bit_and_flip(&lowered, self.sign_bit), m.bit(&tie_gaps, tie_bit)).await?;
+            Ok(is_not_greater.add(&m.and(&is_tie, &m.not(&is_earlier)).await?))
+        };
+        m.net().stream(gaps.len(), chunk).await
     }
 }
 
 /// The same `positions` in each of the vectors of `len` elements that lie end to end.
 fn in_each_vector(positions: &[usize], len: usize, vectors: usize) -> Vec<usize> {
-    (0..vectors).flat_map(|vector| positions.iter().map(move |position| vector * len + position)).collect()
+    let mut all = Vec::with_capacity(vectors * positions.len());
+    (0..vectors).for_each(|vector| all.extend(positions.iter().map(|position| vector * len + position)));
+    all
 }

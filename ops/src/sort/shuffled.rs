@@ -37,7 +37,11 @@ pub async fn arrange(
         .map(|start| Stretch { keys: start..start + rows.width, target: start })
         .collect();
     while !stretches.is_empty() {
-        let (first, second): (Vec<usize>, Vec<usize>) = stretches.iter().flat_map(Stretch::pairs).unzip();
+        let (mut first, mut second) = (Vec::with_capacity(origins.len()), Vec::with_capacity(origins.len()));
+        for (pivot, others) in stretches.iter().flat_map(Stretch::comparisons) {
+            first.extend(others);
+            second.resize(first.len(), pivot);
+        }
         let (live, in_play, sides) = (&keys, origins.len(), [&first, &second]);
         let compare = |chunk: Range<usize>| async move {
             let [first, second] = sides
@@ -55,19 +59,26 @@ pub async fn arrange(
             let mut place = |key: usize, rank: usize| sources[stretch.target + rank] = origins[key];
             if stretch.keys.len() <= SHORT {
                 let mut ranks = [0; SHORT];
-                for ((first, second), is_before) in stretch.pairs().zip(&mut outcomes) {
-                    ranks[if is_before { second } else { first } - stretch.keys.start] += 1;
+                for (pivot, others) in stretch.comparisons() {
+                    for (key, is_before) in others.zip(&mut outcomes) {
+                        ranks[if is_before { pivot } else { key } - stretch.keys.start] += 1;
+                    }
                 }
                 stretch.keys.clone().zip(ranks).for_each(|(key, rank)| place(key, rank));
                 continue;
             }
-            let (start, mut above) = (kept.len(), Vec::new());
-            for ((key, _), is_before) in stretch.pairs().zip(&mut outcomes) {
-                if is_before { &mut kept } else { &mut above }.push(key);
+            // Those before the pivot fill their room from its start and the rest from its end, with no branch to
+            // mispredict.
+            let start = kept.len();
+            kept.resize(start + stretch.keys.len() - 1, 0);
+            let (mut middle, mut end) = (start, kept.len());
+            for (key, is_before) in stretch.keys.clone().skip(1).zip(&mut outcomes) {
+                (kept[middle], kept[end - 1]) = (key, key);
+                middle += usize::from(is_before);
+                end -= usize::from(!is_before);
             }
-            let (middle, below) = (kept.len(), kept.len() - start);
+            let below = middle - start;
             place(stretch.keys.start, below);
-            kept.extend(above);
             stretches.push(Stretch { keys: start..middle, target: stretch.target });
             stretches.push(Stretch { keys: middle..kept.len(), target: stretch.target + below + 1 });
         }
@@ -79,10 +90,10 @@ pub async fn arrange(
 }
 
 impl Stretch {
-    /// Each key against the first, which is the pivot; in a short stretch, against all before it.
-    fn pairs(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
+    /// Each pivot, and the keys to compare with it. The first key is a pivot, and in a short stretch all are.
+    fn comparisons(&self) -> impl Iterator<Item = (usize, Range<usize>)> + use<> {
         let Range { start, end } = self.keys;
         let pivots = if end - start <= SHORT { end } else { start + 1 };
-        (start..pivots).flat_map(move |pivot| (pivot + 1..end).map(move |key| (key, pivot)))
+        (start..pivots).map(move |pivot| (pivot, pivot + 1..end))
     }
 }

@@ -7,18 +7,15 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
 use std::thread;
 
-use privpy_core::{Cost, Result, error};
-use privpy_ops::{self as ops, Op, Tensor};
+use privpy_core::{Cost, Machine, Result, error};
+use privpy_ops::{Op, Parts, Tensor};
 
 use super::parties::Parties;
 use crate::Config;
 use crate::executor::{TICK, interrupted};
 
-/// From this much [work](ops::work) on, an operation is cut into parts.
+/// From this much [work](privpy_ops::work) on, an operation is cut into parts.
 const PARTED_WORK: u64 = 1_000_000;
-
-/// By hosted party: by lane: the operands.
-type Parts = Vec<Vec<Vec<Tensor>>>;
 
 pub struct Lanes {
     count: usize,
@@ -47,41 +44,29 @@ impl Lanes {
     }
 
     /// Each hosted party's result, or `None` if the operation is better run whole.
-    pub fn execute(
+    pub fn execute<'a>(
         &mut self,
         config: &Config,
         main: &mut Parties,
-        op: &Op,
+        op: &'a Op,
         work: u64,
-        operands: &[&[&Tensor]],
+        operands: &[&'a [&'a Tensor]],
     ) -> Result<Option<Vec<Tensor>>> {
         let count = self.count.min((work / (PARTED_WORK / 2)) as usize);
         if count < 2 {
             return Ok(None);
         }
-        let Some(cuts) =
-            operands.iter().map(|operands| ops::parts(op, operands, count)).collect::<Option<Vec<_>>>()
-        else {
+        let cut = |(m, operands): (_, &&'a [&'a Tensor])| Parts::new(m, op, operands, count);
+        let Some(parts) = main.machines().iter().zip(operands).map(cut).collect::<Option<Vec<_>>>() else {
             return Ok(None);
         };
-        let (parts, axes): (Parts, Vec<usize>) = cuts.into_iter().unzip();
         main.check_alive()?;
         // A party that is at another step would wait on other channels for ever.
         main.gather("lanes", vec![[work]; operands.len()])?;
         self.connect(config)?;
 
-        let before: Vec<Vec<Cost>> = self.costs();
-        let results = self.run(main, op, &parts, count);
-        for (party, machine) in main.machines().iter().enumerate() {
-            let spent =
-                self.costs().into_iter().zip(&before).map(|(after, before)| (after[party], before[party]));
-            machine.net().add_cost(spent.fold(Cost::default(), |total, (after, before)| Cost {
-                rounds: total.rounds.max(after.rounds - before.rounds),
-                bytes_sent: total.bytes_sent + after.bytes_sent - before.bytes_sent,
-            }));
-        }
-        let results = match results {
-            Ok(results) => results,
+        let costs = match self.run(main, &parts, count.min(parts[0].count())) {
+            Ok(costs) => costs,
             // Run whole, it is refused again, with positions that the user knows.
             Err(refusal) if !refusal.kind.is_fatal() => return Ok(None),
             Err(cause) => {
@@ -89,43 +74,40 @@ impl Lanes {
                 return Err(cause);
             }
         };
-        let join = Op::Concatenate(axes[0] as isize);
-        let joined = main.run(work, async |party, m| {
-            ops::execute(m, &join, &results.iter().map(|lane| &lane[party]).collect::<Vec<_>>()).await
-        });
-        joined.map(Some)
+        let join = |((m, parts), cost): ((&Machine, Parts), Cost)| {
+            m.net().add_cost(cost);
+            parts.join(m)
+        };
+        Ok(Some(main.machines().iter().zip(parts).zip(costs).map(join).collect()))
     }
 
-    /// By lane: each hosted party's result. The calling thread only watches for a request to stop.
-    fn run(&mut self, main: &mut Parties, op: &Op, parts: &Parts, count: usize) -> Result<Vec<Vec<Tensor>>> {
+    /// Runs each hosted party's parts on `count` lanes, and gives what they cost it. The calling thread only
+    /// watches for a request to stop.
+    fn run(&mut self, main: &mut Parties, parts: &[Parts], count: usize) -> Result<Vec<Cost>> {
         let (stop, interrupts): (_, Vec<_>) =
             (&*self.stop, self.lanes.iter().map(Parties::interrupt).collect());
         let (finished, outcomes) = mpsc::channel();
-        let mut results = vec![Vec::new(); count];
+        let mut costs = vec![Cost::default(); parts.len()];
         let mut failure = None;
         thread::scope(|scope| {
             for (lane, parties) in self.lanes[..count].iter_mut().enumerate() {
                 let sender = finished.clone();
-                let task = async move |party: usize, m: &_| {
-                    ops::execute(m, op, &parts[party][lane].iter().collect::<Vec<_>>()).await
-                };
-                let spawned = thread::Builder::new()
-                    .spawn_scoped(scope, move || sender.send((lane, parties.run(0, task))));
+                let task = async move |party: usize, m: &_| run_lane(m, &parts[party], lane, count).await;
+                let spawned =
+                    thread::Builder::new().spawn_scoped(scope, move || sender.send(parties.run(0, task)));
                 if let Err(cause) = spawned {
-                    let _ = finished.send((
-                        lane,
-                        Err(error!(SessionFailed, "cannot start a thread: {cause}; lower threads")),
-                    ));
+                    let _ = finished
+                        .send(Err(error!(SessionFailed, "cannot start a thread: {cause}; lower threads")));
                 }
             }
             drop(finished);
             loop {
                 let cause = match outcomes.recv_timeout(TICK) {
-                    Ok((lane, Ok(result))) => {
-                        results[lane] = result;
+                    Ok(Ok(spent)) => {
+                        costs.iter_mut().zip(spent).for_each(|(cost, spent)| *cost = cost.beside(spent));
                         continue;
                     }
-                    Ok((_, Err(cause))) => cause,
+                    Ok(Err(cause)) => cause,
                     Err(mpsc::RecvTimeoutError::Timeout) if main.should_stop() => interrupted(),
                     Err(mpsc::RecvTimeoutError::Timeout) => continue,
                     Err(mpsc::RecvTimeoutError::Disconnected) => break,
@@ -138,7 +120,7 @@ impl Lanes {
                 }
             }
         });
-        failure.map_or(Ok(results), Err)
+        failure.map_or(Ok(costs), Err)
     }
 
     fn connect(&mut self, config: &Config) -> Result<()> {
@@ -148,11 +130,16 @@ impl Lanes {
         }
         Ok(())
     }
+}
 
-    fn costs(&self) -> Vec<Vec<Cost>> {
-        self.lanes
-            .iter()
-            .map(|lane| lane.machines().iter().map(|machine| machine.net().cost()).collect())
-            .collect()
+/// Runs the parts that fall to one of `lanes`. Which those are is fixed, so each party's traffic is too.
+async fn run_lane(m: &Machine, parts: &Parts<'_>, lane: usize, lanes: usize) -> Result<Cost> {
+    let mut cost = Cost::default();
+    for part in lane * parts.count() / lanes..(lane + 1) * parts.count() / lanes {
+        m.net().go_on()?;
+        m.net().reset_cost();
+        parts.execute(m, part).await?;
+        cost = cost.beside(m.net().cost());
     }
+    Ok(cost)
 }

@@ -213,6 +213,13 @@ impl Suite<'_> {
                 .world
                 .compute(&[&x], async |m, s| m.inject(&m.is_zero(&s[0], position + 1).await?).await);
             assert_eq!(got, self.each(&x, &x, |x, _| (x.trailing_zeros() > position).into()));
+            let got = self.world.compute(&[&x], async |m, s| {
+                let [bit, flip] = m.bit_and_flip(&s[0], position).await?;
+                Ok(m.inject(&bit).await?.add(&m.inject(&flip).await?.scale(2)))
+            });
+            let bit_and_flip =
+                |x: i128, _| (x >> position & 1) + 2 * ((x ^ x.wrapping_add(1)) >> position & 1);
+            assert_eq!(got, self.each(&x, &x, bit_and_flip));
         });
     }
 

@@ -9,7 +9,7 @@ use privpy_core::{
     Bilinear, ErrorKind, Machine, MatrixProduct, Message, Parcel, Rescale, Result, Settings, Share,
     Truncation, Words,
 };
-use privpy_kernels::W128;
+use privpy_kernels::{W128, Word};
 
 const X: [i128; 4] = [3 << 16, -5 << 16, 0, 7 << 16];
 const Y: [i128; 4] = [2, -1, 4, 1];
@@ -208,7 +208,7 @@ fn a_receiver_sees_nothing_in_the_extra_bits() {
     let pad = Parcel::combine::<W128>(&[seed(&parcels[0]), seed(&parcels[1])], len + 1).unwrap();
     let record = words(&parcels[0]);
     let opened = record.slice(record.len() - 2 * (len + 1)..record.len()).cast::<W128>();
-    let seen: HashSet<u128> = (0..len).map(|index| (opened[index] - pad[index]).0).collect();
+    let seen: HashSet<u128> = (0..len).map(|index| (opened[index] - pad[index]).to_u128()).collect();
     assert!(seen.iter().all(|&value| value as u64 == 0), "the pad was not taken off");
     assert_eq!(seen.len(), len);
 }

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use privpy_backend_privpy4::PrivPy4;
 use privpy_conformance::{World, unmasked_message};
 use privpy_core::{CHUNK, ErrorKind, Machine, Purpose, Settings, Truncation, Words, zip_words};
-use privpy_kernels::W128;
+use privpy_kernels::{W128, Word};
 
 fn world() -> World {
     World::new(Arc::new(PrivPy4), Settings::new(128, None, Truncation::WrapFree, 4).unwrap())
@@ -69,7 +69,7 @@ fn leak_in(messages: impl Fn(&Machine) -> Vec<Words<W128>>) -> Option<String> {
 #[test]
 fn the_masking_check_finds_missing_known_and_reused_masks() {
     let mask = |m: &Machine, peer: usize| m.net().masks::<W128>(m.net().party() ^ peer, CHUNK);
-    let plus = |words: Words<W128>, secret| zip_words!(words => words + W128(secret));
+    let plus = |words: Words<W128>, secret| zip_words!(words => words + W128::from_u128(secret));
     assert_eq!(leak_in(|m| vec![plus(mask(m, 2), 7), plus(mask(m, 2), 8)]), None);
     assert!(leak_in(|_| vec![plus(Words::zeros(CHUNK), 7)]).is_some());
     assert!(leak_in(|m| vec![plus(mask(m, 1), 7)]).is_some());

@@ -162,8 +162,9 @@ fn break_correlation<W: Word>(key: &[u8; 32], first: u64, rows: &[W128]) -> Word
         inner[..rows.len()].copy_from_slice(rows);
         permute(&mut inner);
         for block in 0..word_len.div_ceil(BLOCK_WORDS) {
-            let tweak =
-                |index: usize| W128((block as u128) << 64 | u128::from(first + (pass * PASS + index) as u64));
+            let tweak = |index: usize| {
+                W128::from_u128((block as u128) << 64 | u128::from(first + (pass * PASS + index) as u64))
+            };
             outer
                 .iter_mut()
                 .zip(&inner)
