@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import comparison
+import hpmpc
 import mp_spdz
-from comparison import MP_SPDZ, SPU_ABY3, SPU_SEMI2K, TARGETS
+from comparison import HPMPC, MP_SPDZ, SPU_ABY3, SPU_SEMI2K, TARGETS
 from figures import ROOT, add_update_docs, bench, hardware, measurement_of, positive, publish
 
 HONEST_MAJORITY = ("privpy4", "aby3")
+ENGINES_BESIDE = {SPU_SEMI2K: ["spdz"], HPMPC: ["aby3"]}
 
 
 def main() -> None:
@@ -25,6 +27,7 @@ def main() -> None:
     first.add_argument("file", metavar="FILE", type=Path, help="a JSON object on each line")
     first.add_argument("--spu", nargs=2, metavar=("SCRIPT", "PYTHON"), help="a Python that has SPU")
     first.add_argument("--mp-spdz", nargs=2, metavar=("BUILD", "PROGRAM"), type=Path, help="a finished build")
+    first.add_argument("--hpmpc", metavar="BUILD", type=Path, help="a finished build of its comparison")
     first.add_argument("--spdz", action="store_true", help="also time spdz beside SPU's semi2k")
     first.add_argument("--workloads", nargs="+", choices=TARGETS[SPU_ABY3], default=list(TARGETS[SPU_ABY3]))
     first.add_argument("--rings", nargs="+", type=int, choices=[128, 64], default=[128, 64])
@@ -47,15 +50,21 @@ def main() -> None:
 
 def fault_in(options: argparse.Namespace) -> str | None:
     """Found before minutes are spent on the other peer."""
-    if not options.spu and (options.spdz or not options.mp_spdz):
-        return "--spdz needs --spu" if options.spdz else "name a peer with --spu or --mp-spdz"
+    if not options.spu and (options.spdz or not (options.mp_spdz or options.hpmpc)):
+        return "--spdz needs --spu" if options.spdz else "name a peer with --spu, --mp-spdz or --hpmpc"
     if options.mp_spdz:
         build, program = options.mp_spdz
         for path in (build / mp_spdz.EXECUTABLE, program):
             if not path.is_file():
                 return f"there is no {path}; give --mp-spdz a finished build and a program"
+    for path in [options.hpmpc / name for name in hpmpc.EXECUTABLES if options.hpmpc]:
+        if not path.is_file():
+            return f"there is no {path}; give --hpmpc a finished build"
     if not any(any(peers_of(name, ring, options)) for name in options.workloads for ring in options.rings):
-        return f"MP-SPDZ runs {', '.join(TARGETS[MP_SPDZ])} in the {mp_spdz.RING_BITS}-bit ring only"
+        return (
+            f"MP-SPDZ runs {', '.join(TARGETS[MP_SPDZ])} in the {mp_spdz.RING_BITS}-bit ring only, "
+            f"and HPMPC {', '.join(TARGETS[HPMPC])} in the {hpmpc.RING_BITS}-bit ring"
+        )
     return None
 
 
@@ -67,6 +76,8 @@ def peers_of(workload: str, ring: int, options: argparse.Namespace) -> Iterator[
         yield SPU_SEMI2K
     if options.mp_spdz and ring == mp_spdz.RING_BITS and workload in TARGETS[MP_SPDZ]:
         yield MP_SPDZ
+    if options.hpmpc and ring == hpmpc.RING_BITS and workload in TARGETS[HPMPC]:
+        yield HPMPC
 
 
 def measure(options: argparse.Namespace) -> None:
@@ -87,15 +98,17 @@ def compare(peer: str, workload: str, ring: int, options: argparse.Namespace) ->
     if peer == MP_SPDZ:
         build, program = options.mp_spdz
         theirs = {"seconds": mp_spdz.seconds(build, program, workload, options.repeats)}
+    elif peer == HPMPC:
+        theirs = {"seconds": hpmpc.seconds(options.hpmpc, options.repeats)}
     else:
         script, python = options.spu
         protocol = "semi2k" if peer == SPU_SEMI2K else "aby3"
         flags = ["--ring", ring, "--protocol", protocol, "--repeats", options.repeats]
         theirs = measurement_of([python, script, *flags, workload])
-    where = "--processes" if peer == MP_SPDZ else "--transport=memory"
+    where = "--processes" if peer in comparison.OVER_TLS else "--transport=memory"
     ours = {
         engine: bench(workload, where, backend=engine, ring_bits=ring, repeats=options.repeats)
-        for engine in (["spdz"] if peer == SPU_SEMI2K else HONEST_MAJORITY)
+        for engine in ENGINES_BESIDE.get(peer, HONEST_MAJORITY)
     }
     case = {"version": comparison.VERSION, "peer": peer, "workload": workload, "ring_bits": ring}
     return case | {"repeats": options.repeats, "hardware": hardware(), "theirs": theirs, "ours": ours}

@@ -11,9 +11,10 @@ from figures import digits, table
 Record = dict[str, Any]
 
 VERSION = 1
-SPU_ABY3, MP_SPDZ, SPU_SEMI2K = "SPU (ABY3)", "MP-SPDZ", "SPU (semi2k)"
+SPU_ABY3, MP_SPDZ, HPMPC, SPU_SEMI2K = "SPU (ABY3)", "MP-SPDZ", "HPMPC (Trio)", "SPU (semi2k)"
+OVER_TLS = (MP_SPDZ, HPMPC)
 #: The peer's time over ours that each engine should reach.
-TARGETS: dict[str, dict[str, int]] = {
+TARGETS: dict[str, dict[str, float]] = {
     SPU_ABY3: {
         "mul": 4,
         "less": 20,
@@ -27,6 +28,7 @@ TARGETS: dict[str, dict[str, int]] = {
         "mlp_inference": 4,
     },
     MP_SPDZ: {"mul": 3, "less": 5, "matmul": 6, "sort": 15},
+    HPMPC: {"less": 1.5},
     SPU_SEMI2K: {},
 }
 COLOURS = {"privpy4": "#0072b2", "aby3": "#e69f00", "spdz": "#009e73"}
@@ -75,8 +77,7 @@ def headline(records: list[Record]) -> str:
     """The range of each engine's ratios."""
     rows = []
     for title, group in _groups([record for record in records if TARGETS[record["peer"]]]).items():
-        ratios = [[ratio(record, engine) for record in group] for engine in ("privpy4", "aby3")]
-        rows.append([title, len(group), *(f"{_times(min(own))} to {_times(max(own))}" for own in ratios)])
+        rows.append([title, len(group), *(_span(group, engine) for engine in ("privpy4", "aby3"))])
     return f"{table(['beside', 'workloads', '`privpy4`', '`aby3`'], rows)}\n\n{_machines(records)}"
 
 
@@ -128,7 +129,7 @@ def _draw_panel(panel: Any, group: list[Record], workloads: list[str]) -> dict[s
 
 def _groups(records: list[Record]) -> dict[str, list[Record]]:
     def title(record: Record) -> str:
-        where = "processes over TLS" if record["peer"] == MP_SPDZ else "in memory"
+        where = "processes over TLS" if record["peer"] in OVER_TLS else "in memory"
         return f"{record['peer']}, {where}, {record['ring_bits']}-bit ring"
 
     return {name: list(group) for name, group in groupby(records, title)}
@@ -146,6 +147,11 @@ def _row(record: Record) -> list[object]:
         f"{theirs['worst_error']:.1e}" if "worst_error" in theirs else "",
         f"{max(side['worst_error'] for side in ours.values()):.1e}",
     ]
+
+
+def _span(group: list[Record], engine: str) -> str:
+    ratios = sorted(ratio(record, engine) for record in group if engine in record["ours"])
+    return " to ".join(map(_times, ratios if len(ratios) < 2 else [ratios[0], ratios[-1]]))
 
 
 def _times(number: float) -> str:

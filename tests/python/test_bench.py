@@ -150,12 +150,14 @@ def test_beside_spu():
     assert "line 2, is not a record" in script("beside_peers.py", "report", "runs.jsonl").stderr
 
 
-def test_mp_spdz_does_not_start_outside_a_new_namespace(tmp_path):
+@pytest.mark.parametrize("peer", [["--mp-spdz", "build", "program.mpc"], ["--hpmpc", "build"]], ids=str)
+def test_a_peer_that_listens_does_not_start_outside_a_new_namespace(tmp_path, peer):
     stand_ins = {
         "bin/unshare": 'while [ "${1#--}" != "$1" ]; do shift; done; exec "$@"',
         "build/Scripts/setup-ssl.sh": "true",
-        "build/replicated-ring-party.x": f"touch '{tmp_path}/started'",
     }
+    for name in ["replicated-ring-party.x", *(f"executables/run-P{party}.o" for party in range(3))]:
+        stand_ins[f"build/{name}"] = f"touch '{tmp_path}/started'"
     for name, text in stand_ins.items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_text(f"#!/bin/sh\n{text}\n")
@@ -163,9 +165,7 @@ def test_mp_spdz_does_not_start_outside_a_new_namespace(tmp_path):
     for name in ("build/compile.py", "program.mpc"):
         Path(name).touch()
     environment = os.environ | {"PATH": f"{tmp_path / 'bin'}:{os.environ['PATH']}"}
-    done = script(
-        "beside_peers.py", "measure", "runs.jsonl", "--mp-spdz", "build", "program.mpc", env=environment
-    )
+    done = script("beside_peers.py", "measure", "runs.jsonl", *peer, env=environment)
     assert (done.returncode, Path("started").exists()) == (1, False)
     assert "not a new namespace with only loopback" in done.stderr
 
