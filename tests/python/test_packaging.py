@@ -1,6 +1,7 @@
 """Installs from a git repository of the working tree, with no network and no library path."""
 
 import os
+import platform
 import shlex
 import shutil
 import sys
@@ -18,6 +19,18 @@ OFFLINE = ["--no-index", "--no-deps", "--no-build-isolation"]
 # directory of its own, and in the checkout's it could leave stale output that cargo takes for fresh.
 CARGO = f"""#!/bin/sh
 test -f ffi/Cargo.toml && cd {shlex.quote(str(ROOT))} && exec cargo "$@"
+"""
+
+OLD_PROCESSOR = """
+import numpy as np
+import privpy as pp
+print(pp._native.LIBRARY_PATH)
+x = np.arange(-50, 50).reshape(10, 10) / 4
+for engine in pp.engines():
+    for settings in ({"ring_bits": 64}, {"transport": "tls" if engine.name == "aby3" else "memory"}):
+        with pp.Session(backend=engine.name, **settings):
+            secret = pp.share(x)
+            np.testing.assert_array_equal(pp.relu(secret @ secret).reveal(), np.maximum(x @ x, 0))
 """
 
 
@@ -58,15 +71,30 @@ def assert_installs_and_runs(requirement, directory):
     assert output.splitlines()[:2] == [str(site / "privpy/lib" / LIBRARY_PATH.name), "total = 3."]
 
 
-def test_the_wheel(repository, tmp_path):
+@pytest.fixture
+def wheel(repository, tmp_path):
     succeed([*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, repository])
-    (wheel,) = tmp_path.glob("privpy_mpc-*-py3-none-*.whl")
+    (built,) = tmp_path.glob("privpy_mpc-*-py3-none-*.whl")
+    return built
+
+
+def test_the_wheel(wheel, tmp_path):
     assert not wheel.name.endswith("-any.whl")
     with zipfile.ZipFile(wheel) as archive:
         assert {"privpy/include/privpy.h", "privpy/include/privpy.hpp", "privpy/py.typed"} <= {
             *archive.namelist()
         }
     assert_installs_and_runs(wheel, tmp_path)
+
+
+@pytest.mark.skipif(
+    platform.machine() != "x86_64" or not shutil.which("qemu-x86_64"), reason="needs qemu-x86_64 (qemu-user)"
+)
+def test_the_wheel_on_a_processor_without_avx2_or_aes(wheel, tmp_path):
+    succeed([*PIP, "install", *OFFLINE, "--target", tmp_path / "site", wheel], cwd=tmp_path)
+    command = [shutil.which("qemu-x86_64"), "-cpu", "Nehalem", sys.executable, "-c", OLD_PROCESSOR]
+    output = succeed(command, cwd=tmp_path, env={"PYTHONPATH": str(tmp_path / "site")})
+    assert output.splitlines()[0] == str(tmp_path / "site/privpy/lib" / LIBRARY_PATH.name)
 
 
 def test_a_git_url(repository, tmp_path):
