@@ -1,5 +1,6 @@
 //! SPDZ with preprocessing by oblivious transfer.
 
+use std::collections::HashSet;
 use std::sync::{Arc, Mutex};
 
 use privpy_backend_spdz::Spdz;
@@ -76,6 +77,25 @@ fn no_altered_message_gives_a_wrong_output() {
     }
     // Only the half of a pair's key, which this engine does not use, and empty messages can change unnoticed.
     assert_eq!(stopped, lengths.iter().filter(|&&len| len > 0).count() - 1);
+}
+
+/// The bulk messages carry one secret many times over, each time under another pad: the choices in every column,
+/// a factor in every OT of its triple, and a summand for every bit of a key. So a missing pad repeats a word.
+#[test]
+fn every_copy_of_a_secret_in_the_preprocessing_has_a_pad_of_its_own() {
+    let words = Arc::new(Mutex::new(Vec::<u64>::new()));
+    let writer = words.clone();
+    let tapped = world(64, 2, Preprocessing::Ot).tapped(move |passing| {
+        let bytes = passing.message.bytes();
+        // The checks' own messages are shorter. They repeat a public digest, and zeros where no bit was opened.
+        if passing.to == 0 && bytes.len() >= 2048 {
+            writer.lock().unwrap().extend(bytes.chunks_exact(8).map(bytemuck::pod_read_unaligned::<u64>));
+        }
+    });
+    assert_eq!(outcome(&tapped).unwrap(), EXPECTED);
+    let words = words.lock().unwrap();
+    assert!(words.len() > 100_000, "the preprocessing was not seen");
+    assert_eq!(words.iter().collect::<HashSet<_>>().len(), words.len());
 }
 
 /// A cheater that has guessed wrongly at the mask of a tag key would rather look like a broken link.
