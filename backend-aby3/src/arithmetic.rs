@@ -1,6 +1,7 @@
 //! Multiplication of replicated shares (Araki, Furukawa, Lindell, Nof and Ohara; ABY3 section 3.2).
 //!
-//! Of the nine products `x_i * y_j`, party `i` sums three: `x_i * (y_i + y_(i+1)) + x_(i+1) * y_i`.
+//! The nine products `x_i * y_j` take five multiplications. The leader's four are one, of the sums of its lanes.
+//! Each follower has two that cross its lanes, and the next one also the product of the followers' own lanes.
 
 use async_trait::async_trait;
 use privpy_core::{Bilinear, Network, Products, Rescale, Result, Share, Words, zip_words};
@@ -8,6 +9,9 @@ use privpy_kernels::Word;
 
 use crate::Server;
 use crate::roles::Role;
+
+/// Below this many uses of each element, adding an operand's lanes costs more than the multiplication it saves.
+const USES_TO_ADD_LANES: usize = 8;
 
 #[async_trait(?Send)]
 impl<W: Word> Products for Server<W> {
@@ -19,8 +23,25 @@ impl<W: Word> Products for Server<W> {
         y: &Share,
         rescale: Option<Rescale>,
     ) -> Result<Share> {
-        let y_sum = Role::Leader.addend::<W>(y);
-        let summands = form.apply(&[(x.lane(0), &y_sum), (x.lane(1), y.lane(0))], &|| net.go_on())?;
+        // The lead goes with the step, so that it does not disturb the turns of the protocols that follow.
+        let role = self.seat.role(net.step() as usize % 3);
+        // The products are symmetric in the operands. Adding the lanes of the smaller one is cheaper.
+        let (large, small) = if x.len() < y.len() { (y, x) } else { (x, y) };
+        let apply = |pairs: &[(&[W], &[W])]| {
+            let in_order = pairs.iter().map(|&(a, b)| if x.len() < y.len() { (b, a) } else { (a, b) });
+            form.apply(&in_order.collect::<Vec<_>>(), &|| net.go_on())
+        };
+        let (sum, [own, next]) =
+            (|| Role::Leader.addend::<W>(small), [0, 1].map(|lane| large.lane::<W>(lane)));
+        let summands = match role {
+            Role::Leader if form.terms() * form.lengths()[2] < USES_TO_ADD_LANES * large.len() => {
+                let sum = sum();
+                apply(&[(own, &sum), (next, &sum)])
+            }
+            Role::Leader => apply(&[(&role.addend(large), &sum())]),
+            Role::Follower { is_next: true, .. } => apply(&[(own, small.lane(1)), (next, &sum())]),
+            Role::Follower { .. } => apply(&[(own, small.lane(1)), (next, small.lane(0))]),
+        }?;
         self.share_summands(net, &summands, rescale).await
     }
 }

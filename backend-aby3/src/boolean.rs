@@ -31,7 +31,7 @@ impl<W: Word> Booleans for Server<W> {
 
     /// The leader shares the indicators of `u` between the followers, who know `v`. Two rounds.
     async fn digit_tables(&self, net: &Network, x: &Share, tables: &[Table], _: Usage) -> Result<Share> {
-        let role = self.next_role();
+        let role = self.next_role(net);
         let part = match role {
             Role::Leader => TableRole::Sender { receiver: self.seat.previous, mask_holder: self.seat.next },
             Role::Follower { leader, is_next: true, .. } => TableRole::MaskHolder { sender: leader },

@@ -13,7 +13,7 @@ use crate::roles::Role;
 impl<W: Word> Select for Server<W> {
     /// With `c = a ^ b` and `x = u + v`: `c * x = a * u + b * v + (1 - 2a) * u * b + a * (1 - 2b) * v`.
     async fn select(&self, net: &Network, bits: &Share, x: &Share) -> Result<Share> {
-        let role = self.next_role();
+        let role = self.next_role(net);
         // `c` is all ones or all zeros: `c & x` is a product, and `(x ^ c) - c` is `(1 - 2c) * x`.
         let (c, x) = (packed::spread::<W>(&role.bit_addend(bits), x.len()), role.addend::<W>(x));
         let mut factors = [zip_words!(c, x => (x ^ c) - c), zip_words!(c => -c)];
@@ -25,7 +25,7 @@ impl<W: Word> Select for Server<W> {
 impl<W: Word> Server<W> {
     /// `a ^ b = a + b - 2ab`.
     pub(crate) async fn inject_bits(&self, net: &Network, bits: &Share) -> Result<Share> {
-        let role = self.next_role();
+        let role = self.next_role(net);
         let c = packed::spread::<W>(&role.bit_addend(bits), bits.len());
         let bit = zip_words!(c => -c);
         let factor = if role.is_leader() { zip_words!(c => c + c) } else { bit.clone() };

@@ -11,7 +11,6 @@ mod price;
 mod roles;
 mod truncation;
 
-use std::cell::Cell;
 use std::marker::PhantomData;
 
 use async_trait::async_trait;
@@ -61,18 +60,16 @@ impl Scheme for Aby3 {
 /// One of the three servers, in the ring of `W`.
 struct Server<W> {
     seat: Seat,
-    /// The party that leads the next protocol whose roles differ in load.
-    leader: Cell<usize>,
     ring: PhantomData<W>,
 }
 
 impl<W: Word> Server<W> {
     fn new(net: &Network) -> Self {
-        Self { seat: Seat::of(net.party()), leader: Cell::new(0), ring: PhantomData }
+        Self { seat: Seat::of(net.party()), ring: PhantomData }
     }
 
-    fn next_role(&self) -> Role {
-        self.seat.role(self.leader.replace((self.leader.get() + 1) % 3))
+    fn next_role(&self, net: &Network) -> Role {
+        self.seat.role(net.next_turn() % 3)
     }
 }
 

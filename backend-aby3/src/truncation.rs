@@ -12,7 +12,7 @@ use crate::roles::Role;
 #[async_trait(?Send)]
 impl<W: Word> Truncate for Server<W> {
     async fn truncate(&self, net: &Network, x: &Share, rescale: Rescale) -> Result<Share> {
-        let role = self.next_role();
+        let role = self.next_role(net);
         self.truncate_addends(net, role, &role.addend(x), rescale).await
     }
 }
@@ -25,7 +25,7 @@ impl<W: Word> Server<W> {
         summands: &[W],
         rescale: Rescale,
     ) -> Result<Share> {
-        let role = self.next_role();
+        let role = self.next_role(net);
         match (rescale.method, role) {
             (Truncation::WrapFree, _) => {
                 let addend = self.two_addends(net, role, summands).await?;

@@ -96,7 +96,7 @@ impl<W: Word> Server<W> {
     /// gives the opposite server what that one lacks for the rest.
     pub(crate) async fn add_columns(&self, net: &Network, row: Words<W>) -> Result<Share> {
         let opposite = self.seat.opposite();
-        let column = if self.next_role().is_first(COLUMN) {
+        let column = if self.next_role(net).is_first(COLUMN) {
             let drawn = net.masks::<W>(self.seat.mate(COLUMN), row.len());
             net.send(opposite, &zip_words!(row, drawn => row - drawn))?;
             net.round().await?;

@@ -33,7 +33,8 @@ impl<W: Word> Booleans for Server<W> {
     /// The addends are the rows' summands. Two rounds.
     async fn digit_tables(&self, net: &Network, x: &Share, tables: &[Table], usage: Usage) -> Result<Share> {
         // One server of the second row shares its indicators between the two servers of the first.
-        let (role, column_mate, opposite) = (self.next_role(), self.seat.mate(COLUMN), self.seat.opposite());
+        let (role, column_mate, opposite) =
+            (self.next_role(net), self.seat.mate(COLUMN), self.seat.opposite());
         let role = match (role.is_first(ROW), role.is_first(COLUMN)) {
             (true, true) => TableRole::Receiver { sender: column_mate },
             (true, false) => TableRole::MaskHolder { sender: opposite },

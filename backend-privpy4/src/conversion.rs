@@ -19,7 +19,7 @@ impl<W: Word> Select for Server<W> {
 impl<W: Word> Server<W> {
     /// Protocol 3 for `x = 1`. One summand of that is zero, so its holders draw their result and receive nothing.
     pub(crate) async fn inject_bits(&self, net: &Network, bits: &Share) -> Result<Share> {
-        let (role, len) = (self.next_role(), bits.len());
+        let (role, len) = (self.next_role(net), bits.len());
         let sharing = async |lane: usize| {
             let (mate, other_mate) = (self.seat.mate(lane), self.seat.mate(1 - lane));
             let (c, r) =

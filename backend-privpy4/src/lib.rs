@@ -11,7 +11,6 @@ mod permute;
 mod price;
 mod truncation;
 
-use std::cell::Cell;
 use std::marker::PhantomData;
 
 use async_trait::async_trait;
@@ -61,19 +60,17 @@ impl Scheme for PrivPy4 {
 /// One of the four servers, in the ring of `W`.
 struct Server<W> {
     seat: Seat,
-    /// Counts the runs of protocols whose roles differ in load.
-    turn: Cell<usize>,
     ring: PhantomData<W>,
 }
 
 impl<W: Word> Server<W> {
     fn new(net: &Network) -> Self {
-        Self { seat: Seat::of(net.party()), turn: Cell::new(0), ring: PhantomData }
+        Self { seat: Seat::of(net.party()), ring: PhantomData }
     }
 
     /// The role this server plays in the next uneven protocol. Each role comes round once in four turns.
-    fn next_role(&self) -> Seat {
-        self.seat.in_turn(self.turn.replace(self.turn.get().wrapping_add(1)))
+    fn next_role(&self, net: &Network) -> Seat {
+        self.seat.in_turn(net.next_turn())
     }
 }
 

@@ -38,7 +38,7 @@ impl<W: Word> Server<W> {
     /// bracket from the other row, the second from its row mate, and `w` and `beta` drawn by those two.
     /// Everything that is multiplied by `2^(K-D)` matters only modulo `2^D`, so it is a narrow word `N`.
     async fn share_with_wrap<N: Word>(&self, net: &Network, summand: &[W], bits: u32) -> Result<Share> {
-        let (role, len) = (self.next_role(), summand.len());
+        let (role, len) = (self.next_role(net), summand.len());
         let (row_mate, column_mate, opposite) =
             (self.seat.mate(ROW), self.seat.mate(COLUMN), self.seat.opposite());
         let (part, m): (Words<W>, Words<N>) = Half::new(role.is_first(ROW)).wrap_free_part(summand, bits);

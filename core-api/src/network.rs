@@ -40,6 +40,7 @@ pub struct Network {
     pairs: RefCell<Vec<PairStreams>>,
     tag: Cell<Tag>,
     bytes_sent: Cell<u64>,
+    turn: Cell<usize>,
     interrupt: Arc<AtomicBool>,
     pub(crate) lockstep: Lockstep,
 }
@@ -61,6 +62,7 @@ impl Network {
             pairs: RefCell::default(),
             tag: Cell::default(),
             bytes_sent: Cell::default(),
+            turn: Cell::default(),
             interrupt,
         };
         let own_halves = (0..endpoints).map(|_| prg::fresh_key()).collect::<Result<Vec<Key>>>()?;
@@ -140,6 +142,16 @@ impl Network {
         let Tag { step, history } = self.tag.get();
         let mixed = (u64::from(history) ^ digest).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         self.tag.set(Tag { step: step.wrapping_add(1), history: (mixed >> 32) as u32 });
+    }
+
+    /// Counts the runs of protocols whose roles differ in load, so that the parties can take each role in turn.
+    pub fn next_turn(&self) -> usize {
+        self.turn.replace(self.turn.get().wrapping_add(1))
+    }
+
+    /// Sets the count of [`Network::next_turn`]. All parties do it together.
+    pub fn set_turn(&self, turn: usize) {
+        self.turn.set(turn);
     }
 
     /// The number of the current step.

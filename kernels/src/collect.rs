@@ -27,13 +27,13 @@ fn collect_on<W: Pod>(cpu: Cpu, items: impl ExactSizeIterator<Item = W>) -> Vec<
         cpu.run_into(
             slots,
             #[inline(always)]
-            |slots| write_peeled(slots, items),
+            |slots| write(slots, items),
         )
     } else if const { size_of::<W>() <= 16 } {
         cpu.run_widest_into(
             slots,
             #[inline(always)]
-            |slots| write_peeled(slots, items),
+            |slots| write(slots, items),
         )
     } else {
         with_portable(
@@ -57,16 +57,6 @@ fn collect_on<W: Pod>(cpu: Cpu, items: impl ExactSizeIterator<Item = W>) -> Vec<
 #[inline(never)]
 fn reserve(items: usize, item_bytes: usize) -> Vec<u64> {
     Vec::with_capacity(items.checked_mul(item_bytes).expect("capacity overflow").div_ceil(8))
-}
-
-/// Taking the first item apart loads what a closure has borrowed before the loop. Otherwise those loads
-/// stay behind its bounds checks, and the loop does not vectorise.
-#[inline(always)]
-fn write_peeled<W>(slots: &mut [MaybeUninit<W>], mut items: impl Iterator<Item = W>) -> usize {
-    let Some((first, rest)) = slots.split_first_mut() else { return 0 };
-    let Some(item) = items.next() else { return 0 };
-    first.write(item);
-    1 + write(rest, items)
 }
 
 #[inline(always)]

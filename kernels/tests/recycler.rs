@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
-use privpy_kernels::{Recycler, release_cached_memory};
+use privpy_kernels::{Recycler, keep_blocks_on_this_thread, release_cached_memory};
 
 #[global_allocator]
 static ALLOCATOR: Recycler = Recycler;
@@ -54,6 +54,9 @@ fn threads_never_share_a_block() {
     thread::scope(|scope| {
         for mark in 1..=4_u64 {
             scope.spawn(move || {
+                if mark % 2 == 0 {
+                    keep_blocks_on_this_thread();
+                }
                 for round in 0..3000 {
                     let blocks = std::hint::black_box([(); 3].map(|()| vec![mark; 2048 + round % 2 * 500]));
                     assert!(blocks.iter().flatten().all(|&word| word == mark));
@@ -64,6 +67,21 @@ fn threads_never_share_a_block() {
             });
         }
     });
+}
+
+#[test]
+fn a_block_that_a_thread_keeps_goes_to_no_other() {
+    let address = || {
+        let block = std::hint::black_box(Vec::<u8>::with_capacity(700_000));
+        block.as_ptr().addr()
+    };
+    let keeper = move || {
+        keep_blocks_on_this_thread();
+        let own = address();
+        assert_ne!(thread::spawn(address).join().unwrap(), own);
+        assert_eq!(address(), own);
+    };
+    thread::spawn(keeper).join().unwrap();
 }
 
 #[cfg(unix)]

@@ -80,7 +80,7 @@ pub(crate) fn begin_step(m: &Machine, step: impl Hash) {
 }
 
 async fn run(m: &Machine, op: &Op, operands: &[&Tensor]) -> Result<Tensor> {
-    if matches!(op, Op::Binary(Binary::Multiply) | Op::Matmul | Op::Outer) {
+    if realigns_factors(op, operands) {
         realign_factors(m, operands).await?;
     }
     // Boxed one by one, so that a small operation does not pay for the state of a large one.
@@ -144,10 +144,12 @@ async fn run(m: &Machine, op: &Op, operands: &[&Tensor]) -> Result<Tensor> {
 
 /// When both factors have drifted, the engine would realign a copy for this one product. Realigning the
 /// factors themselves costs the same round, and spares the next few products theirs.
+pub(crate) fn realigns_factors(op: &Op, factors: &[&Tensor]) -> bool {
+    matches!(op, Op::Binary(Binary::Multiply) | Op::Matmul | Op::Outer)
+        && factors.iter().all(|factor| factor.buffer().is_some_and(|share| share.drift() > TOLERATED_DRIFT))
+}
+
 async fn realign_factors(m: &Machine, factors: &[&Tensor]) -> Result<()> {
-    if !factors.iter().all(|factor| factor.buffer().is_some_and(|share| share.drift() > TOLERATED_DRIFT)) {
-        return Ok(());
-    }
     let whole_buffers = factors.iter().filter_map(|factor| {
         let share = factor.buffer()?.clone();
         (share.len() <= factor.len()).then_some(async move { Ok((factor, m.realign(&share).await?)) })

@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use privpy_core::{Assembly, DType, Machine, Result};
 
 use crate::elementwise::{Weight, result_shape};
-use crate::execute::{begin_step, execute};
+use crate::execute::{begin_step, execute, realigns_factors};
 use crate::layout::Shape;
 use crate::operand::Secret;
 use crate::{Op, Tensor};
@@ -28,6 +28,8 @@ impl<'a> Parts<'a> {
     /// has in flight, and in memory one chunk, which then stays in the cache for all its rounds.
     pub fn new(m: &Machine, op: &'a Op, operands: &'a [&'a Tensor], threads: usize) -> Option<Self> {
         let (elementwise, len, part_len) = match (Weight::of(op, operands), op, operands) {
+            // Parts would realign only their copies.
+            _ if realigns_factors(op, operands) => return None,
             (Some(weight), ..) => {
                 let shape = result_shape(operands).ok()?;
                 let len: usize = shape.iter().product();

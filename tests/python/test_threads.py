@@ -39,6 +39,29 @@ def test_parts_of_uneven_lengths_join_in_order(settings):
         np.testing.assert_allclose((b / (abs(b) + 1)).reveal(), y / (abs(y) + 1), atol=1e-8)
 
 
+@pytest.mark.parametrize("backend", ["privpy4", "aby3"])
+def test_each_partys_traffic_does_not_depend_on_which_thread_takes_a_part(backend):
+    def traffic(threads):
+        with pp.Session(backend=backend, threads=threads) as session:
+            x = pp.share(X)
+            pp.relu(x * x)
+            return session.stats().bytes_sent
+
+    assert traffic(2) == traffic(3) == traffic(5)
+
+
+def test_drifted_factors_cost_the_same():
+    def cost(threads):
+        with pp.Session(truncation="one_round", threads=threads) as session:
+            x = pp.share(X[:, :1024].reshape(256, 256) / 128)
+            for product in (np.multiply, np.matmul):
+                d, e = x * x * 100, x * x * 50
+                product(d, e), product(d, e)
+            return session.stats().rounds, sum(session.stats().bytes_sent)
+
+    assert cost(3) == cost(1)
+
+
 def test_a_refusal_names_the_users_position_and_leaves_the_session_usable():
     with pp.Session(threads=2):
         x, bad = pp.share(X), X.copy()

@@ -61,8 +61,7 @@ impl Share {
         }
         let scaled = self.map_lanes(self.len, |lane| {
             with_word!(self.element, W => {
-                let factor = W::from_i128(factor);
-                zip_words!(a in self.lane::<W>(lane) => a * factor).cast()
+                scale::<W>(self.lane(lane), factor).cast()
             }, Bit => {
                 let mask = (factor as u64 & 1).wrapping_neg();
                 zip_words!(a in self.lanes[lane] => a & mask)
@@ -182,6 +181,18 @@ impl Share {
         }
         self.drift * factors.iter().map(|factor| factor.unsigned_abs()).max().unwrap_or(0) as f64
     }
+}
+
+/// Most factors are a difference of two powers of two, and two shifts are cheaper than a wide product.
+fn scale<W: Word>(values: &[W], factor: i128) -> Words<W> {
+    let (magnitude, low) = (factor.unsigned_abs(), factor.trailing_zeros());
+    let high = u128::BITS - magnitude.leading_zeros();
+    if W::BITS == 128 && high < 128 && magnitude.count_ones() + low == high {
+        let (plus, minus) = if factor > 0 { (high, low) } else { (low, high) };
+        return zip_words!(a in values => (a << plus) - (a << minus));
+    }
+    let factor = W::from_i128(factor);
+    zip_words!(a in values => a * factor)
 }
 
 fn low_bits(values: &[i128]) -> Vec<u64> {

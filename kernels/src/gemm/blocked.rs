@@ -93,7 +93,7 @@ fn multiply_blocks<K, const LIMBS: usize, const ROWS: usize, const COLUMNS: usiz
                     for (left_panel, tile_rows) in left_block.panels().zip(spans(rows.clone(), ROWS)) {
                         let tile = kernel.tile(left_panel, right_panel);
                         for (row, values) in tile_rows.zip(&tile) {
-                            out.add(row, &tile_columns, values.iter().copied());
+                            out.add_tile_row(row, &tile_columns, values);
                         }
                     }
                 }
@@ -118,6 +118,21 @@ struct Output<'a, W> {
 }
 
 impl<W: Word> Output<'_, W> {
+    /// A whole row has a loop of fixed length. A short loop of unknown length would be compiled to slow gathers.
+    #[inline(always)]
+    fn add_tile_row<const COLUMNS: usize>(
+        &mut self,
+        row: usize,
+        columns: &Range<usize>,
+        values: &[W; COLUMNS],
+    ) {
+        if self.column_stride != 1 || columns.len() < COLUMNS {
+            return self.add(row, columns, values.iter().copied());
+        }
+        let sums = &mut self.data[row * self.row_stride + columns.start..][..COLUMNS];
+        sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum += value);
+    }
+
     #[inline(always)]
     fn add(&mut self, row: usize, columns: &Range<usize>, values: impl Iterator<Item = W>) {
         let data = &mut self.data[row * self.row_stride + columns.start * self.column_stride..];
@@ -173,23 +188,24 @@ impl<const LIMBS: usize, const LINES: usize> Block<LIMBS, LINES> {
         split: impl Fn(W) -> [u64; LIMBS],
     ) {
         self.pairs = terms.len().div_ceil(2);
-        let panels = self.storage[self.start..].chunks_exact_mut(self.pairs * Self::PAIR_WORDS);
-        for ((panel, excess), first_row) in
-            panels.zip(excess.chunks_mut(LINES)).zip(rows.clone().step_by(LINES))
-        {
-            let panel: &mut [Pair<LIMBS, LINES>] = bytemuck::cast_slice_mut(panel);
-            for (index, pair) in panel.iter_mut().enumerate() {
-                let term = terms.start + 2 * index;
-                for (line, excess) in excess.iter_mut().enumerate().take(LINES) {
-                    let even = matrix.at(first_row + line, term);
-                    let odd =
-                        if term + 1 < terms.end { matrix.at(first_row + line, term + 1) } else { W::ZERO };
-                    *excess += even * odd;
-                    let (even, odd) = (split(even), split(odd));
-                    for limb in 0..LIMBS {
-                        pair[0][limb][line] = even[limb];
-                        pair[1][limb][line] = odd[limb];
-                    }
+        let (pairs, panels) = (self.pairs, rows.len().div_ceil(LINES));
+        let packed: &mut [Pair<LIMBS, LINES>] =
+            bytemuck::cast_slice_mut(&mut self.storage[self.start..][..panels * pairs * Self::PAIR_WORDS]);
+        // In the order in which the matrix lies in memory.
+        let by_terms = matrix.row_stride < matrix.column_stride;
+        let (outer, inner) = if by_terms { (pairs, panels) } else { (panels, pairs) };
+        for (outer, inner) in (0..outer).flat_map(|outer| (0..inner).map(move |inner| (outer, inner))) {
+            let (index, panel) = if by_terms { (outer, inner) } else { (inner, outer) };
+            let (pair, term) = (&mut packed[panel * pairs + index], terms.start + 2 * index);
+            for (line, excess) in excess[panel * LINES..].iter_mut().enumerate().take(LINES) {
+                let row = rows.start + panel * LINES + line;
+                let even = matrix.at(row, term);
+                let odd = if term + 1 < terms.end { matrix.at(row, term + 1) } else { W::ZERO };
+                *excess += even * odd;
+                let (even, odd) = (split(even), split(odd));
+                for limb in 0..LIMBS {
+                    pair[0][limb][line] = even[limb];
+                    pair[1][limb][line] = odd[limb];
                 }
             }
         }

@@ -46,6 +46,10 @@ impl Cache {
         self.release();
     }
 
+    pub(super) fn has_ceiling(&self) -> bool {
+        self.ceiling_bytes.load(Relaxed) != usize::MAX
+    }
+
     pub(super) fn lift_ceiling(&self) {
         self.ceiling_bytes.store(usize::MAX, Relaxed);
     }

@@ -5,12 +5,14 @@
 
 mod cache;
 mod free_list;
+mod nearby;
 mod size_class;
 mod small;
 
 use std::alloc::{GlobalAlloc, Layout, System};
 
 use cache::Cache;
+pub use nearby::keep_blocks_on_this_thread;
 use size_class::SizeClass;
 use small::Small;
 
@@ -19,10 +21,11 @@ static CACHE: Cache = Cache::new(32 << 20, 1 << 30);
 /// A global allocator over [`System`] that keeps freed blocks of 16 KiB and more for any thread to reuse.
 ///
 /// Large blocks in use and in the cache together stay within 1.25 times the peak in use plus 32 MiB, and the
-/// cache within 1 GiB. Each thread also keeps up to 10 MiB of smaller blocks. On Linux, blocks of 2 MiB and more ask for huge pages.
+/// cache within 1 GiB. What a thread [keeps for itself](keep_blocks_on_this_thread) counts as in use. Each thread
+/// also keeps up to 10 MiB of smaller blocks. On Linux, blocks of 2 MiB and more ask for huge pages.
 pub struct Recycler;
 
-/// Returns every block that the [`Recycler`] has cached to the system, and forgets the peak and any limit.
+/// Returns every block in the [`Recycler`]'s shared cache to the system, and forgets the peak and any limit.
 pub fn release_cached_memory() {
     CACHE.release();
     CACHE.lift_ceiling();
@@ -71,7 +74,7 @@ unsafe impl GlobalAlloc for Recycler {
         }
         match SizeClass::of(layout) {
             // SAFETY: the caller gives up a block that was taken with this class.
-            Some(class) => unsafe { CACHE.give_back(block, class) },
+            Some(class) => unsafe { nearby::give_back(block, class) },
             // SAFETY: the block came from `System` with this layout.
             None => unsafe { System.dealloc(block, layout) },
         }
@@ -102,7 +105,7 @@ unsafe impl GlobalAlloc for Recycler {
 fn take(class: SizeClass) -> *mut u8 {
     #[cfg(unix)]
     release_at_exit();
-    CACHE.take(class)
+    nearby::take(class).map_or_else(|| CACHE.take(class), |block| block.as_ptr())
 }
 
 /// Leaves nothing behind for a leak checker, or after the library is unloaded.

@@ -6,14 +6,19 @@ const SMALLEST: usize = 16 << 10;
 const LARGEST: usize = 1 << (usize::BITS - 2);
 /// Eight classes to each doubling waste at most an eighth of a block.
 const STEPS: usize = 8;
-const CACHE_LINE: usize = 64;
+pub(super) const CACHE_LINE: usize = 64;
 pub(super) const HUGE_PAGE: usize = 2 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct SizeClass(usize);
 
 impl SizeClass {
-    pub(super) const COUNT: usize = (LARGEST / SMALLEST).ilog2() as usize * STEPS + 1;
+    pub(super) const COUNT: usize = Self::count_up_to(LARGEST);
+
+    /// `bytes` is a power of two.
+    pub(super) const fn count_up_to(bytes: usize) -> usize {
+        (bytes / SMALLEST).ilog2() as usize * STEPS + 1
+    }
 
     /// The smallest class that holds `layout`, unless that is left to the system.
     #[inline]

@@ -5,6 +5,8 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::ptr;
 
+use super::size_class::CACHE_LINE;
+
 const SMALLEST: usize = 32;
 const LARGEST: usize = 16 << 10;
 const CLASSES: usize = (LARGEST / SMALLEST).ilog2() as usize + 1;
@@ -62,8 +64,11 @@ impl Small {
 
     #[inline]
     fn layout(self) -> Layout {
+        let size = SMALLEST << self.0;
+        // Vectors that start within a cache line straddle two at every step.
+        let alignment = if size >= 1024 { CACHE_LINE } else { ALIGNMENT };
         // SAFETY: the alignment is a power of two, and the size is small.
-        unsafe { Layout::from_size_align_unchecked(SMALLEST << self.0, ALIGNMENT) }
+        unsafe { Layout::from_size_align_unchecked(size, alignment) }
     }
 }
 

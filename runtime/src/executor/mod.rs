@@ -11,6 +11,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use privpy_core::{Error, Result, Task, error};
+use privpy_kernels::keep_blocks_on_this_thread;
 use smallvec::SmallVec;
 
 use board::Board;
@@ -159,6 +160,7 @@ impl Crew {
             let start = |(party, state)| {
                 let everyone = everyone.clone();
                 let worker = move || {
+                    keep_blocks_on_this_thread();
                     let mut outcomes =
                         self.drive(party, [task(party, state)].into_iter().collect(), &mut || TICK);
                     if self.board.have_finished(everyone) {

@@ -3,11 +3,12 @@
 //!
 //! In a local session a lane's parties share one thread, so a chunk stays in one core's cache for all its rounds.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
 use std::thread;
 
 use privpy_core::{Cost, Machine, Result, error};
+use privpy_kernels::keep_blocks_on_this_thread;
 use privpy_ops::{Op, Parts, Tensor};
 
 use super::parties::Parties;
@@ -89,22 +90,30 @@ impl Lanes {
         let (finished, outcomes) = mpsc::channel();
         let mut costs = vec![Cost::default(); parts.len()];
         let mut failure = None;
+        let (is_local, next_part) =
+            (parts.len() == main.machines()[0].net().parties(), &AtomicUsize::new(count));
         thread::scope(|scope| {
+            let mut workers = Vec::new();
             for (lane, parties) in self.lanes[..count].iter_mut().enumerate() {
                 let sender = finished.clone();
-                let task = async move |party: usize, m: &_| run_lane(m, &parts[party], lane, count).await;
-                let spawned =
-                    thread::Builder::new().spawn_scoped(scope, move || sender.send(parties.run(0, task)));
-                if let Err(cause) = spawned {
-                    let _ = finished
-                        .send(Err(error!(SessionFailed, "cannot start a thread: {cause}; lower threads")));
+                // A core that is slower, or busy, takes fewer parts. Separate processes could not agree on that.
+                let indices = std::iter::successors(Some(lane), move |part| {
+                    Some(if is_local { next_part.fetch_add(1, Relaxed) } else { part + count })
+                });
+                let work = move || sender.send(run_lane(parties, parts, indices));
+                match thread::Builder::new().spawn_scoped(scope, work) {
+                    Ok(worker) => workers.push(worker),
+                    Err(cause) => {
+                        let cause = error!(SessionFailed, "cannot start a thread: {cause}; lower threads");
+                        drop(finished.send(Err(cause)));
+                    }
                 }
             }
             drop(finished);
             loop {
                 let cause = match outcomes.recv_timeout(TICK) {
                     Ok(Ok(spent)) => {
-                        costs.iter_mut().zip(spent).for_each(|(cost, spent)| *cost = cost.beside(spent));
+                        add_beside(&mut costs, spent);
                         continue;
                     }
                     Ok(Err(cause)) => cause,
@@ -117,6 +126,12 @@ impl Lanes {
                     failure = Some(cause);
                 } else {
                     failure.get_or_insert(cause);
+                }
+            }
+            // The end of the scope would not wait until they have handed back the blocks that they kept.
+            for worker in workers {
+                if worker.join().is_err() {
+                    failure = Some(error!(Internal, "a thread crashed; please report this bug"));
                 }
             }
         });
@@ -132,14 +147,23 @@ impl Lanes {
     }
 }
 
-/// Runs the parts that fall to one of `lanes`. Which those are is fixed, so each party's traffic is too.
-async fn run_lane(m: &Machine, parts: &Parts<'_>, lane: usize, lanes: usize) -> Result<Cost> {
-    let mut cost = Cost::default();
-    for part in lane * parts.count() / lanes..(lane + 1) * parts.count() / lanes {
-        m.net().go_on()?;
-        m.net().reset_cost();
-        parts.execute(m, part).await?;
-        cost = cost.beside(m.net().cost());
+/// Runs parts until an index is past the last, and gives what they cost each hosted party.
+fn run_lane(lane: &mut Parties, parts: &[Parts], indices: impl Iterator<Item = usize>) -> Result<Vec<Cost>> {
+    keep_blocks_on_this_thread();
+    let mut costs = vec![Cost::default(); parts.len()];
+    for index in indices.take_while(|&index| index < parts[0].count()) {
+        let spent = lane.run(0, async |party, m| {
+            m.net().go_on()?;
+            m.net().reset_cost();
+            // So that each party's traffic does not depend on which lane takes the part.
+            m.net().set_turn(index);
+            parts[party].execute(m, index).await.map(|()| m.net().cost())
+        })?;
+        add_beside(&mut costs, spent);
     }
-    Ok(cost)
+    Ok(costs)
+}
+
+fn add_beside(costs: &mut [Cost], spent: Vec<Cost>) {
+    costs.iter_mut().zip(spent).for_each(|(cost, spent)| *cost = cost.beside(spent));
 }
