@@ -243,10 +243,10 @@ fn this_thread() -> usize {
 
 fn limit_spare_memory(bytes: u64) {
     privpy_kernels::limit_cached_memory(bytes as usize);
-    // Left alone, glibc raises this threshold, and then keeps the large blocks that the cache lets go.
+    // Below this threshold, which it would raise, glibc keeps the blocks that the cache lets go.
     #[cfg(target_env = "gnu")]
     // SAFETY: the call takes no pointer, and holds malloc's own lock.
     unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 128 << 10);
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 32 << 10);
     }
 }
