@@ -31,6 +31,8 @@ TARGETS: dict[str, dict[str, float]] = {
     HPMPC: {"less": 1.5},
     SPU_SEMI2K: {},
 }
+SHORT_PANEL = 4
+TICKS = [0.1, 1, 10, 100, 1000]
 COLOURS = {"privpy4": "#0072b2", "aby3": "#e69f00", "spdz": "#009e73"}
 
 
@@ -88,21 +90,19 @@ def draw(records: list[Record], path: Path) -> None:
         from matplotlib.figure import Figure
     except ImportError:
         sys.exit("the chart needs matplotlib: run `pip install '.[bench]'` in the checkout")
-    groups = _groups(records)
-    workloads = [name for name in TARGETS[SPU_ABY3] if any(record["workload"] == name for record in records)]
-    ratios = [ratio(record, engine) for record in records for engine in record["ours"]]
+    groups, ratios = _groups(records), [ratio(record, name) for record in records for name in record["ours"]]
+    # Long panels stand above short ones, so that the chart is no wider than a page.
+    rows = [list(row) for _, row in groupby(groups, lambda title: len(groups[title]) > SHORT_PANEL)]
+    heights = [0.7 + 0.33 * max(len(groups[title]) for title in row) for row in rows]
     with rc_context({"svg.hashsalt": "privpy", "svg.fonttype": "none", "font.size": 8}):
-        figure = Figure((1 + 2.9 * len(groups), 1.3 + 0.33 * len(workloads)), layout="constrained")
-        panels = figure.subplots(1, len(groups), sharex=True, sharey=True, squeeze=False)[0]
+        figure = Figure((9, 0.6 + sum(heights)), layout="constrained")
         legend: dict[str, Any] = {}
-        for panel, (title, group) in zip(panels, groups.items(), strict=True):
-            legend |= _draw_panel(panel, group, workloads)
-            panel.set_title(title.replace(", ", "\n", 1), fontsize=9)
-        ticks = [0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000]
-        panels[0].set_xticks(ticks, [f"{tick}\u00d7" for tick in ticks])
-        panels[0].set_xlim(min(0.8, min(ratios) / 2), max(25, max(ratios) * 2))
-        panels[0].set_yticks(range(len(workloads)), workloads)
-        panels[0].set_ylim(len(workloads) - 0.5, -0.5)
+        bands = figure.subfigures(len(rows), height_ratios=heights, squeeze=False)[:, 0]
+        for band, row in zip(bands, rows, strict=True):
+            for panel, title in zip(band.subplots(1, len(row), squeeze=False)[0], row, strict=True):
+                legend |= _draw_panel(panel, groups[title], max(len(groups[other]) for other in row))
+                panel.set_title(title.replace(", ", "\n", 1), fontsize=9)
+                panel.set_xlim(min(0.8, min(ratios) / 4), max(25, max(ratios) * 3))
         label = "The peer's time over PrivPy's (logarithmic)"
         figure.legend(
             legend.values(), legend, loc="outside lower center", ncols=4, frameon=False, title=label
@@ -110,11 +110,13 @@ def draw(records: list[Record], path: Path) -> None:
         figure.savefig(path, metadata={"Date": None, "Creator": None} if path.suffix == ".svg" else None)
 
 
-def _draw_panel(panel: Any, group: list[Record], workloads: list[str]) -> dict[str, Any]:
+def _draw_panel(panel: Any, group: list[Record], lines: int) -> dict[str, Any]:
     """Bars start at parity, so a loss points left. Returns the legend's entries."""
-    legend, engines = {}, list(group[0]["ours"])
-    places = [workloads.index(record["workload"]) for record in group]
+    legend, engines, places = {}, list(group[0]["ours"]), range(len(group))
     panel.set_xscale("log")
+    panel.set_xticks(TICKS, [f"{tick}\u00d7" for tick in TICKS])
+    panel.set_yticks(places, [record["workload"] for record in group])
+    panel.set_ylim(lines - 0.5, -0.5)
     for index, engine in enumerate(engines):
         ratios = [ratio(record, engine) for record in group]
         centres = [place + 0.38 * (index - (len(engines) - 1) / 2) for place in places]
