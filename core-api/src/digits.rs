@@ -132,25 +132,22 @@ impl Addend {
         let width = self.len.div_ceil(64);
         let indicators = packed::pad(indicators, self.len, self.digits * INDICATORS);
         let mut out = vec![0; tables.len() * width];
-        // The planes of each digit's tables, as linked lists.
-        let (mut first, mut next) = (vec![None; self.digits], vec![None; tables.len()]);
-        for (plane, table) in tables.iter().enumerate() {
-            next[plane] = first[table.digit].replace(plane);
-        }
+        let mut by_digit: Vec<(usize, Table)> = tables.iter().copied().enumerate().collect();
+        by_digit.sort_unstable_by_key(|(_, table)| table.digit);
         tuned(
             #[inline(always)]
             || {
-                for (digit, &first) in first.iter().enumerate().filter(|(_, first)| first.is_some()) {
+                for tables in by_digit.chunk_by(|a, b| a.1.digit == b.1.digit) {
                     for start in (0..width).step_by(8) {
-                        let sums = self.sum_indicators(digit, start, &indicators, one);
-                        for plane in std::iter::successors(first, |&plane| next[plane]) {
+                        let sums = self.sum_indicators(tables[0].1.digit, start, &indicators, one);
+                        for (plane, table) in tables {
                             let mut result = Block::default();
                             for (sum, indicator) in sums.iter().enumerate() {
-                                if tables[plane].at(sum) {
+                                if table.at(sum) {
                                     xor_and(&mut result, indicator, &[u64::MAX; 8]);
                                 }
                             }
-                            store(&mut out, width, plane, start, &result);
+                            store(&mut out, width, *plane, start, &result);
                         }
                     }
                 }

@@ -54,18 +54,16 @@ pub fn xor_into(target: &mut [u64], source: &[u64], len: usize) {
 /// Packs booleans.
 pub fn pack(bits: impl Iterator<Item = bool>) -> Vec<u64> {
     let mut words = Vec::with_capacity(bits.size_hint().0.div_ceil(64));
-    for (index, bit) in bits.enumerate() {
-        push(&mut words, index, bit.into(), 1);
-    }
+    let (last, used) = bits.fold((0, 0), |(word, used), bit| {
+        let word = word | u64::from(bit) << used;
+        if used < 63 {
+            return (word, used + 1);
+        }
+        words.push(word);
+        (0, 0)
+    });
+    words.extend((used > 0).then_some(last));
     words
-}
-
-/// Packs a bit for each item, a word at a time.
-pub fn pack_each<T>(items: &[T], bit: impl Fn(&T) -> bool) -> Vec<u64> {
-    items
-        .chunks(64)
-        .map(|items| items.iter().rfold(0, |word, item| word << 1 | u64::from(bit(item))))
-        .collect()
 }
 
 /// Appends the low `count` bits (1 to 64) of `word` to a vector of `len` bits.
@@ -106,7 +104,7 @@ pub fn range(source: &[u64], range: Range<usize>) -> Vec<u64> {
 /// The chosen planes of `width` bits, one after another.
 pub fn planes(source: &[u64], width: usize, indices: &[usize]) -> Vec<u64> {
     if width == 1 {
-        return pack_each(indices, |&index| bit(source, index));
+        return pack(indices.iter().map(|&index| bit(source, index)));
     }
     let (mut words, mut len) = (Vec::with_capacity((indices.len() * width).div_ceil(64)), 0);
     for run in indices.chunk_by(|before, after| before + 1 == *after) {
@@ -122,7 +120,7 @@ pub fn tighten(padded: Vec<u64>, width: usize) -> Vec<u64> {
         return padded;
     }
     if width == 1 {
-        return pack_each(&padded, |word| word & 1 == 1);
+        return pack(padded.iter().map(|word| word & 1 == 1));
     }
     let mut tight = Vec::with_capacity(padded.len());
     for (index, plane) in padded.chunks_exact(width.div_ceil(64)).enumerate() {

@@ -89,7 +89,7 @@ impl Share {
                 Words::collect(positions.iter().map(|&position| source[position])).cast()
             }, Bit => {
                 let source = self.lane(lane);
-                packed::pack_each(positions, |&position| packed::bit(source, position)).into()
+                packed::pack(positions.iter().map(|&position| packed::bit(source, position))).into()
             })
         })
     }

@@ -196,7 +196,7 @@ fn scale<W: Word>(values: &[W], factor: i128) -> Words<W> {
 }
 
 fn low_bits(values: &[i128]) -> Vec<u64> {
-    packed::pack_each(values, |value| value & 1 == 1)
+    packed::pack(values.iter().map(|value| value & 1 == 1))
 }
 
 fn sum_axis<W: Word>(values: &[W], count: usize, inner: usize) -> Words<W> {

@@ -98,7 +98,7 @@ impl Share {
 
     #[inline]
     fn of_lanes(element: Element, len: usize, lanes: impl IntoIterator<Item = Words<u64>>) -> Self {
-        // Pushed one by one in place, which for so few is several times faster than collecting them.
+        // Pushed one by one in place, which for so few is faster than collecting them.
         let mut share = Self { element, len, lanes: SmallVec::new(), drift: 0.0 };
         for lane in lanes {
             assert!(lane.len() == element.words(len), "lanes differ in length");

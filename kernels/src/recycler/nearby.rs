@@ -1,5 +1,5 @@
-//! A thread's own shelves of middling blocks. Writing to a block that another core has just used costs several
-//! times as much as to one that is still in this core's cache.
+//! A thread's own shelves of middling blocks. Writing to a block that another core has just used costs more
+//! than to one that is still in this core's cache.
 
 use std::cell::Cell;
 use std::ptr::NonNull;

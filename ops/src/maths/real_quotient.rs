@@ -51,6 +51,7 @@ pub async fn divide(m: &Machine, x: &Share, y: &Share) -> Result<Share> {
     };
     let (lower, (x, y)) = m.net().both(product_of(m, factors), halves).await?;
 
+    let point = working_bits(settings) + GUARD_BITS;
     let divisor =
         async { reciprocal(m, &mantissa_of(m, &m.multiply(&lower, &y).await?, width).await?).await };
     let dividend = async {
@@ -59,12 +60,11 @@ pub async fn divide(m: &Machine, x: &Share, y: &Share) -> Result<Share> {
             m.net().both(shifted, saturation(m, &past_ends, &negative, &shift)).await?;
         let in_range = m.multiply(&shifted, &m.add_constant(&above.add(&below).neg(), 1)).await?;
         // Its product with the reciprocal would not fit the ring, so it is cut at that product's point.
-        let point = working_bits(settings) + GUARD_BITS;
         let high = m.truncate(&in_range, Rescale::wrap_free(point)).await?;
-        Ok((in_range.sub(&high.scale(1 << point)), high, above.sub(&below), point))
+        Ok((in_range.sub(&high.scale(1 << point)), high, above.sub(&below)))
     };
     // Over zero the reciprocal is noise, but the dividend is then exactly zero.
-    let (reciprocal, (low, high, saturation, point)) = m.net().both(divisor, dividend).await?;
+    let (reciprocal, (low, high, saturation)) = m.net().both(divisor, dividend).await?;
     let low = m.multiply_rescaled(&low, &reciprocal, Rescale::wrap_free(point));
     let (low, high) = m.net().both(low, m.multiply(&high, &reciprocal)).await?;
     Ok(low.add(&high).add(&saturation.scale(saturated(settings))))
