@@ -10,6 +10,9 @@ use crate::Config;
 use crate::config::Deployment;
 use crate::protocol::{self, Reply, Request};
 
+/// A connection of this age is made anew between requests, well before a daemon's deadline would end it.
+const MAX_AGE: Duration = Duration::from_secs(60);
+
 /// What a client has cost so far.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct ClientStats {
@@ -37,6 +40,7 @@ pub struct Links {
 
 struct Link {
     channel: Channel,
+    opened: Instant,
     last_used: Instant,
     /// How long it can be idle before the daemon may be about to drop it.
     shelf_life: Duration,
@@ -59,6 +63,7 @@ impl Links {
     /// Dials the stores that have no fresh connection.
     pub fn connect(&mut self, watch: Watch) -> Result<()> {
         for link in &mut self.open {
+            link.take_if(|link| link.opened.elapsed() > MAX_AGE);
             link.take_if(|link| link.last_used.elapsed() > link.shelf_life || !link.channel.is_open());
         }
         let missing: Vec<_> = (0..self.open.len()).filter(|&party| self.open[party].is_none()).collect();
@@ -73,7 +78,7 @@ impl Links {
                 let expected = protocol::settings(&self.config, party);
                 let shelf_life =
                     Duration::from_millis(protocol::be_welcomed(&mut channel, &expected, watch)? / 2);
-                Ok(Link { channel, last_used: Instant::now(), shelf_life })
+                Ok(Link { channel, opened: Instant::now(), last_used: Instant::now(), shelf_life })
             });
             self.open[party] = Some(link.map_err(|cause| self.blame(party, cause))?);
             self.stats.connections += 1;

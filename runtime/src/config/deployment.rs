@@ -18,7 +18,7 @@ use crate::names;
 use crate::program::{ProgramHash, parse_hash};
 
 /// The keys that each participant sets for itself.
-pub const OWN_KEYS: [&str; 9] = [
+pub const OWN_KEYS: [&str; 12] = [
     "party",
     "client",
     "key",
@@ -27,7 +27,10 @@ pub const OWN_KEYS: [&str; 9] = [
     "peer_timeout_s",
     "approved_programs",
     "max_upload_bytes",
+    "max_client_bytes",
+    "min_free_bytes",
     "max_connections",
+    "client_deadline_s",
 ];
 /// The keys of the public file that only a deployment has.
 pub const PUBLIC_KEYS: [&str; 4] = ["servers", DEALER, "clients", "program_name"];
@@ -40,6 +43,9 @@ const DEALER_KEYS: &[&str] = SERVER_KEYS.split_at(3).0;
 const TIMEOUT_SECONDS: std::ops::RangeInclusive<f64> = 0.1..=86_400.0;
 const MAX_KEY_BYTES: usize = 1 << 14;
 const DEFAULT_MAX_UPLOAD_BYTES: u64 = 8 << 30;
+/// The default quota holds this many of the largest uploads, and never less than of the default ones.
+const DEFAULT_UPLOADS_IN_QUOTA: u64 = 8;
+const DEFAULT_CLIENT_DEADLINE: Duration = Duration::from_secs(600);
 /// Each may also have a file open, and many systems allow a process 1,024.
 const DEFAULT_MAX_CONNECTIONS: u64 = 256;
 
@@ -54,10 +60,20 @@ pub struct Deployment {
     pub seat: Seat,
     pub key: PathBuf,
     pub approved_programs: Option<Vec<ProgramHash>>,
-    pub max_upload_bytes: u64,
-    pub max_connections: u64,
+    pub limits: ClientLimits,
     connect_timeout: Duration,
     pub peer_timeout: Duration,
+}
+
+/// What a server's daemon lets its clients take.
+#[derive(Clone, Debug)]
+pub struct ClientLimits {
+    pub max_upload_bytes: u64,
+    pub max_client_bytes: u64,
+    /// `None` leaves it to the size of the disk.
+    pub min_free_bytes: Option<u64>,
+    pub max_connections: u64,
+    pub deadline: Duration,
 }
 
 /// Which participant a process is.
@@ -106,8 +122,7 @@ impl Deployment {
             seat,
             key: key.into(),
             approved_programs: fields.texts("approved_programs")?.map(hashes).transpose()?,
-            max_upload_bytes: limit(fields, "max_upload_bytes", DEFAULT_MAX_UPLOAD_BYTES)?,
-            max_connections: limit(fields, "max_connections", DEFAULT_MAX_CONNECTIONS)?,
+            limits: ClientLimits::from_fields(fields)?,
             connect_timeout: timeout(fields, "connect_timeout_s", TlsMesh::DEFAULT_CONNECT_TIMEOUT)?,
             peer_timeout: timeout(fields, "peer_timeout_s", TlsMesh::DEFAULT_PEER_TIMEOUT)?,
         };
@@ -229,6 +244,22 @@ impl Deployment {
     }
 }
 
+impl ClientLimits {
+    fn from_fields(fields: &Fields) -> Result<Self> {
+        let size = |key, default| limit(key, fields.size(key, 0)?.unwrap_or(default));
+        let max_upload_bytes = size("max_upload_bytes", DEFAULT_MAX_UPLOAD_BYTES)?;
+        let quota = max_upload_bytes.max(DEFAULT_MAX_UPLOAD_BYTES).saturating_mul(DEFAULT_UPLOADS_IN_QUOTA);
+        let connections = fields.count("max_connections")?.unwrap_or(DEFAULT_MAX_CONNECTIONS);
+        Ok(Self {
+            max_upload_bytes,
+            max_client_bytes: size("max_client_bytes", quota)?,
+            min_free_bytes: fields.size("min_free_bytes", 0)?,
+            max_connections: limit("max_connections", connections)?,
+            deadline: timeout(fields, "client_deadline_s", DEFAULT_CLIENT_DEADLINE)?,
+        })
+    }
+}
+
 impl Seat {
     fn from_fields(fields: &Fields, servers: usize, has_dealer: bool) -> Result<Self> {
         let has_store = fields.text("store")?.is_some();
@@ -322,8 +353,7 @@ fn no_dealer() -> privpy_core::Error {
     error!(Config, "party is \"dealer\", but the deployment has no [dealer]")
 }
 
-fn limit(fields: &Fields, key: &str, default: u64) -> Result<u64> {
-    let limit = fields.count(key)?.unwrap_or(default);
+fn limit(key: &str, limit: u64) -> Result<u64> {
     ensure!(limit > 0, Config, "{key} is 0, which would refuse every client; raise it");
     Ok(limit)
 }

@@ -16,7 +16,7 @@ use serde_json::json;
 use toml::Table;
 
 pub(crate) use clients::Clients;
-pub(crate) use deployment::{DEALER, Deployment, Seat, label_of};
+pub(crate) use deployment::{ClientLimits, DEALER, Deployment, Seat, label_of};
 use deployment::{OWN_KEYS, PUBLIC_KEYS};
 use fields::Fields;
 pub use source::MAX_CONFIG_BYTES;

@@ -2,13 +2,14 @@
 
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use privpy_core::{Error, ErrorKind, Result, ensure, error};
 use privpy_transport::Channel;
 use serde_json::json;
 use zeroize::Zeroizing;
 
+use super::limits::{Deadline, Promise};
 use super::{Caller, Daemon};
 use crate::log::Level;
 use crate::protocol::{self, CHUNK_BYTES, Reply, Request};
@@ -22,12 +23,14 @@ pub struct Conversation<'a> {
     caller: &'a Caller<'a>,
     channel: Channel,
     /// The upload on its way in, or why there is none.
-    upload: Result<Incoming>,
+    upload: Result<(Incoming, Promise<'a>)>,
+    deadline: Deadline,
 }
 
 impl<'a> Conversation<'a> {
     pub fn new(daemon: &'a Daemon, caller: &'a Caller, channel: Channel) -> Self {
-        Self { daemon, caller, channel, upload: Err(no_upload()) }
+        let deadline = Deadline::after(daemon.deployment.limits.deadline);
+        Self { daemon, caller, channel, upload: Err(no_upload()), deadline }
     }
 
     /// Answers requests until the caller hangs up. A refusal ends it only if the stream may be out of step.
@@ -37,8 +40,8 @@ impl<'a> Conversation<'a> {
             (daemon.deployment.peer_timeout.as_millis() as u64, daemon.settings.clone());
         self.send(&Reply::Welcome { version: protocol::VERSION, patience_ms, settings }, &[])?;
         loop {
-            daemon.go_on()?;
-            let message = match self.channel.receive(&mut || daemon.go_on()) {
+            let mut watch = self.watch();
+            let message = match watch().and_then(|()| self.channel.receive(&mut watch)) {
                 Ok(Some(message)) => message,
                 Ok(None) => return Ok(()),
                 Err(cause) => return Err(self.part_with(cause)),
@@ -70,15 +73,17 @@ impl<'a> Conversation<'a> {
                 return self.send(&Reply::Received(received), &[]);
             }
             Request::Chunk { id, offset } => {
-                if let Ok(upload) = &mut self.upload
-                    && let Err(cause) = upload.append(&id, offset, bytes)
-                {
-                    self.upload = Err(cause);
+                if let Ok((upload, _)) = &mut self.upload {
+                    let has_room = self.daemon.quotas.check_reserve(bytes.len() as u64);
+                    match has_room.and_then(|()| upload.append(&id, offset, bytes)) {
+                        Ok(()) => self.deadline.credit_bytes(bytes.len()),
+                        Err(cause) => self.upload = Err(cause),
+                    }
                 }
                 return Ok(());
             }
             Request::Stage { id } => {
-                let upload = std::mem::replace(&mut self.upload, Err(no_upload()))?;
+                let (upload, _promise) = std::mem::replace(&mut self.upload, Err(no_upload()))?;
                 self.with_heartbeats(|| store.stage_incoming(&id, upload))?
             }
             Request::Commit(place, version) => {
@@ -117,20 +122,14 @@ impl<'a> Conversation<'a> {
     fn begin(&mut self, client: &str, header: Header, payload: Payload, is_resumable: bool) -> Result<u64> {
         self.upload = Err(no_upload());
         self.check_may_upload(client, &header.place())?;
-        let (bytes, most) = (payload.bytes, self.daemon.deployment.max_upload_bytes);
-        ensure!(
-            bytes <= most,
-            Limit,
-            "the upload has {bytes} bytes, over the limit of {most}; send less, or ask the operator to raise \
-             max_upload_bytes"
-        );
-        let store = &self.daemon.store;
+        let Daemon { store, quotas, .. } = self.daemon;
         let receive = || {
             store.sweep_incoming();
-            store.receive(header, payload, is_resumable)
+            let promise = quotas.admit(client, &header, payload, is_resumable)?;
+            Ok((store.receive(header, payload, is_resumable)?, promise))
         };
         let upload = if is_resumable { self.with_heartbeats(receive) } else { receive() }?;
-        let received = upload.received();
+        let received = upload.0.received();
         self.upload = Ok(upload);
         Ok(received)
     }
@@ -154,9 +153,10 @@ impl<'a> Conversation<'a> {
         let mut buffer = Zeroizing::new(vec![0; bytes.min(CHUNK_BYTES as u64) as usize]);
         for offset in (0..bytes).step_by(CHUNK_BYTES) {
             let chunk = &mut buffer[..(bytes - offset).min(CHUNK_BYTES as u64) as usize];
-            self.daemon.go_on()?;
+            self.watch()()?;
             file.read_raw(offset, chunk)?;
             self.send(&Reply::Chunk, chunk)?;
+            self.deadline.credit_bytes(chunk.len());
         }
         self.daemon.log_level.log(Level::Info, format_args!("sent the {place} to client {client:?}"));
         Ok(())
@@ -185,7 +185,11 @@ impl<'a> Conversation<'a> {
                 "the {place} is not for client {client:?} alone; ask the operators to delete it"
             );
         }
-        self.with_heartbeats(|| store.delete(place))?;
+        let was_unfinished = matches!(place, Place::Input(_)) && store.drop_unfinished(place);
+        match self.with_heartbeats(|| store.delete(place)) {
+            Err(cause) if was_unfinished && cause.kind == ErrorKind::NotFound => {}
+            deleted => deleted?,
+        }
         self.daemon.log_level.log(Level::Info, format_args!("client {client:?} deleted the {place}"));
         Ok(())
     }
@@ -206,9 +210,9 @@ impl<'a> Conversation<'a> {
 
     /// Does work that may keep the disk busy for longer than the client bears silence.
     fn with_heartbeats<T>(&mut self, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        let (daemon, channel) = (self.daemon, &mut self.channel);
+        let (daemon, channel, start) = (self.daemon, &mut self.channel, Instant::now());
         let (working, done) = mpsc::channel::<()>();
-        thread::scope(|scope| {
+        let outcome = thread::scope(|scope| {
             let beat = move || {
                 while done.recv_timeout(HEARTBEAT_INTERVAL) == Err(RecvTimeoutError::Timeout)
                     && channel.send_heartbeat(&mut || daemon.go_on()).is_ok()
@@ -218,11 +222,20 @@ impl<'a> Conversation<'a> {
             let _ = thread::Builder::new().name("privpy-heartbeat".into()).spawn_scoped(scope, beat);
             let _working = working;
             work()
-        })
+        });
+        self.deadline.credit(start.elapsed());
+        outcome
     }
 
     fn send(&mut self, reply: &Reply, bytes: &[u8]) -> Result<()> {
-        protocol::send(&mut self.channel, reply, bytes, &mut || self.daemon.go_on())
+        let mut watch = self.watch();
+        protocol::send(&mut self.channel, reply, bytes, &mut watch)
+    }
+
+    /// Ends a wait for the caller once the daemon stops or the deadline passes.
+    fn watch(&self) -> impl FnMut() -> Result<()> + use<'a> {
+        let (daemon, deadline) = (self.daemon, self.deadline);
+        move || daemon.go_on().and_then(|()| deadline.check())
     }
 
     /// Tells the caller why it is dropped, if that needs no waiting.

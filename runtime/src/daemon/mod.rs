@@ -1,6 +1,7 @@
 //! A server's store as a daemon, through which clients upload and fetch. It never runs a program.
 
 mod conversation;
+mod limits;
 
 use std::collections::{BTreeMap, HashMap};
 use std::net::SocketAddr;
@@ -17,6 +18,7 @@ use crate::log::Level;
 use crate::protocol::{self, Reply};
 use crate::store::Store;
 use conversation::Conversation;
+use limits::Quotas;
 
 /// So that no client can take all the connections.
 const MAX_CONNECTIONS_EACH: u64 = 8;
@@ -42,8 +44,10 @@ pub fn serve(config: &Config, mut should_stop: ShouldStop) -> Result<()> {
         Service::bind(Listener::Address(listen.clone()), &identity, pinned, deployment.peer_timeout)?;
     let store = Store::open(directory, party, config)?;
     store.prepare_incoming()?;
+    let names = clients.iter().map(|(name, _)| name);
     let daemon = Daemon {
-        store,
+        store: &store,
+        quotas: Quotas::new(&store, &deployment.limits, config.settings.ring_bits, names),
         deployment,
         clients,
         callers,
@@ -65,7 +69,8 @@ pub fn serve(config: &Config, mut should_stop: ShouldStop) -> Result<()> {
 }
 
 struct Daemon<'a> {
-    store: Store,
+    store: &'a Store,
+    quotas: Quotas<'a>,
     deployment: &'a Deployment,
     clients: &'a Clients,
     callers: HashMap<Certificate, Caller<'a>>,
@@ -114,7 +119,7 @@ impl Daemon<'_> {
     }
 
     fn admit<'a>(&'a self, Caller { label, connections, .. }: &'a Caller) -> Result<[Ticket<'a>; 2]> {
-        let most = self.deployment.max_connections;
+        let most = self.deployment.limits.max_connections;
         ensure!(
             connections.load(SeqCst) < MAX_CONNECTIONS_EACH,
             Limit,

@@ -59,7 +59,7 @@ impl Draft {
 
     /// The one draft for `path` that stays when it is dropped, with whatever it held then.
     pub fn partial(path: &Path) -> Result<Self> {
-        let name = format!("{PARTIAL}{}", path.file_name().unwrap_or_default().display());
+        let name = partial_name(path);
         let (mut builder, start) = (tempfile::Builder::new(), Instant::now());
         builder.prefix(&name).rand_bytes(0).disable_cleanup(true);
         let open = |at: &Path| {
@@ -116,13 +116,24 @@ pub fn sweep(folder: &Path, lifetime: Duration) {
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
         let (name, path) = (entry.file_name().to_string_lossy().into_owned(), entry.path());
         let age = || entry.metadata().ok()?.modified().ok()?.elapsed().ok();
-        if (name.starts_with(DRAFT) || name.starts_with(PARTIAL) && age() > Some(lifetime))
-            && let Ok(file) = File::open(&path)
-            && claim(&file, &path).unwrap_or(false)
-        {
-            let _ = fs::remove_file(&path);
+        if name.starts_with(DRAFT) || name.starts_with(PARTIAL) && age() > Some(lifetime) {
+            remove_unclaimed(&path);
         }
     }
+}
+
+/// Removes a draft unless somebody is writing it, and says whether it did.
+pub fn remove_unclaimed(path: &Path) -> bool {
+    File::open(path).is_ok_and(|file| claim(&file, path).unwrap_or(false) && fs::remove_file(path).is_ok())
+}
+
+/// Where [`Draft::partial`] keeps the draft for `path`.
+pub fn partial_path(path: &Path) -> PathBuf {
+    path.with_file_name(partial_name(path))
+}
+
+fn partial_name(path: &Path) -> String {
+    format!("{PARTIAL}{}", path.file_name().unwrap_or_default().display())
 }
 
 /// Refuses to start on `bytes` that the directory's disk has no room for.

@@ -9,6 +9,7 @@ mod place;
 mod share_file;
 mod stock;
 mod transfer;
+mod usage;
 mod versions;
 
 use std::fs::{self, File};

@@ -2,16 +2,17 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use privpy_core::{Result, ensure};
 
-use super::Store;
 use super::blocks::{self, BLOCK_BYTES, SEALED_BYTES, Sealer};
 use super::files::{self, Draft};
 use super::format::{self, Header, Payload};
+use super::{Place, Store};
 
-const INCOMING: &str = "incoming";
+pub(super) const INCOMING: &str = "incoming";
 /// How long an interrupted upload waits to be resumed.
 const PARTIAL_LIFETIME: Duration = Duration::from_secs(24 * 60 * 60);
 
@@ -45,9 +46,13 @@ impl Store {
     pub(crate) fn receive(&self, header: Header, payload: Payload, is_resumable: bool) -> Result<Incoming> {
         header.check_new(payload)?;
         self.check_belongs(&header, &header.place())?;
-        let path = self.directory.join(INCOMING).join(header.place().folder_and_digest().1.to_string());
+        let path = self.incoming_path(&header.place());
         let draft = if is_resumable { Draft::partial(&path)? } else { Draft::beside(&path)? };
         Incoming::new(header, payload, draft)
+    }
+
+    pub(super) fn incoming_path(&self, place: &Place) -> PathBuf {
+        self.directory.join(INCOMING).join(place.folder_and_digest().1.to_string())
     }
 
     /// Starts to write a parcel that this process makes in pieces.

@@ -117,7 +117,7 @@ impl Store {
         Ok(syncing + files::sync_parent(&path)?)
     }
 
-    fn slots(&self, place: &Place) -> impl Iterator<Item = PathBuf> + use<> {
+    pub(super) fn slots(&self, place: &Place) -> impl Iterator<Item = PathBuf> + use<> {
         let path = self.path_of(place);
         (0..STAGING_SLOTS).map(move |slot| path.with_extension(format!("staged-{slot}")))
     }

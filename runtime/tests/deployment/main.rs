@@ -3,6 +3,7 @@
 mod doctor;
 mod faults;
 mod large;
+mod limits;
 mod programs;
 mod refusals;
 mod saving;

@@ -96,7 +96,13 @@ impl Channel {
 
     /// Fills `buffer`, unless the peer hangs up first.
     fn read(&mut self, mut buffer: &mut [u8], watch: Watch) -> Result<bool> {
+        let mut watched = Instant::now();
         while !buffer.is_empty() {
+            // A peer that trickles its bytes never lets a read time out.
+            if watched.elapsed() > TICK {
+                watch()?;
+                watched = Instant::now();
+            }
             match self.tls.reader().read(buffer) {
                 Err(cause) if cause.kind() == ErrorKind::WouldBlock => {
                     self.patiently(watch, |tls, socket| tls.read_tls(socket))?;
