@@ -1,12 +1,13 @@
 //! Checks a participant's config, key and store, and each of its connections.
 
 use std::fs;
-use std::net::TcpListener;
+use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
 use std::os::unix::fs::PermissionsExt;
 use std::time::{Duration, SystemTime};
 
+use itertools::Itertools;
 use privpy_core::{ErrorKind, Result, error};
-use privpy_transport::{Certificate, Identity, Watch, dial};
+use privpy_transport::{Certificate, Identity, Watch, bind_all, dial};
 use serde::Serialize;
 
 use crate::config::Deployment;
@@ -85,6 +86,7 @@ impl Report {
         let identity = deployment.identity();
         self.add("the key", identity.clone().and_then(|_| key_mode(deployment)));
         self.certificates(deployment);
+        self.names(deployment, watch)?;
         if config.party().is_some() {
             self.store(config);
         }
@@ -111,6 +113,38 @@ impl Report {
         if sound > 0 {
             self.add("the certificates of clients", Ok((Status::Ok, format!("{sound} are valid"))));
         }
+    }
+
+    /// Many systems give their own name a loopback address, where no other host reaches them.
+    fn names(&mut self, deployment: &Deployment, watch: Watch) -> Result<()> {
+        let mut names = Vec::new();
+        for (endpoint, server) in deployment.endpoints().enumerate() {
+            let is_own = Some(endpoint) == deployment.endpoint();
+            for port in [&server.program].into_iter().chain(&server.store) {
+                names.push(if is_own { &port.listen } else { &port.address });
+            }
+        }
+        let (mut trapped, mut has_others) = (Vec::new(), false);
+        for name in names.into_iter().unique_by(|name| host_of(name)) {
+            watch()?;
+            // One that cannot be looked up is reported with its connection.
+            let found: Vec<_> = name.to_socket_addrs().into_iter().flatten().map(|it| it.ip()).collect();
+            let is_loopback = |ip: &IpAddr| ip.to_canonical().is_loopback();
+            has_others |= found.iter().any(|ip| !is_loopback(ip) && !ip.is_unspecified());
+            // Whoever writes one of these means loopback, as for a tunnel.
+            let is_meant = host_of(name) == "localhost" || name.parse::<SocketAddr>().is_ok();
+            if !is_meant && !found.is_empty() && found.iter().all(is_loopback) {
+                trapped.push((host_of(name), found[0]));
+            }
+        }
+        for (host, ip) in trapped.into_iter().filter(|_| has_others) {
+            let detail = format!(
+                "here it resolves only to loopback ({ip}), which the other hosts cannot reach; correct \
+                 /etc/hosts, or on that server set listen and store_listen to an address that they can"
+            );
+            self.add(&format!("the name {host:?}"), Ok((Status::Warning, detail)));
+        }
+        Ok(())
     }
 
     fn store(&mut self, config: &Config) {
@@ -192,6 +226,10 @@ impl Report {
     }
 }
 
+fn host_of(address: &str) -> &str {
+    address.rsplit_once(':').map_or(address, |(host, _)| host)
+}
+
 fn key_mode(deployment: &Deployment) -> Finding {
     let key = &deployment.key;
     let mode = fs::metadata(key).map_err(|cause| files::cannot_read(key, &cause))?.permissions().mode();
@@ -203,8 +241,7 @@ fn key_mode(deployment: &Deployment) -> Finding {
 
 fn dates(certificate: &Certificate) -> Finding {
     let advice = "make a new one with `privpy init`, and list it";
-    let expiry =
-        certificate.expiry().map_err(|cause| error!(Config, "{cause}; check this clock, or {advice}"))?;
+    let expiry = certificate.expiry()?;
     if expiry < SystemTime::now() + NOTICE {
         return Ok((Status::Warning, format!("it expires at {}; {advice}", timestamp(expiry))));
     }
@@ -212,7 +249,7 @@ fn dates(certificate: &Certificate) -> Finding {
 }
 
 fn can_listen(address: &str) -> Finding {
-    match TcpListener::bind(address) {
+    match bind_all(address) {
         Ok(_) => Ok((Status::Ok, format!("it can listen on {address}"))),
         Err(cause) if cause.kind() == std::io::ErrorKind::AddrInUse => Ok((
             Status::Warning,

@@ -1,10 +1,10 @@
 //! Levelled lines on standard error, for operators.
 
 use std::fmt;
-use std::io::{self, Write};
 use std::time::SystemTime;
 
 use privpy_transport::frame::printable;
+use privpy_transport::write_to_stderr;
 use time::OffsetDateTime;
 
 const MAX_LINE_CHARS: usize = 2000;
@@ -26,9 +26,7 @@ impl Level {
     pub fn log(self, level: Self, text: fmt::Arguments) {
         if level <= self {
             let text = printable(text.to_string().as_bytes(), MAX_LINE_CHARS);
-            let line = format!("privpy: {} {level}: {text}\n", timestamp(SystemTime::now()));
-            // A closed standard error is no reason to stop.
-            let _ = io::stderr().write_all(line.as_bytes());
+            write_to_stderr(&format!("privpy: {} {level}: {text}\n", timestamp(SystemTime::now())));
         }
     }
 }

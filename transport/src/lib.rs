@@ -2,11 +2,13 @@
 
 mod memory;
 mod shaping;
+mod sigpipe;
 mod tls;
 
 pub use memory::memory_mesh;
 pub use shaping::{Link, shaped};
-pub use tls::{Call, Channel, MAX_MESSAGE_BYTES, Service, Unreachable, Watch, dial};
+pub use sigpipe::write_to_stderr;
+pub use tls::{Call, Channel, MAX_MESSAGE_BYTES, Service, Unreachable, Watch, bind_all, dial};
 pub use tls::{Certificate, Identity, Listener, Peer, TlsMesh, frame, hello, loopback_tls_mesh};
 
 use std::sync::{Mutex, MutexGuard, PoisonError};

@@ -149,8 +149,12 @@ impl Links {
         let Peer { label, address, .. } = &self.stores[party];
         let advice = match cause.kind {
             ErrorKind::Interrupted => return cause,
-            ErrorKind::Network => "; check that `privpy serve` runs there, or run `privpy doctor`",
-            _ => "",
+            // A store says only that it refuses a certificate.
+            ErrorKind::Network => match self.identity.certificate().expiry() {
+                Ok(_) => "; check that `privpy serve` runs there, or run `privpy doctor`".into(),
+                Err(fault) => format!("; no store accepts this client, as {fault}"),
+            },
+            _ => String::new(),
         };
         Error { message: format!("{label} at {address}: {cause}{advice}"), ..cause }
     }

@@ -6,9 +6,10 @@ use std::time::{Duration, SystemTime};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use privpy_core::{Result, ensure, error};
+use privpy_core::{Result, error};
 use ring::digest::{SHA256, digest};
-use rustls::CertificateError::ExpiredContext;
+use rustls::CertificateError::{ExpiredContext, NotValidYetContext};
+use rustls::Error::InvalidCertificate;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, UnixTime};
 use rustls::server::ParsedCertificate;
@@ -28,7 +29,10 @@ impl Certificate {
         let (Some(Ok(der)), None) = (sections.next(), sections.next()) else {
             return Err(error!(Config, "the text is not exactly one PEM certificate; {advice}"));
         };
-        ensure!(ParsedCertificate::try_from(&der).is_ok(), Config, "the certificate is damaged; {advice}");
+        if let Err(cause) = ParsedCertificate::try_from(&der) {
+            let fault = pinning::fault_of_certificate(&cause).unwrap_or("is damaged");
+            return Err(error!(Config, "the certificate {fault}; {advice}"));
+        }
         Ok(Self(der))
     }
 
@@ -42,13 +46,18 @@ impl Certificate {
         encode_pem("CERTIFICATE", &self.0)
     }
 
-    /// When it expires. If it is not valid now, a `Config` error says why, and calls its holder "it".
+    /// When it expires. If it is not valid now, a `Config` error gives the cause and the fix, and calls its holder "it".
     pub fn expiry(&self) -> Result<SystemTime> {
-        pinning::check_validity(&self.0, UnixTime::now())
-            .map_err(|cause| error!(Config, "{}", pinning::explain(&cause)))?;
+        pinning::check_validity(&self.0, UnixTime::now()).map_err(|cause| {
+            let is_of_date =
+                matches!(cause, InvalidCertificate(ExpiredContext { .. } | NotValidYetContext { .. }));
+            let (cause, clock) =
+                (pinning::explain(&cause), if is_of_date { "check this clock, or " } else { "" });
+            error!(Config, "{cause}; {clock}make a new one with `privpy init`, and list it")
+        })?;
         // The TLS library tells the date only when it refuses a certificate for it.
         match pinning::check_validity(&self.0, UnixTime::since_unix_epoch(Duration::MAX)) {
-            Err(rustls::Error::InvalidCertificate(ExpiredContext { not_after, .. })) => {
+            Err(InvalidCertificate(ExpiredContext { not_after, .. })) => {
                 Ok(SystemTime::UNIX_EPOCH + Duration::from_secs(not_after.as_secs()))
             }
             _ => Err(error!(Config, "its certificate has no readable date of expiry")),

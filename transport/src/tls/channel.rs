@@ -10,6 +10,7 @@ use zeroize::Zeroizing;
 
 use super::frame::{HEADER_LEN, Header, Kind};
 use super::handshake::explain;
+use crate::sigpipe::Quiet;
 
 /// The longest message on a [`Channel`].
 pub const MAX_MESSAGE_BYTES: usize = 1 << 20;
@@ -30,7 +31,7 @@ pub struct Channel {
 
 impl Channel {
     pub(super) fn new(
-        socket: tokio::net::TcpStream,
+        Quiet(socket): Quiet<tokio::net::TcpStream>,
         tls: Connection,
         patience: Duration,
     ) -> io::Result<Self> {
@@ -88,7 +89,7 @@ impl Channel {
         while !bytes.is_empty() {
             bytes = &bytes[self.tls.writer().write(bytes).map_err(broken)?..];
             while self.tls.wants_write() {
-                self.patiently(watch, |tls, socket| tls.write_tls(socket))?;
+                self.patiently(watch, |tls, socket| tls.write_tls(&mut Quiet(&*socket)))?;
             }
         }
         Ok(())

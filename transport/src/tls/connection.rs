@@ -11,6 +11,7 @@ use super::alarm::Alarm;
 use super::frame::{Kind, reason_body};
 use super::inbox::{Farewell, Inbox};
 use super::outbox::Outbox;
+use crate::sigpipe::Quiet;
 
 /// How much is encrypted before it is written: enough to spread the system call, and still in cache.
 pub(super) const WRITE_BATCH: usize = 256 << 10;
@@ -182,7 +183,7 @@ impl Connection {
             if !self.tls.wants_write() {
                 self.outbox.write_to(&mut self.tls.writer())?;
             }
-            self.tls.write_tls(self.socket.get_mut())?;
+            self.tls.write_tls(&mut Quiet(self.socket.get_ref()))?;
             self.last_written = Instant::now();
         }
         Ok(())

@@ -1,10 +1,12 @@
 //! From a TCP connection to an authenticated peer that agrees with us.
 
 use std::collections::VecDeque;
+use std::future::poll_fn;
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::Sender;
+use std::task::Poll;
 use std::time::Duration;
 
 use privpy_core::{Result, ensure, error};
@@ -18,7 +20,8 @@ use tokio_rustls::{TlsAcceptor, TlsConnector, client};
 
 use super::frame::{HEADER_LEN, Header, Kind, MAX_REASON_LEN, printable, reason_body};
 use super::hello::Hello;
-use super::{Peer, pinning};
+use super::{Peer, addresses, pinning};
+use crate::sigpipe::Quiet;
 
 /// How long a connection may take to prove who it is.
 pub(super) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -27,7 +30,7 @@ pub(super) const MAX_UNPROVEN: usize = 128;
 const FIRST_RETRY: Duration = Duration::from_millis(5);
 const SLOWEST_RETRY: Duration = Duration::from_millis(250);
 
-pub(super) type Stream = tokio_rustls::TlsStream<TcpStream>;
+pub(super) type Stream = tokio_rustls::TlsStream<Quiet<TcpStream>>;
 
 /// What the handshakes tell the thread that runs the set-up.
 pub(super) enum Event {
@@ -61,11 +64,18 @@ impl Greeter {
     }
 
     /// Answers every caller, each in its own task so that none can hold up another.
-    pub async fn answer_all(self: Arc<Self>, listener: TcpListener, config: Arc<ServerConfig>) {
+    pub async fn answer_all(self: Arc<Self>, listeners: Vec<TcpListener>, config: Arc<ServerConfig>) {
         let mut tasks = JoinSet::new();
         let mut unproven = VecDeque::<AbortHandle>::new();
         loop {
-            let Ok((socket, address)) = listener.accept().await else {
+            let next_call = poll_fn(|context| {
+                listeners
+                    .iter()
+                    .map(|it| it.poll_accept(context))
+                    .find(Poll::is_ready)
+                    .unwrap_or(Poll::Pending)
+            });
+            let Ok((socket, address)) = next_call.await else {
                 sleep(SLOWEST_RETRY).await;
                 continue;
             };
@@ -86,8 +96,7 @@ impl Greeter {
     }
 
     async fn try_dial(&self, peer: usize, config: Arc<ClientConfig>) -> io::Result<Event> {
-        let mut stream =
-            Stream::from(within(HANDSHAKE_TIMEOUT, connect(&self.peers[peer].address, config)).await?);
+        let mut stream = Stream::from(connect(&self.peers[peer].address, config, HANDSHAKE_TIMEOUT).await?);
         // No timeout from here on: the peer may have admitted us, and would take a retry for a second host.
         write_frame(&mut stream, Kind::Hello, &self.hello.to_bytes()).await?;
         let outcome = match read_frame(&mut stream).await? {
@@ -104,7 +113,7 @@ impl Greeter {
 
     async fn answer(&self, socket: TcpStream, config: Arc<ServerConfig>) -> io::Result<Event> {
         socket.set_nodelay(true)?;
-        let mut stream = Stream::from(TlsAcceptor::from(config).accept(socket).await?);
+        let mut stream = Stream::from(TlsAcceptor::from(config).accept(Quiet(socket)).await?);
         let presented = stream.get_ref().1.peer_certificates().and_then(<[_]>::first);
         let peer = self.peers.iter().position(|peer| Some(&peer.certificate.0) == presented);
         let (Some(peer), (Kind::Hello, body)) = (peer, read_frame(&mut stream).await?) else {
@@ -144,19 +153,30 @@ impl Greeter {
     }
 }
 
+/// The first address of `name` to prove within `limit` that it holds the pinned certificate.
 pub(super) async fn connect(
-    address: &str,
+    name: &str,
     config: Arc<ClientConfig>,
-) -> io::Result<client::TlsStream<TcpStream>> {
-    let socket = TcpStream::connect(address).await?;
-    socket.set_nodelay(true)?;
-    // Only the pinned certificate counts, so any name will do.
-    let name = ServerName::from(socket.peer_addr()?.ip());
-    TlsConnector::from(config).connect(name, socket).await
+    limit: Duration,
+) -> io::Result<client::TlsStream<Quiet<TcpStream>>> {
+    addresses::try_all(name, limit, |address| {
+        let connector = TlsConnector::from(config.clone());
+        async move {
+            let socket = TcpStream::connect(address).await?;
+            socket.set_nodelay(true)?;
+            // Only the pinned certificate counts, so any name will do.
+            connector.connect(ServerName::from(address.ip()), Quiet(socket)).await
+        }
+    })
+    .await
 }
 
 pub(super) async fn within<T>(limit: Duration, step: impl Future<Output = io::Result<T>>) -> io::Result<T> {
-    timeout(limit, step).await.map_err(|_| io::Error::other("it did not answer in time"))?
+    timeout(limit, step).await.map_err(|_| too_slow())?
+}
+
+pub(super) fn too_slow() -> io::Error {
+    io::Error::other("it did not answer in time")
 }
 
 async fn write_frame(stream: &mut Stream, kind: Kind, body: &[u8]) -> io::Result<()> {

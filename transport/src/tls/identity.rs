@@ -64,10 +64,12 @@ impl Identity {
         // The parser's own error could quote a line of the key.
         let key =
             PrivatePkcs8KeyDer::from_pem_slice(key_pem.as_bytes()).map(Zeroizing::new).map_err(|_| {
-                error!(
-                    Config,
-                    "the text holds no PEM private key in PKCS #8; use the key that `privpy init` wrote"
-                )
+                let advice = if key_pem.contains("PRIVATE KEY-----") {
+                    "convert an encrypted or older key with `openssl pkcs8 -topk8 -nocrypt`"
+                } else {
+                    "use the key that `privpy init` wrote"
+                };
+                error!(Config, "the text holds no PEM private key in unencrypted PKCS #8; {advice}")
             })?;
         Self::new(Certificate::from_pem(certificate_pem)?, key.secret_pkcs8_der())
     }

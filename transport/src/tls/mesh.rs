@@ -5,12 +5,12 @@ use std::net::TcpListener;
 use std::time::Duration;
 
 use privpy_core::{Result, Transport, ensure, error};
-use rustls::pki_types::UnixTime;
+use tokio::runtime::Handle;
 
 use super::certificate::sha256_hex;
 use super::frame::MAX_HELLO_LEN;
 use super::hello::Hello;
-use super::{Certificate, Identity, pinning, setup};
+use super::{Certificate, Identity, bind_all, setup};
 
 const MIN_PEER_TIMEOUT: Duration = Duration::from_millis(100);
 const MAX_PEER_TIMEOUT: Duration = Duration::from_secs(24 * 60 * 60);
@@ -34,7 +34,7 @@ pub struct Peer {
 pub enum Listener {
     /// A socket that is already bound.
     Bound(TcpListener),
-    /// A `host:port` to bind.
+    /// A `host:port`. Each of its addresses that this host has is bound.
     Address(String),
 }
 
@@ -106,13 +106,7 @@ impl TlsMesh {
                     "{twin} and {label} have the same certificate; give each its own"
                 ));
             }
-            pinning::check_validity(&certificate.0, UnixTime::now()).map_err(|cause| {
-                let cause = pinning::explain(&cause);
-                error!(
-                    Config,
-                    "{label} cannot take part: {cause}; check this clock, or list a new certificate"
-                )
-            })?;
+            certificate.expiry().map_err(|cause| error!(Config, "{label} cannot take part: {cause}"))?;
             let has_port = address.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok());
             ensure!(has_port, Config, "the address of {label} is \"{address}\"; write it as host:port");
         }
@@ -149,15 +143,18 @@ impl TlsMesh {
 }
 
 impl Listener {
-    pub(super) fn into_socket(self) -> Result<TcpListener> {
-        match self {
-            Self::Bound(socket) => Ok(socket),
-            Self::Address(address) => TcpListener::bind(&address).map_err(|cause| {
+    pub(super) fn listen(self, reactor: &Handle) -> Result<Vec<tokio::net::TcpListener>> {
+        let sockets = match self {
+            Self::Bound(socket) => vec![socket],
+            Self::Address(address) => bind_all(&address).map_err(|cause| {
                 error!(
                     Network,
                     "cannot listen on {address}: {cause}; choose a free port on an address of this host"
                 )
-            }),
-        }
+            })?,
+        };
+        let _reactor = reactor.enter();
+        let watched = |socket: TcpListener| socket.set_nonblocking(true).and_then(|()| socket.try_into());
+        sockets.into_iter().map(|socket| watched(socket).map_err(setup::out_of_resources)).collect()
     }
 }

@@ -3,6 +3,7 @@
 //! The party's own thread encrypts, writes, reads and decrypts. One background thread for each endpoint
 //! is the reactor, and does what the party is too busy for: heartbeats, backlog and reading ahead.
 
+mod addresses;
 mod alarm;
 mod certificate;
 mod channel;
@@ -22,6 +23,7 @@ mod setup;
 mod spin;
 mod transport;
 
+pub use addresses::bind_all;
 pub use certificate::Certificate;
 pub use channel::{Channel, MAX_MESSAGE_BYTES, Watch};
 pub use identity::Identity;

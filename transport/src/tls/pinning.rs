@@ -14,7 +14,7 @@ use rustls::sign::SingleCertAndKey;
 use rustls::version::TLS13;
 use rustls::{
     AlertDescription, CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName, Error,
-    PeerIncompatible, RootCertStore, ServerConfig, SignatureScheme,
+    OtherError, PeerIncompatible, RootCertStore, ServerConfig, SignatureScheme,
 };
 
 use super::{Certificate, Identity};
@@ -71,15 +71,41 @@ pub(super) fn check_validity(certificate: &CertificateDer<'_>, now: UnixTime) ->
     verify_server_cert_signed_by_trust_anchor(&parsed, &itself, &[], now, algorithms)
 }
 
+/// What is wrong with a certificate, to follow "the certificate".
+pub(super) fn fault_of_certificate(failure: &Error) -> Option<&'static str> {
+    use CertificateError::*;
+    let Error::InvalidCertificate(fault) = failure else { return None };
+    Some(match fault {
+        ApplicationVerificationFailure => "is not the listed one",
+        ExpiredContext { .. } => "has expired",
+        NotValidYetContext { .. } => "is not valid yet",
+        Expired => "ends before it begins",
+        UnknownIssuer => "is signed by an authority, and must be self-signed",
+        BadSignature => "has a signature that does not verify, or an RSA key of under 2048 bits",
+        UnsupportedSignatureAlgorithmContext { .. }
+        | UnsupportedSignatureAlgorithmForPublicKeyContext { .. } => {
+            "uses an algorithm other than Ed25519, or ECDSA on P-256 or P-384 or RSA with SHA-2"
+        }
+        InvalidPurposeContext { .. } => "has an extendedKeyUsage that lacks serverAuth",
+        Other(OtherError(cause)) => match cause.downcast_ref()? {
+            webpki::Error::CaUsedAsEndEntity => {
+                "is marked as an authority's (CA:TRUE), as `openssl req -x509` does unless it is given \
+                 `-addext basicConstraints=critical,CA:FALSE`"
+            }
+            webpki::Error::UnsupportedCertVersion => "is not of X.509 version 3",
+            webpki::Error::UnsupportedCriticalExtension => "has a critical extension that is not understood",
+            _ => return None,
+        },
+        _ => return None,
+    })
+}
+
 /// What a failed handshake means to an operator.
 pub(super) fn explain(failure: &Error) -> String {
-    use CertificateError::{ApplicationVerificationFailure, ExpiredContext, NotValidYetContext};
+    if let Some(fault) = fault_of_certificate(failure) {
+        return format!("its certificate {fault}");
+    }
     match failure {
-        Error::InvalidCertificate(ApplicationVerificationFailure) => {
-            "its certificate is not the listed one".into()
-        }
-        Error::InvalidCertificate(ExpiredContext { .. }) => "its certificate has expired".into(),
-        Error::InvalidCertificate(NotValidYetContext { .. }) => "its certificate is not valid yet".into(),
         Error::AlertReceived(AlertDescription::CertificateExpired) => {
             "it refused this party's certificate as expired or not valid yet".into()
         }

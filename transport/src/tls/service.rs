@@ -21,10 +21,11 @@ use super::handshake::{HANDSHAKE_TIMEOUT, MAX_UNPROVEN, connect, within};
 use super::pinning::{self, bad_settings};
 use super::setup::out_of_resources;
 use super::{Certificate, Identity, Listener, Peer};
+use crate::sigpipe::Quiet;
 
 /// A port on which the holders of listed certificates can open channels.
 pub struct Service {
-    listener: TcpListener,
+    listeners: Vec<TcpListener>,
     runtime: Runtime,
     config: Arc<ServerConfig>,
     patience: Duration,
@@ -42,10 +43,9 @@ impl Service {
         patience: Duration,
     ) -> Result<Self> {
         let config = pinning::server_config(identity, callers).map_err(bad_settings)?;
-        let (listener, runtime) = (listener.into_socket()?, reactor()?);
-        listener.set_nonblocking(true).map_err(out_of_resources)?;
-        let listener = runtime.block_on(async { listener.try_into() }).map_err(out_of_resources)?;
-        Ok(Self { listener, runtime, config, patience })
+        let runtime = reactor()?;
+        let listeners = listener.listen(runtime.handle())?;
+        Ok(Self { listeners, runtime, config, patience })
     }
 
     /// Passes each call to `on_call`, which must be quick, until `should_stop` says so. That is asked at once
@@ -62,7 +62,11 @@ impl Service {
                     }
                 }
                 // After an error, such as too many open files, the next tick tries again.
-                while let Poll::Ready(Ok((socket, address))) = self.listener.poll_accept(context) {
+                let mut accept = |listener: &TcpListener| match listener.poll_accept(context) {
+                    Poll::Ready(Ok(call)) => Some(call),
+                    _ => None,
+                };
+                while let Some((socket, address)) = self.listeners.iter().find_map(&mut accept) {
                     unproven.retain(|task| !task.is_finished());
                     if unproven.len() == MAX_UNPROVEN {
                         unproven.pop_front().inspect(|oldest| oldest.abort());
@@ -103,10 +107,10 @@ pub fn dial(
     let (runtime, mut attempts) = (reactor()?, Vec::new());
     for Peer { address, certificate, .. } in services.iter().cloned() {
         let config = pinning::client_config(identity, certificate).map_err(bad_settings)?;
-        attempts.push(runtime.spawn(within(patience, async move {
-            let (socket, tls) = connect(&address, config).await?.into_inner();
+        attempts.push(runtime.spawn(async move {
+            let (socket, tls) = connect(&address, config, patience).await?.into_inner();
             Channel::new(socket, tls.into(), patience)
-        })));
+        }));
     }
     let outcomes = attempts.into_iter().map(|mut attempt| {
         loop {
@@ -133,7 +137,7 @@ async fn answer(
     patience: Duration,
 ) -> io::Result<(Certificate, Channel)> {
     socket.set_nodelay(true)?;
-    let (socket, tls) = TlsAcceptor::from(config).accept(socket).await?.into_inner();
+    let (socket, tls) = TlsAcceptor::from(config).accept(Quiet(socket)).await?.into_inner();
     let presented = tls.peer_certificates().and_then(<[_]>::first).cloned();
     let certificate = Certificate(presented.ok_or_else(|| io::Error::other("it has no certificate"))?);
     Ok((certificate, Channel::new(socket, tls.into(), patience)?))

@@ -25,8 +25,8 @@ pub(super) fn connect(
     progress: &mut dyn FnMut(&[String]) -> Result<()>,
 ) -> Result<TlsTransport> {
     let TlsMesh { endpoint, identity, peers, listener, connect_timeout, peer_timeout, .. } = mesh;
-    let listener = listener.into_socket()?;
     let mut transport = TlsTransport::new(endpoint, peers.len(), peer_timeout).map_err(out_of_resources)?;
+    let listeners = listener.listen(transport.reactor())?;
 
     let (sender, events) = mpsc::channel();
     let claimed = peers.iter().map(|_| false.into()).collect();
@@ -42,8 +42,7 @@ pub(super) fn connect(
         let others =
             peers.iter().map(|peer| peer.certificate.clone()).filter(|it| it != identity.certificate());
         let config = pinning::server_config(&identity, others.collect()).map_err(bad_settings)?;
-        listener.set_nonblocking(true).map_err(out_of_resources)?;
-        handshakes.spawn(greeter.answer_all(listener.try_into().map_err(out_of_resources)?, config));
+        handshakes.spawn(greeter.answer_all(listeners, config));
     }
 
     let awaited = (0..peers.len()).filter(|&peer| peer != endpoint).collect();

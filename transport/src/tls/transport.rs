@@ -70,11 +70,11 @@ impl TlsTransport {
         let (socket, tls) = match stream {
             Stream::Client(stream) => {
                 let (socket, tls) = stream.into_inner();
-                (socket.into_std()?, tls.into())
+                (socket.0.into_std()?, tls.into())
             }
             Stream::Server(stream) => {
                 let (socket, tls) = stream.into_inner();
-                (socket.into_std()?, tls.into())
+                (socket.0.into_std()?, tls.into())
             }
         };
         let channel = Channel {
