@@ -1,7 +1,6 @@
 """A data owner or result receiver of a deployment."""
 
 import builtins
-import os
 import threading
 import weakref
 from collections.abc import Callable, Sequence
@@ -10,10 +9,9 @@ from ctypes import c_void_p
 from typing import Any
 
 from ._abi import FilePath, Progress, c_name, c_optional_name, c_overrides, c_path, check, lib, read_json
-from ._clients import send
+from ._clients import opened, send, takes_blocks
 from ._errors import ArgumentError
 from ._plain import take_plain
-from ._tables import scan
 
 #: Takes the bytes done and their total, which is 0 until it is known.
 OnProgress = Callable[[int, int], object]
@@ -32,7 +30,8 @@ class Client:
         self._handle = c_void_p()
         check(lib.privpy_client_open(c_path(config), c_overrides(overrides), self._handle))
         self._free = weakref.finalize(self, lib.privpy_client_free, self._handle)
-        self._worker = ThreadPoolExecutor(1, "privpy-client")
+        self._local = local = threading.local()
+        self._worker = ThreadPoolExecutor(1, "privpy-client", lambda: setattr(local, "is_worker", True))
 
     def connect(self) -> None:
         """Connects to every server now."""
@@ -50,12 +49,13 @@ class Client:
         """Splits an array, a table or a file into shares, and returns once every server has stored its own.
 
         It replaces this client's earlier input of that name. `columns` names the entries of the last axis.
+        Of an ONNX model it takes the weights.
         A large file is read in blocks. With `resume`, the path for a secret note of how far its upload got,
         the same call goes on after an interruption.
         """
         item, note = (self._handle, c_optional_name(name)), c_path(resume)
         # Here and not on the other thread, so that Ctrl-C stops a long scan.
-        source = scan(data) if isinstance(data, str | os.PathLike) else data
+        source, columns = opened(data, columns, self._takes_blocks)
 
         def upload(report: Any) -> None:
             send(
@@ -94,6 +94,7 @@ class Client:
 
     def close(self) -> None:
         """Closes the connections and forgets the key."""
+        self._refuse_in_progress()
         self._worker.shutdown()
         self._free()
 
@@ -103,10 +104,22 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _takes_blocks(self) -> bool:
+        def streamed(*table: Any) -> Any:
+            return lib.privpy_client_upload_source(self._handle, None, *table, None, Progress(), None)
+
+        return bool(self._call(lambda _: takes_blocks(streamed)))
+
+    def _refuse_in_progress(self) -> None:
+        """Such a call would wait for the transfer, which waits for it."""
+        if hasattr(self._local, "is_worker"):
+            raise ArgumentError("a progress function cannot call its client; raise an exception to stop it")
+
     def _call(self, action: Callable[[Any], Any], progress: OnProgress | None = None) -> Any:
         """Runs on another thread, because ctypes would drop a Ctrl-C that came in a callback on this one."""
         if not self._free.alive:
             raise ArgumentError("this client is closed; open a new one")
+        self._refuse_in_progress()
         stop = threading.Event()
         raised: builtins.list[BaseException] = []
 

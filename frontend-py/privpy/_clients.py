@@ -1,6 +1,5 @@
 """Data owners' arrays, tables and files, on their way to the library."""
 
-import contextlib
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -8,14 +7,12 @@ from ctypes import c_char_p
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from ._abi import Array, c_list, c_name, c_optional_name, check
 from ._columns import normalised
 from ._errors import ArgumentError, Error, OperandError, UnsupportedError
-from ._plain import c_array
+from ._plain import REAL, c_array
 from ._source import c_source
-from ._tables import Scan, read_table, scan
+from ._tables import Findings, Scan, memory_reported, read_input, read_scanned, scan
 
 #: For each client: an array, a table, a file, or a dict of those by name. The name None is the unnamed input.
 Inputs = Mapping[Any, Any]
@@ -46,31 +43,45 @@ def is_model(path: str | os.PathLike[str]) -> bool:
     return os.fsdecode(path).lower().endswith(".onnx")
 
 
+def takes_blocks(streamed: Sender) -> bool:
+    """Whether the engine has large arrays. Asked with a scalar, which is refused before anything happens."""
+    try:
+        with c_source(Scan(None, REAL, (), Findings("npy"), lambda: iter(()))) as scalar:
+            check(streamed(scalar, None, 0))
+    except Error as error:
+        return not isinstance(error, UnsupportedError)
+    return True
+
+
+def opened(data: Any, columns: Sequence[str] | None, in_blocks: Callable[[], bool]) -> tuple[Any, Any]:
+    """The data and its column names, with a file read or, if it can be sent in blocks, checked."""
+    if not isinstance(data, str | os.PathLike):
+        return data, columns
+    if not is_model(data):
+        return scan(data) if in_blocks() else read_input(data), columns
+    from .ml._onnx import read_model, upload_of
+
+    if columns is not None:
+        raise ArgumentError("an ONNX model has no columns to name")
+    with memory_reported():
+        return upload_of(read_model(data))
+
+
 def send(data: Any, columns: Sequence[str] | None, whole: Sender, streamed: Sender | None) -> None:
     """Calls `streamed` with a large file, on an engine that takes one in blocks, and otherwise `whole`."""
-    if streamed and isinstance(data, str | os.PathLike) and not is_model(data):
-        data = scan(data)
+    data, columns = opened(data, columns, lambda: streamed is not None and takes_blocks(streamed))
     if isinstance(data, Scan):
         columns = data.columns if columns is None else columns
-        if streamed and math.prod(data.shape) > _WHOLE_ELEMENTS:
-            with contextlib.suppress(UnsupportedError), c_source(data) as source:
+        if streamed and math.prod(data.shape) > _WHOLE_ELEMENTS and takes_blocks(streamed):
+            with c_source(data) as source:
                 check(streamed(source, *_c_names(columns)))
-                return
-        blocks = list(data.blocks())
-        data = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+            return
+        data = read_scanned(data)
     check(whole(*c_table(data, columns)))
 
 
 def c_table(data: Any, columns: Sequence[str] | None = None) -> tuple[Array, Any, int]:
-    """The array, column names and their count, of an array, a file, or a table such as a data frame."""
-    if isinstance(data, str | os.PathLike) and is_model(data):
-        from .ml._onnx import read_model, upload_of
-
-        if columns is not None:
-            raise ArgumentError("an ONNX model has no columns to name")
-        data, columns = upload_of(read_model(data))
-    elif isinstance(data, str | os.PathLike):
-        data = read_table(data)
+    """The array, column names and their count, of an array, or a table such as a data frame."""
     if hasattr(data, "columns") and hasattr(data, "values"):
         # A data frame without a header numbers its columns.
         if columns is None and data.columns is not None and any(isinstance(n, str) for n in data.columns):

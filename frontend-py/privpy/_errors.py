@@ -55,6 +55,10 @@ class StoreError(StorageError):
     """A disk is full or fails, or a stored share is damaged."""
 
 
+class OutOfMemoryError(Error, MemoryError):
+    """The process cannot get the memory that a file needs."""
+
+
 class SessionError(Error, RuntimeError):
     """The session has failed, and cannot go on."""
 

@@ -196,6 +196,7 @@ def test_reading(read, content, options, columns, values):
         ("a,b\n,kg\n1,2\n", {"missing": 0}, "second header"),
         ("n,a\nAl,1\nTotal,1\n", {"columns": "a"}, "row 3 starts with 'Total'"),
         ('a,n\n1,"Al\n2,Bo\n', {"columns": "a"}, "row 2 has a stray or unclosed quote"),
+        ('sep=\x1b\na\n"1"2\n', {}, "row 3 has a stray or unclosed quote"),
         ("a\n1\nno\n", {}, "row 3.*mixes"),
         ("n,2020,2021\nAl,1,2\n", {"columns": [2]}, r"header=True \(--header yes\)"),
         ("0,1\n0.5,2\n", {}, "--header yes"),

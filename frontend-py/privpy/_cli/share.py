@@ -43,7 +43,7 @@ def execute(options: argparse.Namespace) -> None:
         return
     require_config(options.config)
     with Client(options.config) as client:
-        table = _tables.scan(options.file, **reading)
+        table = _tables.scan(options.file, in_blocks=client._takes_blocks(), **reading)
         with progress_bar("uploading") as progress:
             client.upload(table, options.name, progress=progress, resume=_note(options))
     columns = f", columns {', '.join(table.columns)}" if table.columns else ""

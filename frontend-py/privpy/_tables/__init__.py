@@ -1,17 +1,22 @@
 """Reads a data owner's file as people save it, and writes results as CSV."""
 
+from .messages import memory_reported
 from .names import normalise_name
 from .options import add_table_options, table_options
 from .output import describe, write_csv
-from .reading import read_table, scan
-from .results import Scan, Table
+from .reading import read_input, read_scanned, read_table, scan
+from .results import Findings, Scan, Table
 
 __all__ = [
+    "Findings",
     "Scan",
     "Table",
     "add_table_options",
     "describe",
+    "memory_reported",
     "normalise_name",
+    "read_input",
+    "read_scanned",
     "read_table",
     "scan",
     "table_options",

@@ -32,6 +32,7 @@ class Grid:
         self._columns = choose_columns(header and header[: self._width], layout.used, options)
         self._unused = sorted(set(range(self._width)) - set(layout.used)) if options.columns is None else []
         self.names = None if header is None else [column.name or "" for column in self._columns]
+        self.shape: tuple[int, ...] | None = None
         self.findings = file.findings
         self.findings.header_row, self.findings.title_rows = header_row, layout.title_rows
 

@@ -1,5 +1,8 @@
 """The limits on a file, and the sizes that bound the memory needed to read it."""
 
+#: The library's limits on any array or row, and on a large array.
+MAX_AXES, MAX_ELEMENTS, MAX_LARGE_ELEMENTS = 32, 2**28, 2**40
+
 MAX_COLUMNS = 2**16
 MAX_ROW_CHARACTERS = 2**22
 MAX_NAME_CHARACTERS = 256

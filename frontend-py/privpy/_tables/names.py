@@ -40,9 +40,9 @@ def position_of(key: str | int, names: Sequence[str], count: int) -> int | None:
 
 
 def choose_columns(header: Sequence[str] | None, used: Sequence[int], options: Options) -> list[Column]:
-    """The columns that the options ask for. `used` has the indices of those that are read by default."""
+    """The columns that the options ask for. `used` has the rising indices of those read by default."""
     names = [] if header is None else [normalise_name(name) for name in header]
-    width = max([len(names), *(index + 1 for index in used)])
+    width = max(len(names), used[-1] + 1 if used else 0)
     indices = used if options.columns is None else [_find(key, names, width) for key in options.columns]
     if not indices:
         raise ArgumentError("it has no columns")

@@ -25,12 +25,15 @@ class Parquet:
         self._parquet = optional_reader("pyarrow.parquet", "Parquet")
         self._types = optional_reader("pyarrow.types", "Parquet")
         with path.open("rb") as file, damage_reported("Parquet"):
-            self._stored: list[str] = self._parquet.ParquetFile(file).schema_arrow.names
+            reader = self._parquet.ParquetFile(file)
+            self._stored: list[str] = reader.schema_arrow.names
+            rows = reader.metadata.num_rows
         check_width(len(self._stored))
         # pandas stores the row labels of a filtered frame under such a name.
         used = [index for index, name in enumerate(self._stored) if not name.startswith("__index_level_")]
         self._columns = choose_columns(self._stored, used, options)
         self.names: list[str] | None = [column.name or "" for column in self._columns]
+        self.shape: tuple[int, ...] | None = rows, len(self._columns)
         self.findings = Findings("Parquet")
 
     def blocks(self, findings: Findings) -> Iterator[Plain]:

@@ -2,9 +2,10 @@
 
 import os
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,15 @@ from .._abi import FilePath
 from .._errors import ArgumentError, Error, OperandError, StorageError
 from .._plain import BOOL, Plain
 from .grid import Grid
+from .messages import check_shape, memory_reported
 from .npy import Npy
 from .options import Options
 from .parquet import Parquet
 from .results import Findings, Scan, Table
 from .text import TextFile
 from .workbook import Workbook
+
+_ShapeCheck = Callable[[tuple[int, ...]], None]
 
 _OTHER_KINDS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or has a password; save it as xlsx without one, or as CSV",
@@ -50,21 +54,43 @@ def read_table(
     no number: "error", "drop" for its row, or a number to fill it with. The other options are detected,
     and an error names the one to give where the file is ambiguous.
     """
-    options = Options(columns, missing, header, encoding, separator, decimal, sheet)
+    return _read(path, Options(columns, missing, header, encoding, separator, decimal, sheet), lambda _: None)
+
+
+def read_input(path: FilePath) -> Table:
+    """`read_table` for what will be one array of secrets, so that a larger file is refused early."""
+    return _read(path, Options(), partial(check_shape, in_blocks=False))
+
+
+def _read(path: FilePath, options: Options, check: _ShapeCheck) -> Table:
     with _errors_naming(path):
-        file = _File(Path(path), options)
+        file = _File(Path(path), options, check)
         findings = file.new_findings()
-        blocks = list(file.blocks(findings))
-    return Table(file.reader.names, blocks[0] if len(blocks) == 1 else np.concatenate(blocks), findings)
+        return Table(file.reader.names, _joined(file.blocks(findings)), findings)
 
 
-def scan(path: FilePath, **given: Any) -> Scan:
-    """Checks a whole file in bounded memory. Takes the options of `read_table`, and raises its errors."""
+def read_scanned(scanned: Scan) -> Plain:
+    """All of a scanned file, for one array of secrets."""
+    check_shape(scanned.shape, in_blocks=False)
+    with memory_reported():
+        return _joined(scanned.blocks())
+
+
+def _joined(blocks: Iterator[Plain]) -> Plain:
+    every = list(blocks)
+    return every[0] if len(every) == 1 else np.concatenate(every)
+
+
+def scan(path: FilePath, *, in_blocks: bool = True, **given: Any) -> Scan:
+    """Checks a whole file in bounded memory. Takes the options of `read_table`, and raises its errors.
+
+    It also refuses more than a large array holds or, without `in_blocks`, more than one array does.
+    """
     options = Options(**given)
     dtype: np.dtype[Any] = BOOL
     rows = 0
     with _errors_naming(path):
-        file = _File(Path(path), options)
+        file = _File(Path(path), options, partial(check_shape, in_blocks=in_blocks))
         findings = file.new_findings()
         for block in file.blocks(findings):
             dtype = np.promote_types(dtype, block.dtype)
@@ -82,11 +108,15 @@ def scan(path: FilePath, **given: Any) -> Scan:
 class _File:
     """A file that must stay the same while it is read."""
 
-    def __init__(self, path: Path, options: Options) -> None:
+    def __init__(self, path: Path, options: Options, check: _ShapeCheck) -> None:
         self._path = path
+        self._check_shape = check
         self._options = options
         self._version = self._current_version()
         self.reader = _reader_for(path, options)
+        if shape := self.reader.shape:
+            # How many rows are dropped shows only as they are read.
+            check((1, *shape[1:]) if options.missing == "drop" else shape)
 
     def new_findings(self) -> Findings:
         """What is known before a pass."""
@@ -95,7 +125,11 @@ class _File:
     def blocks(self, findings: Findings) -> Iterator[Plain]:
         """One pass, which gives at least one block."""
         self._check_unchanged()
+        rows = 0
         for block in self.reader.blocks(findings):
+            if block.ndim:
+                rows += len(block)
+                self._check_shape((rows, *block.shape[1:]))
             self._check_unchanged()
             yield block
         self._check_unchanged()
@@ -136,7 +170,8 @@ def _errors_naming(path: FilePath) -> Iterator[None]:
     if "\0" in str(path):
         raise ArgumentError(f"{prefix}: a path has no NUL character")
     try:
-        yield
+        with memory_reported():
+            yield
     except Error as error:
         raise type(error)(f"{prefix}: {error}") from None
     except OSError as error:

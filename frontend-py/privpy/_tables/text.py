@@ -66,9 +66,11 @@ class TextFile:
                 yield number, [] if is_spaced and cells[:1] == ["#"] else cells
                 number, length = self._skipped + reader.line_num + 1, 0
         except csv.Error as error:
+            # It quotes the separator, which the file may have declared.
+            cause = str(error).encode("unicode_escape").decode()
             raise ArgumentError(
-                f"row {number} has a stray or unclosed quote, or too long a cell ({error}); correct it, "
-                f"or name the separator, as in {option('separator', ';')}"
+                f"row {number} has a stray or unclosed quote, or too long a cell ({cause}); "
+                f"correct it, or name the separator, as in {option('separator', ';')}"
             ) from None
 
     def _lines(self) -> Generator[str, None, None]:

@@ -17,6 +17,7 @@ from onnx import TensorProto, helper, numpy_helper
 
 from ..._errors import ArgumentError, Error, StorageError, UnsupportedError
 from ..._plain import Plain
+from ..._tables import memory_reported
 from .graph import Graph, Node, Slot
 from .operators import OPERATORS
 from .parsing import OWN_DOMAIN, parse
@@ -32,7 +33,8 @@ class ModelFile:
     def __init__(self, path: Path) -> None:
         self._path, self._elements = path, 0
         try:
-            self.graph, self._weights = self._read()
+            with memory_reported():
+                self.graph, self._weights = self._read()
         except Error as error:
             raise type(error)(f"cannot load {str(path)!r}: {error}") from None
         except OSError as error:
@@ -72,6 +74,7 @@ class ModelFile:
         mark = _mark_of(model)
         if mark is not None and mark["format"] != _FORMAT:
             raise UnsupportedError("the graph is from a later release of PrivPy; upgrade to read it")
+        _check_elements(sum(math.prod(tensor.dims) for tensor in model.graph.initializer))
         return parse(model, self._array_of, mark)
 
     def _array_of(self, tensor: TensorProto) -> Plain:
@@ -79,8 +82,7 @@ class ModelFile:
             raise ValueError
         count = math.prod(tensor.dims)
         self._elements += count
-        if self._elements > _MOST_ELEMENTS:
-            raise ArgumentError(f"its tensors are past the limit of {_MOST_ELEMENTS} elements in all")
+        _check_elements(self._elements)
         if tensor.data_location != TensorProto.EXTERNAL:
             return numpy_helper.to_array(tensor)
 
@@ -97,6 +99,11 @@ class ModelFile:
         if int(entries.get("length", size)) != size or not 0 <= offset <= _size_of(source) - size:
             raise ArgumentError(f"{entries['location']!r} does not hold the data of {tensor.name!r}")
         return np.fromfile(source, dtype, count, offset=offset).reshape(tuple(tensor.dims))
+
+
+def _check_elements(count: int) -> None:
+    if count > _MOST_ELEMENTS:
+        raise ArgumentError(f"its tensors are past the limit of {_MOST_ELEMENTS} elements in all")
 
 
 def _size_of(path: Path) -> int:
