@@ -1,12 +1,16 @@
 """Three parties, each with a real Dask cluster of two workers."""
 
+import contextlib
 import json
 
+import distributed
 import numpy as np
 import pytest
 
 import privpy as pp
-from deployment import Deployment, free_address
+from deployment import PATIENCE, Deployment, free_address, wait_until
+from privpy import _session
+from privpy.dask import _lane
 from support import sample
 
 ROWS, WIDTH, STEPS = 601, 8, 3
@@ -31,7 +35,7 @@ def partitions():
     return os.getpid(), lane.session._settings["party"], [x.shape for x in lane.partitions.values()]
 
 def traffic(dask_scheduler):
-    return len(dask_scheduler.tasks), dask_scheduler.transition_counter
+    return sorted(key[:11] for key in dask_scheduler.tasks)
 
 def watch_messages():
     # The size of everything that the scheduler and the driver's client send.
@@ -91,6 +95,29 @@ with pp.dask.Lanes(addresses=ADDRESSES) as lanes:
     x.sum().reveal("carol", "carols-sum")
 """
 
+STANDING = """
+with pp.dask.Lanes(SCHEDULERS[PARTY], addresses=ADDRESSES) as lanes:
+    x = lanes.ss("alice")
+    print("on the lanes", flush=True)
+    while not os.path.exists("../go-on"):
+        time.sleep(0.02)
+    x.sum().reveal("carol", "carols-total")
+"""
+
+ORPHANED = """
+def forever(rows):
+    open(f"{HOME}/busy-{PARTY}", "w").close()
+    while True:
+        rows = rows * 0.5
+        time.sleep(0.02)
+
+with pp.dask.Lanes(SCHEDULERS[PARTY], workers=1, addresses=ADDRESSES[:1]) as lanes:
+    x = lanes.scatter(pp.ss("alice"))
+    x.sum()
+    print("on the lanes", flush=True)
+    x.map(forever) if IS_BUSY else time.sleep(600)
+"""
+
 
 @pytest.fixture(scope="module")
 def data():
@@ -135,7 +162,7 @@ def test_logistic_regression(deployment, data):
         assert held == [[party, [[rows, WIDTH], [rows]]] for rows in (300, 301)]
         # A partition has 38,400 bytes in each share, and no message of Dask's could have held one.
         assert report["largest_message"] < 300 * WIDTH * 16 / 2
-        assert report["tasks"] == [0, 0]
+        assert report["tasks"] == ["privpy-lane"] * 2
         assert report["hosts"] == ["127.0.0.1"]
         assert "pass any secret as a further operand" in report["captured"]
         assert not list((deployment.store(party) / "saved").glob("*.share"))
@@ -162,6 +189,62 @@ def test_a_lost_worker_fails_the_job_and_nothing_is_retried(deployment):
         assert sorted((deployment.config(party).parent / "calls").read_text().split()) == ["300", "301"]
     with pytest.raises(LookupError):
         deployment.fetch("carol", "carols-sum")
+
+
+@pytest.fixture
+def clusters():
+    """A standing cluster for each party, all in this process."""
+    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options |= {"n_workers": 2, "threads_per_worker": 1, "scheduler_kwargs": {"dashboard": False}}
+    with contextlib.ExitStack() as stack:
+        yield [stack.enter_context(distributed.LocalCluster(**options)) for _ in range(3)]
+
+
+def start_drivers(deployment, schedulers, body):
+    drivers = deployment.start_parties(f"SCHEDULERS = {schedulers}\n{script(body)}")
+    return [driver.wait_for("on the lanes") for driver in drivers]
+
+
+def saved_files(deployment):
+    return [file for party in deployment.parties for file in deployment.store(party).glob("saved/*.share")]
+
+
+def test_dask_counts_lanes_as_work(deployment, clusters, data):
+    drivers = start_drivers(deployment, [cluster.scheduler_address for cluster in clusters], STANDING)
+    for cluster in clusters:
+        scheduler = cluster.scheduler
+        wait_until(lambda it=scheduler: all(worker.long_running for worker in it.workers.values()))
+        # What an idle timeout and `adapt()` go by.
+        assert [scheduler.check_idle() for _ in range(2)] == [None, None]
+        assert scheduler.workers_to_close(target=0) == []
+        with distributed.Client(cluster, set_as_default=False) as client:
+            assert client.submit(abs, -1).result(PATIENCE) == 1
+    (deployment.home / "go-on").touch()
+    assert [driver.finish().code for driver in drivers] == [0] * 3
+    assert deployment.fetch("carol", "carols-total") == data[0].sum()
+    for scheduler in (cluster.scheduler for cluster in clusters):
+        wait_until(lambda it=scheduler: not it.tasks)
+        assert len(scheduler.workers_to_close(target=0)) == 2
+
+
+@pytest.mark.parametrize("where", ["standing and idle", "standing and busy", "local"])
+def test_lanes_end_with_their_drivers(deployment, request, tmp_path, where):
+    clusters = [] if where == "local" else request.getfixturevalue("clusters")
+    schedulers = [cluster.scheduler_address for cluster in clusters] or [None] * 3
+    body = f"HOME, IS_BUSY = {str(tmp_path)!r}, {'busy' in where}\n{ORPHANED}"
+    drivers = start_drivers(deployment, schedulers, body)
+    wait_until(lambda: "busy" not in where or len(list(tmp_path.glob("busy-*"))) == 3)
+    lanes = list(_lane._lanes.values())
+    assert [len(lane.partitions) for lane in lanes] == [1] * len(clusters)
+    assert len(saved_files(deployment)) == 6
+    for party, driver in enumerate(drivers):
+        driver.kill()
+        # An idle lane has nothing to tell it of the other parties, and does not wait for them.
+        wait_until(lambda it=party: "busy" in where or not list(deployment.store(it).glob("saved/*.share")))
+    wait_until(lambda: not saved_files(deployment))
+    wait_until(lambda: not (_lane._lanes or _session._open))
+    assert not any(lane.partitions for lane in lanes)
+    assert all(len(cluster.scheduler.workers) == 2 for cluster in clusters)
 
 
 @pytest.mark.parametrize(

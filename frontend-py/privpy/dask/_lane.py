@@ -6,6 +6,8 @@ Only code, names and shapes travel through Dask. Shares come from the party's st
 import asyncio
 import contextlib
 import pickle
+import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -25,6 +27,11 @@ from .._operands import as_secret
 from .._secret import Secret
 from .._session import Session, Stats
 from .._value import Shape
+from . import _exchange
+from ._claim import POLL_SECONDS, is_claimed
+
+#: How long a new lane waits for its task to reach the worker.
+_CLAIM_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -79,6 +86,8 @@ class Lane:
         self.thread = ThreadPoolExecutor(1, "privpy-lane")
         self.partitions: dict[int, Any] = {}
         self._session: Session | None = None
+        self._closing = threading.Lock()
+        self._configs: list[dict[str, Any]] = []
 
     @property
     def session(self) -> Session:
@@ -89,14 +98,33 @@ class Lane:
 
     def open(self, configs: list[dict[str, Any]]) -> None:
         """Connects to the other parties' workers, and agrees fresh keys with them."""
+        self._configs = configs
         self._session = Session(**configs[self.index])
 
     def close(self) -> None:
         """Frees the partitions, and confirms that all parties ran the same steps."""
-        session, self._session = self._session, None
-        self.partitions.clear()
-        if session:
-            session.close()
+        with self._closing:
+            session, self._session = self._session, None
+            self.partitions.clear()
+            if session:
+                session.close()
+
+    def abandon(self) -> None:
+        """From another thread: stops the step, and drops every share that the lane holds or has saved."""
+        # A lane that is still connecting has no session yet. The thread takes nothing once it has closed.
+        with contextlib.suppress(RuntimeError):
+            self.thread.submit(self._break_off)
+        self.thread.shutdown(wait=False)
+        self._break_off()
+        if self._configs:
+            _exchange.clear(_exchange.prefix_of(self._configs), None, self._configs[self.index])
+
+    def _break_off(self) -> None:
+        if session := self._session:
+            # Neither the present call nor closing then waits for the other parties.
+            session._interrupts += [SessionError(f"the driver of lane {self.index} has gone")] * 2
+        with contextlib.suppress(Error):
+            self.close()
 
     def stats(self) -> Stats:
         """What the lane has cost."""
@@ -145,23 +173,47 @@ class Lane:
         return operand.description.label(load(operand.name)) if isinstance(operand, Saved) else operand
 
 
-#: By job.
-_lanes: dict[str, Lane] = {}
+#: By job and lane, since several workers may share a process.
+_lanes: dict[tuple[str, int], Lane] = {}
 
 
 async def step(job: str, workers: list[str], number: int, orders: bytes, dask_worker: Any) -> Any:
     """Runs step `number` of a job, once and in order. Gives its result, or its exception."""
-    if number == 0 and job not in _lanes:
-        _lanes[job] = Lane(workers.index(dask_worker.address), len(workers))
-    lane = _lanes.get(job)
+    key = job, workers.index(dask_worker.address)
+    if number == 0 and key not in _lanes:
+        deadline = time.monotonic() + _CLAIM_SECONDS
+        while not is_claimed(dask_worker, *key):
+            if time.monotonic() > deadline:
+                return SessionError("the scheduler has not given the worker its task; see its log")
+            await asyncio.sleep(POLL_SECONDS / 10)
+        _lanes[key] = Lane(key[1], len(workers))
+        threading.Thread(target=_watch, args=(key, dask_worker), name="privpy-lane-watch").start()
+    lane = _lanes.get(key)
     if lane is None or lane.steps != number:
         return SessionError("a worker was restarted, or was given a step twice; no step is ever repeated")
     lane.steps += 1
     return await asyncio.wrap_future(lane.thread.submit(_run, job, lane, orders))
 
 
+def _watch(key: tuple[str, int], worker: Any) -> None:
+    """Ends a lane whose driver has gone, or whose worker is ending."""
+    while key in _lanes and is_claimed(worker, *key) and threading.main_thread().is_alive():
+        time.sleep(POLL_SECONDS)
+    try:
+        if lane := _lanes.get(key):
+            lane.abandon()
+    finally:
+        _lanes.pop(key, None)
+
+
+def abandon_all() -> None:
+    """For a worker that is about to exit at once."""
+    for lane in list(_lanes.values()):
+        lane.abandon()
+
+
 def _run(job: str, lane: Lane, orders: bytes) -> Any:
-    method = "close"
+    method = None
     try:
         method, arguments, dropped = pickle.loads(orders)
         for number in dropped:
@@ -169,7 +221,6 @@ def _run(job: str, lane: Lane, orders: bytes) -> Any:
         return getattr(lane, method)(*arguments)
     except Exception as error:
         # Otherwise the other parties would wait for this one.
-        method = "close"
         with contextlib.suppress(Error):
             lane.close()
         # Only the text travels, as an exception may refer to anything.
@@ -178,5 +229,5 @@ def _run(job: str, lane: Lane, orders: bytes) -> Any:
         )
     finally:
         if method == "close":
-            del _lanes[job]
+            _lanes.pop((job, lane.index), None)
             lane.thread.shutdown(wait=False)

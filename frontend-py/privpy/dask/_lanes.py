@@ -1,9 +1,7 @@
 """The driver's side of the lanes."""
 
 import contextlib
-import hashlib
 import itertools
-import json
 import uuid
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,7 +9,7 @@ from typing import Any
 import cloudpickle
 import distributed
 
-from .._abi import c_name, c_optional_name, c_overrides, c_path, check, lib, read_json
+from .._abi import c_name, c_optional_name
 from .._errors import (
     ArgumentError,
     Error,
@@ -25,6 +23,8 @@ from .._large.stored import loaded
 from .._operands import Operand, as_secret
 from .._secret import Client, Secret
 from .._session import Stats, current_session
+from . import _exchange
+from ._claim import claim
 from ._config import Addresses, lane_configs, party_config
 from ._lane import Held, Saved, step
 from ._local import local_client
@@ -62,9 +62,9 @@ class Lanes:
             self._client = _client_of(cluster, workers, stack)
             self._workers = _chosen(self._client, workers)
             configs = lane_configs(party, len(self._workers), addresses)
-            # The same at every party, and unlike that of any job that runs meanwhile.
-            ports = json.dumps([server["address"] for server in configs[0]["servers"]])
-            self._prefix = f"lanes-{hashlib.sha256(ports.encode()).hexdigest()[:16]}-"
+            self._prefix = _exchange.prefix_of(configs)
+            for lane, worker in enumerate(self._workers):
+                stack.callback(claim(self._client, self._job, lane, worker).release)
             self._stack = stack.pop_all()
         self._stack.callback(self._clear_store)
         self._run("open", configs)
@@ -89,6 +89,9 @@ class Lanes:
     def close(self) -> None:
         """Frees every partition, and stops a cluster that was started for the lanes."""
         if self._ending is None:
+            # A closed lane would not do it, were the driver to die.
+            with contextlib.suppress(Error):
+                self._clear_store()
             self._run("close")
             self._ending = "are closed"
             self._stack.close()
@@ -144,7 +147,7 @@ class Lanes:
         living = self._workers
         try:
             outcomes = self._broadcast(orders, living)
-            living = [w for w, got in zip(living, outcomes, strict=True) if not isinstance(got, Exception)]
+            living = [w for w, got in zip(living, outcomes, strict=True) if not _is_lost(got)]
             self._raise_failures(outcomes)
         except BaseException as error:
             self._ending = "have failed"
@@ -171,9 +174,9 @@ class Lanes:
         if not failures:
             return
         causes = [
-            f"lane {lane} failed: {error}"
-            if isinstance(error, Error)
-            else f"lane {lane} has lost its worker {self._workers[lane]} ({type(error).__name__})"
+            f"lane {lane} has lost its worker {self._workers[lane]} ({type(error).__name__})"
+            if _is_lost(error)
+            else f"lane {lane} failed: {error}"
             for lane, error in failures.items()
         ]
         kinds = [type(error) for error in failures.values() if isinstance(error, Error)]
@@ -181,11 +184,12 @@ class Lanes:
         raise kind("\n".join(["the job has stopped, and nothing is retried", *causes]))
 
     def _clear_store(self) -> None:
-        """Removes the operands and partial results, with any that a crashed job left."""
-        config = c_path(self._session._config_path), c_overrides(self._session._overrides)
-        for item in read_json(lib.privpy_store_list, *config):
-            if item["kind"] == "saved" and item["name"].startswith(self._prefix):
-                check(lib.privpy_store_delete(*config, b"saved", None, c_name(item["name"])))
+        _exchange.clear(self._prefix, self._session._config_path, self._session._overrides)
+
+
+def _is_lost(outcome: object) -> bool:
+    """Whether Dask answered for a worker. A lane's own failure is always an `Error`."""
+    return isinstance(outcome, Exception) and not isinstance(outcome, Error)
 
 
 def _require_supported(settings: dict[str, Any]) -> None:

@@ -20,6 +20,7 @@ import dask.config
 import distributed
 
 from .._errors import SessionError
+from ._lane import abandon_all
 
 _LOOPBACK = "127.0.0.1"
 _START_SECONDS = 120
@@ -100,4 +101,7 @@ async def _serve(orders: dict[str, Any]) -> None:
 
 def _exit_with_parent() -> None:
     sys.stdin.read()
-    os._exit(1)
+    try:
+        abandon_all()
+    finally:
+        os._exit(1)
