@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 
 .DEFAULT_GOAL := setup
-.PHONY: setup demo test test-rust test-python lint wheel symbols
+.PHONY: setup demo test test-rust test-python lint wheel symbols interface
 
 # library, header, check-header, install and test-c
 include ffi/install.mk
@@ -38,6 +38,11 @@ lint: setup check-header
 symbols: library
 	nm --dynamic --defined-only --format=just-symbols '$(PRIVPY_BUILT)/libprivpy.so' | \
 		LC_ALL=C sort --unique --output=tests/c/symbols.txt - tests/c/symbols.txt
+
+# Adds the new Python names, signatures, flags and config keys to their baseline, and never removes one.
+interface: setup
+	$(BIN)/python tests/python/interface.py > target/interface.txt
+	LC_ALL=C sort --unique --output=tests/released/interface.txt target/interface.txt tests/released/interface.txt
 
 wheel: setup
 	$(BIN)/python -m hatchling build --target wheel
