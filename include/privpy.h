@@ -9,6 +9,8 @@
  *           beside it. Strings are zero-terminated UTF-8.
  * Structs   Set struct_size to the size of the struct before any call that reads or fills it.
  * Threads   Any thread may call any function. Calls on one session take turns.
+ * Fork      A child can open sessions and clients of its own. Inherited handles, but for plain arrays and texts,
+ *           give it PRIVPY_ERROR_INVALID_HANDLE, and closing or freeing them does nothing to the parent.
  */
 
 #ifndef PRIVPY_H
@@ -836,7 +838,8 @@ privpy_status privpy_client_stats(struct privpy_client *client,
                                   struct privpy_text **out);
 
 /**
- * Frees a client and closes its connections. NULL and stale handles are ignored.
+ * Frees a client, closes its connections, and wipes and releases the library's spare memory.
+ * NULL and stale handles are ignored.
  */
 void privpy_client_free(struct privpy_client *client);
 
@@ -899,6 +902,42 @@ privpy_status privpy_cluster_stats(const struct privpy_cluster *cluster, struct 
  * Frees a cluster and gives up its ports. Its files stay. NULL and stale handles are ignored.
  */
 void privpy_cluster_free(struct privpy_cluster *cluster);
+
+/**
+ * The `count` columns of a table that `names` lists, in that order. A missing one gives `PRIVPY_ERROR_INDEX`.
+ *
+ * A value has the names of the input that it derives from, while its last axis holds those columns. An element-wise
+ * operation or a concatenation of rows gives `PRIVPY_ERROR_VALUE` if two tables have a name in different places.
+ */
+privpy_status privpy_value_select_columns(struct privpy_session *session,
+                                          const struct privpy_value *table,
+                                          const char *const *names,
+                                          size_t count,
+                                          struct privpy_value **out);
+
+/**
+ * How many column names a value has: the length of its last axis, or 0.
+ */
+privpy_status privpy_value_column_count(const struct privpy_value *value, size_t *out);
+
+/**
+ * The normalised name of a value's column, counted from 0. Free it with `privpy_text_free`.
+ */
+privpy_status privpy_value_column_name(const struct privpy_value *value,
+                                       size_t index,
+                                       struct privpy_text **out);
+
+/**
+ * The form in which column names are compared: in NFKC, case folded and trimmed, with single spaces.
+ * Free it with `privpy_text_free`.
+ */
+privpy_status privpy_column_normalise(const char *name, struct privpy_text **out);
+
+/**
+ * Inputs that the session reads from now on go by position alone, and are never refused for their column names.
+ * It is for a caller that matches them itself, from `privpy_value_columns`.
+ */
+privpy_status privpy_session_ignore_columns(struct privpy_session *session);
 
 /**
  * Runs as a deployment's dealer, which must be trusted, until the servers have closed one session.
@@ -1124,8 +1163,9 @@ const char *privpy_version(void);
 privpy_status privpy_engine_list(struct privpy_text **out);
 
 /**
- * Whether opening a session on an engine that is not private prints a line on standard error, as it does by
- * default. A program that turns this off shows the `warning` of `privpy_session_describe` itself.
+ * Whether warnings go to standard error, as they do by default: that a session's engine is not private, or that
+ * named columns are taken by position. A program that turns this off shows the `warning` of
+ * `privpy_session_describe` itself.
  */
 void privpy_print_warnings(bool print);
 
@@ -1273,7 +1313,7 @@ privpy_status privpy_value_concatenate(struct privpy_session *session,
 privpy_status privpy_plain_view(const struct privpy_plain *plain, struct privpy_array *out);
 
 /**
- * Frees a plain array. NULL and stale handles are ignored.
+ * Wipes and frees a plain array. NULL and stale handles are ignored.
  */
 void privpy_plain_free(struct privpy_plain *plain);
 
@@ -1321,7 +1361,8 @@ privpy_status privpy_session_open_interruptible(const char *config_path,
                                                 struct privpy_session **out);
 
 /**
- * Ends a session and frees it and its values, whatever the status. NULL is ignored.
+ * Ends a session and frees it and its values, whatever the status, and wipes and releases the library's spare
+ * memory. NULL is ignored.
  *
  * Unless it has failed, the parties first confirm that all ran the same program.
  */
@@ -1438,7 +1479,8 @@ privpy_status privpy_value_info(const struct privpy_value *value, struct privpy_
 
 /**
  * A JSON list of the column names that an input's owner gave, or null. Only a value from `privpy_value_input`
- * has any. Free the text with `privpy_text_free`.
+ * has any here; `privpy_value_column_name` also reads those of a value made from it.
+ * Free the text with `privpy_text_free`.
  */
 privpy_status privpy_value_columns(const struct privpy_value *value, struct privpy_text **out);
 

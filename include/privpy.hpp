@@ -57,19 +57,19 @@ inline std::vector<const char *> texts(const std::vector<std::string> &given) {
 
 /// Calls `function(arguments..., &text)`, copies the text and frees it.
 template <class Function, class... Arguments>
-std::string json_of(Function function, Arguments... arguments) {
+std::string text_of(Function function, Arguments... arguments) {
     privpy_text *text = nullptr;
     check(function(arguments..., &text));
     const std::unique_ptr<privpy_text, void (*)(privpy_text *)> owner(text, privpy_text_free);
-    const char *json = nullptr;
-    check(privpy_text_view(text, &json));
-    return json;
+    const char *view = nullptr;
+    check(privpy_text_view(text, &view));
+    return view;
 }
 
 }  // namespace detail
 
 /// Each engine's party counts, security model and extensions, as JSON.
-inline std::string engines() { return detail::json_of(privpy_engine_list); }
+inline std::string engines() { return detail::text_of(privpy_engine_list); }
 
 /// Serves one session as a deployment's dealer, which must be trusted.
 inline void run_dealer(const std::string &config_path = "", const std::string &overrides = "") {
@@ -79,13 +79,13 @@ inline void run_dealer(const std::string &config_path = "", const std::string &o
 /// Writes a new key and its certificate, and describes the certificate as JSON. It never replaces a file.
 inline std::string create_identity(const std::string &name, const std::string &key_path,
                                    const std::string &certificate_path) {
-    return detail::json_of(privpy_identity_create, detail::text(name), detail::text(key_path),
+    return detail::text_of(privpy_identity_create, detail::text(name), detail::text(key_path),
                            detail::text(certificate_path));
 }
 
 /// Checks a participant's set-up and connections, and reports as JSON.
 inline std::string doctor(const std::string &config_path = "", const std::string &overrides = "") {
-    return detail::json_of(privpy_doctor, detail::text_or_null(config_path), detail::text(overrides), nullptr,
+    return detail::text_of(privpy_doctor, detail::text_or_null(config_path), detail::text(overrides), nullptr,
                            nullptr);
 }
 
@@ -213,7 +213,22 @@ public:
     }
 
     /// An input's column names as a JSON list, or `null`.
-    std::string columns() const { return detail::json_of(privpy_value_columns, handle()); }
+    std::string columns() const { return detail::text_of(privpy_value_columns, handle()); }
+
+    /// The normalised names of the entries of its last axis, if it has an input's columns.
+    std::vector<std::string> column_names() const {
+        std::size_t count = 0;
+        check(privpy_value_column_count(handle(), &count));
+        std::vector<std::string> names;
+        for (std::size_t index = 0; index < count; index++)
+            names.push_back(detail::text_of(privpy_value_column_name, handle(), index));
+        return names;
+    }
+
+    /// Those columns of a table, in that order.
+    Value select(const std::vector<std::string> &names) const {
+        return make(session_, privpy_value_select_columns, handle(), detail::texts(names).data(), names.size());
+    }
 
     /// Keeps its shares for `Session::load`.
     void save(const std::string &name) const { check(privpy_value_save(session_, handle(), detail::text(name))); }
@@ -334,7 +349,7 @@ public:
     privpy_session *handle() const noexcept { return handle_.get(); }
 
     /// The settings, as JSON.
-    std::string describe() const { return detail::json_of(privpy_session_describe, handle()); }
+    std::string describe() const { return detail::text_of(privpy_session_describe, handle()); }
 
     /// Whether this process hosts every party, and so can play the clients.
     bool is_local() const { return describe().find("\"party\":null") != std::string::npos; }
@@ -353,6 +368,8 @@ public:
         check(privpy_session_provide_table(handle(), detail::text(client), detail::text_or_null(name), &array,
                                            detail::texts(columns).data(), columns.size()));
     }
+    /// Inputs that are read from now on go by position alone.
+    void ignore_columns() { check(privpy_session_ignore_columns(handle())); }
     Value load(const std::string &name) { return Value::make(handle(), privpy_value_load, detail::text(name)); }
     Value input(const std::string &client, const std::string &name = "") {
         return Value::make(handle(), privpy_value_input, detail::text(client), detail::text_or_null(name));
@@ -394,13 +411,13 @@ public:
         return Plain::adopt(plain);
     }
     /// Its inputs and results, as JSON.
-    std::string list() { return detail::json_of(privpy_client_list, handle(), nullptr, nullptr); }
+    std::string list() { return detail::text_of(privpy_client_list, handle(), nullptr, nullptr); }
     /// `kind` is "input" or "result".
     void remove(const std::string &kind, const std::string &name = "") {
         check(privpy_client_delete(handle(), detail::text(kind), detail::text_or_null(name), nullptr, nullptr));
     }
     /// The cost so far, as JSON.
-    std::string stats() const { return detail::json_of(privpy_client_stats, handle()); }
+    std::string stats() const { return detail::text_of(privpy_client_stats, handle()); }
 
 private:
     std::unique_ptr<privpy_client, void (*)(privpy_client *)> handle_{nullptr, privpy_client_free};

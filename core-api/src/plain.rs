@@ -1,6 +1,7 @@
 //! Arrays in the clear, and their fixed-point encoding.
 
 use serde::{Deserialize, Serialize};
+use zeroize::Zeroize;
 
 use crate::{Result, Settings, ensure, error};
 
@@ -111,11 +112,21 @@ impl Values {
     }
 }
 
-/// An array in the clear. It has no `Debug`, so that it cannot reach a log by accident.
+/// An array in the clear. It has no `Debug`, so that it cannot reach a log by accident, and is wiped when dropped.
 #[derive(Clone, PartialEq)]
 pub struct Plain {
     shape: Vec<usize>,
     values: Values,
+}
+
+impl Drop for Plain {
+    fn drop(&mut self) {
+        match &mut self.values {
+            Values::Bool(values) => values.iter_mut().zeroize(),
+            Values::Integer(values) => values.iter_mut().zeroize(),
+            Values::Real(values) => values.iter_mut().zeroize(),
+        }
+    }
 }
 
 impl Plain {

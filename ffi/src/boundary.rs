@@ -2,11 +2,13 @@
 
 use std::cell::RefCell;
 use std::ffi::{CString, c_char};
-use std::io::{self, Write};
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
 
 use privpy_core::{Error, Result, error};
+use privpy_runtime::write_to_stderr;
+
+use crate::fork;
 
 /// `PRIVPY_OK`, or one of `PRIVPY_ERROR_*`. Later releases may add codes.
 pub type privpy_status = i32;
@@ -29,14 +31,17 @@ pub extern "C" fn privpy_last_error() -> *const c_char {
 pub(crate) fn guard(body: impl FnOnce() -> Result<()>) -> privpy_status {
     static QUIET_PANICS: Once = Once::new();
     QUIET_PANICS.call_once(|| {
-        // A panic's own text could hold a share or a secret, so only its place is shown.
+        // A panic's own text could hold a share or a secret, so only its place is shown. The hook is that of
+        // the library's own copy of the Rust runtime, which no host shares.
         panic::set_hook(Box::new(|panic| {
             if let Some(place) = panic.location() {
-                let _ = writeln!(io::stderr(), "privpy: internal error at {place}");
+                write_to_stderr(&format!("privpy: internal error at {place}\n"));
             }
         }));
     });
-    match panic::catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|_| Err(crashed())) {
+    match panic::catch_unwind(AssertUnwindSafe(|| fork::watch().and_then(|()| body())))
+        .unwrap_or_else(|_| Err(crashed()))
+    {
         Ok(()) => PRIVPY_OK,
         Err(Error { kind, message }) => {
             let text = CString::new(message.replace('\0', "\\0")).unwrap_or_default();

@@ -9,9 +9,11 @@ use privpy_runtime::{Client, Progress};
 use serde_json::json;
 
 use crate::boundary::{guard, privpy_status};
+use crate::fork::call_back;
 use crate::handles::Table;
 use crate::memory::{self, Out};
 use crate::plain::{PLAINS, privpy_plain};
+use crate::spare::Tenant;
 use crate::structs::privpy_array;
 use crate::text::{privpy_text, return_json};
 
@@ -24,7 +26,7 @@ pub struct privpy_client;
 /// It must not throw or jump out, and can use no client. It may be NULL.
 pub type privpy_progress = Option<unsafe extern "C" fn(context: *mut c_void, done: u64, total: u64) -> i32>;
 
-static CLIENTS: Table<privpy_client, Mutex<Client>> = Table::new("client");
+static CLIENTS: Table<privpy_client, (Mutex<Client>, Tenant)> = Table::new("client");
 
 thread_local!(static IS_IN_CALLBACK: Cell<bool> = const { Cell::new(false) });
 
@@ -38,7 +40,7 @@ pub unsafe extern "C" fn privpy_client_open(
     guard(|| {
         // SAFETY: by the contract of all exported functions.
         let (out, config) = unsafe { (Out::new(out)?, memory::config(config_path, overrides)?) };
-        out.set(CLIENTS.insert(Mutex::new(Client::open(config)?)));
+        out.set(CLIENTS.insert((Mutex::new(Client::open(config)?), Tenant::new())));
         Ok(())
     })
 }
@@ -145,7 +147,8 @@ pub unsafe extern "C" fn privpy_client_stats(
     }
 }
 
-/// Frees a client and closes its connections. NULL and stale handles are ignored.
+/// Frees a client, closes its connections, and wipes and releases the library's spare memory.
+/// NULL and stale handles are ignored.
 #[unsafe(no_mangle)]
 pub extern "C" fn privpy_client_free(client: *mut privpy_client) {
     CLIENTS.remove(client);
@@ -167,16 +170,19 @@ pub(crate) unsafe fn with_client<T>(
         "a client cannot be used from a progress callback or a source"
     );
     let client = CLIENTS.get(handle)?;
-    call(&mut client.lock().unwrap_or_else(PoisonError::into_inner), &mut |done, total| {
+    let outcome = call(&mut client.0.lock().unwrap_or_else(PoisonError::into_inner), &mut |done, total| {
         // SAFETY: by this function's contract.
         as_callback(|| progress.is_some_and(|report| unsafe { report(context, done, total) } != 0))
-    })
+    });
+    // Another thread may free the client, and cannot reach what this one keeps.
+    privpy_kernels::release_small_blocks();
+    outcome
 }
 
 /// Runs the caller's code, which must not wait for a client that this thread holds.
 pub(crate) fn as_callback<T>(call: impl FnOnce() -> T) -> T {
     let before = IS_IN_CALLBACK.replace(true);
-    let outcome = call();
+    let outcome = call_back(call);
     IS_IN_CALLBACK.set(before);
     outcome
 }

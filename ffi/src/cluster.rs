@@ -10,6 +10,7 @@ use crate::boundary::{guard, privpy_status};
 use crate::handles::Table;
 use crate::memory::{self, Out};
 use crate::plain::{PLAINS, privpy_plain};
+use crate::spare::Tenant;
 use crate::structs::{SizedOut, privpy_array, privpy_stats};
 use crate::text::{privpy_text, return_json};
 
@@ -17,7 +18,7 @@ use crate::text::{privpy_text, return_json};
 /// The caller frees it with `privpy_cluster_free`.
 pub struct privpy_cluster;
 
-pub(crate) static CLUSTERS: Table<privpy_cluster, Cluster> = Table::new("cluster");
+pub(crate) static CLUSTERS: Table<privpy_cluster, (Cluster, Tenant)> = Table::new("cluster");
 
 /// Writes a key, a store and a config file for each process into `directory`, which must be empty or missing.
 /// The config is read as by `privpy_session_open`. The caller starts the processes and removes the directory.
@@ -32,7 +33,7 @@ pub unsafe extern "C" fn privpy_cluster_create(
     guard(|| unsafe {
         let (out, config) = (Out::new(out)?, memory::config(config_path, overrides)?);
         let directory = memory::path("the directory", directory)?;
-        out.set(CLUSTERS.insert(Cluster::create(config, directory)?));
+        out.set(CLUSTERS.insert((Cluster::create(config, directory)?, Tenant::new())));
         Ok(())
     })
 }
@@ -47,7 +48,7 @@ pub unsafe extern "C" fn privpy_cluster_describe(
     out: *mut *mut privpy_text,
 ) -> privpy_status {
     let describe = || {
-        let cluster = CLUSTERS.get(cluster)?;
+        let cluster = &CLUSTERS.get(cluster)?.0;
         let mut facts = cluster.config().describe();
         facts.insert("security".into(), cluster.config().engine().security.into());
         facts.insert("processes".into(), json!(cluster.processes()));
@@ -89,7 +90,7 @@ pub unsafe extern "C" fn privpy_cluster_provide_table(
                 memory::columns(columns, column_count)?,
             )
         };
-        CLUSTERS.get(cluster)?.provide_table(client, name, &plain, columns)
+        CLUSTERS.get(cluster)?.0.provide_table(client, name, &plain, columns)
     })
 }
 
@@ -101,7 +102,7 @@ pub unsafe extern "C" fn privpy_cluster_results(
     out: *mut *mut privpy_text,
 ) -> privpy_status {
     // SAFETY: by the contract of all exported functions.
-    unsafe { return_json(out, || Ok(json!(CLUSTERS.get(cluster)?.results()?))) }
+    unsafe { return_json(out, || Ok(json!(CLUSTERS.get(cluster)?.0.results()?))) }
 }
 
 /// Plays a receiver: combines the parties' parcels of a result. Free `*out` with `privpy_plain_free`.
@@ -114,7 +115,7 @@ pub unsafe extern "C" fn privpy_cluster_fetch(
     guard(|| {
         // SAFETY: by the contract of all exported functions.
         let (out, name) = unsafe { (Out::new(out)?, memory::name("the name of the result", name)?) };
-        out.set(PLAINS.insert(CLUSTERS.get(cluster)?.fetch(name)?));
+        out.set(PLAINS.insert(CLUSTERS.get(cluster)?.0.fetch(name)?));
         Ok(())
     })
 }
@@ -127,7 +128,7 @@ pub unsafe extern "C" fn privpy_cluster_stats(
 ) -> privpy_status {
     guard(|| {
         // SAFETY: by the contract of all exported functions.
-        unsafe { SizedOut::new(out) }?.set(privpy_stats::of(CLUSTERS.get(cluster)?.stats()?));
+        unsafe { SizedOut::new(out) }?.set(privpy_stats::of(CLUSTERS.get(cluster)?.0.stats()?));
         Ok(())
     })
 }

@@ -5,6 +5,7 @@ use std::ffi::{c_char, c_void};
 use crate::boundary::{guard, privpy_status};
 use crate::memory;
 use crate::session::{asking, privpy_should_stop};
+use crate::spare::Tenant;
 
 /// Runs as a deployment's dealer, which must be trusted, until the servers have closed one session.
 ///
@@ -17,6 +18,7 @@ pub unsafe extern "C" fn privpy_dealer_run(
     should_stop: privpy_should_stop,
     context: *mut c_void,
 ) -> privpy_status {
+    let _tenant = Tenant::new();
     // SAFETY: by the contract of all exported functions.
     guard(|| unsafe {
         privpy_runtime::run_dealer(&memory::config(config_path, overrides)?, asking(should_stop, context))

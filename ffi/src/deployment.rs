@@ -8,6 +8,7 @@ use serde_json::json;
 use crate::boundary::{guard, privpy_status};
 use crate::memory;
 use crate::session::{asking, privpy_should_stop};
+use crate::spare::Tenant;
 use crate::text::{privpy_text, return_json};
 
 /// Writes a new private key, with mode 0600, and its certificate. It never replaces a file.
@@ -98,6 +99,7 @@ pub unsafe extern "C" fn privpy_store_serve(
     should_stop: privpy_should_stop,
     context: *mut c_void,
 ) -> privpy_status {
+    let _tenant = Tenant::new();
     // SAFETY: by the contract of all exported functions.
     guard(|| unsafe { serve(&memory::config(config_path, overrides)?, asking(should_stop, context)) })
 }

@@ -4,13 +4,15 @@ use std::ffi::c_char;
 
 use privpy_core::plain::{MAX_AXES, MAX_ELEMENTS};
 use privpy_core::{DType, Result, ensure};
+use privpy_runtime::store::Place;
 use privpy_runtime::{Large, Rows, Session};
 use serde_json::json;
 
 use crate::boundary::{guard, privpy_status};
 use crate::handles::Table;
 use crate::memory::{self, Out};
-use crate::session::{privpy_session, with_session};
+use crate::naming::Named;
+use crate::session::{names_of_input, privpy_session, with_session};
 use crate::text::{privpy_text, return_json};
 use crate::value::{VALUES, privpy_value, return_value};
 
@@ -18,7 +20,7 @@ use crate::value::{VALUES, privpy_value, return_value};
 /// The caller frees it with `privpy_large_free`, or leaves that to `privpy_session_close`.
 pub struct privpy_large;
 
-pub(crate) static LARGES: Table<privpy_large, Large> = Table::new("large array");
+pub(crate) static LARGES: Table<privpy_large, Named<Large>> = Table::new("large array");
 
 /// The bytes of memory that this process's shares of one element fill, as `memory_limit` counts them.
 #[unsafe(no_mangle)]
@@ -65,7 +67,18 @@ pub unsafe extern "C" fn privpy_large_open(
     out: *mut *mut privpy_large,
 ) -> privpy_status {
     // SAFETY: by the contract of all exported functions.
-    unsafe { return_large(session, out, |session| session.open_large(&memory::place(kind, client, name)?)) }
+    unsafe {
+        return_large(session, out, |open| {
+            let place = memory::place(kind, client, name)?;
+            let array = open.open_large(&place)?;
+            let Place::Input(input) = &place else { return Ok(array.into()) };
+            let outline = array.outline();
+            let names = names_of_input(session, input, outline.columns.as_deref(), &outline.shape);
+            // The rows of a vector are its columns.
+            let names = names.filter(|_| outline.shape.len() > 1);
+            Ok(Named::new(array, names))
+        })
+    }
 }
 
 /// A temporary large array of zeros. `dtype` is one of `PRIVPY_DTYPE_*`, and `ndim` at least 1.
@@ -82,7 +95,7 @@ pub unsafe extern "C" fn privpy_large_create(
     unsafe {
         return_large(session, out, |session| {
             let dtype = memory::variant("DTYPE", dtype, DType::from_repr)?;
-            session.create_large(dtype, &memory::list("the shape", shape, ndim, MAX_AXES)?)
+            session.create_large(dtype, &memory::list("the shape", shape, ndim, MAX_AXES)?).map(Named::from)
         })
     }
 }
@@ -111,7 +124,9 @@ pub unsafe extern "C" fn privpy_large_read(
     // SAFETY: by the contract of all exported functions.
     unsafe {
         return_value(session, out, |session| {
-            with_rows(rows, first, count, |rows| session.read_rows(&*LARGES.get(array)?, rows))
+            let array = LARGES.get(array)?;
+            let value = with_rows(rows, first, count, |rows| session.read_rows(&array, rows))?;
+            Ok(Named::new(value, array.names.clone()))
         })
     }
 }
@@ -131,7 +146,12 @@ pub unsafe extern "C" fn privpy_large_write(
     guard(|| unsafe {
         with_rows(rows, first, count, |rows| {
             with_session(session, |session| {
-                session.write_rows(&*LARGES.get(array)?, rows, &*VALUES.get(value)?)
+                let (array, value) = (LARGES.get(array)?, VALUES.get(value)?);
+                match (&array.names, &value.names) {
+                    (Some(own), Some(given)) => drop(own.match_with(given, true)?),
+                    (_, given) => given.iter().for_each(|names| names.lose_to("writing rows")),
+                }
+                session.write_rows(&array, rows, &value)
             })
         })
     })
@@ -159,7 +179,11 @@ pub unsafe extern "C" fn privpy_large_save(
     guard(|| {
         // SAFETY: by the contract of all exported functions.
         let name = unsafe { memory::name("the name of the saved value", name) }?;
-        with_session(session, |session| session.save_large(name, &*LARGES.get(array)?))
+        with_session(session, |session| {
+            let array = LARGES.get(array)?;
+            array.names.iter().for_each(|names| names.lose_to("saving"));
+            session.save_large(name, &array)
+        })
     })
 }
 
@@ -190,7 +214,7 @@ unsafe fn with_rows<T>(
 unsafe fn return_large(
     session: *mut privpy_session,
     out: *mut *mut privpy_large,
-    make: impl FnOnce(&mut Session) -> Result<Large>,
+    make: impl FnOnce(&mut Session) -> Result<Named<Large>>,
 ) -> privpy_status {
     guard(|| {
         // SAFETY: the contract is the same.

@@ -1,8 +1,9 @@
 //! Facts about the library itself.
 
 use std::ffi::c_char;
-use std::io::{self, Write};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use privpy_runtime::write_to_stderr;
 
 use crate::boundary::privpy_status;
 use crate::text::{privpy_text, return_json};
@@ -32,8 +33,9 @@ pub unsafe extern "C" fn privpy_engine_list(out: *mut *mut privpy_text) -> privp
     unsafe { return_json(out, || Ok(serde_json::json!(privpy_runtime::engines()))) }
 }
 
-/// Whether opening a session on an engine that is not private prints a line on standard error, as it does by
-/// default. A program that turns this off shows the `warning` of `privpy_session_describe` itself.
+/// Whether warnings go to standard error, as they do by default: that a session's engine is not private, or that
+/// named columns are taken by position. A program that turns this off shows the `warning` of
+/// `privpy_session_describe` itself.
 #[unsafe(no_mangle)]
 pub extern "C" fn privpy_print_warnings(print: bool) {
     PRINTS_WARNINGS.store(print, Relaxed);
@@ -41,7 +43,6 @@ pub extern "C" fn privpy_print_warnings(print: bool) {
 
 pub(crate) fn warn(warning: &str) {
     if PRINTS_WARNINGS.load(Relaxed) {
-        // A closed standard error is no reason to refuse a session.
-        let _ = writeln!(io::stderr(), "privpy: warning: {warning}");
+        write_to_stderr(&format!("privpy: warning: {warning}\n"));
     }
 }

@@ -81,6 +81,12 @@ pub(crate) unsafe fn name<'a>(what: &str, text: *const c_char) -> Result<&'a str
     unsafe { optional_name(what, text) }?.ok_or_else(|| is_null(what))
 }
 
+/// Text of any length.
+pub(crate) unsafe fn text<'a>(what: &str, text: *const c_char) -> Result<&'a str> {
+    // SAFETY: the contract is the same.
+    unsafe { utf8(what, text, i32::MAX as usize) }?.ok_or_else(|| is_null(what))
+}
+
 /// The client and the name of an input.
 pub(crate) unsafe fn input_name<'a>(
     client: *const c_char,

@@ -9,6 +9,7 @@ use privpy_runtime::{Session, Value};
 
 use crate::boundary::{guard, privpy_status};
 use crate::memory::{self, Out, variant};
+use crate::naming::{Named, Names, names_after};
 use crate::session::{privpy_session, with_session};
 use crate::value::{VALUES, privpy_value, return_value};
 
@@ -64,8 +65,11 @@ pub unsafe extern "C" fn privpy_value_binary_many(
         let op = Op::Binary(variant("BINARY", kind, Binary::from_repr)?);
         with_session(session, |session| {
             let (x, y) = (values_of(&x)?, values_of(&y)?);
-            let batch: Vec<_> = x.iter().zip(&y).map(|(x, y)| (&op, vec![&**x, &**y])).collect();
-            out.set_all(session.execute_together(&batch)?.into_iter().map(|value| VALUES.insert(value)));
+            let pairs: Vec<_> = x.into_iter().zip(y).map(<[_; 2]>::from).collect();
+            let names = pairs.iter().map(|pair| names_after(&op, pair)).collect::<Result<Vec<_>>>()?;
+            let batch: Vec<_> = pairs.iter().map(|[x, y]| (&op, vec![&***x, &***y])).collect();
+            let results = session.execute_together(&batch)?.into_iter().zip(names);
+            out.set_all(results.map(|(value, names)| VALUES.insert(with_names(value, names))));
             Ok(())
         })
     })
@@ -266,11 +270,23 @@ pub unsafe extern "C" fn privpy_value_concatenate(
     }
 }
 
-pub fn execute(session: &mut Session, op: &Op, operands: &[*const privpy_value]) -> Result<Value> {
-    session.execute(op, &values_of(operands)?.iter().map(Arc::as_ref).collect::<Vec<_>>())
+pub(crate) fn execute(
+    session: &mut Session,
+    op: &Op,
+    operands: &[*const privpy_value],
+) -> Result<Named<Value>> {
+    let held = values_of(operands)?;
+    let names = names_after(op, &held)?;
+    let operands: Vec<&Value> = held.iter().map(|operand| &***operand).collect();
+    Ok(with_names(session.execute(op, &operands)?, names))
 }
 
-fn values_of(handles: &[*const privpy_value]) -> Result<Vec<Arc<Value>>> {
+fn with_names(value: Value, names: Option<Names>) -> Named<Value> {
+    let names = names.and_then(|names| names.fitting(value.shape()));
+    Named::new(value, names)
+}
+
+fn values_of(handles: &[*const privpy_value]) -> Result<Vec<Arc<Named<Value>>>> {
     handles.iter().map(|&handle| VALUES.get(handle)).collect()
 }
 

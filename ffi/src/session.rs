@@ -6,13 +6,16 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
 use privpy_core::{Result, ensure};
-use privpy_runtime::{Session, ShouldStop};
+use privpy_runtime::{InputName, Session, ShouldStop};
 
 use crate::boundary::{crashed, guard, privpy_status};
+use crate::fork::call_back;
 use crate::handles::Table;
 use crate::large::LARGES;
 use crate::library::warn;
 use crate::memory::{self, Out};
+use crate::naming::{FirstTables, Names};
+use crate::spare::Tenant;
 use crate::structs::{SizedOut, privpy_array, privpy_stats};
 use crate::text::{privpy_text, return_json};
 use crate::value::VALUES;
@@ -58,15 +61,24 @@ pub unsafe extern "C" fn privpy_session_open_interruptible(
         let (out, config) = unsafe { (Out::new(out)?, memory::config(config_path, overrides)?) };
         // SAFETY: the caller keeps the callback and its context valid for the session.
         let session = Session::open_interruptible(config, unsafe { asking(should_stop, context) })?;
-        session.config().memory_limit().into_iter().for_each(limit_spare_memory);
+        if let Some(bytes) = session.config().memory_limit() {
+            privpy_kernels::limit_cached_memory(bytes as usize);
+        }
         session.config().warning().as_deref().into_iter().for_each(warn);
-        let slot = Slot { id: session.id(), session: Mutex::new(Some(session)), user: AtomicUsize::new(0) };
+        let slot = Slot {
+            id: session.id(),
+            session: Mutex::new(Some(session)),
+            user: AtomicUsize::new(0),
+            first_tables: Mutex::new(Some(FirstTables::default())),
+            _tenant: Tenant::new(),
+        };
         out.set(SESSIONS.insert(slot));
         Ok(())
     })
 }
 
-/// Ends a session and frees it and its values, whatever the status. NULL is ignored.
+/// Ends a session and frees it and its values, whatever the status, and wipes and releases the library's spare
+/// memory. NULL is ignored.
 ///
 /// Unless it has failed, the parties first confirm that all ran the same program.
 #[unsafe(no_mangle)]
@@ -168,7 +180,8 @@ pub(crate) unsafe fn asking(should_stop: privpy_should_stop, context: *mut c_voi
     let context = context.expose_provenance();
     Box::new(move || {
         // SAFETY: by this function's contract.
-        should_stop.is_some_and(|ask| unsafe { ask(ptr::with_exposed_provenance_mut(context)) } != 0)
+        should_stop
+            .is_some_and(|ask| call_back(|| unsafe { ask(ptr::with_exposed_provenance_mut(context)) }) != 0)
     })
 }
 
@@ -190,12 +203,34 @@ pub(crate) fn with_session<T>(
     call(turn.session)
 }
 
+/// Lets `call` see or replace the session's record of column names. It does not wait for a running call.
+pub(crate) fn first_tables<T>(
+    handle: *const privpy_session,
+    call: impl FnOnce(&mut Option<FirstTables>) -> T,
+) -> Result<T> {
+    Ok(call(&mut SESSIONS.get(handle)?.first_tables.lock().unwrap_or_else(PoisonError::into_inner)))
+}
+
+/// The names that follow an input through the session's operations.
+pub(crate) fn names_of_input(
+    handle: *const privpy_session,
+    input: &InputName,
+    columns: Option<&[String]>,
+    shape: &[usize],
+) -> Option<Names> {
+    let (columns, label) = (columns?, format!("the input from {input}"));
+    first_tables(handle, |tables| Some(tables.as_mut()?.admit(label, columns))).ok()??.fitting(shape)
+}
+
 struct Slot {
     id: u64,
     /// `None` once closed, for calls that were waiting their turn.
     session: Mutex<Option<Session>>,
     /// The thread that holds the lock, or 0.
     user: AtomicUsize,
+    /// `None` if the caller matches column names itself.
+    first_tables: Mutex<Option<FirstTables>>,
+    _tenant: Tenant,
 }
 
 impl Slot {
@@ -215,7 +250,7 @@ impl Drop for Slot {
             self.free_values();
         }
         if SESSIONS.is_empty() {
-            privpy_kernels::release_cached_memory();
+            privpy_kernels::lift_memory_limit();
         }
     }
 }
@@ -239,14 +274,4 @@ impl Drop for Turn<'_> {
 fn this_thread() -> usize {
     thread_local!(static MARK: u8 = const { 0 });
     MARK.with(|mark| ptr::from_ref(mark).addr())
-}
-
-fn limit_spare_memory(bytes: u64) {
-    privpy_kernels::limit_cached_memory(bytes as usize);
-    // Below this threshold, which it would raise, glibc keeps the blocks that the cache lets go.
-    #[cfg(target_env = "gnu")]
-    // SAFETY: the call takes no pointer, and holds malloc's own lock.
-    unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 32 << 10);
-    }
 }

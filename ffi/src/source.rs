@@ -72,7 +72,7 @@ pub unsafe extern "C" fn privpy_cluster_provide_source(
     guard(|| unsafe {
         let ((client, name), source) =
             (memory::input_name(client, name)?, open(source, columns, column_count)?);
-        CLUSTERS.get(cluster)?.provide_source(client, name, source)
+        CLUSTERS.get(cluster)?.0.provide_source(client, name, source)
     })
 }
 

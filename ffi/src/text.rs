@@ -2,7 +2,7 @@
 
 use std::ffi::{CString, c_char};
 
-use privpy_core::Result;
+use privpy_core::{Result, error};
 
 use crate::boundary::{guard, privpy_status};
 use crate::handles::Table;
@@ -11,7 +11,7 @@ use crate::memory::Out;
 /// UTF-8 text that the library made. The caller frees it with `privpy_text_free`.
 pub struct privpy_text;
 
-static TEXTS: Table<privpy_text, CString> = Table::new("text");
+static TEXTS: Table<privpy_text, CString> = Table::of_data("text");
 
 /// Points `*out` at the zero-terminated text, which stays valid until `text` is freed.
 #[unsafe(no_mangle)]
@@ -40,11 +40,22 @@ pub(crate) unsafe fn return_json(
     out: *mut *mut privpy_text,
     make: impl FnOnce() -> Result<serde_json::Value>,
 ) -> privpy_status {
+    // SAFETY: the contract is the same.
+    unsafe { return_text(out, || make().map(|json| json.to_string())) }
+}
+
+/// # Safety
+/// `out` is NULL or writable.
+pub(crate) unsafe fn return_text(
+    out: *mut *mut privpy_text,
+    make: impl FnOnce() -> Result<String>,
+) -> privpy_status {
     guard(|| {
         // SAFETY: the contract is the same.
         let out = unsafe { Out::new(out) }?;
-        // JSON escapes zero bytes.
-        out.set(TEXTS.insert(CString::new(make()?.to_string()).unwrap_or_default()));
+        let text = CString::new(make()?)
+            .map_err(|_| error!(Value, "the text holds a zero byte, which ends a C string"))?;
+        out.set(TEXTS.insert(text));
         Ok(())
     })
 }

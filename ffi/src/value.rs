@@ -4,13 +4,14 @@ use std::ffi::c_char;
 use std::ptr;
 
 use privpy_core::Result;
-use privpy_runtime::{MAX_RECEIVERS, Session, Value};
+use privpy_runtime::{InputName, MAX_RECEIVERS, Session, Value};
 
 use crate::boundary::{guard, privpy_status};
 use crate::handles::Table;
 use crate::memory::{self, Out};
+use crate::naming::Named;
 use crate::plain::{PLAINS, privpy_plain};
-use crate::session::{privpy_session, with_session};
+use crate::session::{names_of_input, privpy_session, with_session};
 use crate::structs::{SizedOut, privpy_array, privpy_info};
 use crate::text::{privpy_text, return_json};
 
@@ -18,7 +19,7 @@ use crate::text::{privpy_text, return_json};
 /// The caller frees it with `privpy_value_free`, or leaves that to `privpy_session_close`.
 pub struct privpy_value;
 
-pub(crate) static VALUES: Table<privpy_value, Value> = Table::new("value");
+pub(crate) static VALUES: Table<privpy_value, Named<Value>> = Table::new("value");
 
 /// A client's input, with the dtype and the shape that the client gave it.
 /// `name` is NULL for the client's unnamed input.
@@ -31,9 +32,12 @@ pub unsafe extern "C" fn privpy_value_input(
 ) -> privpy_status {
     // SAFETY: by the contract of all exported functions.
     unsafe {
-        return_value(session, out, |session| {
+        return_value(session, out, |open| {
             let (client, name) = memory::input_name(client, name)?;
-            session.input(client, name)
+            let value = open.input(client, name)?;
+            let input = InputName { client: client.into(), name: name.map(Into::into) };
+            let names = names_of_input(session, &input, value.columns(), value.shape());
+            Ok(Named::new(value, names))
         })
     }
 }
@@ -68,13 +72,14 @@ pub unsafe extern "C" fn privpy_value_info(
 ) -> privpy_status {
     guard(|| {
         // SAFETY: by the contract of all exported functions.
-        unsafe { SizedOut::new(out) }?.set(privpy_info::of(&*VALUES.get(value)?));
+        unsafe { SizedOut::new(out) }?.set(privpy_info::of(VALUES.get(value)?.as_ref()));
         Ok(())
     })
 }
 
 /// A JSON list of the column names that an input's owner gave, or null. Only a value from `privpy_value_input`
-/// has any. Free the text with `privpy_text_free`.
+/// has any here; `privpy_value_column_name` also reads those of a value made from it.
+/// Free the text with `privpy_text_free`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn privpy_value_columns(
     value: *const privpy_value,
@@ -95,7 +100,11 @@ pub unsafe extern "C" fn privpy_value_save(
     guard(|| {
         // SAFETY: by the contract of all exported functions.
         let name = unsafe { memory::name("the name of the saved value", name) }?;
-        with_session(session, |session| session.save(name, &*VALUES.get(value)?))
+        with_session(session, |session| {
+            let value = VALUES.get(value)?;
+            value.names.iter().for_each(|names| names.lose_to("saving"));
+            session.save(name, &value)
+        })
     })
 }
 
@@ -139,7 +148,7 @@ pub unsafe extern "C" fn privpy_value_reveal(
         let to = to
             .map(|receiver| memory::name("the name of a receiver", receiver))
             .collect::<Result<Vec<_>>>()?;
-        let plain = with_session(session, |session| session.reveal(&*VALUES.get(value)?, &to, name))?;
+        let plain = with_session(session, |session| session.reveal(VALUES.get(value)?.as_ref(), &to, name))?;
         out.set(plain.map_or(ptr::null_mut(), |plain| PLAINS.insert(plain)));
         Ok(())
     })
@@ -155,7 +164,9 @@ pub unsafe extern "C" fn privpy_value_declassify(
     guard(|| {
         // SAFETY: by the contract of all exported functions.
         let out = unsafe { Out::new(out) }?;
-        out.set(PLAINS.insert(with_session(session, |session| session.declassify(&*VALUES.get(value)?))?));
+        out.set(
+            PLAINS.insert(with_session(session, |session| session.declassify(VALUES.get(value)?.as_ref()))?),
+        );
         Ok(())
     })
 }
@@ -164,16 +175,16 @@ pub unsafe extern "C" fn privpy_value_declassify(
 ///
 /// # Safety
 /// `out` is NULL or writable.
-pub(crate) unsafe fn return_value(
+pub(crate) unsafe fn return_value<V: Into<Named<Value>>>(
     session: *mut privpy_session,
     out: *mut *mut privpy_value,
-    make: impl FnOnce(&mut Session) -> Result<Value>,
+    make: impl FnOnce(&mut Session) -> Result<V>,
 ) -> privpy_status {
     guard(|| {
         // SAFETY: the contract is the same.
         let out = unsafe { Out::new(out) }?;
         // Listed during the session's turn, so that a close on another thread cannot miss it.
-        out.set(with_session(session, |session| Ok(VALUES.insert(make(session)?)))?);
+        out.set(with_session(session, |session| Ok(VALUES.insert(make(session)?.into())))?);
         Ok(())
     })
 }

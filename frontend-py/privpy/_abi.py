@@ -153,6 +153,8 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "session_provide_table": (_HANDLE, _TEXT, _TEXT, _ARRAY, _LIST, c_size_t),
     "cluster_provide_table": (_HANDLE, _TEXT, _TEXT, _ARRAY, _LIST, c_size_t),
     "value_columns": (_HANDLE, _OUT),
+    "column_normalise": (_TEXT, _OUT),
+    "session_ignore_columns": (_HANDLE,),
     "value_save": (_HANDLE, _HANDLE, _TEXT),
     "value_load": (_HANDLE, _TEXT, _OUT),
     "identity_create": (_TEXT, _TEXT, _TEXT, _OUT),
@@ -215,11 +217,16 @@ def check(status: int) -> None:
 
 def read_json(function: Any, *arguments: Any) -> Any:
     """Calls a function whose output is a text, and parses that."""
+    return json.loads(read_text(function, *arguments))
+
+
+def read_text(function: Any, *arguments: Any) -> str:
+    """Calls a function whose output is a text."""
     handle, text = c_void_p(), c_char_p()
     check(function(*arguments, handle))
     try:
         check(lib.privpy_text_view(handle, text))
-        return json.loads(text.value or b"")
+        return (text.value or b"").decode()
     finally:
         lib.privpy_text_free(handle)
 

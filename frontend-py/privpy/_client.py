@@ -1,6 +1,7 @@
 """A data owner or result receiver of a deployment."""
 
 import builtins
+import os
 import threading
 import weakref
 from collections.abc import Callable, Sequence
@@ -27,7 +28,7 @@ class Client:
     __module__ = "privpy"
 
     def __init__(self, config: FilePath | None = None, **overrides: object) -> None:
-        self._handle = c_void_p()
+        self._handle, self._opener = c_void_p(), os.getpid()
         check(lib.privpy_client_open(c_path(config), c_overrides(overrides), self._handle))
         self._free = weakref.finalize(self, lib.privpy_client_free, self._handle)
         self._local = local = threading.local()
@@ -132,6 +133,9 @@ class Client:
                 stop.set()
             return stop.is_set()
 
+        if self._opener != os.getpid():
+            # A forked child lacks the worker. The library refuses the handle, and says why.
+            check(lib.privpy_client_connect(self._handle, Progress(), None))
         outcome = self._worker.submit(action, Progress(report))
         try:
             wait([outcome])

@@ -120,6 +120,8 @@ class Session:
             self._settings = read_json(lib.privpy_session_describe, self._handle)
             if self._settings["warning"]:
                 warn(NotPrivateWarning(self._settings["warning"]))
+            # `_by_name` puts columns in order, where the library would refuse them.
+            check(lib.privpy_session_ignore_columns(self._handle))
             self._read_limit()
             provide_source = lib.privpy_session_provide_source if self._memory_limit else None
             for given in ({} if inputs is None else inputs, launch.inputs):
@@ -149,7 +151,7 @@ class Session:
 
     def __enter__(self) -> "Session":
         if self not in _open:
-            raise ArgumentError("this session is closed; open a new one")
+            raise ArgumentError("this session is closed, or belongs to the parent of a fork; open a new one")
         _open.remove(self)
         _open.append(self)
         self._thread = threading.get_ident()
@@ -259,5 +261,11 @@ def _close_at_exit() -> None:
         print(f"privpy: {error}", file=sys.stderr)
 
 
-# A forked child has none of the parties' threads.
-os.register_at_fork(after_in_child=_open.clear)
+def _forget_parents_sessions() -> None:
+    """The library refuses them in a forked child, whose default session is a new one."""
+    global _opening_default
+    _open.clear()
+    _opening_default = threading.Lock()
+
+
+os.register_at_fork(after_in_child=_forget_parents_sessions)

@@ -19,5 +19,8 @@ pub use cpu::{CpuLevel, cpu_level, tuned};
 pub use gemm::{Matrix, gemm};
 pub use keystream::{Cipher, Keystream, has_hardware_aes};
 pub use patchwork::Patchwork;
-pub use recycler::{Recycler, keep_blocks_on_this_thread, limit_cached_memory, release_cached_memory};
+pub use recycler::{
+    Recycler, keep_blocks_on_this_thread, lift_memory_limit, limit_cached_memory, release_cached_memory,
+    release_small_blocks,
+};
 pub use word::{W16, W32, W64, W128, W192, W256, Word};

@@ -41,8 +41,11 @@ pub use doctor::{Check, Status, doctor};
 pub use executor::ShouldStop;
 pub use identity::{Introduction, create_identity};
 pub use large::{Large, Outline, Rows, Source};
-pub use names::{InputName, MAX_COLUMN_BYTES, MAX_COLUMNS, MAX_NAME_BYTES, MAX_RECEIVERS};
+pub use names::{
+    InputName, MAX_COLUMN_BYTES, MAX_COLUMNS, MAX_NAME_BYTES, MAX_RECEIVERS, list as list_names,
+};
 pub use operator::{delete_from_store, list_store};
+pub use privpy_transport::write_to_stderr;
 pub use program::PROGRAM_HASH_VARIABLE;
 pub use registry::{MAX_PARTIES, engines, register};
 pub use session::{Session, Stats, Value};

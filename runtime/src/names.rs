@@ -129,7 +129,7 @@ pub(crate) fn hex(bytes: &[u8]) -> String {
 }
 
 /// The first few names, for an error.
-pub(crate) fn list(names: impl ExactSizeIterator<Item = impl fmt::Display>) -> String {
+pub fn list(names: impl ExactSizeIterator<Item = impl fmt::Display>) -> String {
     match (names.len(), names.take(LISTED).join(", ")) {
         (0, _) => "none".into(),
         (..=LISTED, all) => all,

@@ -75,7 +75,7 @@ expect "the shared library exports the header's functions only" "$declared" "$(e
 expect "the archive exports the header's functions only" "$declared" "$(exported -g "$lib/libprivpy.a")"
 expect "the SONAME" libprivpy.so.1 "$(objdump -p "$lib/libprivpy.so" | awk '$1 == "SONAME" { print $2 }')"
 
-for test in values refusals threads large; do
+for test in values refusals threads large columns; do
     build tests/c/$test.c $test "$sanitiser $shared"
     suite "$test.c, shared, under ${valgrind:-AddressSanitizer}" $checker "$work/$test"
     build tests/c/$test.c $test-static "$static"
@@ -84,6 +84,10 @@ done
 # Valgrind takes the TLS library's digests, and so all TLS traffic, for uninitialised. Its other checks stay on.
 suite "values.c, shared, over TLS" $checker ${valgrind:+--undef-value-errors=no} "$work/values" tls
 suite "values.c, static, over TLS" "$work/values-static" tls
+build tests/c/fork.c fork "$shared"
+for transport in memory tls; do
+    suite "fork.c, over $transport" "$work/fork" $transport
+done
 build tests/c/wrapper.cpp wrapper "$sanitiser $shared"
 suite "wrapper.cpp, shared, under ${valgrind:-AddressSanitizer}" $checker "$work/wrapper"
 

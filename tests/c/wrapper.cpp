@@ -154,6 +154,13 @@ static void keeping(Session &session) {
     session.provide("alice", "table", Plain(Reals{40, 0.5}, {1, 2}), {"age", "dose"});
     const Value table = session.input("alice", "table");
     CHECK(table.columns() == R"(["age","dose"])" && (table + 1).columns() == "null");
+    session.provide("bob", "table", Plain(Reals{2, 50}, {1, 2}), {"Dose", "Age"});
+    const Value reversed = session.input("bob", "table");
+    CHECK((reversed * 2).column_names() == (std::vector<std::string>{"dose", "age"}));
+    THROWS(VALUE, table + reversed);
+    CHECK(reals(table + reversed.select(table.column_names())) == (Reals{90, 2.5}));
+    session.ignore_columns();
+    CHECK(reals(table + session.input("bob", "table")) == (Reals{42, 50.5}));
     table.save("kept");
     CHECK(reals(session.load("kept")) == (Reals{40, 0.5}));
     THROWS(NOT_FOUND, session.load("lost"));

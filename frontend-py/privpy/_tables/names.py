@@ -1,9 +1,9 @@
 """Column names, and the choice of columns by name or position."""
 
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .._abi import lib, read_text
 from .._errors import ArgumentError
 from .limits import MAX_NAME_CHARACTERS
 from .messages import CHOOSE, listed, option, quoted, visible
@@ -12,8 +12,7 @@ from .options import Options
 
 def normalise_name(name: str) -> str:
     """The form in which column names are compared: NFKC, case folded, printable, with single spaces."""
-    folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", visible(name)).casefold())
-    return " ".join(folded.split())
+    return read_text(lib.privpy_column_normalise, visible(name).encode())
 
 
 @dataclass(frozen=True)

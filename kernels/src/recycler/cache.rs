@@ -1,11 +1,11 @@
 //! Decides which free blocks to keep.
 
-use std::alloc::{GlobalAlloc, System};
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::free_list::FreeList;
 use super::size_class::SizeClass;
+use super::system::{self, allocate};
 
 pub(super) struct Cache {
     shelves: [Shelf; SizeClass::COUNT],
@@ -80,8 +80,8 @@ impl Cache {
             // SAFETY: the caller gives the block up, and any class can hold a pointer.
             unsafe { shelf.blocks.push(block) };
         } else {
-            // SAFETY: the block came from `System` with its class's layout.
-            unsafe { System.dealloc(block, class.layout()) };
+            // SAFETY: the block was allocated with its class.
+            unsafe { system::release(block, class) };
         }
     }
 
@@ -129,8 +129,8 @@ impl Cache {
 
     fn evict(&self, class: SizeClass) -> bool {
         let Some(block) = self.pop(class) else { return false };
-        // SAFETY: popping made the block ours, and it came from `System` with its class's layout.
-        unsafe { System.dealloc(block, class.layout()) };
+        // SAFETY: popping made the block ours, and it was allocated with its class.
+        unsafe { system::release(block, class) };
         true
     }
 
@@ -139,17 +139,6 @@ impl Cache {
         self.cached_bytes.fetch_sub(class.bytes(), Relaxed);
         Some(block.as_ptr())
     }
-}
-
-fn allocate(class: SizeClass) -> *mut u8 {
-    // SAFETY: no class is empty.
-    let block = unsafe { System.alloc(class.layout()) };
-    #[cfg(target_os = "linux")]
-    if !block.is_null() && class.bytes() >= super::size_class::HUGE_PAGE {
-        // SAFETY: the range is ours and page-aligned. The advice changes no contents, and may be refused.
-        unsafe { libc::madvise(block.cast(), class.bytes(), libc::MADV_HUGEPAGE) };
-    }
-    block
 }
 
 #[cfg(test)]

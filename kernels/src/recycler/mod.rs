@@ -8,6 +8,7 @@ mod free_list;
 mod nearby;
 mod size_class;
 mod small;
+mod system;
 
 use std::alloc::{GlobalAlloc, Layout, System};
 
@@ -15,25 +16,32 @@ use cache::Cache;
 pub use nearby::keep_blocks_on_this_thread;
 use size_class::SizeClass;
 use small::Small;
+pub use small::release_small_blocks;
 
 static CACHE: Cache = Cache::new(32 << 20, 1 << 30);
 
-/// A global allocator over [`System`] that keeps freed blocks of 16 KiB and more for any thread to reuse.
+/// A global allocator that keeps freed blocks of 16 KiB and more for any thread to reuse.
 ///
 /// Large blocks in use and in the cache together stay within 1.25 times the peak in use plus 32 MiB, and the
 /// cache within 1 GiB. What a thread [keeps for itself](keep_blocks_on_this_thread) counts as in use. Each thread
-/// also keeps up to 10 MiB of smaller blocks. On Linux, blocks of 2 MiB and more ask for huge pages.
+/// also keeps up to 10 MiB of smaller blocks. On Linux, blocks of 2 MiB and more ask for huge pages. A block
+/// keeps its contents while it waits to be reused, and none when it goes back to the system.
 pub struct Recycler;
 
-/// Returns every block in the [`Recycler`]'s shared cache to the system, and forgets the peak and any limit.
+/// Returns the [`Recycler`]'s shared cache and this thread's small blocks to the system, and forgets the peak.
 pub fn release_cached_memory() {
     CACHE.release();
-    CACHE.lift_ceiling();
+    release_small_blocks();
 }
 
 /// Caches nothing that would take large blocks, in use and cached, past `bytes` plus 32 MiB. The lowest limit holds.
 pub fn limit_cached_memory(bytes: usize) {
     CACHE.lower_ceiling(bytes);
+}
+
+/// Undoes every [`limit_cached_memory`].
+pub fn lift_memory_limit() {
+    CACHE.lift_ceiling();
 }
 
 // SAFETY: a layout always maps to the same class, or to none, so a block goes back where it came from. A
@@ -76,7 +84,7 @@ unsafe impl GlobalAlloc for Recycler {
             // SAFETY: the caller gives up a block that was taken with this class.
             Some(class) => unsafe { nearby::give_back(block, class) },
             // SAFETY: the block came from `System` with this layout.
-            None => unsafe { System.dealloc(block, layout) },
+            None => unsafe { system::wipe_and_free(block, layout) },
         }
     }
 
@@ -86,9 +94,7 @@ unsafe impl GlobalAlloc for Recycler {
         let new_layout = unsafe { Layout::from_size_align_unchecked(new_size, layout.align()) };
         let class_of = |layout| (Small::of(layout), SizeClass::of(layout));
         match (class_of(layout), class_of(new_layout)) {
-            // SAFETY: the block came from `System` with this layout.
-            ((None, None), (None, None)) => unsafe { System.realloc(block, layout, new_size) },
-            (old, new) if old == new => block,
+            (old, new) if old == new && old != (None, None) => block,
             // SAFETY: the two blocks are distinct and both hold the bytes copied; the old one is ours to free.
             _ => unsafe {
                 let moved = self.alloc(new_layout);
@@ -103,13 +109,11 @@ unsafe impl GlobalAlloc for Recycler {
 }
 
 fn take(class: SizeClass) -> *mut u8 {
-    #[cfg(unix)]
     release_at_exit();
     nearby::take(class).map_or_else(|| CACHE.take(class), |block| block.as_ptr())
 }
 
 /// Leaves nothing behind for a leak checker, or after the library is unloaded.
-#[cfg(unix)]
 fn release_at_exit() {
     use std::sync::atomic::AtomicBool;
     use std::sync::atomic::Ordering::Relaxed;

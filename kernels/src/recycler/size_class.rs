@@ -44,11 +44,9 @@ impl SizeClass {
         (SMALLEST / STEPS * (STEPS + self.0 % STEPS)) << (self.0 / STEPS)
     }
 
-    /// What the system is asked for.
     pub(super) fn layout(self) -> Layout {
-        let align = if self.bytes() >= HUGE_PAGE { HUGE_PAGE } else { CACHE_LINE };
         // SAFETY: the alignment is a power of two, and no class is near `isize::MAX`.
-        unsafe { Layout::from_size_align_unchecked(self.bytes(), align) }
+        unsafe { Layout::from_size_align_unchecked(self.bytes(), CACHE_LINE) }
     }
 }
 

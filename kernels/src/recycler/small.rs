@@ -6,6 +6,7 @@ use std::cell::Cell;
 use std::ptr;
 
 use super::size_class::CACHE_LINE;
+use super::system::wipe_and_free;
 
 const SMALLEST: usize = 32;
 const LARGEST: usize = 16 << 10;
@@ -58,7 +59,7 @@ impl Small {
         };
         if LISTS.try_with(keep) != Ok(true) {
             // SAFETY: the block came from `System` with this layout.
-            unsafe { System.dealloc(block, self.layout()) };
+            unsafe { wipe_and_free(block, self.layout()) };
         }
     }
 
@@ -84,14 +85,24 @@ impl Lists {
         }
         block
     }
+
+    fn clear(&self) {
+        for class in (0..CLASSES).map(Small) {
+            let blocks = std::iter::repeat_with(|| self.pop(class)).take_while(|block| !block.is_null());
+            // SAFETY: each block came from `System` with this layout, and is no longer in a list.
+            blocks.for_each(|block| unsafe { wipe_and_free(block, class.layout()) });
+        }
+    }
 }
 
 impl Drop for Lists {
     fn drop(&mut self) {
-        for class in (0..CLASSES).map(Small) {
-            let blocks = std::iter::repeat_with(|| self.pop(class)).take_while(|block| !block.is_null());
-            // SAFETY: each block came from `System` with this layout, and is no longer in a list.
-            blocks.for_each(|block| unsafe { System.dealloc(block, class.layout()) });
-        }
+        self.clear();
     }
+}
+
+/// Wipes and frees the blocks of under 16 KiB that this thread has kept.
+pub fn release_small_blocks() {
+    // The lists are gone while the thread ends.
+    let _ = LISTS.try_with(Lists::clear);
 }
