@@ -4,6 +4,7 @@ use std::cell::{Cell, RefCell};
 
 use privpy_core::prg::{Key, derive_key, fresh_key};
 use privpy_core::{Network, Result, Words, ensure};
+use privpy_kernels::Word;
 
 /// The bytes of a hash, a key or a nonce.
 pub const DIGEST_BYTES: usize = 32;
@@ -15,6 +16,7 @@ pub enum Subject {
     MacCheck,
     Summands,
     Authentication,
+    Sacrifice,
 }
 
 /// One server's record of the run's broadcasts.
@@ -54,6 +56,13 @@ impl Broadcast {
     pub async fn toss_coins(&self, net: &Network) -> Result<Key> {
         let contributions = self.commit_and_open(net, Subject::Coins, &*fresh_key()?).await?;
         Ok(derive_key("privpy spdz coins", &[&contributions.concat()]))
+    }
+
+    /// Whether the servers' summands, each fixed before any was seen, add up to zero. Two rounds.
+    pub async fn sums_to_zero<W: Word>(&self, net: &Network, subject: Subject, summand: W) -> Result<bool> {
+        let summands = self.commit_and_open(net, subject, bytemuck::bytes_of(&summand)).await?;
+        Ok(summands.iter().fold(W::ZERO, |sum, summand| sum + bytemuck::pod_read_unaligned(summand))
+            == W::ZERO)
     }
 
     /// Every server's `message`, each fixed before any was seen. Both rounds compare the transcripts, so nothing

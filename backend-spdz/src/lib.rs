@@ -141,7 +141,16 @@ impl<W: Word> Server<W> {
         preprocessing: impl Preprocessing<W> + 'static,
         is_self_made: bool,
     ) -> Result<Box<dyn Engine>> {
+        Ok(Box::new(Self::new(net, preprocessing, is_self_made).await?))
+    }
+
+    async fn new(
+        net: &Network,
+        preprocessing: impl Preprocessing<W> + 'static,
+        is_self_made: bool,
+    ) -> Result<Self> {
         net.set_footprint(FOOTPRINT);
+        let broadcast = Broadcast::start(net).await?;
         let (key, is_first): (&MacKey, _) = (preprocessing.key(), net.party() == 0);
         let one = Share::new(
             [u128::from(is_first), key.alpha.into()].map(|lane| Words::single(W::from_u128(lane))),
@@ -149,10 +158,9 @@ impl<W: Word> Server<W> {
         let delta_bits = (0..EXTRA_BITS).map(|bit| key.delta >> bit & 1);
         let one_bit =
             Share::of_bits(1, [u64::from(is_first)].into_iter().chain(delta_bits).map(Words::single));
-        let broadcast = Broadcast::start(net).await?;
         let (preprocessing, consumed, unchecked) =
             (Box::new(preprocessing), Cell::default(), Unchecked::default());
-        Ok(Box::new(Self {
+        Ok(Self {
             preprocessing,
             is_self_made,
             consumed,
@@ -162,7 +170,7 @@ impl<W: Word> Server<W> {
             one,
             one_bit,
             ring: PhantomData,
-        }))
+        })
     }
 }
 

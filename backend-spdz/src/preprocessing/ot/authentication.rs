@@ -70,12 +70,8 @@ impl<W: Word, L: Word> Offline<'_, W, L> {
         let [own, mac] = [x, macs].map(|values| random_combination(&coins, &values[..last]) + values[last]);
         let value = net.exchange(&Words::single(own)).await?.iter().fold(own, |sum, other| sum + other[0]);
         broadcast.record(bytemuck::bytes_of(&value));
-        let gaps = broadcast
-            .commit_and_open(net, Subject::Authentication, bytemuck::bytes_of(&(mac - alpha * value)))
-            .await?;
-        let gap = gaps.iter().fold(L::ZERO, |sum, gap| sum + bytemuck::pod_read_unaligned(gap));
         ensure!(
-            gap == L::ZERO,
+            broadcast.sums_to_zero(net, Subject::Authentication, mac - alpha * value).await?,
             Cheating,
             "cheating detected: the MACs of new preprocessing do not fit its values"
         );

@@ -3,6 +3,7 @@
 
 use aes::Aes128Enc;
 use aes::cipher::{BlockCipherEncrypt, KeyInit};
+use bytemuck::Pod;
 use privpy_core::prg::derive_key;
 use privpy_core::{Purpose, Result, Words, ensure, packed, zip_words};
 use privpy_kernels::{W128, Word, bit_planes};
@@ -53,17 +54,17 @@ pub fn choice_masks(choices: &[u64]) -> Vec<u64> {
     positions.map(|position| u64::from(packed::bit(choices, position)).wrapping_neg()).collect()
 }
 
-/// The random OTs with one peer.
-pub struct Transfers<W> {
+/// The random OTs with one peer. A message is a whole number of `u64`.
+pub struct Transfers<V> {
     /// What this server got, by its choices.
-    pub chosen: Words<W>,
+    pub chosen: Words<V>,
     /// Both messages of each OT in which the peer chose.
-    pub offered: [Words<W>; 2],
+    pub offered: [Words<V>; 2],
 }
 
 impl<W: Word, L: Word> Offline<'_, W, L> {
     /// Random OTs with every peer, both ways; `choices` is a whole number of blocks. Three rounds.
-    pub async fn extend(&self, choices: &[u64]) -> Result<Vec<Transfers<W>>> {
+    pub async fn extend<V: Pod>(&self, choices: &[u64]) -> Result<Vec<Transfers<V>>> {
         let (net, width) = (self.net, choices.len() + BLOCK_WORDS);
         let mut own = Vec::new();
         for link in self.links().await?.iter_mut() {
@@ -150,13 +151,13 @@ fn rows(columns: &[u64], width: usize) -> Words<W128> {
 
 /// The tweakable correlation-robust hash `pi(pi(x) ^ i) ^ pi(x)` of Guo, Katz, Wang and Yu (ePrint 2019/074),
 /// with AES under a public key as `pi`. Each block of each OT has a tweak of its own.
-fn break_correlation<W: Word>(key: &[u8; 32], first: u64, rows: &[W128]) -> Words<W> {
+fn break_correlation<V: Pod>(key: &[u8; 32], first: u64, rows: &[W128]) -> Words<V> {
     const PASS: usize = 1024;
     let cipher = Aes128Enc::new(key.first_chunk::<16>().expect("a key is longer").into());
     let permute = |blocks: &mut [W128]| {
         cipher.encrypt_blocks(aes::Block::cast_slice_from_core_mut(bytemuck::cast_slice_mut(blocks)))
     };
-    let (mut hashed, word_len) = (Words::<W>::zeros(rows.len()), size_of::<W>() / 8);
+    let (mut hashed, word_len) = (Words::<V>::zeros(rows.len()), size_of::<V>() / 8);
     let (mut inner, mut outer) = ([W128::ZERO; PASS], [W128::ZERO; PASS]);
     for (pass, (rows, target)) in rows.chunks(PASS).zip(hashed.make_mut().chunks_mut(PASS)).enumerate() {
         inner[..rows.len()].copy_from_slice(rows);
@@ -172,7 +173,10 @@ fn break_correlation<W: Word>(key: &[u8; 32], first: u64, rows: &[W128]) -> Word
                 .for_each(|(index, (outer, &inner))| *outer = inner ^ tweak(index));
             permute(&mut outer);
             for (word, &outer, &inner) in privpy_core::izip!(&mut *target, &outer, &inner) {
-                *word += (outer ^ inner).resize::<W>() << (128 * block as u32);
+                let limbs = &mut bytemuck::cast_slice_mut::<V, u64>(std::slice::from_mut(word))
+                    [block * BLOCK_WORDS..];
+                let hash: [u64; BLOCK_WORDS] = bytemuck::cast(outer ^ inner);
+                limbs.iter_mut().zip(hash).for_each(|(limb, hash)| *limb = hash);
             }
         }
     }

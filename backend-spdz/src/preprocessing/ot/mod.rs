@@ -9,6 +9,7 @@ mod authentication;
 mod base;
 mod extension;
 mod pools;
+mod sacrifice;
 mod tags;
 mod triples;
 mod vector_ole;

@@ -1,11 +1,12 @@
 //! Authenticated random numbers, triples and bits.
 
 use privpy_core::prg::draw;
-use privpy_core::{Purpose, Result, Share, Words, zip_words};
+use privpy_core::{Purpose, Result, Share, Words, izip, zip_words};
 use privpy_kernels::{Cipher, Keystream, Word};
 
 use super::Offline;
 use super::extension::choice_masks;
+use super::sacrifice::{PARTS, sacrifice};
 use super::vector_ole::spread;
 use crate::{EXTRA_BITS, Server};
 
@@ -17,60 +18,60 @@ impl<W: Word, L: Word> Offline<'_, W, L> {
         self.authenticate(&self.net.draw::<W>(self.net.party(), Purpose::Secrets, count)).await
     }
 
-    /// SPDZ2k's protocol Triple (section 6, figure 12): multiply, combine, authenticate, sacrifice. Gives `a`, `b` and `a * b`.
+    /// SPDZ2k's protocol Triple (section 6, figure 12) with a twin for `b` too: multiply, combine, authenticate,
+    /// sacrifice. Gives `a`, `b` and `a * b`.
     pub async fn make_triples(&self, count: usize) -> Result<[Share; 3]> {
         let (net, server) = (self.net, self.server);
-        let b = net.draw::<W>(net.party(), Purpose::Secrets, count);
+        let b = net.draw::<[W; 2]>(net.party(), Purpose::Secrets, count);
         let choices = net.draw::<u64>(net.party(), Purpose::Secrets, count * Self::TRANSFERS / 64);
         let masks = choice_masks(&choices);
         let cross_terms = self.multiply_across(&choices, &masks, &b).await?;
 
-        // Combine: two random combinations of each triple's bits give `a`, and a twin to sacrifice.
+        // Combine: two random combinations of each triple's bits give `a` and its twin.
         let mut weights = Keystream::new(Cipher::Aes128Ctr, &*server.broadcast.toss_coins(net).await?);
-        let mut summands = [&b[..], &vec![W::ZERO; 4 * count]].concat();
+        let mut summands = vec![W::ZERO; PARTS * count];
         for (index, (masks, terms)) in
             masks.chunks_exact(Self::TRANSFERS).zip(cross_terms.chunks_exact(Self::TRANSFERS)).enumerate()
         {
-            for twin in 0..2 {
-                let (mut a, mut c, weights) = (W::ZERO, W::ZERO, draw::<W>(&mut weights, Self::TRANSFERS));
-                for (&weight, &mask, &term) in privpy_core::izip!(weights.iter(), masks, terms) {
-                    (a, c) = (a + (weight & spread(mask)), c + weight * term);
+            let [b, twin_b] = b[index];
+            let [[a, c, d], [twin_a, twin_c, twin_d]] = [(); 2].map(|()| {
+                let (mut a, mut c, mut d) = (W::ZERO, W::ZERO, W::ZERO);
+                let weights = draw::<W>(&mut weights, Self::TRANSFERS);
+                for (&weight, &mask, terms) in izip!(weights.iter(), masks, terms) {
+                    (a, c, d) = (a + (weight & spread(mask)), c + weight * terms[0], d + weight * terms[1]);
                 }
-                (summands[(1 + 2 * twin) * count + index], summands[(2 + 2 * twin) * count + index]) =
-                    (a, c + a * b[index]);
+                [a, c + a * b, d + a * twin_b]
+            });
+            for (part, summand) in [a, twin_a, b, twin_b, c, d, twin_c, twin_d].into_iter().enumerate() {
+                summands[part * count + index] = summand;
             }
         }
-        let [b, a, c, twin_a, twin_c] = self.authenticate(&summands).await?.split();
-
-        // Sacrifice: with `rho = t * a - twin_a` opened, `t * c - twin_c - rho * b` is zero if both products are
-        // right. It is never opened: the MAC check holds it to zero.
-        let mut weights = Keystream::new(Cipher::ChaCha12, &*server.broadcast.toss_coins(net).await?);
-        let t: Vec<i128> = weights.words(count).into_iter().map(i128::from).collect();
-        let rho = server.open_whole(net, &a.scale_each(&t).sub(&twin_a)).await?;
-        server
-            .expect_zero(net, &c.scale_each(&t).sub(&twin_c).sub(&times_public::<W>(&b, rho.lane(0))))
-            .await?;
-        server.check(net).await?;
-        Ok([a, b, c])
+        sacrifice(net, server, &self.authenticate(&summands).await?).await
     }
 
-    /// For each OT, a summand of this server's choice times the others' `b`, plus their choices times its own.
-    async fn multiply_across(&self, choices: &[u64], masks: &[u64], b: &[W]) -> Result<Words<W>> {
-        let (net, mut sum) = (self.net, Words::<W>::zeros(masks.len()));
-        for (peer, transfers) in net.others().zip(self.extend(choices).await?) {
-            let [first, second] = &transfers.offered;
-            let gaps = Words::collect(
-                (0..masks.len()).map(|index| first[index] - second[index] + b[index / Self::TRANSFERS]),
-            );
+    /// For each OT, summands of this server's choice times the others' `b` and its twin, plus their choices times
+    /// its own. One OT carries both, so that a cheater cannot multiply them by different choices.
+    async fn multiply_across(&self, choices: &[u64], masks: &[u64], b: &[[W; 2]]) -> Result<Words<[W; 2]>> {
+        let (net, mut sums) = (self.net, Words::<[W; 2]>::zeros(masks.len()));
+        for (peer, transfers) in net.others().zip(self.extend::<[W; 2]>(choices).await?) {
+            let ([first, second], chosen) =
+                (transfers.offered.each_ref().map(|pads| &pads[..]), &transfers.chosen);
+            let gaps = Words::collect((0..masks.len()).map(|index| {
+                both(|twin| first[index][twin] - second[index][twin] + b[index / Self::TRANSFERS][twin])
+            }));
             net.send(peer, &gaps)?;
-            sum = zip_words!(sum, first, chosen in transfers.chosen => sum - first + chosen);
+            for (sum, first, chosen) in izip!(sums.make_mut(), first, chosen.iter()) {
+                *sum = both(|twin| sum[twin] - first[twin] + chosen[twin]);
+            }
         }
         net.round().await?;
         for peer in net.others() {
-            let gaps = net.recv::<W>(peer, masks.len()).await?;
-            sum = zip_words!(sum, gaps, masks => sum + (gaps & spread(masks)));
+            let gaps = net.recv::<[W; 2]>(peer, masks.len()).await?;
+            for (sum, gaps, &mask) in izip!(sums.make_mut(), gaps.iter(), masks) {
+                *sum = both(|twin| sum[twin] + (gaps[twin] & spread(mask)));
+            }
         }
-        Ok(sum)
+        Ok(sums)
     }
 
     /// A random bit from each triple and random number, by the square-root method of Damgård, Escudero, Frederiksen,
@@ -87,9 +88,16 @@ impl<W: Word, L: Word> Offline<'_, W, L> {
 
         let inverse_roots =
             zip_words!(quarter in opened.lane::<W>(0) => inverse_root((quarter << 2) + W::ONE));
-        let halves = zip_words!(inverse_roots => (inverse_roots + W::ONE) >> 1);
-        Ok(times_public(&a, &inverse_roots).add(&times_public(&server.one.tile(a.len()), &halves)))
+        Ok(Share::new([0, 1].map(|lane| {
+            let one = server.one.lane::<W>(lane)[0];
+            zip_words!(a in a.lane::<W>(lane), root in inverse_roots => a * root + one * ((root + W::ONE) >> 1))
+        })))
     }
+}
+
+#[inline(always)]
+fn both<W>(of_twin: impl Fn(usize) -> W) -> [W; 2] {
+    [of_twin(0), of_twin(1)]
 }
 
 /// Each shared number times its own public one.
