@@ -100,6 +100,16 @@ impl Order {
         1 + usize::from(self.tie_bit.is_some())
     }
 
+    /// A bit for each of these `keys`. Adding those of two elements to [`Order::is_before`] gives a total order
+    /// even if keys are out of range. It is the order of the keys modulo `2^sign_bit`, read as signed.
+    ///
+    /// Only the bits up to the sign of a difference count. There a key differs from that remainder by this bit
+    /// times `2^sign_bit`, which flips the sign of each of its differences and changes nothing else.
+    async fn wraps(&self, m: &Machine, keys: &Share) -> Result<Share> {
+        let keys = keys.slice(0..keys.len() / self.vectors());
+        m.bit(&m.add_constant(&keys, 1 << (self.sign_bit - 1)), self.sign_bit).await
+    }
+
     /// Bits that are 1 where the first of two elements comes before the second, from their keys' differences.
     async fn is_before(&self, m: &Machine, differences: &Share) -> Result<Share> {
         let Some(tie_bit) = self.tie_bit else { return m.bit(differences, self.sign_bit).await };

@@ -1,7 +1,8 @@
 //! Shuffle, then quicksort with the comparisons opened (Hamada, Kikuchi, Ikarashi, Chida and Takahashi).
 //!
 //! The keys are distinct and in an order that nobody knows, so their ranks are a uniform permutation whatever
-//! the data. The opened comparisons, and the number of rounds, depend on that permutation alone.
+//! the data. The opened comparisons, and the number of rounds, depend on that permutation alone. That needs a
+//! total order, so it must hold for keys out of range too: see [`Order::wraps`].
 
 use std::ops::Range;
 
@@ -36,6 +37,7 @@ pub async fn arrange(
         .step_by(rows.width)
         .map(|start| Stretch { keys: start..start + rows.width, target: start })
         .collect();
+    let mut known_wraps: Option<Share> = None;
     while !stretches.is_empty() {
         let (mut first, mut second) = (Vec::with_capacity(origins.len()), Vec::with_capacity(origins.len()));
         for (pivot, others) in stretches.iter().flat_map(Stretch::comparisons) {
@@ -46,12 +48,16 @@ pub async fn arrange(
         let compare = |chunk: Range<usize>| async move {
             let [first, second] = sides
                 .map(|side| live.gather(&in_each_vector(&side[chunk.clone()], in_play, order.vectors())));
-            let opened =
-                shuffling.open_bits(m.net(), &order.is_before(m, &first.sub(&second)).await?).await?;
-            Ok(Share::of_bits(chunk.len(), [opened]))
+            order.is_before(m, &first.sub(&second)).await
         };
-        let opened = m.net().stream(first.len(), compare).await?;
-        let mut outcomes = (0..opened.len()).map(|index| packed::bit(opened.lane(0), index));
+        let compared = m.net().stream(first.len(), compare);
+        let (compared, wraps) = match known_wraps {
+            Some(wraps) => (compared.await?, wraps),
+            None => m.net().both(compared, order.wraps(m, live)).await?,
+        };
+        let in_total_order = compared.add(&wraps.gather(&first)).add(&wraps.gather(&second));
+        let opened = shuffling.open_bits(m.net(), &in_total_order).await?;
+        let mut outcomes = (0..first.len()).map(|index| packed::bit(&opened, index));
 
         // The keys that stay in play move together, so that the next pass reads them in order.
         let mut kept = Vec::with_capacity(in_play);
@@ -84,6 +90,7 @@ pub async fn arrange(
         }
         stretches.retain(|stretch| !stretch.keys.is_empty());
         keys = keys.gather(&in_each_vector(&kept, in_play, order.vectors()));
+        known_wraps = Some(wraps.gather(&kept));
         origins = kept.iter().map(|&key| origins[key]).collect();
     }
     Ok(payload.gather(&in_each_vector(&sources, rows.len, payload.len() / rows.len)))
