@@ -59,13 +59,15 @@ impl Network {
             transport: RefCell::new(transport),
             party,
             parties,
-            pairs: RefCell::default(),
+            pairs: RefCell::new(Vec::with_capacity(endpoints)),
             tag: Cell::default(),
             bytes_sent: Cell::default(),
             turn: Cell::default(),
             interrupt,
         };
-        let own_halves = (0..endpoints).map(|_| prg::fresh_key()).collect::<Result<Vec<Key>>>()?;
+        // A vector of keys that grows, or that they are moved out of, leaves copies behind.
+        let mut own_halves = vec![Key::default(); endpoints];
+        own_halves.iter_mut().try_for_each(|half| prg::fresh_key().map(|key| *half = key))?;
         let mut sent = Vec::new();
         for peer in (0..endpoints).filter(|&peer| peer != party) {
             let offer =
@@ -75,9 +77,9 @@ impl Network {
             sent.push(offer);
         }
         net.flush()?;
-        for (peer, own_half) in own_halves.into_iter().enumerate() {
+        for (peer, own_half) in own_halves.iter().enumerate() {
             let (key, peer_has_aes) = if peer == party {
-                (own_half, true)
+                (own_half.clone(), true)
             } else {
                 let offer = net.recv_message(peer, 33).await?;
                 let mut halves = [&own_half[..], &offer.bytes()[..32]];

@@ -63,10 +63,8 @@ impl<W: Pod> Words<W> {
     }
 
     /// Erases key material, unless the buffer is still in use elsewhere.
-    pub fn wipe(self) {
-        if let Some(mut buffer) = Arc::into_inner(self.buffer) {
-            buffer.zeroize();
-        }
+    pub fn wipe(mut self) {
+        self.zeroize();
     }
 
     /// A message of the first `len` bytes.
@@ -80,6 +78,15 @@ impl<W: Pod> Words<W> {
         let Range { start, end } = message.span;
         let bytes = start..start + (end - start).next_multiple_of(size_of::<W>());
         Self { buffer: message.buffer, bytes, word: PhantomData }
+    }
+}
+
+/// [`Words::wipe`] for a `Zeroizing`, which also covers the ways out by an error.
+impl<W> Zeroize for Words<W> {
+    fn zeroize(&mut self) {
+        if let Some(buffer) = Arc::get_mut(&mut self.buffer) {
+            buffer.as_mut_slice().zeroize();
+        }
     }
 }
 

@@ -18,7 +18,7 @@ const BIT_LANES: usize = 1 + EXTRA_BITS as usize;
 
 /// A server's side.
 pub struct Dealt<W> {
-    key: MacKey,
+    key: Box<MacKey>,
     ring: PhantomData<W>,
 }
 
@@ -72,10 +72,7 @@ impl<W: Word> Preprocessing<W> for Dealt<W> {
 /// The dealer's side: fills orders until the servers have finished.
 pub async fn serve<W: Word>(net: &Network) -> Result<()> {
     let last = net.parties() - 1;
-    let keys: Vec<MacKey> =
-        (0..=last).map(|party| MacKey::draw(net, party, Purpose::Preprocessing)).collect();
-    let alpha = keys.iter().fold(W::ZERO, |sum, key| sum + W::from_u128(key.alpha.into()));
-    let delta = keys.iter().fold(0, |sum, key| sum ^ key.delta);
+    let keys: Vec<_> = (0..=last).map(|party| MacKey::draw(net, party, Purpose::Preprocessing)).collect();
 
     while let Some(order) = agreed_order::<W>(net).await? {
         let [numbers, bits] = order.counts();
@@ -98,12 +95,14 @@ pub async fn serve<W: Word>(net: &Network) -> Result<()> {
         };
 
         if numbers.total() > 0 {
+            let alpha = keys.iter().fold(W::ZERO, |sum, key| sum + W::from_u128(key.alpha.into()));
             let values = Share::concat([&uniform.numbers, &derived.numbers]);
             let macs = zip_words!(value in values.lane::<W>(0), others in of_others.numbers.lane::<W>(1) => alpha * value - others);
             let message = Share::concat([&rest(&derived.numbers, &of_others.numbers), &Share::new([macs])]);
             net.send(last, &message.shared_lane::<W>(0))?;
         }
         if bits.total() > 0 {
+            let delta = keys.iter().fold(0, |sum, key| sum ^ key.delta);
             net.send_bits(last, &rest(&derived.bits, &of_others.bits).shared_lane(0), bits.derived)?;
             let values = Share::concat([&uniform.bits, &derived.bits]);
             let mut macs = Vec::with_capacity((BIT_LANES - 1) * bits.total().div_ceil(64));

@@ -14,7 +14,7 @@ pub use ot::Joint;
 
 use crate::Server;
 
-/// One server's summands of the MAC keys. They serve one run.
+/// One server's summands of the MAC keys. They serve one run, and live in a box, so that moves leave no copy.
 pub struct MacKey {
     /// For numbers.
     pub alpha: u64,
@@ -23,9 +23,9 @@ pub struct MacKey {
 }
 
 impl MacKey {
-    fn draw(net: &Network, peer: usize, purpose: Purpose) -> Self {
+    fn draw(net: &Network, peer: usize, purpose: Purpose) -> Box<Self> {
         let words = net.draw::<u64>(peer, purpose, 2);
-        let key = Self { alpha: words[0], delta: words[1] };
+        let key = Box::new(Self { alpha: words[0], delta: words[1] });
         words.wipe();
         key
     }

@@ -3,6 +3,7 @@
 use privpy_core::{
     Demand, Engine, Machine, Network, Preprocessing, Result, Stockpile, Words, ensure, error, prg,
 };
+use zeroize::Zeroizing;
 
 use super::Session;
 use crate::Config;
@@ -29,14 +30,16 @@ pub async fn start_engine(net: &Network, config: &Config, store: Option<&Store>)
     };
     // The others are waiting, so a party that cannot read its store must stop them.
     let taken = store.take_stock().map_err(|cause| error!(SessionFailed, "{cause}"))?;
-    let held = taken.and_then(|batch| batch.inspect_err(|why| warn(why)).ok());
+    let held = taken
+        .and_then(|batch| batch.inspect_err(|why| warn(why)).ok())
+        .map(|(id, stock)| (id, Zeroizing::new(stock)));
     let id = Words::from(held.as_ref().map_or(NO_BATCH, |(id, _)| *id).to_vec());
     let is_common = net.exchange(&id).await?.iter().all(|theirs| **theirs == *id);
     let Some((_, stock)) = held else { return scheme.start(net, settings).await };
     if is_common {
         return scheme.resume(net, settings, &stock).await;
     }
-    stock.wipe();
+    drop(stock);
     warn("is not held by every party, so it may have been used, and is discarded; this run makes its own");
     scheme.start(net, settings).await
 }
@@ -79,12 +82,9 @@ impl Session {
             .collect::<Result<Vec<[u64; 4]>>>()?;
         let coins = self.parties.gather("preprocessing", coins)?;
         let id = bytemuck::cast(*blake3::hash(bytemuck::cast_slice(&coins)).as_bytes());
-        let stocks = self.parties.run(0, async |_, m| self_made(m)?.export(m.net()).await)?;
-        stores.iter().zip(stocks).try_for_each(|(store, stock)| {
-            let kept = store.keep_stock(id, &stock);
-            stock.wipe();
-            kept
-        })
+        let stocks =
+            self.parties.run(0, async |_, m| self_made(m)?.export(m.net()).await.map(Zeroizing::new))?;
+        stores.iter().zip(stocks).try_for_each(|(store, stock)| store.keep_stock(id, &stock))
     }
 
     /// Says once, when a program has become a long one, what it could do instead. `before` is the earlier demand.

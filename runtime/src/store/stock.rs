@@ -26,8 +26,8 @@ impl Store {
     pub fn keep_stock(&self, id: BatchId, stock: &[u64]) -> Result<()> {
         let header = self.stock_header();
         let parts: [&[u8]; 3] = [&header[..], &id, stock].map(bytemuck::cast_slice);
-        let digest =
-            parts.iter().fold(&mut blake3::Hasher::new(), |hasher, part| hasher.update(part)).finalize();
+        let mut hasher = Zeroizing::new(blake3::Hasher::new());
+        let digest = parts.iter().fold(&mut *hasher, |hasher, part| hasher.update(part)).finalize();
         files::write(&self.stock_path(), |file| {
             parts.into_iter().chain([&digest.as_bytes()[..]]).try_for_each(|part| file.write_all(part))
         })
@@ -45,9 +45,9 @@ impl Store {
         };
         let (content, digest) = bytes.split_at(bytes.len().saturating_sub(8 * DIGEST_WORDS));
         let is_whole = blake3::hash(content) == *digest && content.len() >= 8 * (HEADER_WORDS + DIGEST_WORDS);
-        let words = Words::<u64>::collect(content.chunks_exact(8).map(bytemuck::pod_read_unaligned));
+        let words =
+            Zeroizing::new(Words::<u64>::collect(content.chunks_exact(8).map(bytemuck::pod_read_unaligned)));
         if is_whole && words[..HEADER_WORDS] != self.stock_header() {
-            words.wipe();
             return Ok(Some(Err("is for another party, ring or release")));
         }
         files::remove(&path)?;
@@ -56,7 +56,6 @@ impl Store {
         }
         let id: BatchId = std::array::from_fn(|index| words[HEADER_WORDS + index]);
         if !self.bar(&id.map(|word| format!("{word:016x}")).concat())? {
-            words.wipe();
             return Ok(Some(Err("has been taken before, and is discarded")));
         }
         Ok(Some(Ok((id, words.slice(HEADER_WORDS + DIGEST_WORDS..words.len())))))

@@ -5,6 +5,7 @@ use std::cell::RefMut;
 use privpy_core::prg::draw;
 use privpy_core::{Purpose, Result, Share, Words, ensure, packed, zip_words};
 use privpy_kernels::{Cipher, Keystream, W64, Word, bit_planes};
+use zeroize::Zeroizing;
 
 use super::base::{self, Chooser, Links};
 use super::{Offline, vector_ole};
@@ -31,18 +32,22 @@ impl<W: Word, L: Word> Offline<'_, W, L> {
         Ok(RefMut::map(self.joint.links.borrow_mut(), Option::get_or_insert_default))
     }
 
+    /// Read where it is used, because what is held across a round stays in the task's memory.
+    fn alpha(&self) -> L {
+        L::from_u128(self.joint.key.alpha.into())
+    }
+
     /// SPDZ2k's protocol Auth (figure 11), with every server's summands at once. Six rounds.
     ///
     /// Each pair multiplies one's summands by the other's key, a bit of the key at a time (vector OLE). That is done
     /// with 64 more bits, so that a random combination, hidden by one more value, shows any inconsistent input.
     pub async fn authenticate(&self, summands: &[W]) -> Result<Share> {
         let (net, len) = (self.net, summands.len() + 1);
-        let (alpha, hiding) =
-            (L::from_u128(self.joint.key.alpha.into()), net.draw::<L>(net.party(), Purpose::Secrets, 1)[0]);
+        let hiding = net.draw::<L>(net.party(), Purpose::Secrets, 1)[0];
         let x = Words::collect(
             (0..len).map(|index| summands.get(index).map_or(hiding, |&summand| convert(summand))),
         );
-        let mut macs = zip_words!(x => alpha * x);
+        let mut macs = zip_words!(x => self.alpha() * x);
 
         for link in self.links().await?.iter_mut() {
             let (message, sum) = vector_ole::send(&mut link.both[Chooser::Alpha.transfers()], &x);
@@ -53,25 +58,26 @@ impl<W: Word, L: Word> Offline<'_, W, L> {
         for (index, peer) in net.others().enumerate() {
             let message = net.recv::<L>(peer, EXTRA_BITS as usize * len).await?;
             let link = &mut self.links().await?[index];
-            let masks: Vec<u64> =
-                Chooser::Alpha.transfers().map(|transfer| link.choice_mask(transfer)).collect();
+            let masks = Zeroizing::new(Vec::from_iter(
+                Chooser::Alpha.transfers().map(|transfer| link.choice_mask(transfer)),
+            ));
             let sum = vector_ole::receive(&mut link.chosen[Chooser::Alpha.transfers()], &masks, &message);
             macs = zip_words!(macs, sum => macs + sum);
         }
 
-        self.check_authentication(&x, &macs, alpha).await?;
+        self.check_authentication(&x, &macs).await?;
         let macs = macs.slice(0..summands.len());
         Ok(Share::new([zip_words!(summands => summands), zip_words!(macs => convert::<L, W>(macs))]))
     }
 
-    async fn check_authentication(&self, x: &[L], macs: &[L], alpha: L) -> Result<()> {
+    async fn check_authentication(&self, x: &[L], macs: &[L]) -> Result<()> {
         let (net, broadcast, last) = (self.net, &self.server.broadcast, x.len() - 1);
         let coins = broadcast.toss_coins(net).await?;
         let [own, mac] = [x, macs].map(|values| random_combination(&coins, &values[..last]) + values[last]);
         let value = net.exchange(&Words::single(own)).await?.iter().fold(own, |sum, other| sum + other[0]);
         broadcast.record(bytemuck::bytes_of(&value));
         ensure!(
-            broadcast.sums_to_zero(net, Subject::Authentication, mac - alpha * value).await?,
+            broadcast.sums_to_zero(net, Subject::Authentication, mac - self.alpha() * value).await?,
             Cheating,
             "cheating detected: the MACs of new preprocessing do not fit its values"
         );
@@ -86,7 +92,7 @@ impl<W: Word, L: Word> Offline<'_, W, L> {
     pub async fn lowest_bits(&self, numbers: &Share, guards: &Share) -> Result<Share> {
         let (net, all) = (self.net, Share::concat([numbers, guards]));
         let own = packed::pack(all.lane::<W>(0).iter().map(|summand| summand.to_u128() & 1 == 1));
-        let (width, delta) = (own.len(), self.joint.key.delta);
+        let (width, delta) = (own.len(), &self.joint.key.delta);
         let mut macs: Vec<u64> = (0..EXTRA_BITS)
             .flat_map(|bit| own.iter().map(move |bits| bits & (delta >> bit & 1).wrapping_neg()))
             .collect();

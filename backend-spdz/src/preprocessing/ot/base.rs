@@ -44,8 +44,8 @@ pub struct Link {
     pub both: Vec<[Keystream; 2]>,
     /// The chosen stream of each OT in which this server chose.
     pub chosen: Vec<Keystream>,
-    /// Its choices.
-    pub choices: Zeroizing<[u64; TRANSFERS / 64]>,
+    /// Its choices, which include its MAC keys. Boxed, so that moves leave no copy.
+    pub choices: Box<Zeroizing<[u64; TRANSFERS / 64]>>,
     /// How many extended OTs there have been each way.
     pub extended: u64,
 }
@@ -69,7 +69,7 @@ struct Batch<'a> {
 impl Batch<'_> {
     fn hash(&self, context: &str, transfer: usize, parts: &[&[u8]]) -> Key {
         let numbers = [self.sender, self.receiver, transfer].map(|number| number as u64);
-        derive_key(context, &[self.run, bytemuck::bytes_of(&numbers), &parts.concat()])
+        derive_key(context, &[self.run, bytemuck::bytes_of(&numbers), &Zeroizing::new(parts.concat())])
     }
 
     /// The point that is added to the receiver's point number `side`, from its other point.
@@ -95,10 +95,11 @@ pub async fn set_up(net: &Network, run: &[u8], key: &MacKey) -> Result<Links> {
     let mut started = Vec::new();
     for peer in net.others() {
         let offset: Zeroizing<[u64; 4]> = Zeroizing::new(bytemuck::cast(*fresh_key()?));
-        let choices = Zeroizing::new([key.alpha, key.delta, offset[0], offset[1]]);
-        let (batch, sender_secret) = (Batch { run, sender: peer, receiver: net.party() }, random_scalar()?);
+        let choices = Box::new(Zeroizing::new([key.alpha, key.delta, offset[0], offset[1]]));
+        let (batch, sender_secret) =
+            (Batch { run, sender: peer, receiver: net.party() }, Box::new(random_scalar()?));
         let mut message = RistrettoPoint::mul_base(&sender_secret).compress().to_bytes().to_vec();
-        let mut secrets = Vec::new();
+        let mut secrets = Vec::with_capacity(TRANSFERS);
         for transfer in 0..TRANSFERS {
             // The chosen point plus its offset is a public key; the other is noise, so its sum has no known key.
             let (side, secret) = (choice(&choices, transfer), random_scalar()?);
@@ -143,7 +144,7 @@ pub async fn set_up(net: &Network, run: &[u8], key: &MacKey) -> Result<Links> {
                 point(second)? + sending.offset(transfer, 1, first),
             ];
             both.push([0, 1].map(|side| {
-                sending.stream(transfer, side, [own_point, peers], *sender_secret * keys[usize::from(side)])
+                sending.stream(transfer, side, [own_point, peers], **sender_secret * keys[usize::from(side)])
             }));
             let shared = *secrets[transfer] * peers_key;
             chosen.push(receiving.stream(transfer, choice(&choices, transfer), [peers_point, own], shared));

@@ -7,6 +7,7 @@ use bytemuck::Pod;
 use privpy_core::prg::derive_key;
 use privpy_core::{Purpose, Result, Words, ensure, packed, zip_words};
 use privpy_kernels::{W128, Word, bit_planes};
+use zeroize::Zeroizing;
 
 use super::Offline;
 use super::base::{Chooser, Link};
@@ -54,12 +55,12 @@ pub fn choice_masks(choices: &[u64]) -> Vec<u64> {
     positions.map(|position| u64::from(packed::bit(choices, position)).wrapping_neg()).collect()
 }
 
-/// The random OTs with one peer. A message is a whole number of `u64`.
+/// The random OTs with one peer. A message is a whole number of `u64`, and may serve as a seed.
 pub struct Transfers<V> {
     /// What this server got, by its choices.
-    pub chosen: Words<V>,
+    pub chosen: Zeroizing<Words<V>>,
     /// Both messages of each OT in which the peer chose.
-    pub offered: [Words<V>; 2],
+    pub offered: [Zeroizing<Words<V>>; 2],
 }
 
 impl<W: Word, L: Word> Offline<'_, W, L> {
@@ -120,17 +121,19 @@ impl<W: Word, L: Word> Offline<'_, W, L> {
             link.extended += t.len() as u64;
             let messages = |sender: usize, receiver: usize, rows: &[W128]| {
                 let pair = [sender as u64, receiver as u64];
-                break_correlation(
+                Zeroizing::new(break_correlation(
                     &derive_key(
                         "privpy OT extension hash",
                         &[self.server.broadcast.run(), bytemuck::bytes_of(&pair)],
                     ),
                     first,
                     rows,
-                )
+                ))
             };
-            let offered =
-                [messages(net.party(), peer, &q), messages(net.party(), peer, &zip_words!(q => q ^ offset))];
+            let offered = [
+                messages(net.party(), peer, &q),
+                messages(net.party(), peer, &Zeroizing::new(zip_words!(q => q ^ offset))),
+            ];
             transfers.push(Transfers { chosen: messages(peer, net.party(), &t), offered });
         }
         Ok(transfers)

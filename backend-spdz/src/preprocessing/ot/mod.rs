@@ -28,7 +28,7 @@ use pools::Pools;
 
 /// One server's side. MACs are made in the ring of `L`, which has 64 more bits than that of the shares.
 pub struct Joint<W, L> {
-    key: MacKey,
+    key: Box<MacKey>,
     /// Set up when first needed, because a stock may make that unnecessary.
     links: RefCell<Option<Links>>,
     pools: RefCell<Pools>,
@@ -53,13 +53,12 @@ impl<W: Word, L: Word> Joint<W, L> {
     /// Takes over the keys and the material that [`Preprocessing::export`] gave.
     pub fn from_stock(stock: &Words<u64>) -> Result<Self> {
         ensure!(stock.len() >= 2, Storage, "the stored preprocessing is damaged; make it again");
-        Ok(Self::with(
-            MacKey { alpha: stock[0], delta: stock[1] },
-            Pools::decode::<W>(&stock.slice(2..stock.len()))?,
-        ))
+        // The pools get a buffer of their own, so that the caller can wipe the one with the keys.
+        let pools = Pools::decode::<W>(&stock[2..].to_vec().into())?;
+        Ok(Self::with(Box::new(MacKey { alpha: stock[0], delta: stock[1] }), pools))
     }
 
-    fn with(key: MacKey, pools: Pools) -> Self {
+    fn with(key: Box<MacKey>, pools: Pools) -> Self {
         Self {
             key,
             links: RefCell::default(),

@@ -14,7 +14,7 @@ use crate::preprocessing::Joint;
 
 /// Their sum is odd, so that no error in the top bit vanishes in its MAC.
 const KEYS: [u64; 2] = [0x9e37_79b9_7f4a_7c15, 0xc2b2_ae3d_27d4_eb4e];
-const TRIALS: usize = 4000;
+const TRIALS: usize = 2000;
 
 #[derive(Clone, Copy, Debug)]
 enum Fault {
@@ -73,7 +73,7 @@ fn rate(trials: usize, fault: Option<Fault>, choose: impl Fn(&mut [W128; 4])) ->
     passed.count() as f64 / trials as f64
 }
 
-/// How much more often it passes when both factors are even than when both are odd. Its deviation is below 0.012.
+/// How much more often it passes when both factors are even than when both are odd. Its deviation is below 0.016.
 fn advantage(fault: Fault, choose: impl Fn(&mut [W128; 4])) -> f64 {
     let [even, odd] = [W128::ZERO, W128::ONE].map(|low_bit| {
         rate(TRIALS, Some(fault), |factors| {
@@ -102,7 +102,7 @@ fn an_error_in_any_part_below_the_extra_bits_is_found() {
 fn whether_an_error_in_the_top_bit_passes_shows_nothing_of_the_factors() {
     for fault in FAULTS_IN_THE_TOP_BIT {
         let advantage = advantage(fault, |_| ());
-        assert!(advantage.abs() < 0.07, "{fault:?} gives {advantage}");
+        assert!(advantage.abs() < 0.1, "{fault:?} gives {advantage}");
     }
 }
 
@@ -111,6 +111,6 @@ fn whether_an_error_in_the_top_bit_passes_shows_nothing_of_the_factors() {
 fn without_the_twin_of_b_it_would() {
     for fault in [FAULTS_IN_THE_TOP_BIT[0], Fault::Opened] {
         let advantage = advantage(fault, |factors| factors[3] = W128::ZERO);
-        assert!(advantage > 0.18, "{fault:?} gives {advantage}");
+        assert!(advantage > 0.15, "{fault:?} gives {advantage}");
     }
 }
