@@ -1,5 +1,6 @@
 """Random secrets, whose values no server knows. There is no seed."""
 
+import math
 from collections.abc import Sequence
 from ctypes import c_size_t
 from typing import Any
@@ -22,11 +23,17 @@ from ._operands import (
 )
 from ._plain import INTEGER, REAL
 from ._secret import Secret
-from ._value import create
+from ._session import Session, current_session
+from ._value import Shape, constant, create
 
 __all__ = ["normal", "permutation", "rand", "randn", "random", "uniform"]
 
 _Size = int | Sequence[int] | None
+
+#: How far below the last place of its result a scaled draw is still random.
+_GUARD_BITS = 32
+#: The elements that are scaled at once. Their digits must fit one array.
+_BLOCK = 1 << 22
 
 
 def random(size: _Size = None) -> Any:
@@ -45,17 +52,23 @@ def randn(*shape: int) -> Any:
 
 
 def uniform(low: Operand = 0.0, high: Operand = 1.0, size: _Size = None) -> Any:
-    """Reals that are uniform between public or secret bounds."""
+    """Reals that are uniform over every last place between public or secret bounds."""
     low, high = converted(low, REAL), converted(high, REAL)
-    return _boxed(_draw("uniform", size, low, high) * (high - low) + low, size)
+    shape = _shape(size, low, high)
+    return _boxed(_scaled(session_of([low, high]), "uniform", high - low, shape) + low, size)
 
 
 def normal(loc: Operand = 0.0, scale: Operand = 1.0, size: _Size = None) -> Any:
-    """Normal reals with a public or secret mean and standard deviation."""
-    loc, scale = as_array(loc), as_array(scale)
-    if not isinstance(scale, Secret) and np.any(scale < 0):
-        raise ArgumentError("the scale of a normal distribution cannot be negative")
-    return _boxed(_draw("normal", size, loc, scale) * scale + loc, size)
+    """Normal reals with a public or secret mean and standard deviation. They reach every last place."""
+    loc, scale = as_array(loc), converted(scale, REAL)
+    shape, session = _shape(size, loc, scale), session_of([loc, scale])
+    if not isinstance(scale, Secret):
+        if np.any(scale < 0):
+            raise ArgumentError("the scale of a normal distribution cannot be negative")
+        # Upwards, so that there is never less noise than was asked for.
+        place = 2.0 ** -session._settings["fraction_bits"]
+        scale = np.ceil(scale / place) * place
+    return _boxed(_scaled(session, "normal", scale, shape) + loc, size)
 
 
 def permutation(x: Operand) -> Any:
@@ -70,13 +83,65 @@ def permutation(x: Operand) -> Any:
     return named(shuffled, x._columns) if isinstance(x, Secret) and x.ndim > 1 else shuffled
 
 
-def _draw(distribution: str, size: _Size, *parameters: Any) -> Any:
+def _draw(distribution: str, size: _Size) -> Any:
+    return _boxed(_values(current_session(), distribution, _shape(size)), size)
+
+
+def _shape(size: _Size, *parameters: Any) -> Shape:
     common = by_numpy(np.broadcast_shapes, *(parameter.shape for parameter in parameters))
-    shape = common if size is None else checked_shape(size)
+    shape: Shape = common if size is None else checked_shape(size)
     if by_numpy(np.broadcast_shapes, common, shape) != shape:
         raise ArgumentError(f"parameters of shape {common} do not broadcast to the size {shape}")
+    return shape
+
+
+def _values(session: Session, distribution: str, shape: Shape) -> Any:
     arguments = DISTRIBUTION[distribution], c_list(c_size_t, shape), len(shape)
-    return _boxed(wrap(create(session_of(parameters), lib.privpy_value_random, *arguments)), size)
+    return wrap(create(session, lib.privpy_value_random, *arguments))
+
+
+def _scaled(session: Session, distribution: str, scale: Any, shape: Shape) -> Any:
+    """A draw times `scale`. Uniform digits continue the draw below its last place.
+
+    Alone it would lie on a grid as coarse as the scale, and its sum with a secret would show the secret's
+    remainder.
+    """
+    ring, fraction = session._settings["ring_bits"], session._settings["fraction_bits"]
+    if isinstance(scale, Secret):
+        whole_bits = ring - 2 * fraction - 2
+    elif np.all(scale == 1):
+        return _values(session, distribution, shape)
+    else:
+        whole_bits = math.frexp(np.max(np.abs(scale), initial=1))[1]
+        scale = wrap(create(session, lib.privpy_value_copy, constant(session, scale)), as_array=True)
+    further = math.ceil((whole_bits + _GUARD_BITS) / fraction)
+    scales = np.broadcast_to(scale, shape).reshape(-1)
+    blocks = (scales[start : start + _BLOCK] for start in range(0, len(scales) or 1, _BLOCK))
+    products = [_times(_digits(session, distribution, further, len(block)), block) for block in blocks]
+    return np.concatenate(products).reshape(shape)
+
+
+def _digits(session: Session, distribution: str, further: int, length: int) -> list[Any]:
+    if distribution == "uniform":
+        return list(_values(session, "uniform", (1 + further, length)))
+    first, *rest = _values(session, "uniform", (further, length))
+    return [_values(session, distribution, (length,)), first - 0.5, *rest]
+
+
+def _times(digits: list[Any], scale: Any) -> Any:
+    """`scale` times the number with these digits, each of which fills the last place of the one before.
+
+    Products that are rounded apart would favour some last places. So each step of Horner's rule is one sum of
+    two secret products, which is rounded once.
+    """
+    product, place = (
+        digits[-1] * scale,
+        np.full(len(scale), 2.0 ** -scale._session._settings["fraction_bits"]),
+    )
+    for digit in reversed(digits[:-1]):
+        weights, terms = np.stack([digit, place], axis=1), np.stack([scale, product], axis=1)
+        product = (weights[:, None, :] @ terms[:, :, None]).reshape(-1)
+    return product
 
 
 def _boxed(x: Any, size: _Size) -> Any:

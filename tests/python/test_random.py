@@ -39,6 +39,49 @@ def test_every_bit_of_a_uniform_real_is_random(session, unit):
         assert stats.binomtest(int(np.sum(numbers >> bit & 1)), COUNT).pvalue > CHANCE
 
 
+@pytest.mark.parametrize("name", ["uniform", "normal"])
+@pytest.mark.parametrize("is_secret", [False, True], ids=["public", "secret"])
+def test_a_scaled_draw_fills_every_last_place(session, unit, name, is_secret):
+    """The largest scale is near the end of the range, where a double cannot show the last places."""
+    scales = np.array([[7], [1001], [1e6], [2.0**-5 / unit**2]])
+    draws = getattr(pp.random, name)(0, pp.share(scales) if is_secret else scales, (4, 200))
+    steps = np.array([[7], [1001], [1e6], [2**10]]) * unit
+    remainders = (draws % steps).reveal() / steps
+    # Spreading each remainder over its last place makes their distribution continuous.
+    for row in remainders + np.random.default_rng(0).random(draws.shape) * unit / steps:
+        assert stats.kstest(row, stats.uniform().cdf).pvalue > CHANCE
+
+
+@pytest.mark.parametrize("backend", ["privpy4", "aby3"])
+@pytest.mark.parametrize("scale", [0.75, 1.5, 2.5])
+@pytest.mark.parametrize("name", ["uniform", "normal"])
+def test_no_last_place_of_a_scaled_draw_is_favoured(backend, name, scale):
+    """Every third or fifth place would be, if the draw or its parts were rounded before they are summed."""
+    with pp.Session(backend=backend, ring_bits=64):
+        places = getattr(pp.random, name)(0, scale, 20_000).reveal() * 2**16
+    assert stats.chisquare(np.bincount(places.astype(int) % 15)).pvalue > CHANCE
+
+
+def test_a_draw_of_a_few_last_places_stays_within_its_bounds(session, unit):
+    places = pp.random.uniform(-unit, 2 * unit, 600).reveal() / unit
+    assert set(places) == {-1, 0, 1, 2}
+    counts = np.bincount(places.astype(int) + 1)
+    assert stats.chisquare(counts, np.array([1, 2, 2, 1]) * 100).pvalue > CHANCE
+
+
+def test_a_long_draw_gives_each_element_its_own_scale(monkeypatch):
+    monkeypatch.setattr(pp.random, "_BLOCK", 4)
+    scales = (-1000.0) ** np.arange(5)
+    ratios = pp.random.uniform(0, scales, (30, 5)).reveal() / scales
+    assert stats.kstest(ratios.ravel(), stats.uniform().cdf).pvalue > CHANCE
+
+
+def test_a_normal_draw_is_never_narrower_than_asked():
+    with pp.Session(backend="aby3", ring_bits=64, fraction_bits=8):
+        assert np.std(pp.random.normal(0, 2.0**-11, 500).reveal()) > 2.0**-9
+        assert not pp.random.normal(0, 0, 50).reveal().any()
+
+
 def test_every_order_is_equally_likely(session):
     orders = Counter(tuple(pp.random.permutation(3).reveal()) for _ in range(130))
     assert {tuple(sorted(order)) for order in orders} == {(0, 1, 2)}
