@@ -63,6 +63,20 @@ def test_an_inexact_product_is_within_a_unit(session, rng, unit):
     assert_matches(x * y, x.reveal() * y.reveal(), unit)
 
 
+def test_many_roundings_of_one_product_show_a_receiver_half_as_many_dropped_bits(session, unit):
+    dropped, count = 0.3125, 2**12
+    copies = np.broadcast_to(pp.share(dropped), count) * pp.share(unit)
+    # Six deviations of the mean.
+    assert abs(np.mean(copies.reveal()) / unit - dropped) < 3 / np.sqrt(count)
+
+
+@pytest.mark.parametrize("backend", ["privpy4", "aby3"])
+def test_copies_of_a_value_round_alike_after_a_public_factor(backend):
+    with pp.Session(backend=backend):
+        copies = np.broadcast_to(pp.share(2.0**-32), 1000) * 0.3125
+        assert set(copies.reveal() * 2**32) in ({0}, {1})
+
+
 @pytest.mark.parametrize("exponent", [0, 1, 2, 3, 7, 2.0, np.int64(6)])
 def test_powers(session, exponent):
     for a in [np.array([-1.5, 0, 0.5, 3]), np.array([-3, 0, 5]), np.float64(2.5)]:

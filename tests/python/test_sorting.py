@@ -43,6 +43,16 @@ def test_the_ends_of_the_range(session, settings, unit, rng):
         compare((x.max(1), x.argmin(1), x.argmax()), (a.max(1), a.argmin(1), a.argmax()))
 
 
+@pytest.mark.parametrize("backend", ["privpy4", "aby3"])
+def test_a_key_that_has_overflowed_keeps_its_place_in_one_total_order(backend):
+    """It is 2.5 + 2^63, and sorts as 2.5 after every shuffle. A cycle would show how the rest split."""
+    fees = np.array([[2.5, *range(-5, 10)]] * 50)
+    quantities = np.where(fees == 2.5, 2**31, 0)
+    with pp.Session(backend=backend):
+        keys = pp.share(2.0**32) * pp.share(quantities) + pp.share(fees)
+        compare(keys.argsort(), fees.argsort())
+
+
 @pytest.mark.parametrize("backend", ["privpy4", "aby3", "clear"])
 @pytest.mark.parametrize("length", [2**16, 2**16 + 1], ids=["one key", "a separate tie key"])
 def test_long_rows_in_the_small_ring(backend, rng, length):

@@ -22,7 +22,7 @@ from .script import run_script
 
 _SETTINGS = ("backend", "ring_bits", "fraction_bits", "parties")
 #: With two parties on two cores and a fast link, in the 64-bit ring.
-_TRIPLES_A_SECOND = 10_000
+_TRIPLES_A_SECOND = 7_000
 ALTERNATIVES = (
     'preprocessing = "dealer" if a third organisation is trusted, backend "aby3" or "privpy4" if the servers '
     "do not collude, or fewer real products and comparisons, each of which costs hundreds of triples"
@@ -92,9 +92,9 @@ def estimate(script: Path, launch: Launch, settings: dict[str, Any]) -> Estimate
             raise Failure(FAILED, done.stderr.decode(errors="replace") + advice)
         numbers, triples, bits, effort = json.loads(path.read_text(encoding="utf-8"))
 
-    # An OT for each of `2K + 256` bits, and five MACs, with each other party.
+    # An OT for each of `2K + 256` bits, which carries two numbers, and eight MACs, with each other party.
     ring, peers = settings["ring_bits"], settings["parties"] - 1
-    each = ((2 * ring + 256) * (ring + 192) + 5 * 64 * (ring + 128)) // 8
+    each = ((2 * ring + 256) * (2 * ring + 256) + 8 * 64 * (ring + 128)) // 8
     seconds = effort * peers * (ring + 64) / 128 / _TRIPLES_A_SECOND
     return Estimate(numbers, triples, bits, effort, effort * peers * each, seconds)
 
