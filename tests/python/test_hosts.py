@@ -11,7 +11,7 @@ import pytest
 
 import privpy as pp
 from deployment import Deployment, Process
-from support import run
+from support import privpy, run
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc, and a fork that is safe")
 
@@ -89,6 +89,18 @@ session.close()
     for party in [deployment.enter_context(Process(command, deployment.home)) for command in commands]:
         done = party.finish()
         assert (done.code, done.out.splitlines()[-1:]) == (0, ["[2.25 2.25 2.25]"]), done.err
+
+
+def test_a_child_of_a_script_leaves_the_results_to_its_parent(tmp_path):
+    script = """
+import os
+privpy.share(1).reveal(name="one")
+if os.fork():
+    print("child:", os.wait()[1], os.path.exists("out.npz"))
+"""
+    (tmp_path / "job.py").write_text(script)
+    done = privpy("run", "job.py", "--output", "out.npz", cwd=tmp_path)
+    assert done.stdout.splitlines()[:2] == ["child: 0 False", "one = 1"], done.stderr
 
 
 def test_a_child_refuses_an_inherited_client_and_opens_its_own(deployment):

@@ -1,6 +1,7 @@
 """Runs a user's script in this process."""
 
 import contextlib
+import os
 import sys
 import traceback
 from collections.abc import Iterator
@@ -41,7 +42,7 @@ def _execute(script: Path, launch: Launch) -> None:
     code = compile(source.bytes, source.name, "exec", dont_inherit=True)
     if launch.optimizes and (tree := source.tree()):
         code = compile_optimized(tree, source.name) or code
-    costs = profile() if launch.profiles else None
+    costs, process = profile() if launch.profiles else None, os.getpid()
     try:
         with _as_main(source.name) as names, costs or contextlib.nullcontext():
             exec(code, names)
@@ -56,6 +57,9 @@ def _execute(script: Path, launch: Launch) -> None:
         if error is launch.refusal:
             raise describe(error) from None
         raise Failure(code_in_script(error), _traceback(error)) from None
+    if os.getpid() != process:
+        # The results and the output file belong to the parent of this fork.
+        raise SystemExit
     if costs:
         print(costs, end="\n\n")
 
