@@ -804,12 +804,24 @@ privpy_status privpy_client_upload(struct privpy_client *client,
 
 /**
  * Gets a result. One that is for others gives `PRIVPY_ERROR_NOT_FOUND`. Free `*out` with `privpy_plain_free`.
+ * If the run that revealed it has not finished, a warning is logged.
  */
 privpy_status privpy_client_fetch(struct privpy_client *client,
                                   const char *name,
                                   privpy_progress progress,
                                   void *context,
                                   struct privpy_plain **out);
+
+/**
+ * `privpy_client_fetch`, which logs no warning but also describes the result as `privpy_store_list` does.
+ * Free `*description` with `privpy_text_free`.
+ */
+privpy_status privpy_client_fetch_described(struct privpy_client *client,
+                                            const char *name,
+                                            privpy_progress progress,
+                                            void *context,
+                                            struct privpy_plain **out,
+                                            struct privpy_text **description);
 
 /**
  * A JSON list of the client's inputs and the results that it may fetch, as in `privpy_store_list`.
@@ -1001,8 +1013,9 @@ privpy_status privpy_store_serve(const char *config_path,
  * A JSON list of all in the config's `store`, read from its directory. Free it with `privpy_text_free`.
  *
  * An item has `kind` ("input", "result" or "saved"), `client`, `name`, `to`, `dtype`, `shape`, `columns`, `id`,
- * `bytes` and `complete`, with null where one does not apply. A file whose header is unusable has the `kind`
- * "damaged", `path` and `detail`.
+ * `bytes`, `complete`, `refused`, `broken_tests` and `run`, with null where one does not apply. `run` has `id`,
+ * `started`, `program`, `state` ("finished", "running" or "unfinished") and, unless it has finished, a `warning`.
+ * A file whose header is unusable has the `kind` "damaged", `path` and `detail`.
  */
 privpy_status privpy_store_list(const char *config_path,
                                 const char *overrides,

@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 
 use privpy_core::prg::{Key, derive_key, fresh_key};
-use privpy_core::{Network, Result, Words, ensure};
+use privpy_core::{Network, Result, Words, ensure, error};
 use privpy_kernels::Word;
 
 /// The bytes of a hash, a key or a nonce.
@@ -17,6 +17,22 @@ pub enum Subject {
     Summands,
     Authentication,
     Sacrifice,
+}
+
+/// One server's part in an exchange of messages that are all fixed before any is seen.
+pub struct Pledge {
+    /// Binds the commitments to a run, a place in it and a subject.
+    pub context: [u8; DIGEST_BYTES],
+    /// Every server's, once they are known.
+    pub commitments: Vec<Vec<u8>>,
+    /// A nonce, and then the message.
+    pub opening: Vec<u8>,
+}
+
+impl Pledge {
+    fn commit(&self, party: usize, opening: &[u8]) -> Key {
+        derive_key("privpy spdz commitment", &[&self.context, &(party as u64).to_le_bytes(), opening])
+    }
 }
 
 /// One server's record of the run's broadcasts.
@@ -73,18 +89,36 @@ impl Broadcast {
         subject: Subject,
         message: &[u8],
     ) -> Result<Vec<Vec<u8>>> {
-        let number = self.commitments.replace(self.commitments.get() + 1);
-        let commit = |party: usize, opening: &[u8]| {
-            let context = [number, subject as u64, party as u64];
-            derive_key("privpy spdz commitment", &[&*self.run, bytemuck::bytes_of(&context), opening])
-        };
-        let opening = [&*fresh_key()?, message].concat();
-        let commitments = self.exchange_agreed(net, &*commit(net.party(), &opening)).await?;
+        let mut pledge = self.pledge(subject, message)?;
+        self.exchange_commitments(net, &mut pledge).await?;
+        self.exchange_openings(net, &pledge).await
+    }
+
+    pub fn pledge(&self, subject: Subject, message: &[u8]) -> Result<Pledge> {
+        let place = [self.commitments.replace(self.commitments.get() + 1), subject as u64];
+        Ok(Pledge {
+            context: *derive_key("privpy spdz pledge", &[&*self.run, bytemuck::bytes_of(&place)]),
+            commitments: Vec::new(),
+            opening: [&*fresh_key()?, message].concat(),
+        })
+    }
+
+    /// A pledge that has commitments from an earlier run accepts no others.
+    pub async fn exchange_commitments(&self, net: &Network, pledge: &mut Pledge) -> Result<()> {
+        let commitments = self.exchange_agreed(net, &*pledge.commit(net.party(), &pledge.opening)).await?;
+        if let Some(party) = pledge.commitments.iter().zip(&commitments).position(|(then, now)| then != now) {
+            return Err(error!(Cheating, "cheating detected: party {party} went back on its commitment"));
+        }
         self.record(&commitments.concat());
-        let openings = self.exchange_agreed(net, &opening).await?;
-        for (party, (opening, commitment)) in openings.iter().zip(&commitments).enumerate() {
+        pledge.commitments = commitments;
+        Ok(())
+    }
+
+    pub async fn exchange_openings(&self, net: &Network, pledge: &Pledge) -> Result<Vec<Vec<u8>>> {
+        let openings = self.exchange_agreed(net, &pledge.opening).await?;
+        for (party, (opening, commitment)) in openings.iter().zip(&pledge.commitments).enumerate() {
             ensure!(
-                commit(party, opening)[..] == commitment[..],
+                pledge.commit(party, opening)[..] == commitment[..],
                 Cheating,
                 "cheating detected: party {party} opened something other than it committed to"
             );

@@ -53,8 +53,7 @@ impl<W: Word> Server<W> {
     /// Authenticates the summands, and checks the owner's tags on random subsets.
     ///
     /// The tag key outlives the run, so a cheater must not get to try guesses at it. Any alteration passes only if
-    /// its guess is right in every bit. Whatever goes wrong once the test is being opened, a lost connection
-    /// included, is reported as cheating, and the caller must then never use these parcels again.
+    /// its guess is right in every bit, and the test is a [trial](crate::trial).
     pub(crate) async fn input_from_owner(&self, net: &Network, parcel: &Parcel, len: usize) -> Result<Share> {
         let guarded = len + GUARDS;
         let summands = parcel.summand(2 * guarded + 1)?;
@@ -67,14 +66,9 @@ impl<W: Word> Server<W> {
         // An odd factor hides a gap, but cannot make it zero.
         let blinded = self.multiply(net, &gaps, &blinds.scale(2).add_multiple(&self.one, 1)).await?;
         self.check(net).await?;
-
-        let cause = match self.open_committed(net, &blinded).await {
-            Ok(opened) if opened.iter().all(|&gap| gap == W::ZERO) => return Ok(all.slice(0..len)),
-            Ok(_) => "cheating detected: a party altered an input, or its shares are damaged".into(),
-            Err(error) => format!("the check of an input was broken off, which a cheater would do ({error})"),
-        };
-        self.retire_key();
-        Err(error!(Cheating, "{cause}; its owner must share it again"))
+        self.on_trial(self.try_gaps(net, blinded.lane(0))).await?;
+        self.expect_zero(net, &blinded).await?;
+        Ok(all.slice(0..len))
     }
 
     /// The servers do as an owner would, with a tag key and guards that nobody knows. So no MAC key outlives its run.

@@ -14,6 +14,7 @@ mod opening;
 mod preprocessing;
 mod price;
 mod stock;
+mod trial;
 
 use std::cell::Cell;
 use std::marker::PhantomData;
@@ -21,13 +22,14 @@ use std::marker::PhantomData;
 use async_trait::async_trait;
 use privpy_core::{
     Bilinear, Booleans, Demand, Description, Engine, Extension, Instruction, Network, Parcel, Price,
-    Products, Result, Scheme, Settings, Share, Stockpile, Truncate, Truncation, Words,
+    Products, Result, Scheme, Settings, Share, Stockpile, Trials, Truncate, Truncation, Words,
 };
 use privpy_kernels::{W128, W192, W256, Word};
 
 use broadcast::Broadcast;
 use opening::Unchecked;
 use preprocessing::{Dealt, Joint, MacKey, Order, Preprocessing, dealer};
+use trial::Court;
 
 /// The statistical security parameter: the extra bits of a share, and the bits of a key.
 const EXTRA_BITS: u32 = 64;
@@ -127,6 +129,7 @@ struct Server<W> {
     is_exported: Cell<bool>,
     broadcast: Broadcast,
     unchecked: Unchecked<W>,
+    court: Court,
     one: Share,
     one_bit: Share,
     ring: PhantomData<W>,
@@ -167,6 +170,7 @@ impl<W: Word> Server<W> {
             is_exported: Cell::default(),
             broadcast,
             unchecked,
+            court: Court::default(),
             one,
             one_bit,
             ring: PhantomData,
@@ -188,7 +192,10 @@ impl<W: Word> Engine for Server<W> {
     }
 
     async fn input(&self, net: &Network, parcel: &Parcel, len: usize) -> Result<Share> {
-        self.input_from_owner(net, parcel, len).await
+        self.court.is_reading.set(true);
+        let share = self.input_from_owner(net, parcel, len).await;
+        self.court.is_reading.set(false);
+        share
     }
 
     async fn multiply(&self, net: &Network, x: &Share, y: &Share) -> Result<Share> {
@@ -229,6 +236,10 @@ impl<W: Word> Engine for Server<W> {
     }
 
     fn stockpile(&self) -> Option<&dyn Stockpile> {
+        Some(self)
+    }
+
+    fn trials(&self) -> Option<&dyn Trials> {
         Some(self)
     }
 

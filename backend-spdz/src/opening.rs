@@ -75,18 +75,6 @@ impl<W: Word> Server<W> {
         Ok(opened)
     }
 
-    /// [`Server::open_whole`] with each summand fixed before any is seen, for a value that is acted on at once.
-    pub(crate) async fn open_committed(&self, net: &Network, x: &Share) -> Result<Words<W>> {
-        self.refuse_retired_key()?;
-        let mut sum = Words::<W>::zeros(x.len());
-        for summand in self.broadcast.commit_and_open(net, Subject::Summands, x.lane(0)).await? {
-            let summand = summand.chunks_exact(size_of::<W>()).map(bytemuck::pod_read_unaligned::<W>);
-            sum.make_mut().iter_mut().zip(summand).for_each(|(sum, summand)| *sum += summand);
-        }
-        self.note(net, x, &Share::new([sum.clone()])).await?;
-        Ok(sum)
-    }
-
     /// Has the next check fail unless `x` is zero. It sends nothing.
     pub(crate) async fn expect_zero(&self, net: &Network, x: &Share) -> Result<()> {
         self.note(net, x, &x.only_lane(0).zeros(x.len())).await
@@ -164,14 +152,8 @@ impl<W: Word> Server<W> {
             answer.extend(linear_hash(*hash_key.first_chunk().expect("a key is longer"), plane))
         });
 
-        let (mut sum, mut xor) = (W::ZERO, vec![0; answer.len() - size_of::<W>()]);
-        for answer in self.broadcast.commit_and_open(net, Subject::MacCheck, &answer).await? {
-            let (number, hashes) = answer.split_at(size_of::<W>());
-            sum += bytemuck::pod_read_unaligned(number);
-            xor.iter_mut().zip(hashes).for_each(|(total, byte)| *total ^= byte);
-        }
         ensure!(
-            sum == W::ZERO && xor.iter().all(|&byte| byte == 0),
+            self.sum_is_zero(net, Subject::MacCheck, &answer).await?,
             Cheating,
             "cheating detected: the MAC check failed, so a party altered a value; nothing was released"
         );

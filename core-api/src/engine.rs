@@ -90,10 +90,30 @@ pub trait Engine: Send {
         None
     }
 
+    /// For an engine that [tests uploads](crate::Scheme::tests_uploads) against a key that outlives the run.
+    fn trials(&self) -> Option<&dyn Trials> {
+        None
+    }
+
     /// For an engine whose shares [drift](Share::drift).
     fn realignment(&self) -> Option<&dyn Realign> {
         None
     }
+}
+
+/// Keeps a note in place of the last one, and returns once it is on disk. The flag says whether the trial is open:
+/// a cheater may know its outcome, and this party does not know that it has passed.
+pub type Notebook = Box<dyn Fn(&[u8], bool) -> Result<()> + Send>;
+
+/// A trial is a test within [`Engine::input`] that a cheater must not get to repeat.
+#[async_trait(?Send)]
+pub trait Trials {
+    /// Says where the next trials are noted. One that is broken off without a notebook counts as cheating.
+    fn note_in(&self, notebook: Option<Notebook>);
+
+    /// Takes the trial in this party's last `note` to its end. If any party's is open, all must do this before
+    /// they use the parcel again.
+    async fn finish_trial(&self, net: &Network, note: &[u8]) -> Result<()>;
 }
 
 /// Sums of products for the traffic of their result.

@@ -27,7 +27,9 @@ mod words;
 pub use bilinear::{Bilinear, MatrixProduct};
 pub use channel::{Expected, Message, Tag, Transport};
 pub use convolution::Convolution;
-pub use engine::{Booleans, Engine, Products, Realign, Select, Shuffle, TOLERATED_DRIFT, Truncate, Usage};
+pub use engine::{
+    Booleans, Engine, Notebook, Products, Realign, Select, Shuffle, TOLERATED_DRIFT, Trials, Truncate, Usage,
+};
 pub use error::{Error, ErrorKind, Result};
 #[doc(hidden)]
 pub use itertools::izip;

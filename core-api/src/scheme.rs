@@ -39,8 +39,8 @@ pub trait Scheme: Send + Sync {
         Ok(())
     }
 
-    /// Whether [`Engine::input`] tests the upload for cheating. A server that dies during the test must then
-    /// refuse the upload, as if it had failed.
+    /// Whether [`Engine::input`] tests the upload for cheating. Such an engine expects cheaters, so no decision
+    /// about what is stored may then rest on one server's word.
     fn tests_uploads(&self) -> bool {
         false
     }

@@ -82,6 +82,7 @@ pub unsafe extern "C" fn privpy_client_upload(
 }
 
 /// Gets a result. One that is for others gives `PRIVPY_ERROR_NOT_FOUND`. Free `*out` with `privpy_plain_free`.
+/// If the run that revealed it has not finished, a warning is logged.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn privpy_client_fetch(
     client: *mut privpy_client,
@@ -97,6 +98,30 @@ pub unsafe extern "C" fn privpy_client_fetch(
         out.set(PLAINS.insert(plain));
         Ok(())
     })
+}
+
+/// `privpy_client_fetch`, which logs no warning but also describes the result as `privpy_store_list` does.
+/// Free `*description` with `privpy_text_free`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_client_fetch_described(
+    client: *mut privpy_client,
+    name: *const c_char,
+    progress: privpy_progress,
+    context: *mut c_void,
+    out: *mut *mut privpy_plain,
+    description: *mut *mut privpy_text,
+) -> privpy_status {
+    // SAFETY: by the contract of all exported functions.
+    unsafe {
+        return_json(description, || {
+            let (out, name) = (Out::new(out)?, memory::name("the name of the result", name)?);
+            let (plain, entry) = with_client(client, progress, context, |client, progress| {
+                client.fetch_described(name, progress)
+            })?;
+            out.set(PLAINS.insert(plain));
+            Ok(entry.describe(true))
+        })
+    }
 }
 
 /// A JSON list of the client's inputs and the results that it may fetch, as in `privpy_store_list`.

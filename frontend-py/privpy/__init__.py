@@ -8,7 +8,7 @@ from ._abi import VERSION as _VERSION
 from ._array import SArr, SNum
 from ._client import Client
 from ._engines import engines
-from ._errors import Error, NotPrivateWarning
+from ._errors import Error, NotPrivateWarning, UnfinishedRunWarning
 from ._functions.contraction import einsum
 from ._functions.creation import array, asarray, eye, full, full_like, ones, ones_like, zeros, zeros_like
 from ._functions.elementwise import (
@@ -167,6 +167,7 @@ __all__ = [
     "SArr",
     "SNum",
     "Session",
+    "UnfinishedRunWarning",
     "abs",
     "absolute",
     "add",

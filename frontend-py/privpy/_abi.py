@@ -168,6 +168,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "client_connect": (_HANDLE, Progress, c_void_p),
     "client_upload": (_HANDLE, _TEXT, _ARRAY, _LIST, c_size_t, Progress, c_void_p),
     "client_fetch": (_HANDLE, _TEXT, Progress, c_void_p, _OUT),
+    "client_fetch_described": (_HANDLE, _TEXT, Progress, c_void_p, _OUT, _OUT),
     "client_list": (_HANDLE, Progress, c_void_p, _OUT),
     "client_delete": (_HANDLE, _TEXT, _TEXT, Progress, c_void_p),
     "client_stats": (_HANDLE, _OUT),

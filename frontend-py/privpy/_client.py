@@ -3,6 +3,7 @@
 import builtins
 import os
 import threading
+import warnings
 import weakref
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -11,8 +12,9 @@ from typing import Any
 
 from ._abi import FilePath, Progress, c_name, c_optional_name, c_overrides, c_path, check, lib, read_json
 from ._clients import opened, send, takes_blocks
-from ._errors import ArgumentError
+from ._errors import ArgumentError, UnfinishedRunWarning
 from ._plain import take_plain
+from ._text import printable
 
 #: Takes the bytes done and their total, which is 0 until it is known.
 OnProgress = Callable[[int, int], object]
@@ -69,14 +71,14 @@ class Client:
         self._call(upload, progress)
 
     def fetch(self, name: str, *, progress: OnProgress | None = None) -> Any:
-        """A result that was revealed to this client, as a NumPy value."""
-        label, plain = c_name(name), c_void_p()
+        """A result that was revealed to this client, as a NumPy value.
 
-        def fetch(report: Any) -> Any:
-            check(lib.privpy_client_fetch(self._handle, label, report, None, plain))
-            return take_plain(plain)[()]
-
-        return self._call(fetch, progress)
+        It warns with `UnfinishedRunWarning` if the run that revealed it has not finished.
+        """
+        value, run = self._fetch(name, progress)
+        if run and run["warning"]:
+            warnings.warn(printable(run["warning"]), UnfinishedRunWarning, stacklevel=2)
+        return value
 
     def list(self) -> builtins.list[dict[str, Any]]:
         """This client's inputs, and the results that it may fetch."""
@@ -115,6 +117,17 @@ class Client:
         """Such a call would wait for the transfer, which waits for it."""
         if hasattr(self._local, "is_worker"):
             raise ArgumentError("a progress function cannot call its client; raise an exception to stop it")
+
+    def _fetch(self, name: str, progress: OnProgress | None) -> tuple[Any, dict[str, Any] | None]:
+        """The result, and the run that revealed it if its header names one."""
+        label, plain = c_name(name), c_void_p()
+
+        def fetch(report: Any) -> Any:
+            item = read_json(lib.privpy_client_fetch_described, self._handle, label, report, None, plain)
+            return take_plain(plain)[()], item["run"]
+
+        value, run = self._call(fetch, progress)
+        return value, run
 
     def _call(self, action: Callable[[Any], Any], progress: OnProgress | None = None) -> Any:
         """Runs on another thread, because ctypes would drop a Ctrl-C that came in a callback on this one."""

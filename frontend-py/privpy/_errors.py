@@ -73,6 +73,12 @@ class NotPrivateWarning(UserWarning):
     __module__ = "privpy"
 
 
+class UnfinishedRunWarning(UserWarning):
+    """A result comes from a run that has not finished, so other results may still be an earlier run's."""
+
+    __module__ = "privpy"
+
+
 #: By the names of the header's status codes. Any other status is a plain `Error`.
 BY_STATUS_NAME: dict[str, type[Error]] = {
     "invalid_handle": ArgumentError,

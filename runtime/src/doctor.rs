@@ -13,7 +13,7 @@ use serde::Serialize;
 use crate::config::Deployment;
 use crate::executor::{ShouldStop, interrupted};
 use crate::log::timestamp;
-use crate::store::{Store, files};
+use crate::store::{Entry, RunState, Store, files};
 use crate::{Config, protocol};
 
 /// A certificate that expires sooner gets a warning.
@@ -160,6 +160,12 @@ impl Report {
         });
         self.add("the store's directory", finding);
         damaged.into_iter().for_each(|file| self.add("a share file", Err(file.cause)));
+        let listed = Store::all_of(config).and_then(|stores| stores[0].list());
+        for entry in listed.map(|(entries, _)| entries).unwrap_or_default() {
+            concern(&entry)
+                .into_iter()
+                .for_each(|it| self.add(&format!("the {}", entry.header.place()), Ok(it)));
+        }
     }
 
     fn stores(
@@ -228,6 +234,19 @@ impl Report {
 
 fn host_of(address: &str) -> &str {
     address.rsplit_once(':').map_or(address, |(host, _)| host)
+}
+
+/// What is amiss with a sound file.
+fn concern(entry: &Entry) -> Option<(Status, String)> {
+    let (count, remedy) = (entry.broken_tests, entry.header.place().remedy());
+    if entry.is_refused {
+        return Some((Status::Failed, format!("cheating was found in it, so it is refused until {remedy}")));
+    }
+    let broken = (count > 0).then(|| {
+        format!("tests of it that were broken off: {count}; a later run finishes each, so nothing is lost")
+    });
+    let unfinished = entry.warning().filter(|_| entry.run_state == Some(RunState::Unfinished));
+    unfinished.or(broken).map(|detail| (Status::Warning, detail))
 }
 
 fn key_mode(deployment: &Deployment) -> Finding {

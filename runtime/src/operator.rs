@@ -17,7 +17,7 @@ pub fn list_store(config: &Config) -> Result<Vec<Value>> {
 
 /// Removes any item from a server's store, or from all of a local config's.
 pub fn delete_from_store(config: &Config, place: &Place) -> Result<()> {
-    let mut outcomes: Vec<_> = stores(config)?.iter().map(|store| store.delete(place)).collect();
+    let mut outcomes: Vec<_> = stores(config)?.iter().map(|store| store.delete(place, None)).collect();
     if outcomes.iter().any(Result::is_ok) {
         outcomes.retain(|outcome| !outcome.as_ref().is_err_and(|cause| cause.kind == ErrorKind::NotFound));
     }

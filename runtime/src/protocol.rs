@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::store::format::{Header, Payload};
-use crate::store::{Entry, Held, Place, Version};
+use crate::store::{Entry, Held, Place, RunState, Version};
 
 /// The version of these messages.
 pub const VERSION: u32 = 1;
@@ -73,6 +73,9 @@ pub enum Reply {
         header: Box<Header>,
         /// Its length.
         bytes: u64,
+        /// How far the run that made it has come.
+        #[serde(default)]
+        run_state: Option<RunState>,
     },
     /// The message's bytes are the next part of the file.
     Chunk,

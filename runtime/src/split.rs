@@ -68,6 +68,6 @@ impl Split {
 pub fn different_results(place: &Place) -> Error {
     error!(
         Storage,
-        "the parties hold parts of different results for the {place}, or one lacks it; run the program again"
+        "the parties hold parts of different results for the {place}, or one lacks it; wait for the run to end, or run the program again"
     )
 }

@@ -141,7 +141,7 @@ def test_each_server_logs_who_got_what(world):
     world.fetch("bob", "bobs")
     for party in world.parties:
         events = map(json.loads, (world.store(party) / "audit.jsonl").read_text().splitlines())
-        seen = [(one["event"], one.get("to") or one.get("by")) for one in events if one["name"] == "bobs"]
+        seen = [(one["event"], one.get("to") or one.get("by")) for one in events if one.get("name") == "bobs"]
         assert seen[:2] == [("revealed", ["bob"]), ("fetched", "bob")]
 
 

@@ -12,6 +12,7 @@ from .._client import Client
 from .._errors import ArgumentError, StoreError
 from .._plain import Plain
 from .._tables import write_csv
+from .outcome import one_line
 from .participant import add_config, check_output, progress_bar, require_config
 
 #: On the terminal. A file gets every digit.
@@ -33,7 +34,10 @@ def execute(options: argparse.Namespace) -> None:
     check_output(output)
     require_config(options.config)
     with Client(options.config) as client, progress_bar("fetching") as progress:
-        value = np.asarray(client.fetch(options.name, progress=progress))
+        fetched, run = client._fetch(options.name, progress)
+    value = np.asarray(fetched)
+    if run and run["warning"]:
+        sys.stderr.write(one_line(f"warning: {run['warning']}"))
     if output:
         _save(output, value)
     else:

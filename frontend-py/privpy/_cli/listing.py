@@ -10,6 +10,12 @@ from .outcome import printable
 from .participant import add_config, role_of
 
 _HEADINGS = ("kind", "client", "name", "dtype", "shape", "notes")
+_RUN = "run {id:.8} of {started}, program {program:.16}"
+_RUN_STATES = {
+    "finished": _RUN,
+    "running": f"{_RUN}, STILL RUNNING",
+    "unfinished": f"{_RUN}, DID NOT FINISH",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +44,12 @@ def _row(item: dict[str, Any]) -> list[str]:
     if item["kind"] == "damaged":
         return ["damaged", "-", "-", "-", "-", f"{item['path']}: {item['detail']}"]
     notes = [] if item["complete"] else ["INCOMPLETE: some server lacks it"]
+    if item["refused"]:
+        notes.append("REFUSED: cheating was found in it")
+    if item["broken_tests"]:
+        notes.append(f"tests broken off: {item['broken_tests']}")
+    if run := item["run"]:
+        notes.append(_RUN_STATES.get(run["state"], _RUN_STATES["unfinished"]).format(**run))
     if item["kind"] == "result":
         notes.append(f"to {', '.join(item['to'] or ['every receiver'])}")
     if item["columns"]:

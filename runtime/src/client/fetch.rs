@@ -6,17 +6,17 @@ use zeroize::Zeroizing;
 use super::{Client, Meter, newest};
 use crate::protocol::{self, Reply, Request};
 use crate::split::{Split, different_results};
-use crate::store::format::{self, Header};
-use crate::store::{Place, Version};
+use crate::store::format;
+use crate::store::{Entry, Place, Version};
 
 impl Client {
-    pub(super) fn receive_split(&mut self, place: &Place, meter: &mut Meter) -> Result<Split> {
+    pub(super) fn receive_split(&mut self, place: &Place, meter: &mut Meter) -> Result<(Split, Entry)> {
         let held = self.status(place, &mut || meter.report())?;
         let version = newest(&held).ok_or_else(|| self.none_in(place))?;
-        if !held.iter().all(|held| held.has(version)) {
+        if !self.all_vouch(&held, version) {
             return Err(different_results(place));
         }
-        let lengths = self.ask_for_files(place, version, meter)?;
+        let (lengths, entry) = self.ask_for_files(place, version, meter)?;
         meter.total = lengths.iter().map(|&len| len as u64).sum();
         let mut files = Vec::new();
         for &len in &lengths {
@@ -49,23 +49,36 @@ impl Client {
             parsed
                 .map_err(|cause| self.links.blame(party, error!(Storage, "cannot use its {place}: {cause}")))
         };
-        Split::of_result(place, files.into_iter().enumerate().map(parse).collect::<Result<_>>()?)
+        let found = files.into_iter().enumerate().map(parse).collect::<Result<Vec<_>>>()?;
+        if found[0].0.common_digest() != entry.header.common_digest() {
+            return Err(different_results(place));
+        }
+        Ok((Split::of_result(place, found)?, entry))
     }
 
-    /// The length of each store's file. It is bounded by a shape that all announce, before room is made.
-    fn ask_for_files(&mut self, place: &Place, version: Version, meter: &mut Meter) -> Result<Vec<usize>> {
+    /// The length of each store's file, and what they say of it. A length is bounded by a shape that all
+    /// announce, before room is made.
+    fn ask_for_files(
+        &mut self,
+        place: &Place,
+        version: Version,
+        meter: &mut Meter,
+    ) -> Result<(Vec<usize>, Entry)> {
         let (links, watch) = (&mut self.links, &mut || meter.report());
         links.send_all(|_| Request::Fetch(place.clone(), version), watch)?;
-        let file =
-            |reply| if let Reply::File { header, bytes } = reply { Some((header, bytes)) } else { None };
-        let announced = links.parties().map(|party| links.receive(party, watch, &mut |_| (), file));
-        let announced: Vec<(Box<Header>, u64)> = announced.collect::<Result<_>>()?;
-        let first = &announced[0].0;
-        let (digest, most) = (first.common_digest(), first.max_file_bytes()?);
-        let length = |(header, bytes): &(Box<Header>, u64)| {
-            let fits = header.common_digest() == digest && *bytes <= most;
-            if fits { Ok(*bytes as usize) } else { Err(different_results(place)) }
+        let file = |reply| match reply {
+            Reply::File { header, bytes, run_state } => {
+                Some(Entry { header: *header, bytes, run_state, is_refused: false, broken_tests: 0 })
+            }
+            _ => None,
         };
-        announced.iter().map(length).collect()
+        let announced = links.parties().map(|party| links.receive(party, watch, &mut |_| (), file));
+        let announced: Vec<Entry> = announced.collect::<Result<_>>()?;
+        let first = &announced[0].header;
+        let (digest, most) = (first.common_digest(), first.max_file_bytes()?);
+        let fits = announced.iter().all(|it| it.header.common_digest() == digest && it.bytes <= most);
+        let lengths = announced.iter().map(|entry| entry.bytes as usize).collect();
+        let entry = announced.into_iter().reduce(Entry::merged).filter(|_| fits);
+        Ok((lengths, entry.ok_or_else(|| different_results(place))?))
     }
 }

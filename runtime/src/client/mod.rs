@@ -8,10 +8,12 @@ mod upload;
 
 use std::collections::BTreeMap;
 
+use itertools::Itertools;
 use privpy_core::{Plain, Result, ensure, error};
 use privpy_transport::Watch;
 
 use crate::executor::interrupted;
+use crate::log::Level;
 use crate::protocol::{Reply, Request};
 use crate::store::{Entry, Held, Place, Version};
 use crate::{Config, InputName};
@@ -63,10 +65,21 @@ impl Client {
         self.attempt(progress, |client, meter| client.send_split(name, &split, meter))
     }
 
-    /// Combines the servers' parcels of a result.
+    /// Combines the servers' parcels of a result. It logs a warning if the result's run has not finished.
     pub fn fetch(&mut self, name: &str, progress: Progress) -> Result<Plain> {
+        let (plain, entry) = self.fetch_described(name, progress)?;
+        entry
+            .warning()
+            .iter()
+            .for_each(|text| self.config.log_level.log(Level::Warning, format_args!("{text}")));
+        Ok(plain)
+    }
+
+    /// [`Client::fetch`], with what the servers say of the result, which the caller must heed.
+    pub fn fetch_described(&mut self, name: &str, progress: Progress) -> Result<(Plain, Entry)> {
         let place = Place::new("result", None, Some(name))?;
-        self.attempt(progress, |client, meter| client.receive_split(&place, meter))?.into_plain(&self.config)
+        let (split, entry) = self.attempt(progress, |client, meter| client.receive_split(&place, meter))?;
+        Ok((split.into_plain(&self.config)?, entry))
     }
 
     /// Its inputs and the results that it may fetch, each with whether every server holds it.
@@ -107,7 +120,7 @@ impl Client {
 
     fn merged_lists(&mut self, watch: Watch) -> Result<Vec<(Entry, bool)>> {
         self.links.send_all(|_| Request::List, watch)?;
-        let mut by_place = BTreeMap::<Place, Vec<Entry>>::new();
+        let mut by_place = BTreeMap::<Place, BTreeMap<usize, Entry>>::new();
         for party in self.links.parties() {
             let mut count = 0;
             let entry_or_end = |reply| match reply {
@@ -122,20 +135,27 @@ impl Client {
                     Limit,
                     "party {party} lists more than {MAX_LISTED} items; delete some"
                 );
-                by_place.entry(entry.header.place()).or_default().push(entry);
+                by_place.entry(entry.header.place()).or_default().insert(party, entry);
             }
         }
         let mut merged = Vec::new();
-        for (place, mut entries) in by_place {
+        for (place, by_party) in by_place {
+            let mut entries = by_party.into_values().collect_vec();
             let Some(version) = entries.iter().map(|entry| entry.header.version()).max() else { continue };
             entries.retain(|entry| entry.header.version() == version);
-            let is_complete = entries.len() == self.links.parties().len()
-                || self.status(&place, watch)?.iter().all(|held| held.has(version));
-            let bytes = entries.iter().map(|entry| entry.bytes).fold(0, u64::saturating_add);
-            merged.push((Entry { bytes, ..entries.swap_remove(0) }, is_complete));
+            let is_complete = entries.iter().map(|entry| entry.header.common_digest()).all_equal()
+                && (entries.len() == self.links.parties().len()
+                    || self.status(&place, watch).map(|held| self.all_vouch(&held, version))?);
+            merged.extend(entries.into_iter().reduce(Entry::merged).map(|entry| (entry, is_complete)));
         }
         merged.sort_by_cached_key(|(entry, _)| entry.order());
         Ok(merged)
+    }
+
+    /// Whether a version counts. Where a server may cheat, its word that the version was committed is not enough.
+    fn all_vouch(&self, held: &[Held], version: Version) -> bool {
+        let is_trusting = !self.config.scheme.tests_uploads();
+        held.iter().all(|held| held.committed == Some(version) || is_trusting && held.has(version))
     }
 
     fn none_in(&self, place: &Place) -> privpy_core::Error {
@@ -147,7 +167,7 @@ impl Client {
     }
 }
 
-/// The version that counts.
+/// The only version that can count.
 fn newest(held: &[Held]) -> Option<Version> {
     held.iter().filter_map(|held| held.committed).max()
 }

@@ -37,15 +37,20 @@ impl Client {
         (self.links.send_all(|_| Request::Commit(place.clone(), header.version()), watch))
             .and_then(|()| self.links.all_done(watch))
             .map_err(|cause| {
-                with_outcome(cause, "Every server has the upload, so it may count; repeat it to be sure")
+                with_outcome(
+                    cause,
+                    "Every server has the upload, but some may not have committed it; repeat it",
+                )
             })
     }
 
-    /// Finishes a commit that reached only some stores, and returns the next generation.
+    /// Finishes a commit that reached only some stores, unless a cheater could claim one. Returns the next
+    /// generation.
     pub(super) fn settle(&mut self, place: &Place, watch: Watch) -> Result<u64> {
         let held = self.status(place, watch)?;
         if let Some(version) = newest(&held)
             && held.iter().any(|held| held.staged.contains(&version))
+            && !self.config.scheme.tests_uploads()
         {
             self.links.send_all(|_| Request::Commit(place.clone(), version), watch)?;
             self.links.count_done(watch)?;

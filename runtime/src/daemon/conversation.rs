@@ -14,7 +14,7 @@ use super::{Caller, Daemon};
 use crate::log::Level;
 use crate::protocol::{self, CHUNK_BYTES, Reply, Request};
 use crate::store::format::{Header, Item, Payload};
-use crate::store::{Held, Incoming, Place, Version};
+use crate::store::{Held, Incoming, Place, Store, Version};
 
 const HEARTBEAT_INTERVAL: Duration = Duration::from_millis(50);
 
@@ -51,6 +51,8 @@ impl<'a> Conversation<'a> {
                 Err(cause) => {
                     let level = if cause.kind == ErrorKind::Storage { Level::Error } else { Level::Warning };
                     daemon.log_level.log(level, format_args!("refused {}: {cause}", self.caller.label));
+                    let Caller { label, client, refusals, .. } = self.caller;
+                    refusals.record(daemon.store, client.unwrap_or(label), &cause);
                     self.send(&Reply::refusal(&cause), &[])?;
                 }
                 Ok(()) => {}
@@ -88,7 +90,7 @@ impl<'a> Conversation<'a> {
             }
             Request::Commit(place, version) => {
                 self.check_may_upload(client, &place)?;
-                let synced = self.with_heartbeats(|| store.commit(&place, version))?;
+                let synced = self.with_heartbeats(|| commit(store, &place, version))?;
                 self.daemon.log_level.log(Level::Info, format_args!("stored the {place}"));
                 synced
             }
@@ -135,9 +137,7 @@ impl<'a> Conversation<'a> {
     }
 
     fn fetch(&mut self, client: &str, place: &Place, version: Version) -> Result<()> {
-        let Place::Result(name) = place else {
-            return Err(error!(Value, "only a result can be fetched; name one"));
-        };
+        ensure!(matches!(place, Place::Result(_)), Value, "only a result can be fetched; name one");
         let (store, absent) = (&self.daemon.store, || none_for(client, place));
         if !self.status(client, place)?.has(version) {
             return Err(absent());
@@ -146,10 +146,10 @@ impl<'a> Conversation<'a> {
         let file = file.filter(|file| self.may_see(client, &file.header)).ok_or_else(absent)?;
         self.with_heartbeats(|| file.verify())?;
         let bytes = file.file_bytes();
-        let Header { id, dtype, shape, .. } = &file.header;
-        let facts = json!({"name": name, "by": client, "id": id, "dtype": dtype, "shape": shape});
+        let (mut facts, run_state) = (file.header.facts(), store.run_state(&file.header));
+        facts["by"] = json!(client);
         self.with_heartbeats(|| store.audit("fetched", facts))?;
-        self.send(&Reply::File { header: Box::new(file.header.clone()), bytes }, &[])?;
+        self.send(&Reply::File { header: Box::new(file.header.clone()), bytes, run_state }, &[])?;
         let mut buffer = Zeroizing::new(vec![0; bytes.min(CHUNK_BYTES as u64) as usize]);
         for offset in (0..bytes).step_by(CHUNK_BYTES) {
             let chunk = &mut buffer[..(bytes - offset).min(CHUNK_BYTES as u64) as usize];
@@ -186,7 +186,7 @@ impl<'a> Conversation<'a> {
             );
         }
         let was_unfinished = matches!(place, Place::Input(_)) && store.drop_unfinished(place);
-        match self.with_heartbeats(|| store.delete(place)) {
+        match self.with_heartbeats(|| store.delete(place, Some(client))) {
             Err(cause) if was_unfinished && cause.kind == ErrorKind::NotFound => {}
             deleted => deleted?,
         }
@@ -248,6 +248,17 @@ impl<'a> Conversation<'a> {
             protocol::send(&mut self.channel, &Reply::refusal(&farewell), &[], &mut || Err(cause.clone()));
         cause
     }
+}
+
+/// Returns the time spent syncing.
+fn commit(store: &Store, place: &Place, version: Version) -> Result<Duration> {
+    let start = Instant::now();
+    if store.held(place, |_| true).staged.contains(&version)
+        && let Some(file) = store.open_version(place, version)?
+    {
+        store.audit("uploaded", file.header.facts())?;
+    }
+    Ok(start.elapsed() + store.commit(place, version)?)
 }
 
 /// A client may speak of results and of its own inputs.

@@ -2,6 +2,7 @@
 
 mod conversation;
 mod limits;
+mod refusals;
 
 use std::collections::{BTreeMap, HashMap};
 use std::net::SocketAddr;
@@ -19,6 +20,7 @@ use crate::protocol::{self, Reply};
 use crate::store::Store;
 use conversation::Conversation;
 use limits::Quotas;
+use refusals::Refusals;
 
 /// So that no client can take all the connections.
 const MAX_CONNECTIONS_EACH: u64 = 8;
@@ -54,6 +56,7 @@ pub fn serve(config: &Config, mut should_stop: ShouldStop) -> Result<()> {
         settings: protocol::settings(config, party),
         log_level: config.log_level,
         connections: 0.into(),
+        refused_connections: Refusals::default(),
         is_stopping: false.into(),
     };
     // On a full disk, what is there can still be fetched and deleted.
@@ -77,6 +80,7 @@ struct Daemon<'a> {
     settings: BTreeMap<String, String>,
     log_level: Level,
     connections: AtomicU64,
+    refused_connections: Refusals,
     is_stopping: AtomicBool,
 }
 
@@ -86,10 +90,12 @@ struct Caller<'a> {
     /// `None` for a server or the dealer, who may only check that it can connect.
     client: Option<&'a str>,
     connections: AtomicU64,
+    refusals: Refusals,
 }
 
 fn callers<'a>(deployment: &Deployment, clients: &'a Clients) -> HashMap<Certificate, Caller<'a>> {
-    let caller = |label, client| Caller { label, client, connections: 0.into() };
+    let caller =
+        |label, client| Caller { label, client, connections: 0.into(), refusals: Refusals::default() };
     let servers = deployment.peers().into_iter().map(|peer| (peer.certificate, caller(peer.label, None)));
     let clients = clients
         .iter()
@@ -115,6 +121,7 @@ impl Daemon<'_> {
         });
         if let Err(cause) = admitted {
             self.log_level.log(Level::Warning, format_args!("refused a connection from {address}: {cause}"));
+            self.refused_connections.record(self.store, &address.to_string(), &cause);
         }
     }
 

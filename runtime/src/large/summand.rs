@@ -21,11 +21,11 @@ pub enum Summand {
 
 impl Summand {
     /// The summand in a share file, which must have `bytes` bytes unless it is a seed.
-    pub fn of_file(file: ShareFile, bytes: u64) -> Result<Self> {
+    pub fn of_file(file: &Arc<ShareFile>, bytes: u64) -> Result<Self> {
         if file.payload.is_seed {
             return file.parcel().map(Self::Held);
         }
-        check_length(file.payload.bytes, bytes).map(|()| Self::Stored(file.into()))
+        check_length(file.payload.bytes, bytes).map(|()| Self::Stored(file.clone()))
     }
 
     pub fn read(&self, first_word: usize, out: &mut [u64]) -> Result<()> {

@@ -1,6 +1,7 @@
 //! What a session does with arrays that stay on disk.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use privpy_core::plain::show_shape;
 use privpy_core::{DType, Parcel, Result, ensure, error, prg};
@@ -39,17 +40,13 @@ impl Session {
 
     /// Describes an input or a saved value without loading it.
     pub fn describe_stored(&mut self, place: &Place) -> Result<Outline> {
-        self.find(place, |_| Ok(None)).map(|(outline, _)| outline)
+        self.find(place, false).map(|(outline, _)| outline)
     }
 
     /// An input or a saved value as a large array. Writing to that never changes what is stored.
     pub fn open_large(&mut self, place: &Place) -> Result<Large> {
         large::row_words(&self.config, &[0])?;
-        let element_bytes = u64::from(self.config.settings.ring_bits / 8);
-        let (outline, summands) = self.find(place, |file| {
-            let bytes = element_bytes * file.header.shape.iter().product::<usize>() as u64;
-            Summand::of_file(file, bytes).map(Some)
-        })?;
+        let (outline, summands) = self.find(place, true)?;
         let row_words = large::row_words(&self.config, &outline.shape)?;
         Ok(Large::new(self.next_large(), outline, row_words, summands, Vec::new()))
     }
@@ -147,12 +144,8 @@ impl Session {
         Ok(Some(Value { columns: columns.clone(), ..value }))
     }
 
-    /// The item that counts in `place`, with whatever summands `open` makes of share files.
-    fn find(
-        &mut self,
-        place: &Place,
-        open: impl Fn(ShareFile) -> Result<Option<Summand>>,
-    ) -> Result<(Outline, Vec<Summand>)> {
+    /// The item that counts in `place`. Share files give their summands only if it `is_read`.
+    fn find(&mut self, place: &Place, is_read: bool) -> Result<(Outline, Vec<Summand>)> {
         self.parties.check_alive()?;
         place.check()?;
         if let Some(item) = self.shelf.items.get(place) {
@@ -161,7 +154,7 @@ impl Session {
         let held = |Split { dtype, shape, columns, parcels }: &Split| {
             (self.outline(*dtype, shape, columns), parcels.iter().cloned().map(Summand::Held).collect())
         };
-        let keeper = match (&self.role, place) {
+        match (&self.role, place) {
             (_, Place::Result(_)) => {
                 return Err(error!(Value, "a program cannot read a result; use \"input\" or \"saved\""));
             }
@@ -171,15 +164,22 @@ impl Session {
             (Role::Local { saved: Saved::InMemory(saved), .. }, Place::Saved(name)) => {
                 return saved.get(name).map(held).ok_or_else(|| self.shelf.not_saved(name, saved));
             }
-            (Role::Local { saved: Saved::OnDisk(keeper), .. }, _) => keeper,
-            (Role::Deployed(server), _) => &server.keeper,
-        };
-        if let (Place::Input(name), Some(clients)) = (place, self.config.clients()) {
-            clients.check_uploads(&name.client)?;
+            (Role::Deployed(server), Place::Input(name)) => server.permit_input(&name.client)?,
+            _ => {}
         }
-        let (headers, summands): (Vec<_>, Vec<_>) =
+        let keeper =
+            self.role.keeper().ok_or_else(|| error!(Internal, "no store; please report this bug"))?;
+        let element_bytes = u64::from(self.config.settings.ring_bits / 8);
+        let open = |file: &Arc<ShareFile>| {
+            let bytes = element_bytes * file.header.shape.iter().product::<usize>() as u64;
+            is_read.then(|| Summand::of_file(file, bytes)).transpose()
+        };
+        let (files, summands): (Vec<_>, Vec<_>) =
             keeper.agree_on(place, &mut self.parties, open)?.into_iter().unzip();
-        let Header { dtype, shape, columns, .. } = &headers[0];
+        if is_read {
+            keeper.note_use(&files[0].header, &self.parties)?;
+        }
+        let Header { dtype, shape, columns, .. } = &files[0].header;
         Ok((self.outline(*dtype, shape, columns), summands.into_iter().flatten().collect()))
     }
 

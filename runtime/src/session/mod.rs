@@ -1,5 +1,6 @@
 //! A running computation, as one program sees it.
 
+mod account;
 mod budget;
 mod keeper;
 mod lanes;
@@ -54,6 +55,16 @@ enum Role {
     Deployed(Box<Server>),
 }
 
+impl Role {
+    fn keeper(&mut self) -> Option<&mut Keeper> {
+        match self {
+            Self::Local { saved: Saved::InMemory(_), .. } => None,
+            Self::Local { saved: Saved::OnDisk(keeper), .. } => Some(keeper),
+            Self::Deployed(server) => Some(&mut server.keeper),
+        }
+    }
+}
+
 /// Where a local session keeps saved values.
 enum Saved {
     InMemory(BTreeMap<String, Split>),
@@ -90,7 +101,7 @@ impl Session {
         let role = match config.party() {
             Some(_) => Role::Deployed(Box::new(Server::join(&config, stores.swap_remove(0), &mut parties)?)),
             None if stores.is_empty() => local(Saved::InMemory(BTreeMap::new())),
-            None => local(Saved::OnDisk(Keeper::new(stores, id_from(&[&*prg::fresh_key()?])))),
+            None => local(Saved::OnDisk(Keeper::new(stores, id_from(&[&*prg::fresh_key()?]), None))),
         };
         let lanes = Lanes::new(&config, &parties)?;
         Ok(Self {
@@ -173,17 +184,15 @@ impl Session {
             return Ok(value);
         }
         let (budget, parties) = (self.budget(), &mut self.parties);
-        let (tensors, columns) = match &self.role {
+        let (tensors, columns) = match &mut self.role {
             Role::Local { inputs, .. } => {
                 let split = inputs.get(&name).ok_or_else(|| name.not_among(self.shelf.inputs(inputs)))?;
                 budget.check(&split.shape)?;
                 (feed(parties, &name.to_string(), split)?, split.columns.clone())
             }
             Role::Deployed(server) => {
-                self.config.clients().map_or(Ok(()), |clients| clients.check_uploads(client))?;
-                let is_tested = self.config.scheme.tests_uploads();
-                let (tensors, header) =
-                    server.keeper.take(&Place::Input(name), is_tested, budget, parties)?;
+                server.permit_input(client)?;
+                let (tensors, header) = server.keeper.take(&Place::Input(name), budget, parties)?;
                 (tensors, header.columns)
             }
         };
@@ -217,17 +226,16 @@ impl Session {
         if let Some(value) = self.take_from_shelf(&place)? {
             return Ok(value);
         }
-        let keeper = match &self.role {
+        let keeper = match &mut self.role {
             Role::Local { saved: Saved::InMemory(saved), .. } => {
                 let split = saved.get(name).ok_or_else(|| self.shelf.not_saved(name, saved))?;
                 budget.check(&split.shape)?;
                 return feed(&mut self.parties, &place.to_string(), split).map(|tensors| self.value(tensors));
             }
             Role::Local { saved: Saved::OnDisk(keeper), .. } => keeper,
-            Role::Deployed(server) => &server.keeper,
+            Role::Deployed(server) => &mut server.keeper,
         };
-        let (tensors, _) =
-            keeper.take(&place, self.config.scheme.tests_uploads(), budget, &mut self.parties)?;
+        let (tensors, _) = keeper.take(&place, budget, &mut self.parties)?;
         Ok(self.value(tensors))
     }
 
@@ -291,7 +299,7 @@ impl Session {
         let receivers = names::receivers(to)?;
         let label = serde_json::json!([name, receivers]).to_string();
         let release = match &self.role {
-            Role::Deployed(server) => Some(server.permit(&self.config, name, receivers)?),
+            Role::Deployed(server) => Some(server.permit(name, receivers, &self.parties)?),
             Role::Local { .. } => None,
         };
         let task = async |index: usize, m: &_| ops::output(m, &label, &value.tensors[index]).await;

@@ -5,6 +5,7 @@ use std::sync::atomic::AtomicBool;
 
 use privpy_core::{Cost, Error, Machine, Network, Result, Words, error};
 
+use super::account::Account;
 use super::stock::start_engine;
 use crate::executor::{Executor, ShouldStop};
 use crate::store::Store;
@@ -18,6 +19,8 @@ pub struct Parties {
     machines: Vec<Machine>,
     /// What [`Parties::gather`] has cost, which is left out so that a program costs the same wherever it runs.
     uncounted: Cost,
+    /// That of a deployed party.
+    account: Option<Arc<Account>>,
 }
 
 impl Parties {
@@ -37,7 +40,11 @@ impl Parties {
                 Ok(Machine::new(net, engine, settings))
             })
         })?;
-        Ok(Self { executor, machines, uncounted: NO_COST })
+        Ok(Self { executor, machines, uncounted: NO_COST, account: None })
+    }
+
+    pub fn report_failure_to(&mut self, account: Arc<Account>) {
+        self.account = Some(account);
     }
 
     pub fn machines(&self) -> &[Machine] {
@@ -124,6 +131,7 @@ impl Parties {
     fn tell_peers_of_failure(&self) {
         if let Some(cause) = self.executor.failure() {
             self.machines.iter().for_each(|machine| endpoints::abort(machine.net(), cause));
+            self.account.iter().for_each(|account| account.fail(cause));
         }
     }
 }

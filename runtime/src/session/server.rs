@@ -1,20 +1,27 @@
 //! What only a deployed party has: a run that it shares with other processes, and a duty to account for it.
 
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
 use privpy_core::{Result, error, prg};
 use serde_json::json;
 
 use super::Value;
+use super::account::Account;
 use super::keeper::Keeper;
 use super::parties::Parties;
+use crate::log::timestamp;
 use crate::split::Split;
-use crate::store::format::Item;
-use crate::store::{Store, id_from};
+use crate::store::format::{Item, Run};
+use crate::store::{Place, Store, id_from};
 use crate::{Config, names};
+
+/// The end of the year 9999, past which a time cannot be written.
+const LAST_SECOND: u64 = 253_402_300_799;
 
 pub struct Server {
     pub keeper: Keeper,
-    /// The hash of this party's program, in hexadecimal.
-    program: String,
+    account: Arc<Account>,
     /// The number of the latest result.
     sequence: u64,
 }
@@ -32,39 +39,58 @@ impl Server {
     /// Compares the programs, and agrees on an id for the run and on result numbers that no store has used.
     /// This is apart from the TLS greeting, because that includes the dealer, who runs no program.
     pub fn join(config: &Config, store: Store, parties: &mut Parties) -> Result<Self> {
-        let latest = store.results()?.last().map_or(0, |result| result.sequence);
-        let (hash, mut own) = (config.program_hash()?, [latest; 9]);
-        own[1..].copy_from_slice(&bytemuck::cast::<_, [u64; 8]>([hash, *prg::fresh_key()?]));
+        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+        let (hash, mut own) = (config.program_hash()?, [store.last_result_number()?; 10]);
+        own[1..9].copy_from_slice(&bytemuck::cast::<_, [u64; 8]>([hash, *prg::fresh_key()?]));
+        own[9] = now;
         let offers = parties.gather("start", [own])?;
         let program = names::hex(&hash);
-        let is_named = config.deployment.as_ref().is_some_and(|own| own.program_name.is_some());
-        if let Some(party) = offers.iter().position(|offer| !is_named && offer[1..5] != own[1..5]) {
+        let name = config.deployment.as_ref().and_then(|own| own.program_name.clone());
+        if let Some(party) = offers.iter().position(|offer| name.is_none() && offer[1..5] != own[1..5]) {
             let theirs = names::hex(bytemuck::cast_slice(&offers[party][1..5]));
             let mismatch = error!(
                 Mismatch,
                 "program mismatch: party {party} runs a program with the hash {theirs}, and this party one with \
                  {program}; run the same file, or set program_name in the deployment if they are builds of one program"
             );
+            let _ = store.audit("refused", json!({"program": program, "cause": mismatch.message}));
             parties.fail(mismatch.clone());
             return Err(mismatch);
         }
-        let sequence = offers.iter().map(|offer| offer[0]).max().unwrap_or(latest);
+        let highest = |index: usize| offers.iter().map(|offer| offer[index]).max().unwrap_or(own[index]);
+        let run = Run {
+            id: id_from(&[bytemuck::cast_slice(&offers)]),
+            started: timestamp(SystemTime::UNIX_EPOCH + Duration::from_secs(highest(9).min(LAST_SECOND))),
+            program: name.unwrap_or_else(|| program.clone()),
+        };
+        let account =
+            Account::open(store.clone(), run, program).inspect_err(|cause| parties.fail(cause.clone()))?;
+        let account = Arc::new(account);
+        parties.report_failure_to(account.clone());
         parties.reset_cost();
-        Ok(Self {
-            keeper: Keeper::new(vec![store], id_from(&[bytemuck::cast_slice(&offers)])),
-            program,
-            sequence,
-        })
+        let keeper = Keeper::new(vec![store], account.run.id.clone(), Some(account.clone()));
+        Ok(Self { keeper, account, sequence: highest(0) })
     }
 
     /// Checks a reveal against the deployment's list of clients, before anything is computed for it.
-    pub fn permit(&self, config: &Config, name: Option<&str>, to: Vec<String>) -> Result<Release> {
+    pub fn permit(&self, name: Option<&str>, to: Vec<String>, parties: &Parties) -> Result<Release> {
         let sequence = self.sequence.checked_add(1).ok_or_else(|| {
-            error!(Storage, "a party reports an impossible count of results; delete its last result")
+            let impossible =
+                error!(Storage, "a party reports an impossible count of results; delete its last result");
+            self.keeper.on_one_word(impossible, parties)
         })?;
         let name = name.map_or_else(|| names::numbered(sequence), Into::into);
-        let receivers = config.clients().map_or(Ok(to.clone()), |clients| clients.receivers(&name, &to))?;
-        Ok(Release { name, to, receivers })
+        let clients = self.account.store.config().clients();
+        let receivers = clients.map_or(Ok(to.clone()), |clients| clients.receivers(&name, &to));
+        Ok(Release { receivers: receivers.inspect_err(|cause| self.account.refuse(cause))?, name, to })
+    }
+
+    /// Checks that the deployment lets `client` give inputs.
+    pub fn permit_input(&self, client: &str) -> Result<()> {
+        let clients = self.account.store.config().clients();
+        clients
+            .map_or(Ok(()), |clients| clients.check_uploads(client))
+            .inspect_err(|it| self.account.refuse(it))
     }
 
     /// Keeps this party's parcel of a result for its receivers.
@@ -72,27 +98,21 @@ impl Server {
         let Release { name, to, receivers } = release;
         self.sequence += 1;
         let (sequence, id) = (self.sequence, self.keeper.next_id());
-        let facts =
-            json!({"name": name, "to": receivers, "id": id, "dtype": split.dtype, "shape": split.shape});
-        self.audit("revealed", facts, parties)?;
+        let facts = json!({"to": receivers, "id": id, "dtype": split.dtype, "shape": split.shape});
+        self.account.record("revealed", Place::Result(name.clone()).facts(facts), parties)?;
         self.keeper.replace(Item::Result { name, sequence, receivers: to }, &id, sequence, split, parties)
     }
 
     /// Records that `value` is about to be told to every party.
     pub fn note_declassified(&self, value: &Value, parties: &Parties) -> Result<()> {
-        self.audit("declassified", json!({"dtype": value.dtype(), "shape": value.shape()}), parties)
+        self.account.record("declassified", json!({"dtype": value.dtype(), "shape": value.shape()}), parties)
     }
 
     /// Confirms that every party has come to the end of the same program, and records its cost.
     pub fn leave(self, parties: &mut Parties) -> Result<()> {
         let cost = parties.cost(0);
         parties.finish()?;
-        self.keeper.store().record_cost(cost)
-    }
-
-    /// The others go ahead, so a party that cannot keep its record must stop them.
-    fn audit(&self, event: &str, mut facts: serde_json::Value, parties: &Parties) -> Result<()> {
-        facts["program"] = json!(self.program);
-        self.keeper.store().audit(event, facts).inspect_err(|cause| parties.fail(cause.clone()))
+        self.account.finish()?;
+        self.account.store.record_cost(cost)
     }
 }

@@ -1,4 +1,4 @@
-//! The append-only record of what has left a server.
+//! The append-only record of what has entered, left and happened on a server.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -8,7 +8,8 @@ use std::time::SystemTime;
 use privpy_core::Result;
 use serde_json::json;
 
-use super::{Store, files};
+use super::format::Header;
+use super::{Place, Store, files};
 use crate::log::timestamp;
 
 const AUDIT_LOG: &str = "audit.jsonl";
@@ -39,6 +40,28 @@ impl Store {
             files::sync_parent(&path)?;
         }
         Ok(())
+    }
+}
+
+impl Place {
+    /// `more`, with the fields by which the log names this place.
+    pub(crate) fn facts(&self, mut more: serde_json::Value) -> serde_json::Value {
+        (more["kind"], more["name"]) = match self {
+            Self::Input(input) => {
+                more["client"] = json!(input.client);
+                (json!("input"), json!(input.name))
+            }
+            Self::Result(name) => (json!("result"), json!(name)),
+            Self::Saved(name) => (json!("saved"), json!(name)),
+        };
+        more
+    }
+}
+
+impl Header {
+    /// The fields by which the log names this array.
+    pub(crate) fn facts(&self) -> serde_json::Value {
+        self.place().facts(json!({"id": self.id, "dtype": self.dtype, "shape": self.shape}))
     }
 }
 

@@ -53,6 +53,20 @@ pub struct Header {
     /// The names of an input's columns.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub columns: Option<Vec<String>>,
+    /// The deployed run that revealed or saved it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub run: Option<Run>,
+}
+
+/// A run of a deployment, as all its parties know it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Run {
+    /// 32 hexadecimal digits that no other run has.
+    pub id: String,
+    /// When it started, in RFC 3339.
+    pub started: String,
+    /// The hash of the program, or the deployment's `program_name`.
+    pub program: String,
 }
 
 /// What a stored array is.
@@ -174,6 +188,7 @@ impl Header {
             item,
             generation: 0,
             columns: None,
+            run: None,
         }
     }
 
@@ -204,6 +219,7 @@ impl Header {
             Limit,
             "the payload's length does not fit the shape"
         );
+        ensure!(self.run.is_none(), Value, "an upload comes from no run; leave that field out");
         self.columns.as_ref().map_or(Ok(()), |columns| names::check_columns(columns, &self.shape))
     }
 

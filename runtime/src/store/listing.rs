@@ -9,9 +9,9 @@ use privpy_core::{Error, Result, error};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::format::{Header, Item};
+use super::format::{Header, Item, Run};
 use super::place::FOLDERS;
-use super::{EXTENSION, Place, ShareFile, Store, files, read_header, unusable};
+use super::{EXTENSION, Place, RunState, ShareFile, Store, files, read_header, unusable};
 use crate::{InputName, names};
 
 const INDEX: &str = "index";
@@ -25,6 +25,15 @@ pub struct Entry {
     pub header: Header,
     /// The size of its file, or of all parties' files in a client's list.
     pub bytes: u64,
+    /// How far the run that made it has come, if a run did.
+    #[serde(default)]
+    pub run_state: Option<RunState>,
+    /// Whether cheating was found in it, so that it is never used again.
+    #[serde(default)]
+    pub is_refused: bool,
+    /// How often its test was broken off.
+    #[serde(default)]
+    pub broken_tests: u32,
 }
 
 /// A file that cannot be used.
@@ -56,10 +65,33 @@ impl Entry {
             Item::Result { name, receivers, .. } => ("result", None, Some(name), Some(receivers)),
             Item::Saved { name } => ("saved", None, Some(name), None),
         };
+        let run = self.header.run.as_ref().map(|Run { id, started, program }| {
+            json!({"id": id, "started": started, "program": program, "state": self.run_state, "warning": self.warning()})
+        });
         json!({
             "kind": kind, "client": client, "name": name, "to": to, "dtype": dtype, "shape": shape,
-            "columns": columns, "id": id, "bytes": self.bytes, "complete": complete,
+            "columns": columns, "id": id, "bytes": self.bytes, "complete": complete, "run": run,
+            "refused": self.is_refused, "broken_tests": self.broken_tests,
         })
+    }
+
+    /// What its user must know if its run has not finished.
+    pub fn warning(&self) -> Option<String> {
+        self.header
+            .run
+            .as_ref()?
+            .warning(&self.header.place(), self.run_state.unwrap_or(RunState::Unfinished))
+    }
+
+    /// What this and another party's entry say together. Each party can only make it worse.
+    pub(crate) fn merged(self, other: Self) -> Self {
+        Self {
+            bytes: self.bytes.saturating_add(other.bytes),
+            run_state: self.run_state.max(other.run_state),
+            is_refused: self.is_refused || other.is_refused,
+            broken_tests: self.broken_tests.max(other.broken_tests),
+            header: self.header,
+        }
     }
 
     /// Inputs come first, then results in the order of revealing, and then saved values.
@@ -86,6 +118,16 @@ impl Store {
             _ => None,
         });
         Ok(results.collect())
+    }
+
+    /// The highest number of any result. One that is only staged counts, so that a later run's is always newer.
+    pub(crate) fn last_result_number(&self) -> Result<u64> {
+        let paths = paths_in(&self.directory.join(FOLDERS[1]))?;
+        let number = |header: Header| match header.item {
+            Item::Result { sequence, .. } => sequence.max(header.generation),
+            _ => 0,
+        };
+        Ok(paths.iter().flat_map(|path| read_header(path)).map(number).max().unwrap_or(0))
     }
 
     /// Reads every committed file to its end, and returns how many are sound, and the others.
@@ -197,7 +239,9 @@ impl Store {
             return Err(unusable(path, &super::renamed()));
         }
         let bytes = fs::metadata(path).map_err(|cause| files::cannot_read(path, &cause))?.len();
-        Ok(Entry { header, bytes })
+        let (is_refused, note) = (self.is_barred(&header.id)?, self.trial_note(&header.id).ok().flatten());
+        let broken_tests = note.map_or(0, |note| note.breaks.saturating_add(note.is_open.into()));
+        Ok(Entry { run_state: self.run_state(&header), header, bytes, is_refused, broken_tests })
     }
 }
 

@@ -6,9 +6,11 @@ pub(crate) mod files;
 pub mod format;
 mod listing;
 mod place;
+mod runs;
 mod share_file;
 mod stock;
 mod transfer;
+mod trials;
 mod usage;
 mod versions;
 
@@ -23,18 +25,23 @@ use crate::{Config, InputName};
 use format::{Header, Item};
 pub use listing::{Damaged, Entry, Revealed};
 pub use place::{Place, Version};
+pub(crate) use runs::RunMark;
+pub use runs::RunState;
 pub(crate) use share_file::ShareFile;
 pub(crate) use transfer::Incoming;
+pub(crate) use trials::TrialNote;
 pub use versions::Held;
 
 const BARRED: &str = "refused";
+const UNFINISHED: &str = "unfinished";
 /// The folders that saved values need in a later run.
-pub(crate) const LASTING_FOLDERS: [&str; 2] = [place::FOLDERS[2], BARRED];
+pub(crate) const LASTING_FOLDERS: [&str; 3] = [place::FOLDERS[2], BARRED, UNFINISHED];
 const EXTENSION: &str = "share";
 const LAST_RUN: &str = "last-run.json";
 const LAST_RUN_FORMAT: u32 = 1;
 
 /// The store of one party, for the engine and the numbers of one config.
+#[derive(Clone)]
 pub struct Store {
     directory: PathBuf,
     party: usize,
@@ -52,7 +59,7 @@ impl Store {
     /// Opens the directory, and makes it if it is missing.
     pub fn open(directory: &Path, party: usize, config: &Config) -> Result<Self> {
         let directory = path::absolute(directory).map_err(|cause| files::cannot_read(directory, &cause))?;
-        (place::FOLDERS.iter().chain(&[BARRED]))
+        (place::FOLDERS.iter().chain(&[BARRED, UNFINISHED]))
             .try_for_each(|folder| files::create_directory(&directory.join(folder)))?;
         Ok(Self { directory, party, config: config.clone() })
     }
@@ -107,22 +114,12 @@ impl Store {
         path.exists().then(|| read_header(&path)).transpose()
     }
 
+    pub(crate) fn config(&self) -> &Config {
+        &self.config
+    }
+
     pub(crate) fn directory(&self) -> &Path {
         &self.directory
-    }
-
-    /// Bars an upload or a batch from use, and says whether it was free until now. It is on disk when this returns.
-    pub(crate) fn bar(&self, upload: &str) -> Result<bool> {
-        files::create_mark(&self.bar_path(upload))
-    }
-
-    pub(crate) fn unbar(&self, upload: &str) -> Result<()> {
-        files::remove(&self.bar_path(upload))
-    }
-
-    pub(crate) fn is_barred(&self, upload: &str) -> Result<bool> {
-        let path = self.bar_path(upload);
-        path.try_exists().map_err(|cause| files::cannot_read(&path, &cause))
     }
 
     pub(crate) fn record_cost(&self, Cost { rounds, bytes_sent }: Cost) -> Result<()> {
@@ -148,10 +145,6 @@ impl Store {
     fn path_of(&self, place: &Place) -> PathBuf {
         let (folder, digest) = place.folder_and_digest();
         self.directory.join(folder).join(format!("{digest}.{EXTENSION}"))
-    }
-
-    fn bar_path(&self, upload: &str) -> PathBuf {
-        self.directory.join(BARRED).join(format!("{}.v1", blake3::hash(upload.as_bytes())))
     }
 
     /// Refuses a file that is not this party's for `place`.

@@ -55,6 +55,11 @@ impl Place {
         }
     }
 
+    /// What makes a spoilt item usable again.
+    pub(crate) fn remedy(&self) -> &'static str {
+        if matches!(self, Self::Input(_)) { "its owner shares it again" } else { "it is saved again" }
+    }
+
     /// A digest stands for the name, so no name can leave the directory, or collide by letter case.
     pub(super) fn folder_and_digest(&self) -> (&'static str, blake3::Hash) {
         let [inputs, results, saved] = FOLDERS;

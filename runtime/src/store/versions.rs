@@ -1,8 +1,7 @@
 //! Replacing an array at every party or at none.
 //!
 //! A new version is first staged beside the current one. Only once every party has staged it does any party
-//! commit it, which drops the older ones. So the newest version that any party has committed is held by all,
-//! and that is the one that counts.
+//! commit it, which drops the older ones. So the newest version that any party has committed is held by all.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -10,10 +9,11 @@ use std::time::Duration;
 
 use privpy_core::{Parcel, Result, ensure, error};
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 
 use super::files::{self, Draft};
 use super::format::{self, Header};
-use super::{Place, ShareFile, Store, Version, read_header, whole};
+use super::{Place, RunState, ShareFile, Store, Version, read_header, whole};
 
 /// How many versions of one array can wait. A further one displaces the oldest.
 const STAGING_SLOTS: usize = 4;
@@ -64,7 +64,9 @@ impl Store {
             let slot = self.slots(place).find(|slot| version_in(slot) == Some(version));
             let slot =
                 slot.ok_or_else(|| error!(NotFound, "it no longer holds the new {place}; try again"))?;
+            let replaced = read_header(&path);
             fs::rename(slot, &path).map_err(|cause| files::cannot_write(&path, &cause))?;
+            replaced.iter().for_each(|header| self.forget_trial(&header.id));
         }
         self.drop_staged(place, |staged| staged <= Some(version));
         drop(lock);
@@ -78,17 +80,32 @@ impl Store {
         }
     }
 
-    /// Removes every version in a place.
-    pub fn delete(&self, place: &Place) -> Result<()> {
+    /// Removes the staged versions whose runs have ended, so that no party can have one count later.
+    pub(crate) fn discard_abandoned(&self, place: &Place) -> Result<()> {
+        let _lock = files::lock_parent(&self.path_of(place))?;
+        let is_abandoned = |slot: &PathBuf| {
+            read_header(slot).is_ok_and(|header| self.run_state(&header) != Some(RunState::Running))
+        };
+        self.slots(place).filter(is_abandoned).try_for_each(|slot| files::remove(&slot))
+    }
+
+    /// Removes every version in a place, at the wish of a client or else of the operator.
+    pub fn delete(&self, place: &Place, client: Option<&str>) -> Result<()> {
         let path = self.path_of(place);
         let _lock = files::lock_parent(&path)?;
         let present: Vec<_> = self.slots(place).chain([path]).filter(|path| path.exists()).collect();
         ensure!(!present.is_empty(), NotFound, "there is no {place}; list the store to see what it holds");
+        let record = || self.audit("deleted", place.facts(json!({"by": client})));
+        let is_recorded = record().is_ok();
         for path in &present {
-            read_header(path).iter().for_each(|header| self.unindex(header));
+            if let Ok(header) = read_header(path) {
+                self.unindex(&header);
+                self.forget_trial(&header.id);
+            }
             files::remove(path)?;
         }
-        Ok(())
+        // Deleting is the way out of a full disk.
+        if is_recorded { Ok(()) } else { record() }
     }
 
     /// The parcel of a version, committed or not.

@@ -4,8 +4,10 @@ mod doctor;
 mod faults;
 mod large;
 mod limits;
+mod one_word;
 mod programs;
 mod refusals;
+mod runs;
 mod saving;
 #[path = "../support/mod.rs"]
 mod support;

@@ -119,10 +119,9 @@ fn each_server_logs_what_left_it_with_names_kept_as_text() {
     world.fetch("bob", name).unwrap();
     world.counted_upload();
     for party in 0..3 {
-        let log = fs::read_to_string(world.path(&format!("store-{party}/audit.jsonl"))).unwrap();
-        assert!(log.is_ascii());
-        let lines =
-            log.lines().skip(usize::from(party == 0)).map(|it| serde_json::from_str::<Value>(it).unwrap());
+        let has_left =
+            |it: &Value| ["revealed", "fetched", "declassified"].iter().any(|event| it["event"] == *event);
+        let lines = world.audited(party).into_iter().filter(has_left);
         let events: Vec<_> = lines.map(|it| json!([it["event"], it["name"], it["to"], it["by"]])).collect();
         let expected = [
             json!(["revealed", name, ["bob"], null]),

@@ -121,6 +121,13 @@ impl World {
         entries.map(|entry| entry.unwrap().path()).collect()
     }
 
+    /// The whole lines of a party's audit log.
+    pub fn audited(&self, party: usize) -> Vec<serde_json::Value> {
+        let log = fs::read_to_string(self.path(&format!("store-{party}/audit.jsonl"))).unwrap();
+        assert!(log.is_ascii());
+        log.lines().flat_map(serde_json::from_str).collect()
+    }
+
     pub fn edit_public(&self, from: &str, to: &str) {
         let public = fs::read_to_string(self.path("public.toml")).unwrap();
         assert!(public.contains(from));

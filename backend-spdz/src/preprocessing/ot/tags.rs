@@ -5,7 +5,7 @@
 //! all of `a` alike, guards included. That tells a cheater no more than a guess at the tag key does.
 
 use privpy_core::prg::derive_key;
-use privpy_core::{Purpose, Result, Share, Words, error, zip_words};
+use privpy_core::{Purpose, Result, Share, Words, zip_words};
 use privpy_kernels::{Cipher, Keystream, Word};
 
 use super::extension::{SECURITY_BITS, choice_masks};
@@ -64,11 +64,8 @@ impl<W: Word, L: Word> Offline<'_, W, L> {
             server.expect_zero(net, &some_c.sub(&times_public::<W>(&b, rho.lane(0)))).await?;
             server.check(net).await
         };
-        // `b` will mask a tag key that outlives the run. Whoever guesses at its bits sees this outcome first, and
-        // must not get another try by hanging up.
-        test.await.map_err(|cause| {
-            error!(Cheating, "the check of a tag key's mask failed or was broken off ({cause})")
-        })?;
+        // `b` will mask a tag key that outlives the run, so a guess at its bits is a guess at the key's.
+        server.on_trial(test).await?;
         Ok(Share::concat([&a.slice(0..len), &b, &c.slice(0..len)]))
     }
 }

@@ -1,0 +1,65 @@
+//! What a party remembers of the tests of a parcel: that it is barred, or how far its last trial came.
+
+use std::path::PathBuf;
+use std::{fs, io};
+
+use privpy_core::{Result, error};
+
+use super::{BARRED, Store, files};
+
+const MAGIC: &[u8; 8] = b"PPTRIAL1";
+
+/// What the engine noted of a [trial](privpy_core::Trials). `docs/formats.md` specifies the file.
+#[derive(Default)]
+pub struct TrialNote {
+    pub is_open: bool,
+    /// How many earlier trials a later run had to finish.
+    pub breaks: u32,
+    pub content: Vec<u8>,
+}
+
+impl Store {
+    /// Bars a parcel or a batch from use, and says whether it was free until now. It is on disk when this returns.
+    pub(crate) fn bar(&self, id: &str) -> Result<bool> {
+        files::create_mark(&self.record_path(id, "v1"))
+    }
+
+    pub(crate) fn is_barred(&self, id: &str) -> Result<bool> {
+        let path = self.record_path(id, "v1");
+        path.try_exists().map_err(|cause| files::cannot_read(&path, &cause))
+    }
+
+    /// It is on disk when this returns.
+    pub(crate) fn keep_trial_note(&self, id: &str, note: &TrialNote) -> Result<()> {
+        let body = [&MAGIC[..], &[note.is_open.into()], &note.breaks.to_le_bytes(), &note.content].concat();
+        files::write(&self.record_path(id, "trial"), |file| {
+            file.write_all(&[&body[..], blake3::hash(&body).as_bytes()].concat())
+        })
+    }
+
+    pub(crate) fn trial_note(&self, id: &str) -> Result<Option<TrialNote>> {
+        let path = self.record_path(id, "trial");
+        let bytes = match fs::read(&path) {
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(None),
+            read => read.map_err(|cause| files::cannot_read(&path, &cause))?,
+        };
+        let note = || {
+            let (body, checksum) = bytes.split_last_chunk::<{ blake3::OUT_LEN }>()?;
+            let (&[is_open, a, b, c, d], content) = body.strip_prefix(MAGIC)?.split_first_chunk()?;
+            let (is_open, breaks) = (is_open != 0, u32::from_le_bytes([a, b, c, d]));
+            (blake3::hash(body) == *checksum).then(|| TrialNote { is_open, breaks, content: content.into() })
+        };
+        note().map(Some).ok_or_else(|| error!(Storage, "{path:?} is damaged or from a newer PrivPy"))
+    }
+
+    /// For a parcel that is gone. An open note stays, since a run may still hold the parcel.
+    pub(super) fn forget_trial(&self, id: &str) {
+        if self.trial_note(id).is_ok_and(|note| note.is_some_and(|note| !note.is_open)) {
+            let _ = fs::remove_file(self.record_path(id, "trial"));
+        }
+    }
+
+    fn record_path(&self, id: &str, extension: &str) -> PathBuf {
+        self.directory.join(BARRED).join(format!("{}.{extension}", blake3::hash(id.as_bytes())))
+    }
+}
