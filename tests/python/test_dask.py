@@ -27,7 +27,7 @@ def train(x, y):
 """
 
 WATCHED = """
-import json, psutil
+import json, psutil, signal
 from privpy.dask import _lane
 
 def partitions():
@@ -53,6 +53,14 @@ def watch_messages():
 with pp.dask.Lanes(addresses=ADDRESSES) as lanes:
     sizes = watch_messages()
     x, y = lanes.ss("alice"), lanes.ss("bob")
+    if not (child := os.fork()):
+        signal.alarm(30)
+        lanes.close()
+        try:
+            lanes.stats()
+        except pp.Error as error:
+            os._exit("before a fork" not in str(error))
+    assert os.waitpid(child, 0)[1] == 0
     report = {"read": [sum(lane.bytes_sent) for lane in lanes.stats()]}
     report["workers"] = list(lanes._client.run(partitions).values())
     w = train(x, y)

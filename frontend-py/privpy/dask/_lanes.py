@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import os
 import uuid
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -58,6 +59,7 @@ class Lanes:
         #: The partitions that nothing refers to any more.
         self._dropped: list[int] = []
         self._ending: str | None = None
+        self._driver = os.getpid()
         with contextlib.ExitStack() as stack:
             self._client = _client_of(cluster, workers, stack)
             self._workers = _chosen(self._client, workers)
@@ -88,7 +90,7 @@ class Lanes:
 
     def close(self) -> None:
         """Frees every partition, and stops a cluster that was started for the lanes."""
-        if self._ending is None:
+        if self._ending is None and self._driver == os.getpid():
             # A closed lane would not do it, were the driver to die.
             with contextlib.suppress(Error):
                 self._clear_store()
@@ -135,6 +137,8 @@ class Lanes:
         return Saved.of(self._prefix + slot, x)
 
     def _require_open(self) -> None:
+        if self._driver != os.getpid():
+            raise SessionError("the lanes were opened before a fork, and belong to the parent process")
         if self._ending:
             raise SessionError(f"the lanes {self._ending}; open new ones")
 
