@@ -97,7 +97,7 @@ impl Draft {
     }
 
     pub fn rename(self, path: &Path) -> Result<()> {
-        self.file.persist(path).map(drop).map_err(|cause| cannot_write(path, &cause.error))
+        self.file.persist(path).map(|file| drop(Lock(file))).map_err(|cause| cannot_write(path, &cause.error))
     }
 }
 
@@ -165,10 +165,35 @@ pub fn sync_parent(path: &Path) -> Result<Duration> {
     File::open(parent_of(path)).and_then(|it| timed_sync(&it)).map_err(|cause| cannot_write(path, &cause))
 }
 
+/// An exclusive lock. Closing the file would not end it while a child of `fork` has a copy.
+pub struct Lock(File);
+
+impl Lock {
+    /// Waits for whoever holds it.
+    pub fn on(path: &Path) -> io::Result<Self> {
+        File::open(path).and_then(|file| file.lock().map(|()| Self(file)))
+    }
+
+    /// `None` if somebody holds it.
+    pub fn try_on(file: &File) -> io::Result<Option<Self>> {
+        let file = file.try_clone()?;
+        match file.try_lock() {
+            Ok(()) => Ok(Some(Self(file))),
+            Err(fs::TryLockError::WouldBlock) => Ok(None),
+            Err(fs::TryLockError::Error(cause)) => Err(cause),
+        }
+    }
+}
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        let _ = self.0.unlock();
+    }
+}
+
 /// Keeps other threads and processes that ask for the same lock waiting, until the result is dropped.
-pub fn lock_parent(path: &Path) -> Result<File> {
-    (File::open(parent_of(path)).and_then(|directory| directory.lock().map(|()| directory)))
-        .map_err(|cause| cannot_write(path, &cause))
+pub fn lock_parent(path: &Path) -> Result<Lock> {
+    Lock::on(parent_of(path)).map_err(|cause| cannot_write(path, &cause))
 }
 
 fn timed_sync(file: &File) -> io::Result<Duration> {

@@ -40,7 +40,7 @@ impl Run {
 /// The mark of a running run. Dropping it leaves the run unfinished.
 pub struct RunMark {
     path: PathBuf,
-    _lock: File,
+    _lock: files::Lock,
 }
 
 impl RunMark {
@@ -54,8 +54,10 @@ impl Store {
     pub(crate) fn mark_run(&self, id: &str) -> Result<RunMark> {
         let path = self.run_path(id);
         files::create_mark(&path)?;
-        let lock = File::open(&path).and_then(|file| file.lock().map(|()| file));
-        Ok(RunMark { _lock: lock.map_err(|cause| files::cannot_write(&path, &cause))?, path })
+        Ok(RunMark {
+            _lock: files::Lock::on(&path).map_err(|cause| files::cannot_write(&path, &cause))?,
+            path,
+        })
     }
 
     /// The state of the run that made an array, if its header names one.

@@ -1,6 +1,6 @@
 //! An open share file, of which any part can be read and checked alone.
 
-use std::fs::{File, TryLockError};
+use std::fs::File;
 use std::num::NonZero;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
@@ -52,18 +52,8 @@ impl ShareFile {
     }
 
     /// Keeps other runs from testing this parcel until the result is dropped. `None` if one is doing so.
-    pub fn lock(&self) -> Result<Option<impl Drop + use<'_>>> {
-        struct Locked<'a>(&'a File);
-        impl Drop for Locked<'_> {
-            fn drop(&mut self) {
-                let _ = self.0.unlock();
-            }
-        }
-        match self.file.try_lock() {
-            Ok(()) => Ok(Some(Locked(&self.file))),
-            Err(TryLockError::WouldBlock) => Ok(None),
-            Err(TryLockError::Error(cause)) => Err(files::cannot_read(&self.path, &cause)),
-        }
+    pub fn lock(&self) -> Result<Option<files::Lock>> {
+        files::Lock::try_on(&self.file).map_err(|cause| files::cannot_read(&self.path, &cause))
     }
 
     pub fn file_bytes(&self) -> u64 {
