@@ -1,6 +1,7 @@
 //! What the fuzz targets and `runtime/tests/mutation.rs` run. Each function says whether the parser accepted the
 //! bytes, and panics if what it accepted does not survive being written and read again.
 
+use privpy_runtime::Ticket;
 use privpy_runtime::protocol::{self, Reply, Request};
 use privpy_runtime::store::format;
 use privpy_transport::frame::{self, HEADER_LEN};
@@ -63,5 +64,15 @@ pub fn share_file(bytes: &[u8]) -> bool {
     format::write(&header, &parcel, &mut written).expect("a vector takes any bytes");
     let (header_again, parcel_again) = format::parse(&written).expect("it was just written");
     assert_eq!((header_again, format::Payload::of(&parcel_again)), (header, format::Payload::of(&parcel)));
+    true
+}
+
+/// An owner's resume file, as it is and with its checksum put right.
+pub fn resume_note(bytes: &[u8]) -> bool {
+    let content = &bytes[..bytes.len().saturating_sub(blake3::OUT_LEN)];
+    let sealed = [content, blake3::hash(content).as_bytes()].concat();
+    assert!(Ticket::parse(bytes).is_none() || bytes == sealed);
+    let Some(Ticket { digest, generation, key }) = Ticket::parse(&sealed) else { return false };
+    assert_eq!([&b"PPRESUM1"[..], &digest, &generation.to_le_bytes(), &*key].concat(), content);
     true
 }

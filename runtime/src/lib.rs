@@ -32,7 +32,7 @@ mod session;
 mod split;
 pub mod store;
 
-pub use client::{Client, ClientStats, Progress};
+pub use client::{Client, ClientStats, Progress, Ticket};
 pub use cluster::{Cluster, Process};
 pub use config::{CONFIG_VARIABLE, Config, MAX_CONFIG_BYTES};
 pub use daemon::serve;

@@ -1,7 +1,11 @@
 //! The fuzz targets' entry points, on seeded mutations of sound input. `PRIVPY_MUTATIONS` sets the count for each.
+//! The sound input is also left in `target/tmp/seeds`, where the fuzzers start from it.
 
 #[path = "../../fuzz/entry_points.rs"]
 mod entry_points;
+
+use std::fs;
+use std::path::Path;
 
 use privpy_runtime::protocol::{Reply, Request};
 use privpy_runtime::store::Version;
@@ -38,8 +42,13 @@ fn mutate(bytes: &mut Vec<u8>, rng: &mut ChaCha8Rng) {
     }
 }
 
-fn survives(parser: fn(&[u8]) -> bool, sound: &[Vec<u8>]) {
-    assert!(sound.iter().all(|bytes| parser(bytes)));
+fn survives(target: &str, parser: fn(&[u8]) -> bool, sound: &[Vec<u8>]) {
+    let seeds = Path::new(env!("CARGO_TARGET_TMPDIR")).join("seeds").join(target);
+    fs::create_dir_all(&seeds).unwrap();
+    for (number, bytes) in sound.iter().enumerate() {
+        assert!(parser(bytes));
+        fs::write(seeds.join(number.to_string()), bytes).unwrap();
+    }
     let count = std::env::var("PRIVPY_MUTATIONS").map_or(50_000, |count| count.parse().unwrap());
     let (mut rng, mut accepted) = (ChaCha8Rng::seed_from_u64(1), 0);
     for mut bytes in sound.iter().cycle().take(count).cloned() {
@@ -61,13 +70,21 @@ fn frames() {
         (Kind::Abort, 9),
         (Kind::Finished, 0),
     ];
-    survives(entry_points::frame, &kinds.map(|(kind, len)| Header::control(kind, len).to_bytes().to_vec()));
+    survives(
+        "frame",
+        entry_points::frame,
+        &kinds.map(|(kind, len)| Header::control(kind, len).to_bytes().to_vec()),
+    );
 }
 
 #[test]
 fn hellos() {
     let settings = [("backend", "aby3"), ("ring_bits", "64")].map(|(key, value)| (key.into(), value.into()));
-    survives(entry_points::hello, &[Hello { peer_timeout_ms: 15_000, settings: settings.into() }.to_bytes()]);
+    survives(
+        "hello",
+        entry_points::hello,
+        &[Hello { peer_timeout_ms: 15_000, settings: settings.into() }.to_bytes()],
+    );
 }
 
 #[test]
@@ -82,10 +99,24 @@ fn requests_and_replies() {
         serde_json::to_vec(&Request::List),
         serde_json::to_vec(&Reply::Refused { status: 9, message: "there is no such result".into() }),
     ];
-    survives(entry_points::request, &messages.map(|line| [&line.unwrap()[..], b"\nbytes"].concat()));
+    survives(
+        "request",
+        entry_points::request,
+        &messages.map(|line| [&line.unwrap()[..], b"\nbytes"].concat()),
+    );
 }
 
 #[test]
 fn share_files() {
-    survives(entry_points::share_file, &FILES.map(<[u8]>::to_vec));
+    survives("share_file", entry_points::share_file, &FILES.map(<[u8]>::to_vec));
+}
+
+#[test]
+fn resume_notes() {
+    let content = [&b"PPRESUM1"[..], &[1; 32], &7u64.to_le_bytes(), &[2; 32]].concat();
+    survives(
+        "resume_note",
+        entry_points::resume_note,
+        &[[&content[..], blake3::hash(&content).as_bytes()].concat()],
+    );
 }

@@ -19,6 +19,7 @@ use crate::store::{Entry, Held, Place, Version};
 use crate::{Config, InputName};
 pub use links::ClientStats;
 use links::Links;
+pub use ticket::Ticket;
 
 /// Gets the bytes done and the bytes in all, after each chunk and about every 100 ms of a wait. `true` stops the call.
 pub type Progress<'a> = &'a mut dyn FnMut(u64, u64) -> bool;
