@@ -99,6 +99,11 @@ def test_a_deployment(tmp_path, unpack, backend):
         np.testing.assert_array_equal(deployment.fetch("carol", "carols-sums"), TABLE.sum(0), strict=True)
         np.testing.assert_array_equal(deployment.fetch("bob", "bobs"), TABLE[:, 0] > 40, strict=True)
 
+        if backend == "spdz":
+            # A server that may cheat is not believed when it alone says that an upload was committed.
+            refusals = deployment.run("privpy.ss('bob', 'staged')")
+            assert all("until its owner shares it again" in done.err for done in refusals)
+            deployment.upload("bob", LABELS, "staged")
         large = LARGE_ARRAYS[backend]
         if "resumed" in large:
             repeat_the_interrupted_upload(deployment)
