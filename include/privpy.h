@@ -33,6 +33,21 @@
 #define PRIVPY_MAX_OPERANDS (1 << 20)
 
 /**
+ * The program met an error.
+ */
+#define PRIVPY_FAILURE_PROGRAM 0
+
+/**
+ * Its operator stopped it.
+ */
+#define PRIVPY_FAILURE_INTERRUPTED 1
+
+/**
+ * `privpy_program_check` has refused it.
+ */
+#define PRIVPY_FAILURE_NOT_APPROVED 2
+
+/**
  * The most axes of an array.
  */
 #define PRIVPY_MAX_AXES 32
@@ -974,18 +989,13 @@ privpy_status privpy_identity_create(const char *name,
                                      struct privpy_text **out);
 
 /**
- * A JSON object with the settings, `role` ("local", "server", "dealer" or "client"), `party` and `client`.
+ * A JSON object with the settings, `role` ("local", "server", "dealer" or "client"), `party`, `client` and
+ * `needs_approval` (whether it has `approved_programs`).
  * Here and below, the config is read as by `privpy_session_open`. Free the text with `privpy_text_free`.
  */
 privpy_status privpy_config_describe(const char *config_path,
                                      const char *overrides,
                                      struct privpy_text **out);
-
-/**
- * Gives `PRIVPY_ERROR_CONFIG` if the config has `approved_programs` and the program's hash is not among them.
- * Opening a session checks this too; a launcher calls it before it runs any of a script.
- */
-privpy_status privpy_program_check(const char *config_path, const char *overrides);
 
 /**
  * Checks a participant's config, key, certificates and store, and each of its connections.
@@ -1351,6 +1361,34 @@ privpy_status privpy_session_preprocess(struct privpy_session *session,
 privpy_status privpy_session_keep_preprocessing(struct privpy_session *session);
 
 /**
+ * Gives `PRIVPY_ERROR_CONFIG` if the config has `approved_programs` and the program's hash is not among them.
+ * Opening a session checks this too; a launcher calls it before it runs any of a script.
+ */
+privpy_status privpy_program_check(const char *config_path, const char *overrides);
+
+/**
+ * For an interpreter, whose executable is not the program: states the SHA-256 of the script that it runs, which
+ * parties compare, and that of the script with its own modules, which `approved_programs` must list. Each is 64
+ * hexadecimal digits. It holds for this process until the next call. The caller must run no other bytes.
+ */
+privpy_status privpy_program_declare(const char *script_hash,
+                                     const char *program_hash);
+
+/**
+ * Tells the other parties that this one will not open its session, so that they stop waiting. They learn only
+ * `failure`, one of `PRIVPY_FAILURE_*`. It waits for them for up to 10 s, or 1 s after an interruption, and
+ * succeeds whether or not they come. It does nothing unless the config is a server's.
+ *
+ * Opening a session does this by itself for a program that is not approved.
+ * `should_stop` is as in `privpy_dealer_run`.
+ */
+privpy_status privpy_program_withdraw(const char *config_path,
+                                      const char *overrides,
+                                      uint32_t failure,
+                                      privpy_should_stop should_stop,
+                                      void *context);
+
+/**
  * Opens a session. A deployed party waits here for the others.
  *
  * `config_path` is a TOML file; NULL means the file that `PRIVPY_CONFIG` names, or else the defaults.
@@ -1380,6 +1418,13 @@ privpy_status privpy_session_open_interruptible(const char *config_path,
  * Unless it has failed, the parties first confirm that all ran the same program.
  */
 privpy_status privpy_session_close(struct privpy_session *session);
+
+/**
+ * `privpy_session_close` for a program that has failed. The run does not count as finished, and the other parties
+ * learn `failure`, one of `PRIVPY_FAILURE_*`. For any other number the session stays open.
+ */
+privpy_status privpy_session_abandon(struct privpy_session *session,
+                                     uint32_t failure);
 
 /**
  * A JSON object with `backend`, `ring_bits`, `fraction_bits`, `truncation`, `transport`, `link`, `parties`,

@@ -6,6 +6,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <exception>
 #include <memory>
 #include <optional>
 #include <stdexcept>
@@ -336,6 +337,7 @@ Value of_two(const X &x, const Y &y, Function function, Leading... leading) {
 }  // namespace detail
 
 /// A local session or a deployed party. Its destructor closes it, but only `close()` reports the outcome.
+/// If an exception destroys it, the other parties learn that this one's program failed.
 class Session {
 public:
     /// An empty `config_path` means `PRIVPY_CONFIG`, or else the defaults.
@@ -384,9 +386,13 @@ public:
 private:
     // Closing twice is harmless, because a stale handle is refused.
     struct Closer {
-        void operator()(privpy_session *session) const noexcept { privpy_session_close(session); }
+        int exceptions;
+        void operator()(privpy_session *session) const noexcept {
+            if (std::uncaught_exceptions() > exceptions) privpy_session_abandon(session, PRIVPY_FAILURE_PROGRAM);
+            privpy_session_close(session);
+        }
     };
-    std::unique_ptr<privpy_session, Closer> handle_;
+    std::unique_ptr<privpy_session, Closer> handle_{nullptr, Closer{std::uncaught_exceptions()}};
 };
 
 /// A data owner or a result receiver of a deployment. An empty `name` means its unnamed input.

@@ -31,6 +31,12 @@ pub trait Transport: Send {
     /// Tells every peer that this endpoint has stopped, and why. Their waits then fail with that reason.
     fn abort(&mut self, reason: &str);
 
+    /// [`Transport::abort`], but where that is possible the peers first get every message that was sent, and
+    /// only their waits for this endpoint fail.
+    fn abandon(&mut self, reason: &str) {
+        self.abort(reason);
+    }
+
     /// Whether messages arrive at once, so that few need to be in flight. The same at every endpoint.
     fn is_instant(&self) -> bool;
 }

@@ -172,6 +172,11 @@ impl Network {
         self.transport.borrow_mut().abort(reason);
     }
 
+    /// [`Network::abort`] between operations, which lets the peers complete those that this party has.
+    pub fn abandon(&self, reason: &str) {
+        self.transport.borrow_mut().abandon(reason);
+    }
+
     /// The next `len` words of the stream that only this party and `peer` know. `peer` may be this party.
     pub fn draw<W: Pod>(&self, peer: usize, purpose: Purpose, len: usize) -> Words<W> {
         prg::draw(self.pairs.borrow_mut()[peer].stream(purpose), len)

@@ -36,7 +36,8 @@ pub unsafe extern "C" fn privpy_identity_create(
     }
 }
 
-/// A JSON object with the settings, `role` ("local", "server", "dealer" or "client"), `party` and `client`.
+/// A JSON object with the settings, `role` ("local", "server", "dealer" or "client"), `party`, `client` and
+/// `needs_approval` (whether it has `approved_programs`).
 /// Here and below, the config is read as by `privpy_session_open`. Free the text with `privpy_text_free`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn privpy_config_describe(
@@ -51,21 +52,11 @@ pub unsafe extern "C" fn privpy_config_describe(
             let mut facts = config.describe();
             facts.insert("role".into(), config.role().into());
             facts.insert("party".into(), config.party().into());
+            facts.insert("needs_approval".into(), config.needs_approval().into());
             facts.insert("client".into(), config.client().into());
             Ok(facts.into())
         })
     }
-}
-
-/// Gives `PRIVPY_ERROR_CONFIG` if the config has `approved_programs` and the program's hash is not among them.
-/// Opening a session checks this too; a launcher calls it before it runs any of a script.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn privpy_program_check(
-    config_path: *const c_char,
-    overrides: *const c_char,
-) -> privpy_status {
-    // SAFETY: by the contract of all exported functions.
-    guard(|| unsafe { memory::config(config_path, overrides) }?.check_program())
 }
 
 /// Checks a participant's config, key, certificates and store, and each of its connections.

@@ -21,6 +21,7 @@ mod naming;
 mod operations;
 mod plain;
 mod preprocessing;
+mod program;
 mod session;
 mod source;
 mod spare;

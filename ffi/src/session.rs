@@ -15,6 +15,7 @@ use crate::large::LARGES;
 use crate::library::warn;
 use crate::memory::{self, Out};
 use crate::naming::{FirstTables, Names};
+use crate::program::failure_of;
 use crate::spare::Tenant;
 use crate::structs::{SizedOut, privpy_array, privpy_stats};
 use crate::text::{privpy_text, return_json};
@@ -83,6 +84,23 @@ pub unsafe extern "C" fn privpy_session_open_interruptible(
 /// Unless it has failed, the parties first confirm that all ran the same program.
 #[unsafe(no_mangle)]
 pub extern "C" fn privpy_session_close(session: *mut privpy_session) -> privpy_status {
+    end(session, Session::close)
+}
+
+/// `privpy_session_close` for a program that has failed. The run does not count as finished, and the other parties
+/// learn `failure`, one of `PRIVPY_FAILURE_*`. For any other number the session stays open.
+#[unsafe(no_mangle)]
+pub extern "C" fn privpy_session_abandon(session: *mut privpy_session, failure: u32) -> privpy_status {
+    match failure_of(failure) {
+        Ok(failure) => end(session, |session| {
+            session.abandon(failure);
+            Ok(())
+        }),
+        Err(cause) => guard(|| Err(cause)),
+    }
+}
+
+fn end(session: *mut privpy_session, ending: impl FnOnce(Session) -> Result<()>) -> privpy_status {
     guard(|| {
         if session.is_null() {
             return Ok(());
@@ -94,7 +112,7 @@ pub extern "C" fn privpy_session_close(session: *mut privpy_session) -> privpy_s
         }
         let open = slot.session.lock().unwrap_or_else(PoisonError::into_inner).take();
         slot.free_values();
-        open.map_or(Ok(()), Session::close)
+        open.map_or(Ok(()), ending)
     })
 }
 

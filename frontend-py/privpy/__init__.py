@@ -1,5 +1,8 @@
 """Secure multi-party computation with NumPy's interface."""
 
+from . import _startup as _startup
+
+# isort: split
 import importlib as _importlib
 import typing as _typing
 

@@ -31,6 +31,7 @@ BINARY = constants("binary")
 REDUCTION = constants("reduction")
 DISTRIBUTION = constants("distribution")
 DTYPE = constants("dtype")
+FAILURE = constants("failure")
 LIMITS = constants("max")
 
 _EXCEPTIONS = {status: BY_STATUS_NAME.get(name, Error) for name, status in constants("error").items()}
@@ -102,6 +103,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "engine_list": (_OUT,),
     "session_open_interruptible": (_TEXT, _TEXT, ShouldStop, c_void_p, _OUT),
     "session_close": (_HANDLE,),
+    "session_abandon": (_HANDLE, c_uint32),
     "session_describe": (_HANDLE, _OUT),
     "session_demand": (_HANDLE, c_void_p),
     "session_preprocess": (_HANDLE, c_uint64, c_uint64, c_uint64),
@@ -160,6 +162,8 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "identity_create": (_TEXT, _TEXT, _TEXT, _OUT),
     "config_describe": (_TEXT, _TEXT, _OUT),
     "program_check": (_TEXT, _TEXT),
+    "program_declare": (_TEXT, _TEXT),
+    "program_withdraw": (_TEXT, _TEXT, c_uint32, ShouldStop, c_void_p),
     "doctor": (_TEXT, _TEXT, ShouldStop, c_void_p, _OUT),
     "store_serve": (_TEXT, _TEXT, ShouldStop, c_void_p),
     "store_list": (_TEXT, _TEXT, _OUT),

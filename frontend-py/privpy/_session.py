@@ -13,7 +13,9 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
+from . import _peers
 from ._abi import (
+    FAILURE,
     Counters,
     FilePath,
     c_list,
@@ -27,10 +29,10 @@ from ._abi import (
 )
 from ._clients import Inputs, provide_inputs
 from ._columns import Columns
-from ._errors import ArgumentError, Error, NotPrivateWarning, RangeError, ignoring_errors
+from ._errors import ArgumentError, ConfigError, Error, NotPrivateWarning, RangeError
 from ._interrupt import should_stop_callback
 from ._plain import Plain, take_plain
-from ._program import own_hash
+from ._program import declare_running, own_hash
 
 
 @dataclass(frozen=True)
@@ -112,6 +114,8 @@ class Session:
         self._overrides = {"program_hash": own_hash()} | overrides | launch.overrides
         settings, named_file = c_overrides(self._overrides), path or os.environ.get("PRIVPY_CONFIG")
         self._config_path = Path(os.fsdecode(named_file)).absolute() if named_file else None
+        if named_file or "servers" in self._overrides:
+            _get_ready(path, settings)
         handle = c_void_p()
         status = lib.privpy_session_open_interruptible(path, settings, self._should_stop, None, handle)
         self._handle = handle.value
@@ -127,7 +131,7 @@ class Session:
             for given in ({} if inputs is None else inputs, launch.inputs):
                 provide_inputs(lib.privpy_session_provide_table, provide_source, self._handle, given)
         except BaseException:
-            lib.privpy_session_close(self._handle)
+            lib.privpy_session_abandon(self._handle, FAILURE["program"])
             raise
         launch.has_opened = True
         _open.append(self)
@@ -139,6 +143,10 @@ class Session:
 
     def close(self) -> None:
         """Frees every secret. A deployed party first confirms that all parties ran the same program."""
+        self._end(None)
+
+    def _end(self, error: BaseException | None) -> None:
+        """If `error` is a failure, the other parties are told so, and the run does not count as finished."""
         if self not in _open:
             return
         _open.remove(self)
@@ -147,7 +155,19 @@ class Session:
         if self._launch and self._final_stats:
             self._launch.costs.append(self._final_stats)
             self._launch.on_close(self)
+        if (failure := _peers.failure_of(error)) is not None:
+            # A failure to close would hide the error.
+            lib.privpy_session_abandon(self._handle, failure)
+            return
+        is_sound = self._settings["party"] is not None and not self._has_failed()
         self._check(lib.privpy_session_close(self._handle))
+        if is_sound:
+            _peers.set_waiting(True)
+
+    def _has_failed(self) -> bool:
+        with contextlib.suppress(Error):
+            return bool(read_json(lib.privpy_session_describe, self._handle)["failed"])
+        return True
 
     def __enter__(self) -> "Session":
         if self not in _open:
@@ -157,9 +177,8 @@ class Session:
         self._thread = threading.get_ident()
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        with ignoring_errors(kind is not None):
-            self.close()
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        self._end(error)
 
     def __repr__(self) -> str:
         keys = ("backend", "ring_bits", "fraction_bits", "truncation", "transport")
@@ -210,6 +229,20 @@ class Session:
         return take_plain(handle)
 
 
+def _get_ready(path: bytes | None, overrides: bytes) -> None:
+    """Declares a deployed party's program. From here on, the library tells the others of any failure."""
+    facts = read_json(lib.privpy_config_describe, path, overrides)
+    if facts["role"] != "server":
+        return
+    try:
+        if facts["needs_approval"]:
+            declare_running()
+    except ConfigError:
+        _peers.withdraw(path, overrides, FAILURE["not_approved"])
+        raise
+    _peers.set_waiting(False)
+
+
 def _users_frame() -> FrameType:
     """The innermost frame that is neither PrivPy's nor NumPy's."""
     frame = sys._getframe()
@@ -246,19 +279,24 @@ def set_launch(launch: Launch | None) -> None:
     _launch = launch
 
 
-def close_all(*, quietly: bool = False) -> None:
-    """Closes every open session, newest first. Raises the first error, unless `quietly`."""
-    with ignoring_errors(quietly), contextlib.ExitStack() as stack:
+def close_all(error: BaseException | None = None) -> None:
+    """Ends every open session, newest first; as a failed one, if `error` has ended the program."""
+    with contextlib.ExitStack() as stack:
         for session in _open:
-            stack.push(session)
+            stack.callback(session._end, error)
 
 
 @atexit.register
 def _close_at_exit() -> None:
+    # An interactive interpreter outlives its exceptions. No interpreter shows the code of `sys.exit` here.
+    uncaught = None if hasattr(sys, "ps1") else getattr(sys, "last_value", None)
     try:
-        close_all()
+        close_all(uncaught)
     except Error as error:
         print(f"privpy: {error}", file=sys.stderr)
+    if (failure := _peers.failure_of(uncaught)) is not None and os.environ.get("PRIVPY_CONFIG"):
+        with contextlib.suppress(KeyboardInterrupt):
+            _peers.withdraw(None, None, failure)
 
 
 def _forget_parents_sessions() -> None:

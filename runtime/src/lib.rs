@@ -20,6 +20,7 @@ mod dealer;
 mod doctor;
 mod endpoints;
 mod executor;
+mod failure;
 mod identity;
 mod large;
 mod log;
@@ -39,6 +40,7 @@ pub use daemon::serve;
 pub use dealer::run_dealer;
 pub use doctor::{Check, Status, doctor};
 pub use executor::ShouldStop;
+pub use failure::{Failure, withdraw};
 pub use identity::{Introduction, create_identity};
 pub use large::{Large, Outline, Rows, Source};
 pub use names::{
@@ -46,6 +48,6 @@ pub use names::{
 };
 pub use operator::{delete_from_store, list_store};
 pub use privpy_transport::write_to_stderr;
-pub use program::PROGRAM_HASH_VARIABLE;
+pub use program::{PROGRAM_HASH_VARIABLE, declare_program};
 pub use registry::{MAX_PARTIES, engines, register};
 pub use session::{Session, Stats, Value};

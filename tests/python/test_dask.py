@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import privpy as pp
-from deployment import PATIENCE, Deployment, free_address, wait_until
+from deployment import PATIENCE, Deployment, command, free_address, wait_until
 from privpy import _session
 from privpy.dask import _lane
 from support import sample
@@ -261,3 +261,20 @@ def test_lanes_end_with_their_drivers(deployment, request, tmp_path, where):
 def test_refusals(backend, reason):
     with pp.Session(backend=backend), pytest.raises(pp.Error, match=reason):
         pp.dask.Lanes()
+
+
+def test_an_approved_program_sends_its_own_modules_to_the_lanes(tmp_path):
+    addresses = [[free_address() for _ in range(3)]]
+    job = f"""import doubling
+with privpy.dask.Lanes(workers=1, addresses={addresses}) as lanes:
+    print(lanes.scatter(privpy.ones(3)).map(doubling.double).sum().declassify())
+"""
+    with Deployment(tmp_path) as world:
+        for party in world.parties:
+            path = world.config(party).with_name("job.py")
+            path.write_text(job)
+            path.with_name("doubling.py").write_text("def double(rows):\n    return rows * 2\n")
+            world.configure(party, approved_programs=[command("run", path, "--print-hash").out.strip()])
+        for process in [world.start(party, "run", "job.py") for party in world.parties]:
+            done = process.finish()
+            assert (done.code, done.out.splitlines()[:1]) == (0, ["6.0"]), done.err

@@ -18,7 +18,7 @@ fn control_frames_are_bounded_and_unknown_kinds_refused() {
         (Kind::Hello, MAX_HELLO_LEN),
         (Kind::Heartbeat, 0),
         (Kind::Abort, MAX_REASON_LEN),
-        (Kind::Finished, 0),
+        (Kind::Finished, MAX_REASON_LEN),
     ];
     for (kind, limit) in limits {
         assert!(Header::parse(Header::control(kind, limit).to_bytes()).is_ok());

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
+from .. import _peers
 from .._abi import VERSION
 from .._errors import Error
 from . import (
@@ -25,6 +26,7 @@ from . import (
     share,
 )
 from .outcome import BAD_USAGE, Failure, describe, one_line
+from .signals import terminating_as_interrupting
 
 #: Each has `add_arguments(parser)` and `execute(options)`, and its docstring is its help.
 COMMANDS = {
@@ -59,8 +61,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         summary = module.__doc__
         module.add_arguments(commands.add_parser(name, help=summary, description=summary, allow_abbrev=False))
     options = parser.parse_args(arguments)
+    # Only a command that runs a program is a party, and it sees to this itself.
+    _peers.set_waiting(False)
     try:
-        COMMANDS[options.command].execute(options)
+        with terminating_as_interrupting():
+            COMMANDS[options.command].execute(options)
         sys.stdout.flush()
     except (Failure, Error, KeyboardInterrupt) as error:
         failure = describe(error)

@@ -6,7 +6,7 @@ from pathlib import Path
 from .._optimizer import explain
 from .._text import printable
 from .outcome import FAILED, Failure
-from .source import Source
+from .source import Source, read_script
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> None:
     """Lists the rewrites if asked, then the findings. Fails if one of them is an error."""
-    source = Source(options.script)
+    source = Source(read_script(options.script))
     if options.explain and (tree := source.tree()):
         for note in explain(tree):
             print(printable(f"{source.name}:{note.line}: {note.text}"))

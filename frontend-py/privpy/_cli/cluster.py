@@ -4,7 +4,6 @@ import contextlib
 import os
 import signal
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -16,19 +15,14 @@ from typing import Any
 from .._abi import c_name, c_overrides, c_path, check, lib, read_json
 from .._clients import provide_inputs
 from .._plain import take_plain
+from .._program import Program
 from .._session import Launch, read_stats
+from .child import command_of, write_program
 from .outcome import PEER_FAILED, Failure, one_line
 
 _POLL_SECONDS = 0.01
 #: How long the party that caused a failure may take to exit after the parties that only noticed it.
 _GRACE_SECONDS = 2.0
-#: `-m` would let a file in the working directory, such as `random.py`, stand in for a module.
-_PARTY_PROGRAM = """
-import sys
-sys.path[:] = filter(None, sys.path)
-from privpy._cli.party import main
-sys.exit(main(*sys.argv[1:]))
-"""
 
 
 @dataclass
@@ -39,7 +33,7 @@ class _Party:
     runs_program: bool
 
 
-def run_cluster(script: Path, launch: Launch) -> None:
+def run_cluster(script: Program, launch: Launch) -> None:
     """Runs the script on every party, plays the clients, and leaves the results and costs in `launch`."""
     with contextlib.ExitStack() as stack:
         stack.enter_context(_signals_as_failures())
@@ -53,7 +47,8 @@ def run_cluster(script: Path, launch: Launch) -> None:
         provide_inputs(*providers, cluster.value, launch.inputs)
 
         processes = read_json(lib.privpy_cluster_describe, cluster)["processes"]
-        program = [str(script), *["optimize"] * launch.optimizes, *["profile"] * launch.profiles]
+        write_program(script, handed := directory / "program.json")
+        program = [str(handed), *["optimize"] * launch.optimizes, *["profile"] * launch.profiles]
         parties = [
             stack.enter_context(
                 _started(program, process, directory / f"report-{index}", is_heard=index == 0)
@@ -78,7 +73,7 @@ def _started(
     runs_program = description["runs_program"]
     arguments = [str(report), *(program if runs_program else [])]
     with subprocess.Popen(
-        [sys.executable, "-u", "-c", _PARTY_PROGRAM, *arguments],
+        command_of(f"{__package__}.party", *arguments),
         env=os.environ | {"PRIVPY_CONFIG": description["config"]},
         stdin=subprocess.PIPE,
         stdout=output,

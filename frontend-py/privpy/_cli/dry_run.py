@@ -16,7 +16,9 @@ import numpy as np
 from .._abi import c_overrides, c_path, lib, read_json
 from .._errors import Error
 from .._functions.io import save, share
+from .._program import Program
 from .._session import Launch, Session
+from .child import command_of, read_program, write_program
 from .outcome import FAILED, Failure, describe
 from .script import run_script
 
@@ -65,7 +67,7 @@ def settings_without_dealer(launch: Launch) -> dict[str, Any] | None:
     return settings if settings["preprocessing"] == "ot" else None
 
 
-def estimate(script: Path, launch: Launch, settings: dict[str, Any]) -> Estimate:
+def estimate(program: Program, launch: Launch, settings: dict[str, Any]) -> Estimate:
     """The launch's files stand in for those inputs, and random values for the rest of the store."""
     try:
         stored = read_json(lib.privpy_store_list, c_path(launch.config), c_overrides(launch.overrides))
@@ -80,10 +82,9 @@ def estimate(script: Path, launch: Launch, settings: dict[str, Any]) -> Estimate
     environment = {key: value for key, value in os.environ.items() if key != "PRIVPY_CONFIG"}
     with tempfile.TemporaryDirectory() as directory:
         path = Path(directory, "job.json")
-        path.write_text(
-            json.dumps(job | {"script": str(script), "optimizes": launch.optimizes}), encoding="utf-8"
-        )
-        command = [sys.executable, "-c", f"import sys, {__name__} as job; job.main(sys.argv[1])", str(path)]
+        path.write_text(json.dumps(job | {"optimizes": launch.optimizes}), encoding="utf-8")
+        write_program(program, handed := path.with_name("program.json"))
+        command = command_of(__name__, str(path), str(handed))
         done = subprocess.run(
             command, env=environment, stdin=subprocess.DEVNULL, capture_output=True, check=False
         )
@@ -99,7 +100,7 @@ def estimate(script: Path, launch: Launch, settings: dict[str, Any]) -> Estimate
     return Estimate(numbers, triples, bits, effort, effort * peers * each, seconds)
 
 
-def main(job_file: str) -> None:
+def main(job_file: str, program_file: str) -> None:
     """The other process. It answers in the file that held the job."""
     path = Path(job_file)
     job = json.loads(path.read_text(encoding="utf-8"))
@@ -126,8 +127,12 @@ def main(job_file: str) -> None:
     (empty := path.with_name("empty.toml")).touch()
     launch = Launch(empty, job["settings"] | {"preprocessing": "dealer"}, inputs, optimizes=job["optimizes"])
     launch.on_open, launch.on_close = prepare, count
+    program = read_program(Path(program_file))
+    if program.modules is None:
+        # The run itself may import from the working directory.
+        sys.path.insert(0, "")
     try:
-        run_script(Path(job["script"]), launch)
+        run_script(program, launch)
     except (Failure, Error) as error:
         sys.exit(describe(error).report.rstrip())
     path.write_text(json.dumps((counts[1] - counts[0]).tolist()), encoding="utf-8")

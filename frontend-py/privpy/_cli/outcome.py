@@ -2,6 +2,7 @@
 
 from .._errors import NotFoundError, PeerError, SessionError, StoreError
 from .._text import printable as printable
+from .signals import Terminated
 
 FAILED = 1
 BAD_USAGE = 2
@@ -9,6 +10,7 @@ PEER_FAILED = 3
 STORE_FAILED = 4
 NOT_FOUND = 5
 INTERRUPTED = 130
+TERMINATED = 143
 
 
 class Failure(Exception):  # noqa: N818
@@ -25,7 +27,7 @@ def describe(error: BaseException) -> Failure:
     if isinstance(error, Failure):
         return error
     if isinstance(error, KeyboardInterrupt):
-        return Failure(INTERRUPTED, one_line("interrupted"))
+        return Failure(TERMINATED if isinstance(error, Terminated) else INTERRUPTED, one_line("interrupted"))
     if isinstance(error, SessionError | StoreError):
         return Failure(code_in_script(error), one_line(error))
     return Failure(NOT_FOUND if isinstance(error, NotFoundError) else BAD_USAGE, one_line(error))

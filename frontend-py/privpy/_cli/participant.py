@@ -8,11 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .._abi import FilePath, c_overrides, c_path, check, lib, read_json
+from .._abi import FilePath, c_path, lib, read_json
 from .._client import OnProgress
 from .._errors import ConfigError, StorageError
-from .._program import hash_of
-from .._session import Launch
 
 LOG_LEVELS = ("off", "error", "warning", "info", "debug")
 
@@ -49,7 +47,7 @@ def check_output(path: Path | None) -> None:
 
 def require_config(config: Path | None) -> None:
     """Refuses to go on with the defaults, which describe a local session."""
-    if not _has_config(config):
+    if not has_config(config):
         raise ConfigError("give --config, or set PRIVPY_CONFIG, to the .toml file that `privpy init` wrote")
 
 
@@ -57,13 +55,6 @@ def role_of(config: Path | None) -> str:
     """`local`, `server`, `dealer` or `client`."""
     require_config(config)
     return str(read_json(lib.privpy_config_describe, c_path(config), None)["role"])
-
-
-def approve(script: Path, launch: Launch) -> None:
-    """Gives the launch its script's hash, and refuses one that the operator has not approved."""
-    launch.overrides["program_hash"] = hash_of(script)
-    if _has_config(launch.config):
-        check(lib.privpy_program_check(c_path(launch.config), c_overrides(launch.overrides)))
 
 
 @contextlib.contextmanager
@@ -84,5 +75,6 @@ def progress_bar(label: str) -> Iterator[OnProgress | None]:
         yield show
 
 
-def _has_config(config: FilePath | None) -> bool:
+def has_config(config: FilePath | None) -> bool:
+    """Whether a file is named, here or by the environment."""
     return bool(config or os.environ.get("PRIVPY_CONFIG"))

@@ -10,13 +10,14 @@ from pathlib import Path
 
 from .._errors import Error
 from .._session import Launch
+from .child import read_program
 from .dealer import serve_session
 from .outcome import Failure, describe
 from .script import run_script
 
 
 def main(report: str, script: str | None = None, *flags: str) -> int:
-    """Runs the script as the party that `$PRIVPY_CONFIG` names. Without a script, it is the dealer."""
+    """Runs a program from `write_program` as the party in `$PRIVPY_CONFIG`. Without one, it is the dealer."""
     # Ctrl-C reaches every process of the terminal, and the parent deals with it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, args=(os.dup(0),), daemon=True).start()
@@ -25,7 +26,9 @@ def main(report: str, script: str | None = None, *flags: str) -> int:
         # A script may open any number of sessions, so the dealer serves until the parent ends it.
         while script is None:
             serve_session(None)
-        run_script(Path(script), Launch(optimizes="optimize" in flags, profiles="profile" in flags))
+        run_script(
+            read_program(Path(script)), Launch(optimizes="optimize" in flags, profiles="profile" in flags)
+        )
     except (Failure, Error, KeyboardInterrupt) as error:
         failure = describe(error)
         Path(report).write_text(failure.report, encoding="utf-8", errors="backslashreplace")

@@ -1,16 +1,18 @@
 """Make a script's preprocessing ahead of its run, together with the other servers (spdz without a dealer)."""
 
 import argparse
+import contextlib
 import sys
 from pathlib import Path
 
 from .._abi import lib
 from .._errors import ConfigError
+from .._program import Program, running
 from .._session import Launch, Session
 from . import dry_run
-from .participant import add_config, add_inputs, add_log_level, approve, given, require_config
+from .approval import admit, telling_peers
+from .participant import add_config, add_inputs, add_log_level, given, require_config
 from .run import parse_inputs
-from .source import Source
 
 #: The work between two steps of the progress bar, in triples.
 _STEP = 10_000
@@ -29,25 +31,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> None:
     """Sizes the batch by a dry run, makes it, and stores it for the next run."""
     require_config(options.config)
-    Source(options.script).require_valid()
     overrides = given(options, "log_level")
     launch = Launch(options.config, overrides, parse_inputs(options.input), optimizes=not options.no_optimize)
     settings = dry_run.settings_without_dealer(launch)
     if settings is None:
         raise ConfigError('only backend = "spdz" with preprocessing = "ot" makes preprocessing ahead')
-    approve(options.script, launch)
-    cost = dry_run.estimate(options.script, launch, settings)
-    print(f"The script needs {cost}.", flush=True)
-    if cost.seconds >= 3600:
-        print(f"Consider {dry_run.ALTERNATIVES}.", flush=True)
-    if options.estimate:
-        return
+    with contextlib.nullcontext() if options.estimate else telling_peers(launch):
+        program = admit(options.script, launch)
+        cost = dry_run.estimate(program, launch, settings)
+        print(f"The script needs {cost}.", flush=True)
+        if cost.seconds >= 3600:
+            print(f"Consider {dry_run.ALTERNATIVES}.", flush=True)
+        if not options.estimate:
+            _make(program, cost, launch)
 
+
+def _make(program: Program, cost: dry_run.Estimate, launch: Launch) -> None:
     # Importing it takes longer than most commands.
     from tqdm import tqdm
 
     steps = max(1, cost.effort // _STEP)
-    with Session(options.config, **launch.overrides) as session:  # type: ignore[arg-type]
+    with running(program), Session(launch.config, **launch.overrides) as session:  # type: ignore[arg-type]
         for step in tqdm(range(steps), desc="preprocessing", disable=not sys.stderr.isatty(), leave=False):
             totals = (cost.numbers, cost.triples, cost.bits)
             amounts = (total * (step + 1) // steps - total * step // steps for total in totals)

@@ -11,14 +11,15 @@ import numpy as np
 
 from .._errors import ArgumentError, Error, StorageError
 from .._plain import Plain
-from .._program import hash_of
+from .._program import Program
 from .._session import Launch, Stats
 from . import dry_run
+from .approval import admit, telling_peers
 from .cluster import run_cluster
-from .outcome import Failure, printable
-from .participant import add_inputs, add_log_level, approve, check_output, given
+from .outcome import Failure, one_line, printable
+from .participant import add_inputs, add_log_level, check_output, given
 from .script import run_script
-from .source import Source
+from .source import Source, read_script
 
 _LONG_SECONDS = 600
 _NO_DIRECTORIES = str.maketrans({"%": "%25", "/": "%2F", "\\": "%5C"})
@@ -47,9 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> None:
     """Runs the script, then lists its results and costs."""
-    Source(options.script).require_valid()
     if options.print_hash:
-        print(hash_of(options.script))
+        _print_hash(read_script(options.script).with_modules())
         return
     if options.party is not None and (options.input or options.output):
         raise ArgumentError("a deployed party sees no inputs or results; leave out --input and --output")
@@ -57,14 +57,13 @@ def execute(options: argparse.Namespace) -> None:
     overrides = given(options, "backend", "party", "log_level")
     launch = Launch(options.config, overrides, parse_inputs(options.input))
     launch.optimizes, launch.profiles = not options.no_optimize, options.profile
-    if not options.processes:
-        approve(options.script, launch)
-    if not options.no_estimate:
-        _announce_a_long_job(options.script, launch)
-
-    start = time.perf_counter()
-    (run_cluster if options.processes else run_script)(options.script, launch)
-    seconds = time.perf_counter() - start
+    with contextlib.nullcontext() if options.processes else telling_peers(launch):
+        program = admit(options.script, launch)
+        if not options.no_estimate:
+            _announce_a_long_job(program, launch)
+        start = time.perf_counter()
+        (run_cluster if options.processes else run_script)(program, launch)
+        seconds = time.perf_counter() - start
 
     for name, value in launch.results.items():
         prefix = f"{printable(name)} = "
@@ -74,11 +73,18 @@ def execute(options: argparse.Namespace) -> None:
         _save(options.output, launch.results)
 
 
-def _announce_a_long_job(script: Path, launch: Launch) -> None:
+def _print_hash(program: Program) -> None:
+    Source(program).require_valid()
+    print(program.whole_hash())
+    for file in sorted(program.modules or ()):
+        sys.stderr.write(one_line(f"it also covers {file}"))
+
+
+def _announce_a_long_job(program: Program, launch: Launch) -> None:
     # What is wrong with the script or the settings is for the run itself to report.
     with contextlib.suppress(Failure, Error):
         settings = dry_run.settings_without_dealer(launch)
-        if settings and (cost := dry_run.estimate(script, launch, settings)).seconds >= _LONG_SECONDS:
+        if settings and (cost := dry_run.estimate(program, launch, settings)).seconds >= _LONG_SECONDS:
             print(
                 f"privpy: without a dealer this needs {cost}. Consider {dry_run.ALTERNATIVES}.",
                 file=sys.stderr,

@@ -14,6 +14,7 @@ import privpy
 from .._errors import Error
 from .._optimizer import compile_optimized
 from .._profiler import profile
+from .._program import Program, running
 from .._session import Launch, close_all, current_session, set_launch
 from .outcome import FAILED, Failure, code_in_script, describe
 from .source import Source
@@ -21,24 +22,25 @@ from .source import Source
 _PACKAGE = Path(privpy.__file__).parent
 
 
-def run_script(script: Path, launch: Launch) -> None:
+def run_script(program: Program, launch: Launch) -> None:
     """Runs the script as `__main__` with the name `privpy` defined, and closes its sessions."""
-    sys.argv = [str(script)]
-    sys.path.insert(0, str(script.resolve().parent))
+    sys.argv = [program.name]
     set_launch(launch)
     try:
-        _execute(script, launch)
-        if not launch.has_opened:
-            # A wrong setting or input is reported even if the script never uses it.
-            current_session()
+        with running(program):
+            _execute(Source(program), launch)
+            if not launch.has_opened:
+                # A wrong setting or input is reported even if the script never uses it.
+                current_session()
         close_all()
+    except BaseException as error:
+        close_all(error)
+        raise
     finally:
-        close_all(quietly=True)
         set_launch(None)
 
 
-def _execute(script: Path, launch: Launch) -> None:
-    source = Source(script)
+def _execute(source: Source, launch: Launch) -> None:
     code = compile(source.bytes, source.name, "exec", dont_inherit=True)
     if launch.optimizes and (tree := source.tree()):
         code = compile_optimized(tree, source.name) or code

@@ -8,21 +8,23 @@ from pathlib import Path
 
 from .._checker import Finding, check
 from .._errors import StorageError
+from .._program import Program
 from .._text import printable
 from .outcome import FAILED, Failure
 
 
-class Source:
-    """A script that has been read, and is valid Python."""
+def read_script(path: Path) -> Program:
+    """The one reading of a command's script."""
+    if not path.is_file():
+        raise StorageError(f"there is no script {str(path)!r}")
+    return Program.read(path)
 
-    def __init__(self, path: Path) -> None:
-        self.name = str(path)
-        if not path.is_file():
-            raise StorageError(f"there is no script {self.name!r}")
-        try:
-            self.bytes = path.read_bytes()
-        except OSError as error:
-            raise StorageError(f"cannot read {self.name!r}: {error.strerror}") from None
+
+class Source:
+    """A script that is valid Python."""
+
+    def __init__(self, program: Program) -> None:
+        self.name, self.bytes = program.name, program.script
         try:
             # Running the script gives the compiler's warnings.
             with warnings.catch_warnings():

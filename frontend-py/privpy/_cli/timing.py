@@ -14,6 +14,7 @@ from typing import Any
 
 import privpy as pp
 
+from .._program import Program
 from .._session import Launch
 from .cluster import run_cluster
 from .workloads import WORKLOADS
@@ -52,7 +53,7 @@ def time_in_processes(
         script = Path(directory, "party.py")
         call = f"time_as_party({name!r}, {repeats}, {directory!a})"
         script.write_text(f"from {__name__} import time_as_party\n{call}\n", encoding="ascii")
-        run_cluster(script, launch)
+        run_cluster(Program.read(script), launch)
         timings = [Timing(**json.loads(path.read_bytes())) for path in sorted(script.parent.glob("*.json"))]
     return timings, launch.results["result"]
 

@@ -27,7 +27,10 @@ def party_config(session: Session) -> Keys:
     """The keys of a deployed session in one table, with absolute paths. It holds no private key."""
     own = _read(session._config_path) if session._config_path else {}
     public = _read(Path(own.pop("deployment"))) if "deployment" in own else {}
-    return public | own | _resolved(dict(session._overrides), Path.cwd())
+    keys = public | own | _resolved(dict(session._overrides), Path.cwd())
+    # The driver has passed it, and a worker runs no script, only what the driver sends.
+    keys.pop("approved_programs", None)
+    return keys
 
 
 def lane_configs(party: Keys, count: int, addresses: Addresses | None) -> list[Keys]:

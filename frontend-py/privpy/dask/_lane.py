@@ -101,13 +101,13 @@ class Lane:
         self._configs = configs
         self._session = Session(**configs[self.index])
 
-    def close(self) -> None:
-        """Frees the partitions, and confirms that all parties ran the same steps."""
+    def close(self, error: BaseException | None = None) -> None:
+        """Frees the partitions, and confirms that all parties ran the same steps, or says that it failed."""
         with self._closing:
             session, self._session = self._session, None
             self.partitions.clear()
             if session:
-                session.close()
+                session._end(error)
 
     def abandon(self) -> None:
         """From another thread: stops the step, and drops every share that the lane holds or has saved."""
@@ -222,7 +222,7 @@ def _run(job: str, lane: Lane, orders: bytes) -> Any:
     except Exception as error:
         # Otherwise the other parties would wait for this one.
         with contextlib.suppress(Error):
-            lane.close()
+            lane.close(error)
         # Only the text travels, as an exception may refer to anything.
         return (
             type(error)(str(error)) if isinstance(error, Error) else Error(f"{type(error).__name__}: {error}")

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import sys
 import uuid
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -20,6 +21,7 @@ from .._errors import (
     UnsupportedError,
     ignoring_errors,
 )
+from .._imports import is_own
 from .._large.stored import loaded
 from .._operands import Operand, as_secret
 from .._secret import Client, Secret
@@ -239,6 +241,8 @@ def _chosen(client: Any, workers: int | Sequence[int | str] | None) -> list[str]
 
 
 def _pickled(orders: object) -> bytes:
+    for module in filter(is_own, list(sys.modules.values())):
+        cloudpickle.register_pickle_by_value(module)
     try:
         return bytes(cloudpickle.dumps(orders))
     except Exception as error:

@@ -7,11 +7,16 @@ use std::path::{self, Path};
 use privpy_core::{Result, ensure, error};
 use toml::{Table, Value};
 
+use super::{OWN_KEYS, RUN_KEYS};
+
 /// The longest config file or override text, in bytes.
 pub const MAX_CONFIG_BYTES: usize = 1 << 24;
 
 /// The key by which a party's own file names the public one.
 pub const PUBLIC_FILE: &str = "deployment";
+
+/// The keys of one participant that guard nothing, so that the public file may set them for all.
+const SHARED_DEFAULTS: [&str; 3] = ["connect_timeout_s", "peer_timeout_s", "log_level"];
 
 /// Reads a file, together with the public file that it names.
 pub fn read(path: &Path) -> Result<Table> {
@@ -25,6 +30,13 @@ pub fn read(path: &Path) -> Result<Table> {
         Config,
         "{public_path:?} is not a deployment file; it must list the [[servers]] itself"
     );
+    if let Some(key) = public.keys().find(|key| is_private(key)) {
+        return Err(error!(
+            Config,
+            "{key} is each participant's own to set, but the public file {public_path:?} has it; remove it \
+             there, and put it in {path:?} if you want it"
+        ));
+    }
     if let Some(key) = own.keys().find(|&key| public.contains_key(key)) {
         return Err(error!(Config, "{key:?} is set in both {path:?} and {public_path:?}; keep one"));
     }
@@ -60,6 +72,11 @@ pub fn merge(base: &mut Table, overrides: Table) {
 /// Whether a `certificate` value is the certificate itself, not a path.
 pub fn is_pem(value: &str) -> bool {
     value.trim_start().starts_with("-----BEGIN")
+}
+
+/// Whoever writes the public file must not choose what a server runs, where its shares go, or its limits.
+fn is_private(key: &str) -> bool {
+    (OWN_KEYS.contains(&key) || RUN_KEYS.contains(&key)) && !SHARED_DEFAULTS.contains(&key)
 }
 
 fn read_one(path: &Path) -> Result<Table> {

@@ -20,7 +20,7 @@ use smallvec::SmallVec;
 
 use crate::split::Split;
 use crate::store::{Place, Store, id_from};
-use crate::{Config, InputName, ShouldStop, names};
+use crate::{Config, Failure, InputName, ShouldStop, names, withdraw};
 use keeper::Keeper;
 use lanes::Lanes;
 use large::Shelf;
@@ -94,8 +94,12 @@ impl Session {
             Config,
             "this is the dealer's config, and a dealer never runs the program; start it with `privpy dealer`"
         );
-        config.check_program()?;
-        let mut stores = Store::all_of(&config)?;
+        let approved = config.check_program().map_err(|cause| (cause, Failure::NotApproved));
+        let mut stores =
+            match approved.and_then(|()| Store::all_of(&config).map_err(|it| (it, Failure::Program))) {
+                Ok(stores) => stores,
+                Err((cause, failure)) => return withdraw(&config, failure, should_stop).and(Err(cause)),
+            };
         let mut parties = Parties::start(&config, &stores, should_stop)?;
         let local = |saved| Role::Local { inputs: BTreeMap::new(), saved };
         let role = match config.party() {
@@ -123,6 +127,11 @@ impl Session {
         }
     }
 
+    /// Ends the session as a failed one, and tells the other parties.
+    pub fn abandon(self, failure: Failure) {
+        self.parties.abandon(failure);
+    }
+
     /// A number that no other session of this process has.
     pub fn id(&self) -> u64 {
         self.id
@@ -138,7 +147,7 @@ impl Session {
         self.parties.has_failed()
     }
 
-    /// Fails the session, and tells the other parties the cause.
+    /// Fails the session, and tells the other parties.
     pub fn fail(&mut self, cause: Error) {
         self.parties.fail(cause);
     }

@@ -9,7 +9,7 @@ use super::account::Account;
 use super::stock::start_engine;
 use crate::executor::{Executor, ShouldStop};
 use crate::store::Store;
-use crate::{Config, endpoints};
+use crate::{Config, Failure, endpoints};
 
 const NO_COST: Cost = Cost { rounds: 0, bytes_sent: 0 };
 
@@ -36,7 +36,7 @@ impl Parties {
             Box::pin(async move {
                 let net = Network::establish(transport, settings.parties, interrupt.clone()).await?;
                 let engine = start_engine(&net, config, stores.get(index)).await;
-                let engine = engine.inspect_err(|cause| net.abort(&cause.message))?;
+                let engine = engine.inspect_err(|cause| endpoints::abort(&net, cause))?;
                 Ok(Machine::new(net, engine, settings))
             })
         })?;
@@ -126,6 +126,14 @@ impl Parties {
     pub fn fail(&self, cause: Error) {
         self.executor.fail(cause);
         self.tell_peers_of_failure();
+    }
+
+    /// Fails between operations. The others first get all that this party has sent, so that each comes as far.
+    pub fn abandon(&self, failure: Failure) {
+        if !self.has_failed() {
+            self.machines.iter().for_each(|machine| machine.net().abandon(failure.reason()));
+            self.fail(failure.cause());
+        }
     }
 
     fn tell_peers_of_failure(&self) {

@@ -4,6 +4,7 @@ use std::process::Command;
 use std::{env, fs};
 
 use privpy_core::ErrorKind::{Config, Storage};
+use privpy_core::error;
 use privpy_runtime::{PROGRAM_HASH_VARIABLE, Session, create_identity};
 
 use crate::support::{assert_refused, reals};
@@ -61,14 +62,14 @@ fn servers_must_list_the_same_clients() {
 #[test]
 fn an_operator_can_pin_the_hashes_of_programs() {
     let world = World::on_paper("aby3");
-    let pinning =
-        |hash: &str, more: &str| world.config(0, &format!("approved_programs = ['{hash}']\n{more}"));
+    let pinning = |hash: &str, more: &str| {
+        world.config(0, &format!("approved_programs = ['{hash}']\nconnect_timeout_s = 0.1\n{more}"))
+    };
     let twos = "2".repeat(64);
-    assert_refused(Session::open(pinning(&twos, &hash_override(3)).unwrap()), Config, &"3".repeat(64));
+    assert_refused(Session::open(pinning(&twos, &hash_override(2)).unwrap()), Config, "cannot pass");
     if env::var_os(PROGRAM_HASH_VARIABLE).is_some() {
-        return pinning(&twos, "").unwrap().check_program().unwrap();
+        return assert_refused(pinning(&twos, "").unwrap().check_program(), Config, "not approved");
     }
-    pinning(&twos, &hash_override(2)).unwrap().check_program().unwrap();
     assert_refused(pinning("22", ""), Config, "64 hexadecimal digits");
     let this_program = env::current_exe().unwrap();
     let sum = Command::new("sha256sum").arg(&this_program).output().unwrap().stdout;
@@ -76,6 +77,36 @@ fn an_operator_can_pin_the_hashes_of_programs() {
     let child =
         Command::new(this_program).arg("an_operator_can_pin").env(PROGRAM_HASH_VARIABLE, twos).output();
     assert!(String::from_utf8_lossy(&child.unwrap().stdout).contains(" 1 passed"));
+}
+
+#[test]
+fn the_public_file_cannot_set_what_guards_a_server() {
+    let hash = hash_override(2);
+    for line in
+        [&hash, "approved_programs = []", "store = 's'", "spill_directory = 's'", "max_upload_bytes = 9"]
+    {
+        let world = World::on_paper("aby3");
+        world.edit_public("ring_bits", "peer_timeout_s = 30\nring_bits");
+        world.config(0, "").unwrap();
+        world.edit_public("ring_bits", &format!("{line}\nring_bits"));
+        assert_refused(world.config(0, ""), Config, "own to set, but the public file");
+    }
+}
+
+#[test]
+fn the_others_learn_that_a_party_failed_and_not_its_private_cause() {
+    for error in [error!(Value, "secret"), error!(Storage, "/secret"), error!(Internal, "secret")] {
+        let outcomes = World::on_paper("aby3").run(|session| {
+            if session.config().party() == Some(1) {
+                session.fail(error.clone());
+            }
+            Ok(())
+        });
+        for party in [0, 2] {
+            let message = &outcomes[party].as_ref().unwrap_err().message;
+            assert!(message.contains("party 1 stopped") && !message.contains("secret"), "{message}");
+        }
+    }
 }
 
 #[test]

@@ -98,21 +98,18 @@ impl Connection {
         self.writable && (self.outbox.len() > 0 || self.tls.wants_write())
     }
 
-    /// Sends our last frame: the reason for an abort, or else that the program has finished.
-    pub fn say_farewell(&mut self, abort_reason: Option<&str>) {
+    /// Sends our last frame, an `Abort` or a `Finished`.
+    pub fn say_farewell(&mut self, kind: Kind, reason: &str) {
         self.inbox.discard();
         if !std::mem::take(&mut self.accepts_frames) {
             return;
         }
-        match abort_reason {
-            None => self.outbox.push_control(Kind::Finished, &[]),
-            Some(reason) => {
-                // What the socket takes at once still goes, but the reason does not queue behind a backlog.
-                self.write();
-                self.outbox.drop_unstarted();
-                self.outbox.push_control(Kind::Abort, reason_body(reason));
-            }
+        if kind == Kind::Abort {
+            // What the socket takes at once still goes, but the reason does not queue behind a backlog.
+            self.write();
+            self.outbox.drop_unstarted();
         }
+        self.outbox.push_control(kind, reason_body(reason));
         self.write();
     }
 
@@ -155,6 +152,9 @@ impl Connection {
                 "program mismatch: {label} has finished its program while this party waits for more from it; \
                  every party must run the same program"
             )),
+            Ok(Some(Farewell::Abandoned { reason })) => {
+                self.end(error!(Network, "{label} stopped: {reason}"))
+            }
             Ok(Some(Farewell::Aborted { reason })) => self.fail(error!(Network, "{label} stopped: {reason}")),
             Err(cause) => {
                 self.fail(error!(

@@ -14,7 +14,7 @@ use privpy_core::{Result, Tag, ensure, error};
 pub const HEADER_LEN: usize = 16;
 /// The longest body of a `Hello` frame.
 pub const MAX_HELLO_LEN: usize = 64 << 10;
-/// The longest body of an `Abort` frame.
+/// The longest body of an `Abort` or `Finished` frame.
 pub const MAX_REASON_LEN: usize = 1024;
 
 /// What a frame is for.
@@ -28,7 +28,7 @@ pub enum Kind {
     Heartbeat = 3,
     /// The last frame of a sender that failed. The body is its reason in UTF-8.
     Abort = 4,
-    /// The last frame of a sender whose program has ended. It has no body.
+    /// The last frame of a sender whose program has ended. If that failed, the body is the reason in UTF-8.
     Finished = 5,
 }
 
@@ -59,7 +59,7 @@ impl Header {
             2 => return Ok(Self { kind: Kind::Data, len, tag }),
             3 => (Kind::Heartbeat, 0),
             4 => (Kind::Abort, MAX_REASON_LEN),
-            5 => (Kind::Finished, 0),
+            5 => (Kind::Finished, MAX_REASON_LEN),
             unknown => return Err(error!(Network, "a frame of unknown kind {unknown}")),
         };
         ensure!(
@@ -91,7 +91,7 @@ pub fn printable(text: &[u8], max_chars: usize) -> String {
     printable
 }
 
-/// The body of the `Abort` frame for `reason`.
+/// The body of the last frame for `reason`.
 pub(super) fn reason_body(reason: &str) -> &[u8] {
     &reason.as_bytes()[..reason.len().min(MAX_REASON_LEN)]
 }

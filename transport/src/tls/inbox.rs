@@ -15,6 +15,7 @@ const MESSAGE_OVERHEAD: u64 = 128;
 /// A peer's last frame.
 pub(super) enum Farewell {
     Finished,
+    Abandoned { reason: String },
     Aborted { reason: String },
 }
 
@@ -163,7 +164,8 @@ impl Inbox {
                 None
             }
             Kind::Abort => Some(Farewell::Aborted { reason: printable(body.bytes(), MAX_REASON_LEN) }),
-            Kind::Finished => Some(Farewell::Finished),
+            Kind::Finished if header.len == 0 => Some(Farewell::Finished),
+            Kind::Finished => Some(Farewell::Abandoned { reason: printable(body.bytes(), MAX_REASON_LEN) }),
             Kind::Hello | Kind::Heartbeat => None,
         }
     }

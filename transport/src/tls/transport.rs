@@ -112,9 +112,9 @@ impl TlsTransport {
         self.alarm.cause().cloned()
     }
 
-    fn say_farewell(&mut self, abort_reason: Option<&str>) {
+    fn say_farewell(&mut self, kind: Kind, reason: &str) {
         for channel in self.channels.iter().flatten() {
-            lock(&channel.connection).say_farewell(abort_reason);
+            lock(&channel.connection).say_farewell(kind, reason);
             channel.keeper_bell.notify_one();
         }
     }
@@ -186,7 +186,11 @@ impl Transport for TlsTransport {
 
     fn abort(&mut self, reason: &str) {
         self.alarm.raise(error!(Network, "party {} stopped: {reason}", self.endpoint));
-        self.say_farewell(Some(reason));
+        self.say_farewell(Kind::Abort, reason);
+    }
+
+    fn abandon(&mut self, reason: &str) {
+        self.say_farewell(Kind::Finished, reason);
     }
 
     fn is_instant(&self) -> bool {
@@ -200,7 +204,10 @@ impl Drop for TlsTransport {
             self.abort("it crashed");
         }
         let reason = self.failure().map(|failure| failure.message);
-        self.say_farewell(reason.as_deref());
+        match &reason {
+            Some(reason) => self.say_farewell(Kind::Abort, reason),
+            None => self.say_farewell(Kind::Finished, ""),
+        }
         self.linger(if reason.is_some() { LINGER_AFTER_FAILURE } else { Duration::MAX });
         self.channels.clear();
         if let Some(runtime) = self.runtime.take() {
