@@ -96,7 +96,7 @@ impl<'a> Conversation<'a> {
             }
             Request::Discard(place, version) => {
                 self.check_may_upload(client, &place)?;
-                store.discard(&place, version);
+                store.discard(&place, version)?;
                 Duration::ZERO
             }
             Request::Fetch(place, version) => return self.fetch(client, &place, version),

@@ -24,6 +24,8 @@ pub struct Server {
     account: Arc<Account>,
     /// The number of the latest result.
     sequence: u64,
+    /// By how much another party's word has raised it.
+    skipped: u64,
 }
 
 /// A result that the deployment allows.
@@ -69,7 +71,7 @@ impl Server {
         parties.report_failure_to(account.clone());
         parties.reset_cost();
         let keeper = Keeper::new(vec![store], account.run.id.clone(), Some(account.clone()));
-        Ok(Self { keeper, account, sequence: highest(0) })
+        Ok(Self { keeper, account, sequence: highest(0), skipped: highest(0) - own[0] })
     }
 
     /// Checks a reveal against the deployment's list of clients, before anything is computed for it.
@@ -79,9 +81,23 @@ impl Server {
                 error!(Storage, "a party reports an impossible count of results; delete its last result");
             self.keeper.on_one_word(impossible, parties)
         })?;
-        let name = name.map_or_else(|| names::numbered(sequence), Into::into);
         let clients = self.account.store.config().clients();
-        let receivers = clients.map_or(Ok(to.clone()), |clients| clients.receivers(&name, &to));
+        let receivers_of =
+            |name: &str| clients.map_or(Ok(to.clone()), |clients| clients.receivers(name, &to));
+        let is_numbered = name.is_none();
+        let name = name.map_or_else(|| names::numbered(sequence), Into::into);
+        let receivers = receivers_of(&name);
+        if is_numbered
+            && self.keeper.expects_cheaters()
+            && receivers.as_ref().ok()
+                != receivers_of(&names::numbered(sequence - self.skipped)).as_ref().ok()
+        {
+            let steered = error!(
+                Config,
+                "another party's count of results would decide who receives {name:?}; name the result"
+            );
+            return Err(self.keeper.on_one_word(steered, parties));
+        }
         Ok(Release { receivers: receivers.inspect_err(|cause| self.account.refuse(cause))?, name, to })
     }
 

@@ -239,7 +239,8 @@ impl Store {
             return Err(unusable(path, &super::renamed()));
         }
         let bytes = fs::metadata(path).map_err(|cause| files::cannot_read(path, &cause))?.len();
-        let (is_refused, note) = (self.is_barred(&header.id)?, self.trial_note(&header.id).ok().flatten());
+        let (is_refused, note) =
+            (self.is_barred(&header)?, self.trial_note(&header.record_key()).ok().flatten());
         let broken_tests = note.map_or(0, |note| note.breaks.saturating_add(note.is_open.into()));
         Ok(Entry { run_state: self.run_state(&header), header, bytes, is_refused, broken_tests })
     }

@@ -5,6 +5,7 @@ use std::{fs, io};
 
 use privpy_core::{Result, error};
 
+use super::format::Header;
 use super::{BARRED, Store, files};
 
 const MAGIC: &[u8; 8] = b"PPTRIAL1";
@@ -18,27 +19,39 @@ pub struct TrialNote {
     pub content: Vec<u8>,
 }
 
+impl Header {
+    /// What the records of this parcel are kept under. An owner chooses the id, and could copy another's.
+    pub(crate) fn record_key(&self) -> String {
+        let (folder, digest) = self.place().folder_and_digest();
+        format!("{folder}/{digest}/{}", self.id)
+    }
+}
+
 impl Store {
     /// Bars a parcel or a batch from use, and says whether it was free until now. It is on disk when this returns.
-    pub(crate) fn bar(&self, id: &str) -> Result<bool> {
-        files::create_mark(&self.record_path(id, "v1"))
+    pub(crate) fn bar(&self, key: &str) -> Result<bool> {
+        files::create_mark(&self.record_path(key, "v1"))
     }
 
-    pub(crate) fn is_barred(&self, id: &str) -> Result<bool> {
-        let path = self.record_path(id, "v1");
-        path.try_exists().map_err(|cause| files::cannot_read(&path, &cause))
+    /// Release 0.1.1 barred a parcel by its id alone.
+    pub(crate) fn is_barred(&self, header: &Header) -> Result<bool> {
+        let exists = |key: &str| {
+            let path = self.record_path(key, "v1");
+            path.try_exists().map_err(|cause| files::cannot_read(&path, &cause))
+        };
+        Ok(exists(&header.record_key())? || exists(&header.id)?)
     }
 
     /// It is on disk when this returns.
-    pub(crate) fn keep_trial_note(&self, id: &str, note: &TrialNote) -> Result<()> {
+    pub(crate) fn keep_trial_note(&self, key: &str, note: &TrialNote) -> Result<()> {
         let body = [&MAGIC[..], &[note.is_open.into()], &note.breaks.to_le_bytes(), &note.content].concat();
-        files::write(&self.record_path(id, "trial"), |file| {
+        files::write(&self.record_path(key, "trial"), |file| {
             file.write_all(&[&body[..], blake3::hash(&body).as_bytes()].concat())
         })
     }
 
-    pub(crate) fn trial_note(&self, id: &str) -> Result<Option<TrialNote>> {
-        let path = self.record_path(id, "trial");
+    pub(crate) fn trial_note(&self, key: &str) -> Result<Option<TrialNote>> {
+        let path = self.record_path(key, "trial");
         let bytes = match fs::read(&path) {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(None),
             read => read.map_err(|cause| files::cannot_read(&path, &cause))?,
@@ -53,13 +66,13 @@ impl Store {
     }
 
     /// For a parcel that is gone. An open note stays, since a run may still hold the parcel.
-    pub(super) fn forget_trial(&self, id: &str) {
-        if self.trial_note(id).is_ok_and(|note| note.is_some_and(|note| !note.is_open)) {
-            let _ = fs::remove_file(self.record_path(id, "trial"));
+    pub(super) fn forget_trial(&self, key: &str) {
+        if self.trial_note(key).is_ok_and(|note| note.is_some_and(|note| !note.is_open)) {
+            let _ = fs::remove_file(self.record_path(key, "trial"));
         }
     }
 
-    fn record_path(&self, id: &str, extension: &str) -> PathBuf {
-        self.directory.join(BARRED).join(format!("{}.{extension}", blake3::hash(id.as_bytes())))
+    fn record_path(&self, key: &str, extension: &str) -> PathBuf {
+        self.directory.join(BARRED).join(format!("{}.{extension}", blake3::hash(key.as_bytes())))
     }
 }

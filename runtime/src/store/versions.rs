@@ -66,27 +66,26 @@ impl Store {
                 slot.ok_or_else(|| error!(NotFound, "it no longer holds the new {place}; try again"))?;
             let replaced = read_header(&path);
             fs::rename(slot, &path).map_err(|cause| files::cannot_write(&path, &cause))?;
-            replaced.iter().for_each(|header| self.forget_trial(&header.id));
+            replaced.iter().for_each(|header| self.forget_trial(&header.record_key()));
         }
-        self.drop_staged(place, |staged| staged <= Some(version));
+        // An older one that stays only takes up space, so a failure is of no account.
+        let older = self.slots(place).filter(|slot| version_in(slot) <= Some(version));
+        older.for_each(|slot| drop(fs::remove_file(slot)));
         drop(lock);
         files::sync_parent(&path)
     }
 
-    /// Frees the space of a staged version that no party will commit.
-    pub fn discard(&self, place: &Place, version: Version) {
-        if let Ok(_lock) = files::lock_parent(&self.path_of(place)) {
-            self.drop_staged(place, |staged| staged == Some(version));
-        }
+    /// Removes a staged version that no party may commit. It is gone from the disk when this returns.
+    pub fn discard(&self, place: &Place, version: Version) -> Result<()> {
+        let _lock = files::lock_parent(&self.path_of(place))?;
+        self.slots(place)
+            .filter(|slot| version_in(slot) == Some(version))
+            .try_for_each(|slot| files::remove(&slot))
     }
 
-    /// Removes the staged versions whose runs have ended, so that no party can have one count later.
-    pub(crate) fn discard_abandoned(&self, place: &Place) -> Result<()> {
-        let _lock = files::lock_parent(&self.path_of(place))?;
-        let is_abandoned = |slot: &PathBuf| {
-            read_header(slot).is_ok_and(|header| self.run_state(&header) != Some(RunState::Running))
-        };
-        self.slots(place).filter(is_abandoned).try_for_each(|slot| files::remove(&slot))
+    /// The staged versions whose runs have ended.
+    pub(crate) fn abandoned(&self, place: &Place) -> Vec<Version> {
+        self.held(place, |header| self.run_state(header) != Some(RunState::Running)).staged
     }
 
     /// Removes every version in a place, at the wish of a client or else of the operator.
@@ -100,7 +99,7 @@ impl Store {
         for path in &present {
             if let Ok(header) = read_header(path) {
                 self.unindex(&header);
-                self.forget_trial(&header.id);
+                self.forget_trial(&header.record_key());
             }
             files::remove(path)?;
         }
@@ -137,13 +136,6 @@ impl Store {
     pub(super) fn slots(&self, place: &Place) -> impl Iterator<Item = PathBuf> + use<> {
         let path = self.path_of(place);
         (0..STAGING_SLOTS).map(move |slot| path.with_extension(format!("staged-{slot}")))
-    }
-
-    /// A file that stays only takes up space, so a failure is of no account.
-    fn drop_staged(&self, place: &Place, is_doomed: impl Fn(Option<Version>) -> bool) {
-        self.slots(place)
-            .filter(|slot| is_doomed(version_in(slot)))
-            .for_each(|slot| drop(fs::remove_file(slot)));
     }
 }
 

@@ -206,3 +206,28 @@ fn a_cheater_cannot_finish_a_broken_test_with_another_opening() {
     let error = read(&world).unwrap_err();
     assert!(error.message.contains("party 1 went back on its commitment"), "{error}");
 }
+
+#[test]
+fn an_owner_that_copies_an_id_spoils_only_its_own_upload() {
+    let world = World::new("spdz", "");
+    let saved = format::parse(&save(&world, 1.0).0[0].1).unwrap().0;
+    for (path, file) in upload(&world, 2.0).0 {
+        let (header, _) = format::parse(&file).unwrap();
+        let unsound = Parcel::Seed(privpy_core::prg::fresh_key().unwrap());
+        let copy = format::Header { id: saved.id.clone(), ..header };
+        format::write(&copy, &unsound, &mut fs::File::create(path).unwrap()).unwrap();
+    }
+    assert_refused(read(&world), ErrorKind::Cheating, "refused for good");
+    assert_eq!(loaded(&world).unwrap(), [1.0]);
+}
+
+#[test]
+fn a_cheater_cannot_steer_an_unnamed_result_to_another_receiver() {
+    let world = World::on_paper("spdz");
+    world.edit_public("receives = ['shared']", "receives = ['shared', 'result-1']");
+    world.edit_public("'bob-*'", "'result-2'");
+    fs::remove_file(&reveal(&world, &[1.0]).0[0].0).unwrap();
+    let unnamed =
+        |session: &mut Session| session.constant(reals(&[2.0])).and_then(|x| session.reveal(&x, &[], None));
+    assert_refused(world.run(unnamed).remove(0), ErrorKind::SessionFailed, "would decide who receives");
+}

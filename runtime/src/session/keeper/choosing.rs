@@ -41,6 +41,9 @@ impl Keeper {
         let load = |file: Result<Option<Arc<ShareFile>>>| -> Found<T> {
             file?.map(|file| load(&file).map(|loaded| (file, loaded))).transpose()
         };
+        // Asked first, since a run that is still going may commit after the others have made their offers.
+        let is_contested = self.expects_cheaters() && matches!(place, Place::Saved(_));
+        let abandoned = if is_contested { self.stores[0].abandoned(place) } else { Vec::new() };
         let mut found = (0..self.stores.len()).map(|index| load(self.current(index, place))).collect_vec();
         let mut offers = exchange_offers(place, &found, parties)?;
         // Only its owner can make an upload count, and a cheater's word is no proof that the owner did.
@@ -63,7 +66,7 @@ impl Keeper {
             let unreadable = error!(Storage, "party {party} cannot read its share of the {place}: {cause}");
             return Err(self.on_one_word(unreadable, parties));
         }
-        (check_same(place, &offers).and_then(|()| self.settle(place, adopted)))
+        (check_same(place, &offers).and_then(|()| self.settle(place, adopted, &abandoned)))
             .inspect_err(|cause| parties.fail(cause.clone()))?;
         let found = found?.into_iter().collect::<Option<Vec<_>>>();
         self.pin(place, found.as_deref())?;
@@ -78,12 +81,10 @@ impl Keeper {
     }
 
     /// Makes the choice final, so that no party can bring about another in a later run.
-    fn settle(&self, place: &Place, adopted: Option<Version>) -> Result<()> {
+    fn settle(&self, place: &Place, adopted: Option<Version>, abandoned: &[Version]) -> Result<()> {
         for store in &self.stores {
             adopted.map(|version| store.commit(place, version)).transpose()?;
-            if self.expects_cheaters() && matches!(place, Place::Saved(_)) {
-                store.discard_abandoned(place)?;
-            }
+            abandoned.iter().try_for_each(|&version| store.discard(place, version))?;
         }
         Ok(())
     }

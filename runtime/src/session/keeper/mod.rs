@@ -56,7 +56,7 @@ impl Keeper {
         fatal
     }
 
-    fn expects_cheaters(&self) -> bool {
+    pub fn expects_cheaters(&self) -> bool {
         self.account.is_some() && self.stores[0].config().scheme.tests_uploads()
     }
 

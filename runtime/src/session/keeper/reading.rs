@@ -40,33 +40,33 @@ impl Keeper {
         parcels: &[Parcel],
         parties: &mut Parties,
     ) -> Result<Vec<Tensor>> {
-        let Header { id, dtype, shape, .. } = &files[0].header;
-        let (place, has_trials) =
-            (files[0].header.place(), parties.machines()[0].engine().trials().is_some());
+        let header @ Header { id, dtype, shape, .. } = &files[0].header;
+        let key = &header.record_key();
+        let (place, has_trials) = (header.place(), parties.machines()[0].engine().trials().is_some());
         let busy = || error!(SessionFailed, "another run is testing the {place}; run one at a time");
         let locks = files.iter().filter(|_| has_trials).map(|file| file.lock()?.ok_or_else(busy));
         let _locks = locks.collect::<Result<Vec<_>>>()?;
         for store in &self.stores {
-            if store.is_barred(id)? {
+            if store.is_barred(header)? {
                 return Err(refused(&place, "an earlier run found cheating in an input"));
             }
         }
         let (notes, must_finish) =
-            if has_trials { self.last_trials(&place, id, parties)? } else { Default::default() };
+            if has_trials { self.last_trials(&place, key, parties)? } else { Default::default() };
 
         // The session's first cause may be another, such as an interrupt.
         let (label, was_cheated) = (format!("{place}, {id}"), AtomicBool::new(false));
         let outcome = parties.run(transfer_work(shape), async |index, m| {
             let input = ops::input(m, &label, *dtype, shape, &parcels[index]);
             let outcome = match notes.get(index) {
-                Some(note) => with_notes(m, &self.stores[index], id, note, must_finish, input).await,
+                Some(note) => with_notes(m, &self.stores[index], key, note, must_finish, input).await,
                 None => input.await,
             };
             was_cheated.fetch_or(outcome.as_ref().is_err_and(|it| it.kind == ErrorKind::Cheating), Relaxed);
             outcome
         });
         if let (Err(cause), true) = (&outcome, was_cheated.into_inner()) {
-            self.stores.iter().try_for_each(|store| store.bar(id).map(drop))?;
+            self.stores.iter().try_for_each(|store| store.bar(key).map(drop))?;
             return Err(refused(&place, &cause.message));
         }
         outcome.map_err(|cause| match cause.kind {
@@ -76,11 +76,11 @@ impl Keeper {
     }
 
     /// Each hosted party's note, and whether any party's trial is open.
-    fn last_trials(&self, place: &Place, id: &str, parties: &mut Parties) -> Result<(Vec<TrialNote>, bool)> {
+    fn last_trials(&self, place: &Place, key: &str, parties: &mut Parties) -> Result<(Vec<TrialNote>, bool)> {
         let unusable =
             |cause| error!(SessionFailed, "{cause}, so the {place} is unusable until {}", place.remedy());
         let notes =
-            self.stores.iter().map(|store| Ok(store.trial_note(id).map_err(unusable)?.unwrap_or_default()));
+            self.stores.iter().map(|store| Ok(store.trial_note(key).map_err(unusable)?.unwrap_or_default()));
         let notes = notes.collect::<Result<Vec<_>>>()?;
         let states = notes.iter().map(|note| [note.is_open, note.content.is_empty()].map(u64::from));
         let states = parties.gather(&format!("last test of the {place}"), states)?;
@@ -99,15 +99,16 @@ impl Keeper {
 async fn with_notes(
     m: &Machine,
     store: &Store,
-    id: &str,
+    key: &str,
     last: &TrialNote,
     must_finish: bool,
     input: impl Future<Output = Result<Tensor>>,
 ) -> Result<Tensor> {
     let Some(trials) = m.engine().trials() else { return input.await };
-    let (store, id, breaks) = (store.clone(), id.to_owned(), last.breaks.saturating_add(must_finish.into()));
+    let (store, key, breaks) =
+        (store.clone(), key.to_owned(), last.breaks.saturating_add(must_finish.into()));
     trials.note_in(Some(Box::new(move |content, is_open| {
-        let kept = store.keep_trial_note(&id, &TrialNote { is_open, breaks, content: content.into() });
+        let kept = store.keep_trial_note(&key, &TrialNote { is_open, breaks, content: content.into() });
         kept.map_err(|cause| Error { kind: ErrorKind::SessionFailed, ..cause })
     })));
     let finished = if must_finish { trials.finish_trial(m.net(), &last.content).await } else { Ok(()) };

@@ -84,7 +84,7 @@ impl Keeper {
         let failures = staged.iter().map(|outcome| [u64::from(outcome.is_err())]);
         let failures = parties.gather(&format!("staging of the {place}"), failures)?;
         if let Some(party) = failures.iter().position(|&failure| failure != [0]) {
-            self.stores.iter().for_each(|store| store.discard(&place, version));
+            self.stores.iter().for_each(|store| drop(store.discard(&place, version)));
             let cause = staged.into_iter().find_map(Result::err);
             let cause = cause.map_or("its operator sees why".into(), |cause| cause.message);
             let unstored =
