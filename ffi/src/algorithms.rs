@@ -4,10 +4,11 @@ use privpy_core::plain::MAX_AXES;
 use privpy_ops::{Distribution, Op, Reduction};
 
 use crate::boundary::privpy_status;
+use crate::held::privpy_value;
 use crate::memory::{self, variant};
 use crate::operations::{execute, optional_axes};
 use crate::session::privpy_session;
-use crate::value::{privpy_value, return_value};
+use crate::value::return_value;
 
 /// The running result along `axis`. `kind` is `PRIVPY_REDUCTION_SUM`, `_PROD`, `_MIN` or `_MAX`.
 #[unsafe(no_mangle)]

@@ -7,11 +7,12 @@ use privpy_core::{ensure, error};
 use privpy_ops::Op;
 
 use crate::boundary::{guard, privpy_status};
+use crate::held::{VALUES, privpy_value};
 use crate::memory::{self, Out};
 use crate::naming::{Named, normalise};
 use crate::session::{first_tables, privpy_session};
 use crate::text::{privpy_text, return_text};
-use crate::value::{VALUES, privpy_value, return_value};
+use crate::value::return_value;
 
 /// The `count` columns of a table that `names` lists, in that order. A missing one gives `PRIVPY_ERROR_INDEX`.
 ///

@@ -4,8 +4,8 @@ use std::ffi::{c_char, c_void};
 
 use crate::boundary::{guard, privpy_status};
 use crate::memory;
-use crate::session::{asking, privpy_should_stop};
 use crate::spare::Tenant;
+use crate::stop::{asking, privpy_should_stop};
 
 /// Runs as a deployment's dealer, which must be trusted, until the servers have closed one session.
 ///

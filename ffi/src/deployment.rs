@@ -7,8 +7,8 @@ use serde_json::json;
 
 use crate::boundary::{guard, privpy_status};
 use crate::memory;
-use crate::session::{asking, privpy_should_stop};
 use crate::spare::Tenant;
+use crate::stop::{asking, privpy_should_stop};
 use crate::text::{privpy_text, return_json};
 
 /// Writes a new private key, with mode 0600, and its certificate. It never replaces a file.

@@ -9,18 +9,12 @@ use privpy_runtime::{Large, Rows, Session};
 use serde_json::json;
 
 use crate::boundary::{guard, privpy_status};
-use crate::handles::Table;
+use crate::held::{LARGES, VALUES, privpy_large, privpy_value};
 use crate::memory::{self, Out};
 use crate::naming::Named;
 use crate::session::{names_of_input, privpy_session, with_session};
 use crate::text::{privpy_text, return_json};
-use crate::value::{VALUES, privpy_value, return_value};
-
-/// A secret array of one session that stays on disk. A row is an entry of its first axis.
-/// The caller frees it with `privpy_large_free`, or leaves that to `privpy_session_close`.
-pub struct privpy_large;
-
-pub(crate) static LARGES: Table<privpy_large, Named<Large>> = Table::new("large array");
+use crate::value::return_value;
 
 /// The bytes of memory that this process's shares of one element fill, as `memory_limit` counts them.
 #[unsafe(no_mangle)]

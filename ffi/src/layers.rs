@@ -4,10 +4,11 @@ use privpy_core::{Result, ensure};
 use privpy_ops::{Op, Reduction, Sliding};
 
 use crate::boundary::privpy_status;
+use crate::held::privpy_value;
 use crate::memory::{self, variant};
 use crate::operations::execute;
 use crate::session::privpy_session;
-use crate::value::{privpy_value, return_value};
+use crate::value::return_value;
 
 /// The cross-correlation of images `(batch, channels, height, width)` with `weights`
 /// `(filters, channels / groups, height, width)`, plus `bias` `(filters)` unless that is NULL.

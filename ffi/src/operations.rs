@@ -8,10 +8,11 @@ use privpy_ops::{Binary, Op, Reduction, Unary};
 use privpy_runtime::{Session, Value};
 
 use crate::boundary::{guard, privpy_status};
+use crate::held::{VALUES, privpy_value};
 use crate::memory::{self, Out, variant};
 use crate::naming::{Named, Names, names_after};
 use crate::session::{privpy_session, with_session};
-use crate::value::{VALUES, privpy_value, return_value};
+use crate::value::return_value;
 
 /// The most values in one list of operands.
 pub const PRIVPY_MAX_OPERANDS: usize = 1 << 20;

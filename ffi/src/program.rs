@@ -7,7 +7,7 @@ use privpy_runtime::{Failure, declare_program, withdraw};
 
 use crate::boundary::{guard, privpy_status};
 use crate::memory;
-use crate::session::{asking, privpy_should_stop};
+use crate::stop::{asking, privpy_should_stop};
 
 /// The program met an error.
 pub const PRIVPY_FAILURE_PROGRAM: u32 = 0;

@@ -6,27 +6,23 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
 use privpy_core::{Result, ensure};
-use privpy_runtime::{InputName, Session, ShouldStop};
+use privpy_runtime::{InputName, Session};
 
 use crate::boundary::{crashed, guard, privpy_status};
-use crate::fork::call_back;
 use crate::handles::Table;
-use crate::large::LARGES;
+use crate::held::{LARGES, VALUES};
 use crate::library::warn;
 use crate::memory::{self, Out};
 use crate::naming::{FirstTables, Names};
 use crate::program::failure_of;
 use crate::spare::Tenant;
+use crate::stop::{asking, privpy_should_stop};
 use crate::structs::{SizedOut, privpy_array, privpy_stats};
 use crate::text::{privpy_text, return_json};
-use crate::value::VALUES;
 
 /// All the parties of a computation (a local session), or one deployed party.
 /// The caller ends it with `privpy_session_close`.
 pub struct privpy_session;
-
-/// Returns non-zero to stop the running call. It must not throw or jump out.
-pub type privpy_should_stop = Option<unsafe extern "C" fn(context: *mut c_void) -> i32>;
 
 static SESSIONS: Table<privpy_session, Slot> = Table::new("session");
 
@@ -187,19 +183,6 @@ pub unsafe extern "C" fn privpy_session_provide_table(
             )
         };
         with_session(session, |session| session.provide_table(client, name, &plain, columns))
-    })
-}
-
-/// A C callback as the runtime takes it.
-///
-/// # Safety
-/// The callback and its context stay valid as long as the result is used.
-pub(crate) unsafe fn asking(should_stop: privpy_should_stop, context: *mut c_void) -> ShouldStop {
-    let context = context.expose_provenance();
-    Box::new(move || {
-        // SAFETY: by this function's contract.
-        should_stop
-            .is_some_and(|ask| call_back(|| unsafe { ask(ptr::with_exposed_provenance_mut(context)) }) != 0)
     })
 }
 

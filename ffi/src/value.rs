@@ -7,19 +7,13 @@ use privpy_core::Result;
 use privpy_runtime::{InputName, MAX_RECEIVERS, Session, Value};
 
 use crate::boundary::{guard, privpy_status};
-use crate::handles::Table;
+use crate::held::{VALUES, privpy_value};
 use crate::memory::{self, Out};
 use crate::naming::Named;
 use crate::plain::{PLAINS, privpy_plain};
 use crate::session::{names_of_input, privpy_session, with_session};
 use crate::structs::{SizedOut, privpy_array, privpy_info};
 use crate::text::{privpy_text, return_json};
-
-/// A secret array, or a public constant, of one session.
-/// The caller frees it with `privpy_value_free`, or leaves that to `privpy_session_close`.
-pub struct privpy_value;
-
-pub(crate) static VALUES: Table<privpy_value, Named<Value>> = Table::new("value");
 
 /// A client's input, with the dtype and the shape that the client gave it.
 /// `name` is NULL for the client's unnamed input.

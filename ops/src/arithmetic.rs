@@ -2,7 +2,7 @@
 
 use privpy_core::{DType, Machine, Result, Share};
 
-use crate::operand::{Operand, Public, Secret, both_as};
+use crate::operand::{Operand, Public, Secret, both_as, scale};
 use crate::public_factor::PublicFactor;
 use crate::{Binary, Unary, compare, logic, maths, rounding};
 
@@ -66,14 +66,6 @@ pub async fn divide(m: &Machine, x: &Operand, y: &Operand) -> Result<Secret> {
         quotient = quotient.add(&scale(&sign, &divisors.iter().map(limit).collect::<Vec<_>>()));
     }
     Ok(Secret::real(quotient))
-}
-
-/// `x` times one public integer for all elements, or one for each.
-pub fn scale(x: &Share, factors: &[i128]) -> Share {
-    match factors {
-        [factor] => x.scale(*factor),
-        _ => x.scale_each(factors),
-    }
 }
 
 /// The same numbers in any dtype. A real becomes an integer by rounding towards zero.

@@ -3,12 +3,12 @@
 //! Shares cannot tell that they have wrapped, so each check works the answer out in doubles. On every other
 //! engine the checks do nothing.
 
-use privpy_core::plain::{power_of_two, range_advice, show_position};
-use privpy_core::{Bilinear, DType, Machine, Result, ensure, error};
+use privpy_core::{Bilinear, DType, Machine, Result, ensure};
 
-use crate::elementwise::result_shape;
-use crate::operand::{Operand, fraction_bits, magnitude_bits};
-use crate::reduce::Grouping;
+use crate::axes::Grouping;
+use crate::operand::Operand;
+use crate::overflow::{check, doubles, limit};
+use crate::tensor::result_shape;
 use crate::{Binary, Tensor, Unary};
 
 /// The result of any operation is in range.
@@ -17,14 +17,6 @@ pub async fn result(m: &Machine, x: &Tensor) -> Result<()> {
         return Ok(());
     }
     check(m, x.dtype(), x.shape(), doubles(m, &x.elements()).await?)
-}
-
-/// Integers that become reals fit their range.
-pub async fn promotion(m: &Machine, x: &Tensor, dtype: DType) -> Result<()> {
-    if !m.engine().is_transparent() || (x.dtype(), dtype) != (DType::Integer, DType::Real) {
-        return Ok(());
-    }
-    check(m, dtype, x.shape(), doubles(m, &x.elements()).await?)
 }
 
 pub async fn unary(m: &Machine, kind: Unary, x: &Tensor) -> Result<()> {
@@ -62,7 +54,7 @@ pub async fn binary(m: &Machine, kind: Binary, x: &Tensor, y: &Tensor) -> Result
     let dtype =
         if kind == Binary::Divide { DType::Real } else { x.dtype().max(y.dtype()).max(DType::Integer) };
     if kind == Binary::Power {
-        promotion(m, x, dtype).await.and(promotion(m, y, dtype).await)?;
+        x.check_promotion(m, dtype).await.and(y.check_promotion(m, dtype).await)?;
     }
     let [x, y] = [x, y].map(|operand| operand.with_layout(operand.layout().broadcast(&shape)).elements());
     let (x, y) = (doubles(m, &x).await?, doubles(m, &y).await?);
@@ -103,35 +95,4 @@ pub async fn indices(m: &Machine, indices: &Tensor, len: usize) -> Result<()> {
         ensure!(all_in_bounds, Index, "a secret index is out of bounds for an axis of length {len}");
     }
     Ok(())
-}
-
-async fn doubles(m: &Machine, x: &Operand) -> Result<Vec<f64>> {
-    if let Operand::Public(public) = x {
-        let values = public.values.to_reals();
-        return Ok(if values.len() == public.len { values } else { values.repeat(public.len) });
-    }
-    let x = x.to_number(m).await?;
-    let unit = power_of_two(-(fraction_bits(m.settings(), x.dtype) as i32));
-    Ok(m.open(&x.share).await?.into_iter().map(|encoded| encoded as f64 * unit).collect())
-}
-
-fn limit(m: &Machine, dtype: DType) -> f64 {
-    power_of_two((magnitude_bits(m.settings(), dtype) - fraction_bits(m.settings(), dtype)) as i32)
-}
-
-fn check(m: &Machine, dtype: DType, shape: &[usize], results: impl IntoIterator<Item = f64>) -> Result<()> {
-    // A double cannot tell the last numbers in range from the limit itself.
-    let Some((index, result)) =
-        results.into_iter().enumerate().find(|(_, y)| y.is_nan() || y.abs() > limit(m, dtype))
-    else {
-        return Ok(());
-    };
-    let position = show_position(shape, index);
-    Err(match result.is_finite() {
-        true => error!(Range, "overflow: the result{position} is {}", range_advice(dtype, m.settings())),
-        false => error!(
-            Range,
-            "the value{position} is outside the domain, where the private engines give a saturated result; clip or mask it first"
-        ),
-    })
 }

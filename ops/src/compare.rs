@@ -3,8 +3,7 @@
 use privpy_core::plain::{nearest_integer, power_of_two};
 use privpy_core::{DType, Machine, Result, Share};
 
-use crate::arithmetic::scale;
-use crate::operand::{Operand, Public, Secret, both_as, magnitude_bits};
+use crate::operand::{Operand, Public, Secret, both_as, magnitude_bits, scale};
 
 /// Bits that are 1 where `x < y`.
 pub async fn less(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {

@@ -6,16 +6,12 @@ use std::cell::Cell;
 
 use privpy_core::{CHUNK, DType, Machine, Result, Share, Task, ensure};
 
-use crate::layout::{Shape, broadcast_shapes};
 use crate::operand::{Operand, Secret, fraction_bits};
 use crate::public_factor::check_divisors;
-use crate::{Binary, Op, Tensor, Unary, arithmetic, audit, compare, logic, maths, power, rounding};
+use crate::tensor::result_shape;
+use crate::{Binary, Op, Tensor, Unary, arithmetic, audit, compare, euler, logic, maths, power, rounding};
 
 const BOTH_ENDS: [bool; 2] = [true, true];
-
-pub fn result_shape(operands: &[&Tensor]) -> Result<Shape> {
-    broadcast_shapes(&operands.iter().map(|operand| operand.shape()).collect::<Vec<_>>())
-}
 
 /// How much work and memory an element-wise operation takes.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -115,7 +111,7 @@ pub async fn unary(m: &Machine, kind: Unary, x: &Tensor) -> Result<Tensor> {
     let working_dtype =
         if maths::function(kind).is_some() || kind == Unary::Rint { DType::Real } else { dtype };
     x.check_range(m, working_dtype, BOTH_ENDS)?;
-    Box::pin(audit::promotion(m, x, working_dtype)).await?;
+    Box::pin(x.check_promotion(m, working_dtype)).await?;
     Box::pin(audit::unary(m, kind, x)).await?;
     map(m, Weight::of_unary(kind), [x], &|[x]| match kind {
         Unary::Sign => task!({
@@ -243,7 +239,7 @@ fn check_binary(m: &Machine, kind: Binary, x: &Tensor, y: &Tensor) -> Result<()>
 pub async fn choose(m: &Machine, condition: &Tensor, x: &Tensor, y: &Tensor) -> Result<Tensor> {
     let dtype = x.dtype().max(y.dtype());
     x.check_range(m, dtype, BOTH_ENDS).and(y.check_range(m, dtype, BOTH_ENDS))?;
-    Box::pin(audit::promotion(m, if x.dtype() < dtype { x } else { y }, dtype)).await?;
+    Box::pin(if x.dtype() < dtype { x } else { y }.check_promotion(m, dtype)).await?;
     map(m, Weight::Light, [condition, x, y], &|[condition, x, y]| {
         task!(compare::choose_by(m, &condition, &x, &y).await)
     })
@@ -253,20 +249,17 @@ pub async fn choose(m: &Machine, condition: &Tensor, x: &Tensor, y: &Tensor) -> 
 /// `x.astype(dtype)`.
 pub async fn cast(m: &Machine, x: &Tensor, dtype: DType) -> Result<Tensor> {
     x.check_range(m, dtype.max(x.dtype()), BOTH_ENDS)?;
-    Box::pin(audit::promotion(m, x, dtype)).await?;
+    Box::pin(x.check_promotion(m, dtype)).await?;
     map(m, Weight::Light, [x], &|[x]| {
         task!(Ok(Secret { dtype, share: arithmetic::convert(m, &x, dtype).await? }))
     })
     .await
 }
 
-/// See [`maths::cheap_sigmoids::euler`].
+/// See [`euler::sigmoid`].
 pub async fn sigmoid_euler(m: &Machine, x: &Tensor, steps: u32) -> Result<Tensor> {
     ensure!(steps > 0, Value, "Euler's method needs at least one step");
     x.check_range(m, DType::Real, BOTH_ENDS)?;
-    Box::pin(audit::promotion(m, x, DType::Real)).await?;
-    map(m, Weight::Light, [x], &|[x]| {
-        task!(Ok(Secret::real(maths::cheap_sigmoids::euler(m, &x, steps).await?)))
-    })
-    .await
+    Box::pin(x.check_promotion(m, DType::Real)).await?;
+    map(m, Weight::Light, [x], &|[x]| task!(Ok(Secret::real(euler::sigmoid(m, &x, steps).await?)))).await
 }

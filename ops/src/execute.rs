@@ -6,6 +6,7 @@ use privpy_core::{ErrorKind, Machine, Result, TOLERATED_DRIFT, Task, ensure, err
 use rustc_hash::FxHasher;
 
 use crate::elementwise::{self, Weight};
+use crate::tensor::result_shape;
 use crate::{
     Binary, Op, Reduction, Tensor, arrange, audit, batch_norm, matmul, oblivious, random, reduce, scan,
     solve, sort, statistics, window,
@@ -38,8 +39,7 @@ pub async fn execute_together(m: &Machine, batch: &[(&Op, Vec<&Tensor>)]) -> Res
 /// Roughly the nanoseconds that an operation costs one party: enough to tell whether threads would pay.
 pub fn work(op: &Op, operands: &[&Tensor]) -> u64 {
     let sizes = || operands.iter().map(|operand| operand.len() as u64);
-    let broadcast =
-        || elementwise::result_shape(operands).map_or(0, |shape| shape.iter().product::<usize>() as u64);
+    let broadcast = || result_shape(operands).map_or(0, |shape| shape.iter().product::<usize>() as u64);
     let by_weight = |weight| match weight {
         Weight::Local => 4 * broadcast(),
         Weight::Light => 30 * broadcast(),

@@ -1,10 +1,12 @@
 //! Bitwise operations on booleans and integers.
 
-use privpy_core::{DType, Machine, Result, Share};
+use privpy_core::{DType, Machine, Result, Share, Values};
 
 use crate::Binary;
-use crate::arithmetic::scale;
-use crate::operand::{Operand, Secret, both_as};
+use crate::operand::{Operand, Public, Secret, both_as, scale};
+
+/// The bits of a shift count or of an integer's exponent, below those that say "too many".
+const SMALL_BITS: u32 = 6;
 
 /// `~x`.
 pub fn invert(m: &Machine, x: &Secret) -> Secret {
@@ -51,4 +53,28 @@ pub fn weighted_sum(planes: &Share, weights: impl ExactSizeIterator<Item = i128>
 pub async fn logical(m: &Machine, bitwise_kind: Binary, x: &Operand, y: &Operand) -> Result<Secret> {
     let (x, y) = m.net().both(x.truth(m), y.truth(m)).await?;
     bitwise(m, bitwise_kind, &Secret::bits(x).into(), &Secret::bits(y).into()).await
+}
+
+/// The low six bits of an integer, and a seventh that is set where it is not in `0..64`.
+pub async fn small_bits(m: &Machine, x: &Operand) -> Result<Vec<Operand>> {
+    if let Operand::Public(public) = x {
+        let values = public.values.encode_as(DType::Integer, m.settings());
+        let bit = |level: u32| {
+            let is_set =
+                |value: &i128| if level < SMALL_BITS { value >> level & 1 == 1 } else { value >> level != 0 };
+            Operand::Public(Public {
+                values: Values::Bool(values.iter().map(is_set).collect()),
+                len: public.len,
+            })
+        };
+        return Ok((0..=SMALL_BITS).map(bit).collect());
+    }
+    let x = x.to_number(m).await?.share;
+    let (gaps, positions) =
+        (Share::concat([&x, &m.add_constant(&x, -1 << SMALL_BITS)]), Vec::from_iter(0..SMALL_BITS));
+    let (low, below) =
+        m.net().both(m.bits(&x, &positions), m.bit(&gaps, m.settings().integer_bits() + 1)).await?;
+    let [negative, below_end] = below.split();
+    let low = (0..SMALL_BITS as usize).map(|level| low.block(x.len(), level));
+    Ok(low.chain([m.not(&below_end.add(&negative))]).map(|bits| Secret::bits(bits).into()).collect())
 }

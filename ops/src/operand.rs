@@ -135,3 +135,11 @@ pub fn magnitude_bits(settings: &Settings, dtype: DType) -> u32 {
         DType::Real => settings.encoded_bits(),
     }
 }
+
+/// `x` times one public integer for all elements, or one for each.
+pub fn scale(x: &Share, factors: &[i128]) -> Share {
+    match factors {
+        [factor] => x.scale(*factor),
+        _ => x.scale_each(factors),
+    }
+}

@@ -5,10 +5,11 @@ use std::sync::OnceLock;
 
 use privpy_core::{Assembly, DType, Machine, Result};
 
-use crate::elementwise::{Weight, result_shape};
+use crate::elementwise::Weight;
 use crate::execute::{begin_step, execute, realigns_factors};
 use crate::layout::Shape;
 use crate::operand::Secret;
+use crate::tensor::result_shape;
 use crate::{Op, Tensor};
 
 /// One party's operation in parts, and the result that they fill. All parties cut theirs alike.

@@ -4,11 +4,10 @@ use privpy_core::{DType, Machine, Result, Share, Values};
 
 use crate::arithmetic::{divide, multiply};
 use crate::compare::{choose_by, is_negative, negate_if};
+use crate::logic::small_bits;
 use crate::maths;
 use crate::operand::{Operand, Public, Secret};
 
-/// The bits of a shift count or of an integer's exponent, below those that say "too many".
-const SMALL_BITS: u32 = 6;
 /// The largest power of a real by repeated squaring, whose error grows with the exponent.
 const MOST_BY_SQUARING: f64 = 32.0;
 
@@ -67,30 +66,6 @@ async fn by_secret_exponent(m: &Machine, base: Secret, y: &Operand) -> Result<Se
     let (vanishes, bits) = m.net().both(m.and(&negative, &is_not_unit), small_bits(m, &y.into())).await?;
     let power = square_and_multiply(m, base.into(), &bits, len).await?;
     Ok(Secret { share: m.select(&m.not(&vanishes), &power.share).await?, ..power })
-}
-
-/// The low six bits of an integer, and a seventh that is set where it is not in `0..64`.
-pub async fn small_bits(m: &Machine, x: &Operand) -> Result<Vec<Operand>> {
-    if let Operand::Public(public) = x {
-        let values = public.values.encode_as(DType::Integer, m.settings());
-        let bit = |level: u32| {
-            let is_set =
-                |value: &i128| if level < SMALL_BITS { value >> level & 1 == 1 } else { value >> level != 0 };
-            Operand::Public(Public {
-                values: Values::Bool(values.iter().map(is_set).collect()),
-                len: public.len,
-            })
-        };
-        return Ok((0..=SMALL_BITS).map(bit).collect());
-    }
-    let x = x.to_number(m).await?.share;
-    let (gaps, positions) =
-        (Share::concat([&x, &m.add_constant(&x, -1 << SMALL_BITS)]), Vec::from_iter(0..SMALL_BITS));
-    let (low, below) =
-        m.net().both(m.bits(&x, &positions), m.bit(&gaps, m.settings().integer_bits() + 1)).await?;
-    let [negative, below_end] = below.split();
-    let low = (0..SMALL_BITS as usize).map(|level| low.block(x.len(), level));
-    Ok(low.chain([m.not(&below_end.add(&negative))]).map(|bits| Secret::bits(bits).into()).collect())
 }
 
 /// The product of `base^(2^i)` over the bits `i` that are set. A square that overflows is not chosen.

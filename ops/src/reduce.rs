@@ -1,62 +1,11 @@
 //! Reductions along axes, each in a logarithmic number of rounds.
 
-use privpy_core::{DType, Machine, Result, Share, ensure};
+use privpy_core::{DType, Machine, Rescale, Result, Share, ensure};
 
+use crate::axes::{Axes, Grouping};
 use crate::extremes::Contest;
-use crate::layout::{Shape, axis_indices};
-use crate::operand::{Secret, fraction_bits, magnitude_bits};
-use crate::{Binary, Reduction, Tensor, audit, elementwise, statistics};
-
-/// An array read as `(outer, count, inner)`, of which the middle axis is reduced.
-#[derive(Clone, Copy)]
-pub struct Grouping {
-    pub outer: usize,
-    pub count: usize,
-    pub inner: usize,
-}
-
-/// The axes of an array that are reduced.
-pub struct Axes<'a> {
-    x: &'a Tensor,
-    reduced: Shape,
-}
-
-impl<'a> Axes<'a> {
-    pub fn new(x: &'a Tensor, axes: Option<&[isize]>) -> Result<Self> {
-        let all = 0..x.shape().len();
-        let mut reduced =
-            axes.map_or_else(|| Ok(all.clone().collect()), |axes| axis_indices(axes, all.len()))?;
-        reduced.sort_unstable();
-        Ok(Self { x, reduced })
-    }
-
-    pub fn result_shape(&self, keepdims: bool) -> Shape {
-        let length =
-            |(axis, &len)| if self.reduced.contains(&axis) { keepdims.then_some(1) } else { Some(len) };
-        self.x.shape().iter().enumerate().filter_map(length).collect()
-    }
-
-    /// The array with the reduced axes together, which takes no copy if they are already.
-    pub fn grouped(&self) -> (Tensor, Grouping) {
-        self.moved_to(self.reduced.first().copied().unwrap_or(0))
-    }
-
-    /// The array with the reduced axes first, and their joint length.
-    fn planes(&self) -> (Tensor, usize) {
-        let (planes, groups) = self.moved_to(0);
-        (planes, groups.count)
-    }
-
-    fn moved_to(&self, first: usize) -> (Tensor, Grouping) {
-        let after = (first..self.x.shape().len()).filter(|axis| !self.reduced.contains(axis));
-        let order: Shape = (0..first).chain(self.reduced.iter().copied()).chain(after).collect();
-        let layout = self.x.layout().permuted(&order);
-        let (outer, rest) = layout.shape().split_at(first);
-        let (count, inner) = rest.split_at(self.reduced.len());
-        let [outer, count, inner] = [outer, count, inner].map(|axes| axes.iter().product());
-        (self.x.with_layout(layout), Grouping { outer, count, inner })
-    }
-}
+use crate::operand::{Operand, Secret, fraction_bits, magnitude_bits};
+use crate::{Binary, Reduction, Tensor, arithmetic, audit, elementwise};
 
 pub async fn reduce(
     m: &Machine,
@@ -81,7 +30,7 @@ pub async fn reduce(
                 share: x.share_as(m, number).await?.sum_axis(groups.outer, count, groups.inner),
             }
         }
-        (Reduction::Mean, _) => Secret::real(statistics::sum_over(m, &axes, count as f64).await?),
+        (Reduction::Mean, _) => Secret::real(sum_over(m, &axes, count as f64).await?),
         (Reduction::Prod, _) if count == 0 => {
             Secret { dtype: number, share: m.filled(1 << fraction_bits(m.settings(), number), len) }
         }
@@ -126,4 +75,32 @@ async fn product_of_planes(m: &Machine, mut planes: Secret, mut count: usize, le
         count -= pairs;
     }
     Ok(planes)
+}
+
+/// The sum along the axes over `divisor`, as a real.
+///
+/// The sum may be past the range of reals although the mean is not. So it is first scaled down by a power of two
+/// near its count, in stages if it would not fit the ring either.
+pub async fn sum_over(m: &Machine, axes: &Axes<'_>, mut divisor: f64) -> Result<Share> {
+    let (x, Grouping { outer, mut count, inner }) = axes.grouped();
+    let mut sums = x.share_as(m, DType::Real).await?;
+    while count > 1 && !sums.is_empty() {
+        let bits = count.next_power_of_two().ilog2().min(m.settings().fraction_bits);
+        let blocks = count.div_ceil(1 << bits);
+        let block_sum = |index: usize| {
+            let (row, start) = (index / blocks, (index % blocks) << bits);
+            let len = (count - start).min(1 << bits);
+            sums.slice((row * count + start) * inner..(row * count + start + len) * inner)
+                .sum_axis(1, len, inner)
+        };
+        let summed = match blocks {
+            1 => sums.sum_axis(outer, count, inner),
+            _ => Share::concat(&(0..outer * blocks).map(block_sum).collect::<Vec<_>>()),
+        };
+        // The sum fills the ring, where one-round truncation would fail.
+        sums = m.truncate(&summed, Rescale::wrap_free(bits)).await?;
+        (count, divisor) = (blocks, divisor / (1u64 << bits) as f64);
+    }
+    let divisor = Operand::real(divisor, sums.len());
+    Ok(arithmetic::divide(m, &Secret::real(sums).into(), &divisor).await?.share)
 }

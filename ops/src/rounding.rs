@@ -3,9 +3,9 @@
 use privpy_core::plain::{power_of_two, show_position};
 use privpy_core::{DType, Machine, Plain, Rescale, Result, Settings, Share, Values, error};
 
-use crate::arithmetic::scale;
-use crate::compare::{integer_within_reals, is_negative, negate_if, sign};
-use crate::operand::{Operand, Secret, both_as, fraction_bits, magnitude_bits};
+use crate::compare::{choose_by, integer_within_reals, is_negative, negate_if, sign};
+use crate::logic::small_bits;
+use crate::operand::{Operand, Secret, both_as, fraction_bits, magnitude_bits, scale};
 use crate::public_factor::{PublicFactor, RECIPROCAL_BITS};
 use crate::{Unary, maths};
 
@@ -198,10 +198,10 @@ pub async fn shift(m: &Machine, x: &Operand, count: &Operand, left: bool) -> Res
         };
         return Ok(Secret { share, ..x });
     }
-    for (level, bit) in crate::power::small_bits(m, count).await?.iter().enumerate() {
+    for (level, bit) in small_bits(m, count).await?.iter().enumerate() {
         let shifted =
             Secret { dtype: x.dtype, share: shift_by_power_of_two(m, &x.share, level, left).await? };
-        x = crate::compare::choose_by(m, bit, &shifted.into(), &x.into()).await?;
+        x = choose_by(m, bit, &shifted.into(), &x.into()).await?;
     }
     Ok(x)
 }

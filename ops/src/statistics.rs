@@ -1,40 +1,13 @@
-//! Means, variances and softmax.
+//! Variances and softmax.
 
-use privpy_core::{DType, Machine, Rescale, Result, Share, ensure};
+use privpy_core::{DType, Machine, Rescale, Result, ensure};
 
+use crate::axes::{Axes, Grouping};
 use crate::elementwise::{binary, unary};
 use crate::matmul::matmul;
 use crate::operand::{Operand, Secret};
-use crate::reduce::{Axes, Grouping, reduce};
+use crate::reduce::{reduce, sum_over};
 use crate::{Binary, Reduction, Tensor, Unary, arithmetic};
-
-/// The sum along the axes over `divisor`, as a real.
-///
-/// The sum may be past the range of reals although the mean is not. So it is first scaled down by a power of two
-/// near its count, in stages if it would not fit the ring either.
-pub async fn sum_over(m: &Machine, axes: &Axes<'_>, mut divisor: f64) -> Result<Share> {
-    let (x, Grouping { outer, mut count, inner }) = axes.grouped();
-    let mut sums = x.share_as(m, DType::Real).await?;
-    while count > 1 && !sums.is_empty() {
-        let bits = count.next_power_of_two().ilog2().min(m.settings().fraction_bits);
-        let blocks = count.div_ceil(1 << bits);
-        let block_sum = |index: usize| {
-            let (row, start) = (index / blocks, (index % blocks) << bits);
-            let len = (count - start).min(1 << bits);
-            sums.slice((row * count + start) * inner..(row * count + start + len) * inner)
-                .sum_axis(1, len, inner)
-        };
-        let summed = match blocks {
-            1 => sums.sum_axis(outer, count, inner),
-            _ => Share::concat(&(0..outer * blocks).map(block_sum).collect::<Vec<_>>()),
-        };
-        // The sum fills the ring, where one-round truncation would fail.
-        sums = m.truncate(&summed, Rescale::wrap_free(bits)).await?;
-        (count, divisor) = (blocks, divisor / (1u64 << bits) as f64);
-    }
-    let divisor = Operand::real(divisor, sums.len());
-    Ok(arithmetic::divide(m, &Secret::real(sums).into(), &divisor).await?.share)
-}
 
 /// In two passes. The variance and each deviation must be in range, but no square need be.
 ///

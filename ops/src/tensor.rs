@@ -7,9 +7,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use privpy_core::{DType, Machine, Plain, Result, Run, Share};
 use rustc_hash::FxHasher;
 
-use crate::audit;
-use crate::layout::Layout;
+use crate::layout::{Layout, Shape, broadcast_shapes};
 use crate::operand::{Operand, Public, Secret};
+use crate::overflow;
 
 /// One party's share of an array, or an array that all parties know.
 pub struct Tensor {
@@ -137,8 +137,13 @@ impl Tensor {
     /// All the elements as a secret of `dtype`, which is this tensor's or a higher one.
     pub(crate) async fn share_as(&self, m: &Machine, dtype: DType) -> Result<Share> {
         self.check_range(m, dtype, [true; 2])?;
-        Box::pin(audit::promotion(m, self, dtype)).await?;
+        Box::pin(self.check_promotion(m, dtype)).await?;
         self.elements().share_as(m, dtype).await
+    }
+
+    /// See [`overflow::check_promotion`].
+    pub(crate) async fn check_promotion(&self, m: &Machine, dtype: DType) -> Result<()> {
+        overflow::check_promotion(m, [self.dtype, dtype], self.shape(), || self.elements()).await
     }
 
     /// See [`Plain::check_range`]. A secret passes.
@@ -166,4 +171,8 @@ impl Hash for Tensor {
 
 fn lock(share: &Mutex<Share>) -> MutexGuard<'_, Share> {
     share.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub fn result_shape(operands: &[&Tensor]) -> Result<Shape> {
+    broadcast_shapes(&operands.iter().map(|operand| operand.shape()).collect::<Vec<_>>())
 }

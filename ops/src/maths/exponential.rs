@@ -8,8 +8,8 @@ use privpy_core::{DType, Machine, Rescale, Result, Share};
 
 use super::normalise::{Normalised, argument};
 use super::power::Power;
+use super::precision::{certain_bits, saturated, working_bits};
 use super::series::Series;
-use super::{certain_bits, saturated, working_bits};
 use crate::compare::clamp;
 use crate::operand::Secret;
 

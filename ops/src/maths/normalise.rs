@@ -4,7 +4,7 @@ use privpy_core::plain::{nearest_integer, power_of_two};
 use privpy_core::{DType, Machine, Rescale, Result, Share};
 
 use super::power::{factors_of_power, product_of};
-use super::working_bits;
+use super::precision::working_bits;
 use crate::compare::negate_if;
 use crate::logic::weighted_sum;
 use crate::operand::{Operand, Secret, fraction_bits, magnitude_bits};

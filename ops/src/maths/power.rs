@@ -2,7 +2,7 @@
 
 use privpy_core::{Machine, Rescale, Result, Share};
 
-use super::working_bits;
+use super::precision::working_bits;
 
 /// The sign of a difference of exponents is this bit.
 pub const EXPONENT_SIGN: u32 = 8;

@@ -1,17 +1,14 @@
 //! Quotients of normalised numbers.
 
-use std::sync::LazyLock;
-
 use privpy_core::{DType, Machine, Rescale, Result, Share};
 
-use super::normalise::{Normalised, argument};
+use super::normalise::Normalised;
 use super::power::{EXPONENT_SIGN, Power};
-use super::series::Series;
-use super::{certain_bits, real_quotient, saturated, working_bits};
+use super::precision::{certain_bits, saturated, working_bits};
+use super::real_quotient;
+use super::reciprocal::reciprocal;
 use crate::compare::negate_if;
 use crate::operand::Operand;
-
-static RECIPROCAL: LazyLock<Series> = LazyLock::new(|| Series::new(0.5, 1.0, |x| 1.0 / x));
 
 /// `x / y`. A quotient past the range, and `x / 0`, is the largest real of its sign; `0 / 0` is 0.
 pub async fn divide(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
@@ -83,11 +80,6 @@ pub async fn nearly_floor_divide(m: &Machine, x: &Share, y: &Share, width: u32) 
         bound = (bound + 1).saturating_sub(digit_bits).max(shift + 2);
         rest = Normalised::of_integer(m, &x.sub(&m.multiply(&quotient, y).await?), width).await?;
     }
-}
-
-/// From 1 to 2, with the working bits.
-pub async fn reciprocal(m: &Machine, mantissa: &Share) -> Result<Share> {
-    RECIPROCAL.at(m, &argument(m, mantissa)).await
 }
 
 async fn mantissa_product(m: &Machine, x: &Share, y: &Share) -> Result<Share> {

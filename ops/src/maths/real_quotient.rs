@@ -8,8 +8,8 @@ use privpy_core::{Bilinear, Machine, Rescale, Result, Share};
 
 use super::normalise::{Digits, Shift, mantissa_of};
 use super::power::{factors_of_power, product_of};
-use super::quotient::reciprocal;
-use super::{certain_bits, saturated, working_bits};
+use super::precision::{certain_bits, saturated, working_bits};
+use super::reciprocal::reciprocal;
 use crate::logic::weighted_sum;
 
 /// The extra fraction bits of the shifted `x`. Their rounding adds an eighth of a last place.

@@ -6,8 +6,8 @@ use privpy_core::{Machine, Rescale, Result, Share};
 
 use super::normalise::{Normalised, argument};
 use super::power::{EXPONENT_SIGN, Power};
+use super::precision::{saturated, working_bits};
 use super::series::{Series, piecewise};
-use super::{saturated, working_bits};
 use crate::operand::Secret;
 
 /// For an even exponent, and for an odd one that has been rounded down.

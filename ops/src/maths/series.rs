@@ -7,7 +7,7 @@ use std::f64::consts::PI;
 use privpy_core::plain::{nearest_integer, power_of_two};
 use privpy_core::{Bilinear, Machine, Rescale, Result, Share};
 
-use super::{accurate_bits, working_bits};
+use super::precision::{accurate_bits, working_bits};
 
 const NODES: usize = 48;
 

@@ -6,8 +6,8 @@ use std::sync::OnceLock;
 use privpy_core::plain::{nearest_integer, power_of_two};
 use privpy_core::{Machine, Rescale, Result, Share};
 
+use super::precision::{accurate_bits, working_bits};
 use super::series::{Series, piecewise};
-use super::{accurate_bits, working_bits};
 use crate::logic::weighted_sum;
 
 /// A function that is symmetric about `(0, f(0))`, and flat far from zero.

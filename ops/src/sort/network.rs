@@ -3,7 +3,7 @@
 use privpy_core::shuffle::Rows;
 use privpy_core::{Machine, Result, Share};
 
-use super::{Order, in_each_vector};
+use super::order::{Order, in_each_vector};
 
 /// The payload in order, or without one the keys.
 pub async fn arrange(m: &Machine, order: &Order, rows: Rows, payload: Option<&Share>) -> Result<Share> {

@@ -9,7 +9,7 @@ use std::ops::Range;
 use privpy_core::shuffle::Rows;
 use privpy_core::{Machine, Result, Share, Shuffle, packed};
 
-use super::{Order, in_each_vector};
+use super::order::{Order, in_each_vector};
 
 /// In a stretch this short, all pairs are compared at once.
 const SHORT: usize = 8;
