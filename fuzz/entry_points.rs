@@ -1,9 +1,9 @@
 //! What the fuzz targets and `runtime/tests/mutation.rs` run. Each function says whether the parser accepted the
 //! bytes, and panics if what it accepted does not survive being written and read again.
 
-use privpy_runtime::Ticket;
-use privpy_runtime::protocol::{self, Reply, Request};
-use privpy_runtime::store::format;
+use privpy_store::Ticket;
+use privpy_store::format;
+use privpy_store::protocol::{self, Reply, Request};
 use privpy_transport::frame::{self, HEADER_LEN};
 use privpy_transport::hello::Hello;
 

@@ -5,18 +5,18 @@ use std::os::unix::fs::symlink;
 use std::path::{self, Path, PathBuf};
 use std::{fs, io};
 
+use privpy_config::{Config, DEALER, InputName, check_deployable, label_of};
 use privpy_core::{Plain, Result, ensure, error, prg};
+use privpy_store::format::{Header, Item};
+use privpy_store::{
+    LASTING_FOLDERS, Place, Revealed, Source, Split, Splitter, Store, different_results, files, id_from,
+};
 use privpy_transport::Identity;
 use serde::Serialize;
 use socket2::{Domain, Socket, Type};
 use toml::{Table, toml};
 
-use crate::config::{DEALER, check_deployable, label_of};
-use crate::large::{Source, Splitter};
-use crate::split::{Split, different_results};
-use crate::store::format::{Header, Item};
-use crate::store::{LASTING_FOLDERS, Place, Revealed, Store, files, id_from};
-use crate::{Config, InputName, Stats};
+use crate::Stats;
 
 /// Keys, stores and config files for a process for each party and the dealer. The creator starts the processes, and removes
 /// the directory afterwards.
@@ -42,15 +42,15 @@ impl Cluster {
     /// Deploys the settings of a local config in `directory`, which must be empty or missing.
     pub fn create(config: Config, directory: &Path) -> Result<Self> {
         ensure!(
-            config.deployment.is_none(),
+            config.deployment().is_none(),
             Config,
             "the config already describes a deployment; run it as one party, or use one without [[servers]]"
         );
         check_deployable(&config.engine())?;
-        let config = Config { uses_tls: true, ..config };
+        let config = config.over_tls();
         let directory = empty_directory(directory)?;
         let (mut processes, mut stores, mut reserved, mut servers) = (vec![], vec![], vec![], vec![]);
-        let (parties, lasting) = (config.settings.parties, Store::all_of(&config)?);
+        let (parties, lasting) = (config.settings().parties, Store::all_of(&config)?);
         for endpoint in 0..parties + usize::from(!config.assistants().is_empty()) {
             let (label, runs_program) = (label_of(endpoint, parties), endpoint < parties);
             let home = directory.join(if runs_program { format!("party-{endpoint}") } else { DEALER.into() });
@@ -77,7 +77,7 @@ impl Cluster {
                 // The program may take any time to open a session.
                 own.extend(toml! { party = DEALER connect_timeout_s = 86_400 });
             }
-            let spills = config.spill_directory.iter().map(|path| path.to_string_lossy().into_owned());
+            let spills = config.spill_directory().into_iter().map(|path| path.to_string_lossy().into_owned());
             own.extend(spills.map(|path| ("spill_directory".into(), path.into())));
             write_table(&own_file, &own)?;
             processes.push(Process { label, config: own_file, runs_program });
@@ -126,7 +126,7 @@ impl Cluster {
     pub fn provide_source(&self, client: &str, name: Option<&str>, mut source: Source) -> Result<()> {
         let (name, payload) = (InputName::new(client, name)?, source.check(&self.config)?);
         let (place, last) = (Place::Input(name.clone()), self.stores.len() - 1);
-        let splitter = Splitter::new(&prg::fresh_key()?, &self.config.settings);
+        let splitter = Splitter::new(&prg::fresh_key()?, self.config.settings());
         let generation = self.stores[last].held(&place, |_| true).last_generation() + 1;
         let header = source.header(&self.config, &name, &splitter.id, generation);
         let mut file = self.stores[last].begin(Header { party: last, ..header.clone() }, payload)?;

@@ -1,9 +1,10 @@
 //! The dealer of a deployment: a process of its own, which never runs the program.
 
+use privpy_config::{Config, ShouldStop};
 use privpy_core::{Network, Result, ensure};
 
-use crate::executor::{Executor, ShouldStop};
-use crate::{Config, endpoints};
+use crate::endpoints;
+use crate::executor::Executor;
 
 /// Waits for the servers, and deals to them until they close their session. The dealer must be trusted.
 ///
@@ -21,10 +22,10 @@ pub fn run_dealer(config: &Config, mut should_stop: ShouldStop) -> Result<()> {
     let interrupt = &executor.interrupt();
     let outcome = executor.run(0, transports, |_, transport| {
         Box::pin(async move {
-            let net = Network::establish(transport, config.settings.parties, interrupt.clone()).await?;
+            let net = Network::establish(transport, config.settings().parties, interrupt.clone()).await?;
             config
-                .scheme
-                .assist(&net, &config.settings)
+                .scheme()
+                .assist(&net, config.settings())
                 .await
                 .inspect_err(|cause| endpoints::abort(&net, cause))
         })

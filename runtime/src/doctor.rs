@@ -6,15 +6,11 @@ use std::os::unix::fs::PermissionsExt;
 use std::time::{Duration, SystemTime};
 
 use itertools::Itertools;
+use privpy_config::{Config, Deployment, ShouldStop, interrupted, timestamp};
 use privpy_core::{ErrorKind, Result, error};
+use privpy_store::{Entry, RunState, Store, files, protocol};
 use privpy_transport::{Certificate, Identity, Watch, bind_all, dial};
 use serde::Serialize;
-
-use crate::config::Deployment;
-use crate::executor::{ShouldStop, interrupted};
-use crate::log::timestamp;
-use crate::store::{Entry, RunState, Store, files};
-use crate::{Config, protocol};
 
 /// A certificate that expires sooner gets a warning.
 const NOTICE: Duration = Duration::from_secs(30 * 24 * 60 * 60);
@@ -73,7 +69,7 @@ impl Report {
     }
 
     fn examine(&mut self, config: &Config, watch: Watch) -> Result<()> {
-        let Some(deployment) = &config.deployment else {
+        let Some(deployment) = config.deployment() else {
             self.add(
                 "the config",
                 Err(error!(Config, "it lists no [[servers]]; give a participant's own file")),

@@ -2,26 +2,24 @@
 
 use std::time::{Duration, Instant};
 
+use privpy_config::{Config, Level, ShouldStop, interrupted};
 use privpy_core::{Error, ErrorKind, Network, Result, Transport, ensure};
 use privpy_transport::{loopback_tls_mesh, memory_mesh, shaped};
 
-use crate::config::Clients;
-use crate::executor::{ShouldStop, interrupted};
-use crate::log::Level;
-use crate::{Config, Failure};
+use crate::Failure;
 
 /// How long a party waits for the others before it says so.
 pub const QUIET_WAIT: Duration = Duration::from_secs(1);
 
 /// Every party and then every assistant of a local session, or this process's place in a deployment.
 pub fn connect(config: &Config, should_stop: &mut ShouldStop) -> Result<Vec<Box<dyn Transport>>> {
-    let endpoints = config.settings.parties + config.assistants().len();
-    let transports = match &config.deployment {
+    let endpoints = config.settings().parties + config.assistants().len();
+    let transports = match config.deployment() {
         Some(deployment) => {
             let (start, mut reported, mut is_stopped) = (Instant::now(), 0, false);
             let mut progress = |awaited: &[String]| {
                 if start.elapsed() >= QUIET_WAIT && awaited.len() != reported {
-                    config.log_level.log(Level::Info, format_args!("waiting for {}", awaited.join(", ")));
+                    config.log_level().log(Level::Info, format_args!("waiting for {}", awaited.join(", ")));
                     reported = awaited.len();
                 }
                 is_stopped = should_stop();
@@ -29,13 +27,13 @@ pub fn connect(config: &Config, should_stop: &mut ShouldStop) -> Result<Vec<Box<
                 ensure!(!is_stopped, Interrupted, "{}", Failure::Interrupted.reason());
                 Ok(())
             };
-            let connected = deployment.mesh(agreement(config))?.connect(&mut progress);
+            let connected = deployment.mesh(config.agreement())?.connect(&mut progress);
             vec![connected.map_err(|cause| if is_stopped { interrupted() } else { cause })?]
         }
-        None if config.uses_tls => loopback_tls_mesh(endpoints)?,
+        None if config.uses_tls() => loopback_tls_mesh(endpoints)?,
         None => memory_mesh(endpoints),
     };
-    Ok(match config.link {
+    Ok(match config.link() {
         Some(link) => transports.into_iter().map(|transport| shaped(transport, link)).collect(),
         None => transports,
     })
@@ -57,19 +55,4 @@ fn public_reason(cause: &Error) -> &str {
         ErrorKind::Internal => "it met a bug in PrivPy; see its log",
         _ => Failure::Program.reason(),
     }
-}
-
-/// What deployed parties compare in their handshake. Protocols may differ between releases.
-pub fn agreement(config: &Config) -> Vec<(String, String)> {
-    let settings = config.describe().into_iter().map(|(key, value)| match value.as_str() {
-        Some(text) => (key, text.into()),
-        None => (key, value.to_string()),
-    });
-    let program_name = config.deployment.as_ref().and_then(|own| own.program_name.clone());
-    let further = [
-        ("PrivPy version", Some(env!("CARGO_PKG_VERSION").into())),
-        ("digest of [[clients]]", config.clients().map(Clients::digest)),
-        ("program_name", program_name),
-    ];
-    settings.chain(further.into_iter().filter_map(|(key, value)| Some((key.into(), value?)))).collect()
 }

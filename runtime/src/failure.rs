@@ -1,19 +1,7 @@
-//! A party whose own program has failed: what it tells the others, and how it reaches them without a session.
+//! What a party whose own program has failed tells the others.
 
-use std::time::{Duration, Instant};
-
-use privpy_core::{Error, Result, error};
-use serde_json::json;
-
-use crate::executor::{ShouldStop, interrupted};
-use crate::log::Level;
-use crate::store::Store;
-use crate::{Config, endpoints, names};
-
-/// How long a failed party waits for the others, who may be starting at the same time.
-const PATIENCE: Duration = Duration::from_secs(10);
-/// The same after an interruption, which is enough for those who are waiting already.
-const SHORT_PATIENCE: Duration = Duration::from_secs(1);
+use privpy_config::interrupted;
+use privpy_core::{Error, error};
 
 /// Why a program does not go on. It is all that the other parties learn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,42 +32,4 @@ impl Failure {
             Self::NotApproved => error!(Config, "the program is not approved"),
         }
     }
-}
-
-/// Tells the other parties, who may be waiting, that this one will not open its session. A program that is not
-/// approved also goes into the audit log. It does nothing unless the config is a server's.
-///
-/// # Errors
-/// The audit log cannot be written. A party that cannot be reached is no error.
-pub fn withdraw(config: &Config, failure: Failure, mut should_stop: ShouldStop) -> Result<()> {
-    let (Some(deployment), Some(_)) = (&config.deployment, config.party()) else { return Ok(()) };
-    let recorded = if failure == Failure::NotApproved { record_refusal(config) } else { Ok(()) };
-    let patience = if failure == Failure::Interrupted { SHORT_PATIENCE } else { PATIENCE };
-    let (start, mut is_reported) = (Instant::now(), false);
-    let connected = deployment.mesh(endpoints::agreement(config)).and_then(|mut mesh| {
-        // Only `progress` ends the wait, so that those who have connected get its reason.
-        let patience = patience.min(std::mem::replace(&mut mesh.connect_timeout, Duration::MAX));
-        mesh.connect(&mut |awaited| {
-            if start.elapsed() >= patience || should_stop() {
-                return Err(error!(Network, "{}", failure.reason()));
-            }
-            if start.elapsed() >= endpoints::QUIET_WAIT && !std::mem::replace(&mut is_reported, true) {
-                let (awaited, cause) = (awaited.join(", "), failure.cause());
-                let line = format_args!("waiting up to {patience:?} for {awaited}, to say that {cause}");
-                config.log_level.log(Level::Info, line);
-            }
-            Ok(())
-        })
-    });
-    match connected {
-        Ok(mut transport) => transport.abort(failure.reason()),
-        Err(cause) => config.log_level.log(Level::Debug, format_args!("not every party was told: {cause}")),
-    }
-    recorded
-}
-
-fn record_refusal(config: &Config) -> Result<()> {
-    let program = config.hash_to_approve().ok().map(|hash| names::hex(&hash));
-    let facts = json!({"program": program, "cause": Failure::NotApproved.cause().message});
-    Store::all_of(config)?.iter().try_for_each(|store| store.audit("refused", facts.clone()))
 }

@@ -1,4 +1,4 @@
-//! Config, the engine registry, sessions, the share store and clients.
+//! Sessions, and all else that a program needs of the config and the store.
 //!
 //! ```
 //! use privpy_core::{Plain, Values};
@@ -12,42 +12,37 @@
 //! # Ok::<(), privpy_core::Error>(())
 //! ```
 
-mod client;
 mod cluster;
-mod config;
-mod daemon;
 mod dealer;
 mod doctor;
 mod endpoints;
 mod executor;
 mod failure;
-mod identity;
 mod large;
-mod log;
-mod names;
-mod operator;
-mod program;
-pub mod protocol;
-mod registry;
 mod session;
-mod split;
-pub mod store;
+mod withdrawal;
 
-pub use client::{Client, ClientStats, Progress, Ticket};
 pub use cluster::{Cluster, Process};
-pub use config::{CONFIG_VARIABLE, Config, MAX_CONFIG_BYTES};
-pub use daemon::serve;
 pub use dealer::run_dealer;
 pub use doctor::{Check, Status, doctor};
-pub use executor::ShouldStop;
-pub use failure::{Failure, withdraw};
-pub use identity::{Introduction, create_identity};
-pub use large::{Large, Outline, Rows, Source};
-pub use names::{
+pub use failure::Failure;
+pub use large::{Large, Outline, Rows};
+pub use privpy_config::names::{
     InputName, MAX_COLUMN_BYTES, MAX_COLUMNS, MAX_NAME_BYTES, MAX_RECEIVERS, list as list_names,
 };
-pub use operator::{delete_from_store, list_store};
+pub use privpy_config::{
+    CONFIG_VARIABLE, Config, MAX_CONFIG_BYTES, MAX_PARTIES, PROGRAM_HASH_VARIABLE, ShouldStop,
+    declare_program, engines, register,
+};
+pub use privpy_store::{
+    Client, ClientStats, Introduction, Progress, Source, Ticket, create_identity, delete_from_store,
+    list_store, protocol, serve,
+};
 pub use privpy_transport::write_to_stderr;
-pub use program::{PROGRAM_HASH_VARIABLE, declare_program};
-pub use registry::{MAX_PARTIES, engines, register};
 pub use session::{Session, Stats, Value};
+pub use withdrawal::withdraw;
+
+/// One party's parcels, as files in its directory.
+pub mod store {
+    pub use privpy_store::{Damaged, Entry, Held, Place, Revealed, RunState, Store, Version, format};
+}

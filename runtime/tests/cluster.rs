@@ -1,13 +1,12 @@
 //! Deployed parties, each a session on a thread of its own, over loopback TLS.
 
-mod support;
-
 use std::fs;
 use std::path::Path;
 
 use privpy_core::{ErrorKind, Result};
 use privpy_runtime::{Cluster, Config, Session};
-use support::{assert_refused, cluster, config_of, on_threads, open, reals, run_parties, square};
+
+use crate::support::{assert_refused, cluster, config_of, on_threads, open, reals, run_parties, square};
 
 const DATA: [f64; 3] = [1.5, -2.0, 100.25];
 

@@ -1,7 +1,5 @@
 //! Settings, their files and their refusals.
 
-mod support;
-
 use std::path::Path;
 use std::process::Command;
 use std::{env, fs};
@@ -9,7 +7,8 @@ use std::{env, fs};
 use privpy_core::ErrorKind;
 use privpy_runtime::{CONFIG_VARIABLE, Cluster, Config, MAX_CONFIG_BYTES};
 use serde_json::json;
-use support::{assert_refused, cluster};
+
+use crate::support::{assert_refused, cluster};
 
 #[test]
 fn the_defaults() {

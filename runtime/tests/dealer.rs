@@ -1,7 +1,5 @@
 //! The dealer, in local sessions and as a role of a deployment, and uploads that a cheater has touched.
 
-mod support;
-
 use std::sync::Arc;
 use std::{fs, thread};
 
@@ -12,7 +10,8 @@ use privpy_core::{
 };
 use privpy_runtime::store::format;
 use privpy_runtime::{Cluster, Config, Session, register, run_dealer};
-use support::{assert_refused, cluster, config_of, open, reals, revealed, run_parties, square};
+
+use crate::support::{assert_refused, cluster, config_of, open, reals, revealed, run_parties, square};
 
 const DATA: [f64; 3] = [1.5, -2.0, 100.25];
 

@@ -1,7 +1,5 @@
 //! Local sessions: results, costs, refusals and failures.
 
-mod support;
-
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Once};
 use std::thread;
@@ -14,7 +12,8 @@ use privpy_core::{
 };
 use privpy_ops::{Binary, Op};
 use privpy_runtime::{Config, Session, engines, register};
-use support::{assert_refused, open, reals, revealed, square};
+
+use crate::support::{assert_refused, open, reals, revealed, square};
 
 /// One length that runs on the calling thread, and one that runs on a thread for each party.
 const LENGTHS: [usize; 2] = [3, 20_000];

@@ -1,7 +1,5 @@
 //! Share files and the directory that holds them.
 
-mod support;
-
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
@@ -11,7 +9,8 @@ use privpy_kernels::{W64, Word};
 use privpy_runtime::store::Store;
 use privpy_runtime::store::format::{self, Item};
 use privpy_runtime::{Config, InputName};
-use support::assert_refused;
+
+use crate::support::assert_refused;
 
 const HEADER: &str = r#"{"engine":"privpy4","party":3,"parties":4,"ring_bits":64,"fraction_bits":16,"dtype":"real","shape":[2],"id":"00112233445566778899aabbccddeeff","item":{"kind":"input","client":"alice","name":null}}"#;
 

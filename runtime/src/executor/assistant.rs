@@ -6,10 +6,10 @@ use std::pin::pin;
 use std::thread;
 use std::time::Duration;
 
+use privpy_config::Config;
 use privpy_core::{Network, Result, Task, Transport, error};
 
 use super::{Executor, no_thread};
-use crate::Config;
 
 /// An assistant is woken by a message or by the end of the session, so it needs no clock.
 const LONG_SLEEP: Duration = Duration::from_secs(3600);
@@ -17,7 +17,7 @@ const LONG_SLEEP: Duration = Duration::from_secs(3600);
 impl Executor {
     /// Starts the assistant at the endpoint of `transport`. Any error of its fails the run.
     pub fn start_assistant(&mut self, config: &Config, transport: Box<dyn Transport>) -> Result<()> {
-        let (crew, scheme, settings) = (self.crew.clone(), config.scheme.clone(), config.settings);
+        let (crew, scheme, settings) = (self.crew.clone(), config.scheme().clone(), *config.settings());
         let assist = move || {
             // The network outlives the task, so that a failure is recorded before the parties miss it.
             let (net, endpoint) = (OnceCell::new(), transport.endpoint());

@@ -8,13 +8,13 @@ use std::task::{Wake, Waker};
 use std::thread::{self, Thread};
 use std::time::Duration;
 
+use privpy_config::{MAX_ASSISTANTS, MAX_PARTIES};
+
 /// Each flag has a bit for each party, and then each assistant. All lie in one word, so that one load is a true snapshot.
 const WOKEN: usize = 0;
-const RUNNING: usize = 21;
-const FINISHED: usize = 42;
-
-/// The assistants that fit beside the most parties.
-pub const MAX_ASSISTANTS: usize = RUNNING - crate::MAX_PARTIES;
+const RUNNING: usize = MAX_PARTIES + MAX_ASSISTANTS;
+const FINISHED: usize = 2 * RUNNING;
+const _: () = assert!(FINISHED + RUNNING <= u64::BITS as usize);
 
 pub struct Board {
     flags: AtomicU64,

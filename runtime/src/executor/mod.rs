@@ -10,15 +10,12 @@ use std::task::{Context, Poll, Waker};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
+use privpy_config::{ShouldStop, interrupted};
 use privpy_core::{Error, Result, Task, error};
 use privpy_kernels::keep_blocks_on_this_thread;
 use smallvec::SmallVec;
 
 use board::Board;
-pub use board::MAX_ASSISTANTS;
-
-/// Asked on the calling thread about every 50 ms of a long call. `true` stops the call and fails the session.
-pub type ShouldStop = Box<dyn FnMut() -> bool + Send>;
 
 /// From this much [work](privpy_ops::work) on, threads save more than they cost to start.
 const THREADED_WORK: u64 = 200_000;
@@ -95,11 +92,6 @@ impl Executor {
         };
         crew.verdict(outcomes)
     }
-}
-
-/// The error for a stop that the caller asked for.
-pub fn interrupted() -> Error {
-    error!(Interrupted, "the operation was interrupted")
 }
 
 fn no_thread(cause: &std::io::Error) -> Error {

@@ -3,22 +3,19 @@
 //! Each party keeps a summand, as it does of an input. So reading rows is an input, and writing them a save.
 
 mod rows;
-mod source;
 mod spill;
 mod summand;
 
 use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use privpy_core::{DType, Parcel, Result, Words, ensure};
+use privpy_config::Config;
+use privpy_core::{DType, Parcel, Result, Words};
+use privpy_store::row_blocks;
 use serde::Serialize;
 
-use crate::Config;
-use crate::store::format::stored_count;
 use rows::RowSet;
 pub use rows::Rows;
-pub use source::Source;
-pub(crate) use source::Splitter;
 pub(crate) use spill::Spill;
 pub(crate) use summand::Summand;
 
@@ -56,20 +53,6 @@ struct Overlay {
     /// One for each hosted party, once anything is written.
     spills: Vec<Spill>,
     rows: RowSet,
-}
-
-/// Refuses an engine whose parcels are more than summands, and a shape without rows. Returns the words in a row.
-pub(crate) fn row_words(config: &Config, shape: &[usize]) -> Result<usize> {
-    ensure!(
-        !config.scheme.tests_uploads(),
-        Unsupported,
-        "the {} engine has no large arrays, because it authenticates each stored array as a whole; split the \
-         data into inputs that fit in memory, or choose another backend",
-        config.backend()
-    );
-    ensure!(!shape.is_empty(), Value, "a large array needs an axis; keep a scalar as an ordinary value");
-    stored_count(shape)?;
-    Ok(shape[1..].iter().product::<usize>() * config.settings.ring_bits as usize / 64)
 }
 
 impl Large {
@@ -163,7 +146,7 @@ impl Large {
 
     /// Gives `take` all of a hosted party's summand in order: the number of the first word, and the words.
     pub(crate) fn copy(&self, index: usize, mut take: impl FnMut(usize, &[u64]) -> Result<()>) -> Result<()> {
-        rows::blocks(self.outline.shape[0], self.row_words, COPIED_WORDS).try_for_each(|block| {
+        row_blocks(self.outline.shape[0], self.row_words, COPIED_WORDS).try_for_each(|block| {
             let rows = Rows::Range { first: block.start, count: block.len() };
             take(block.start * self.row_words, &self.read(index, rows)?)
         })

@@ -61,12 +61,6 @@ impl<'a> Rows<'a> {
     }
 }
 
-/// `rows` rows of `row_len` items each, in blocks of one row or at most `block_len` items. None if it has no items.
-pub fn blocks(rows: usize, row_len: usize, block_len: usize) -> impl Iterator<Item = Range<usize>> + use<> {
-    let (rows, step) = block_len.checked_div(row_len).map_or((0, 1), |step| (rows, step.max(1)));
-    (0..rows).step_by(step).map(move |first| first..rows.min(first + step))
-}
-
 /// A set of rows, whose size does not depend on the rows that are not in it.
 #[derive(Default)]
 pub struct RowSet(BTreeMap<usize, u64>);

@@ -7,12 +7,11 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
+use privpy_config::Config;
 use privpy_core::{Result, error};
+use privpy_store::files;
 use rustix::fs::{FallocateFlags, fallocate, statfs};
 use rustix::io::Errno;
-
-use crate::Config;
-use crate::store::files;
 
 /// What `statfs` calls tmpfs and ramfs.
 const IN_MEMORY: [u32; 2] = [0x0102_1994, 0x8584_58f6];
@@ -70,11 +69,12 @@ impl Spill {
 }
 
 fn directory(config: &Config) -> Result<PathBuf> {
-    if let Some(chosen) = &config.spill_directory {
-        return files::create_directory(chosen).map(|()| chosen.clone());
+    if let Some(chosen) = config.spill_directory() {
+        return files::create_directory(chosen).map(|()| chosen.to_path_buf());
     }
     let is_on_disk = |path: &Path| statfs(path).is_ok_and(|it| !IN_MEMORY.contains(&(it.f_type as u32)));
-    let mut candidates = config.store.iter().cloned().chain([env::temp_dir(), "/var/tmp".into()]);
+    let mut candidates =
+        config.store().map(PathBuf::from).into_iter().chain([env::temp_dir(), "/var/tmp".into()]);
     candidates.find(|path| is_on_disk(path)).ok_or_else(|| {
         error!(Storage, "every temporary directory is in memory; set spill_directory to one on a disk")
     })

@@ -3,13 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use privpy_core::prg::Key;
 use privpy_core::{Parcel, Result, Words, ensure};
-use rand_chacha::ChaCha12Rng;
-use rand_chacha::rand_core::{Rng, SeedableRng};
+use privpy_store::{ShareFile, expand_seed};
 
-use super::Spill;
-use crate::store::ShareFile;
+use super::spill::Spill;
 
 /// It never changes, so copies share their file.
 #[derive(Clone)]
@@ -30,7 +27,7 @@ impl Summand {
 
     pub fn read(&self, first_word: usize, out: &mut [u64]) -> Result<()> {
         match self {
-            Self::Held(Parcel::Seed(key)) => expand(key, first_word, out),
+            Self::Held(Parcel::Seed(key)) => expand_seed(key, first_word, out),
             Self::Held(Parcel::Words(words)) => out.copy_from_slice(&words[first_word..][..out.len()]),
             Self::Stored(file) => file.read(8 * first_word as u64, bytemuck::cast_slice_mut(out))?,
             Self::Spilled(spill) => spill.read(first_word, out)?,
@@ -47,24 +44,13 @@ impl Summand {
     }
 }
 
-/// Fills `out` with a seed's summand from word number `first_word` on.
-pub fn expand(seed: &Key, first_word: usize, out: &mut [u64]) {
-    let mut stream = ChaCha12Rng::from_seed(**seed);
-    // Its words have 32 bits.
-    stream.set_word_pos(2 * first_word as u128);
-    stream.fill_bytes(bytemuck::cast_slice_mut(out));
-    // `rand_chacha` does not erase its key.
-    *std::hint::black_box(&mut stream) = ChaCha12Rng::from_seed([0; 32]);
-    std::hint::black_box(&stream);
-}
-
 /// The `len` words of a parcel's summand.
 pub fn words_of(parcel: Parcel, len: usize) -> Result<Words<u64>> {
     match parcel {
         Parcel::Words(words) => check_length(8 * words.len() as u64, 8 * len as u64).map(|()| words),
         Parcel::Seed(seed) => {
             let mut words = vec![0; len];
-            expand(&seed, 0, &mut words);
+            expand_seed(&seed, 0, &mut words);
             Ok(words.into())
         }
     }

@@ -2,13 +2,11 @@
 
 use std::sync::{Mutex, PoisonError};
 
+use privpy_config::Level;
 use privpy_core::{Error, ErrorKind, Result};
+use privpy_store::format::{Header, Run};
+use privpy_store::{RunMark, RunState, Store};
 use serde_json::{Value, json};
-
-use super::parties::Parties;
-use crate::log::Level;
-use crate::store::format::{Header, Run};
-use crate::store::{RunMark, RunState, Store};
 
 pub struct Account {
     pub run: Run,
@@ -23,11 +21,6 @@ impl Account {
     pub fn open(store: Store, run: Run, program: String) -> Result<Self> {
         store.audit("started", json!({"run": run.id, "program": program}))?;
         Ok(Self { mark: Mutex::new(Some(store.mark_run(&run.id)?)), run, store, program })
-    }
-
-    /// The others go ahead, so a party that cannot keep its record must stop them.
-    pub fn record(&self, event: &str, facts: Value, parties: &Parties) -> Result<()> {
-        self.audit(event, facts).inspect_err(|cause| parties.fail(cause.clone()))
     }
 
     /// Records that the deployment does not allow what the program asked for.
@@ -55,7 +48,7 @@ impl Account {
     pub fn warn_if_unfinished(&self, header: &Header) {
         if let (Some(run), Some(RunState::Unfinished)) = (&header.run, self.store.run_state(header)) {
             let warning = run.warning(&header.place(), RunState::Unfinished).unwrap_or_default();
-            self.store.config().log_level.log(Level::Warning, format_args!("{warning}"));
+            self.store.config().log_level().log(Level::Warning, format_args!("{warning}"));
         }
     }
 
@@ -63,7 +56,7 @@ impl Account {
         self.mark.lock().unwrap_or_else(PoisonError::into_inner).take()
     }
 
-    fn audit(&self, event: &str, mut facts: Value) -> Result<()> {
+    pub fn audit(&self, event: &str, mut facts: Value) -> Result<()> {
         (facts["run"], facts["program"]) = (json!(self.run.id), json!(self.program));
         self.store.audit(event, facts)
     }

@@ -1,42 +1,26 @@
 //! Refusing a value that is larger than `memory_limit`, before room is made for it.
 
+use privpy_config::names::show_bytes;
 use privpy_core::plain::{element_count, show_shape};
 use privpy_core::{Result, ensure};
 use privpy_ops::Op;
 
-use super::{Session, Value};
-use crate::names::show_bytes;
+use super::value::Value;
 
 /// The same at every party, so that all refuse alike.
 #[derive(Clone, Copy)]
 pub struct Budget {
-    limit: u64,
-    element_bytes: usize,
-}
-
-impl Session {
-    /// The memory that this process's shares of one element fill.
-    pub fn element_bytes(&self) -> usize {
-        self.parties.machines().iter().map(|m| m.filled(0, 1).size_in_bytes()).sum()
-    }
-
-    pub(super) fn budget(&self) -> Budget {
-        match self.config.memory_limit {
-            Some(limit) => Budget { limit, element_bytes: self.element_bytes() },
-            None => Budget { limit: u64::MAX, element_bytes: 0 },
-        }
-    }
-
-    pub(super) fn check_result_fits(&self, op: &Op, operands: &[&Value]) -> Result<()> {
-        if self.config.memory_limit.is_none() {
-            return Ok(());
-        }
-        let shapes: Vec<_> = operands.iter().map(|value| value.shape()).collect();
-        self.budget().check_len(&format!("the result of {}", op.name()), result_len(op, &shapes))
-    }
+    pub limit: u64,
+    pub element_bytes: usize,
 }
 
 impl Budget {
+    /// Refuses an operation whose result would be too large.
+    pub fn check_result(self, op: &Op, operands: &[&Value]) -> Result<()> {
+        let shapes: Vec<_> = operands.iter().map(|value| value.shape()).collect();
+        self.check_len(&format!("the result of {}", op.name()), result_len(op, &shapes))
+    }
+
     /// Refuses an array that is too large to be an ordinary value.
     pub fn check(self, shape: &[usize]) -> Result<()> {
         if self.limit < u64::MAX {

@@ -7,13 +7,13 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
 use std::thread;
 
+use privpy_config::{Config, MAX_THREADS, interrupted};
 use privpy_core::{Cost, Machine, Result, error};
 use privpy_kernels::keep_blocks_on_this_thread;
 use privpy_ops::{Op, Parts, Tensor};
 
 use super::parties::Parties;
-use crate::Config;
-use crate::executor::{TICK, interrupted};
+use crate::executor::TICK;
 
 /// From this much [work](privpy_ops::work) on, an operation is cut into parts.
 const PARTED_WORK: u64 = 1_000_000;
@@ -29,13 +29,11 @@ impl Lanes {
     /// until it needs them.
     pub fn new(config: &Config, main: &Parties) -> Result<Self> {
         let is_portable = main.machines()[0].engine().has_portable_shares();
-        let count = match config.threads {
+        let count = match config.threads() {
             _ if !is_portable => 1,
             Some(threads) => threads,
-            None if config.uses_tls || config.link.is_some() => 1,
-            None => {
-                thread::available_parallelism().map_or(1, |cores| cores.get().min(crate::config::MAX_THREADS))
-            }
+            None if config.uses_tls() || config.link().is_some() => 1,
+            None => thread::available_parallelism().map_or(1, |cores| cores.get().min(MAX_THREADS)),
         };
         let mut lanes = Self { count, lanes: Vec::new(), stop: Arc::default() };
         if config.party().is_some() && count > 1 {

@@ -3,16 +3,17 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use privpy_config::{InputName, names};
 use privpy_core::plain::show_shape;
 use privpy_core::{DType, Parcel, Result, ensure, error, prg};
 use privpy_ops as ops;
+use privpy_store::format::{Header, Payload};
+use privpy_store::{Place, ShareFile, Source, Split, Splitter, Store, row_words};
 
-use super::{Role, Saved, Session, Value, feed, holds_no_data, transfer_work};
-use crate::large::{self, Large, Outline, Rows, Source, Spill, Splitter, Summand};
-use crate::split::Split;
-use crate::store::format::{Header, Payload};
-use crate::store::{Place, ShareFile, Store};
-use crate::{InputName, names};
+use super::parties::transfer_work;
+use super::value::Value;
+use super::{Role, Saved, Session, feed, holds_no_data};
+use crate::large::{Large, Outline, Rows, Spill, Summand};
 
 /// What a session keeps for its large arrays.
 #[derive(Default)]
@@ -29,7 +30,7 @@ impl Session {
         let outline = self.outline(source.dtype, &source.shape, &source.columns);
         let Role::Local { inputs, .. } = &mut self.role else { return Err(holds_no_data()) };
         let (name, payload) = (InputName::new(client, name)?, source.check(&self.config)?);
-        let splitter = Splitter::new(&prg::fresh_key()?, &self.config.settings);
+        let splitter = Splitter::new(&prg::fresh_key()?, self.config.settings());
         let spill = Spill::zeros(&self.config, 1, payload.bytes)?.swap_remove(0);
         source.split(&name, &splitter, |first_word, words| spill.write(first_word, words))?;
         let summands = splitter.seeds().map(Summand::Held).chain([Summand::Spilled(spill.into())]).collect();
@@ -45,16 +46,16 @@ impl Session {
 
     /// An input or a saved value as a large array. Writing to that never changes what is stored.
     pub fn open_large(&mut self, place: &Place) -> Result<Large> {
-        large::row_words(&self.config, &[0])?;
+        row_words(&self.config, &[0])?;
         let (outline, summands) = self.find(place, true)?;
-        let row_words = large::row_words(&self.config, &outline.shape)?;
+        let row_words = row_words(&self.config, &outline.shape)?;
         Ok(Large::new(self.next_large(), outline, row_words, summands, Vec::new()))
     }
 
     /// A temporary large array of zeros.
     pub fn create_large(&mut self, dtype: DType, shape: &[usize]) -> Result<Large> {
         self.parties.check_alive()?;
-        let (row_words, hosted) = (large::row_words(&self.config, shape)?, self.parties.machines().len());
+        let (row_words, hosted) = (row_words(&self.config, shape)?, self.parties.machines().len());
         let spills = Spill::zeros(&self.config, hosted, 8 * (shape[0] * row_words) as u64);
         let what = format!("a large array of shape {}", show_shape(shape));
         let failures = vec![[u64::from(spills.is_err())]; hosted];
@@ -169,7 +170,7 @@ impl Session {
         }
         let keeper =
             self.role.keeper().ok_or_else(|| error!(Internal, "no store; please report this bug"))?;
-        let element_bytes = u64::from(self.config.settings.ring_bits / 8);
+        let element_bytes = u64::from(self.config.settings().ring_bits / 8);
         let open = |file: &Arc<ShareFile>| {
             let bytes = element_bytes * file.header.shape.iter().product::<usize>() as u64;
             is_read.then(|| Summand::of_file(file, bytes)).transpose()

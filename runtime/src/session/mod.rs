@@ -7,6 +7,7 @@ mod lanes;
 mod large;
 mod parties;
 mod server;
+mod start;
 mod stock;
 mod value;
 
@@ -14,22 +15,20 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use privpy_config::{Config, InputName, ShouldStop, names};
 use privpy_core::{Error, Plain, Result, ensure, error, prg};
 use privpy_ops::{self as ops, Op, Tensor};
+use privpy_store::{Place, Split, Store, id_from};
 use smallvec::SmallVec;
 
-use crate::split::Split;
-use crate::store::{Place, Store, id_from};
-use crate::{Config, Failure, InputName, ShouldStop, names, withdraw};
+use crate::{Failure, withdraw};
+use budget::Budget;
 use keeper::Keeper;
 use lanes::Lanes;
 use large::Shelf;
-use parties::Parties;
+use parties::{Parties, transfer_work};
 use server::Server;
 pub use value::Value;
-
-/// The [work](ops::work) for each element that enters or leaves.
-const TRANSFER_WORK: u64 = 20;
 
 static NEXT_ID: AtomicU64 = AtomicU64::new(1);
 
@@ -154,7 +153,7 @@ impl Session {
 
     /// The cost so far.
     pub fn stats(&self) -> Stats {
-        let mut stats = Stats { rounds: 0, bytes_sent: vec![0; self.config.settings.parties] };
+        let mut stats = Stats { rounds: 0, bytes_sent: vec![0; self.config.settings().parties] };
         for (index, machine) in self.parties.machines().iter().enumerate() {
             let cost = self.parties.cost(index);
             stats.rounds = stats.rounds.max(cost.rounds);
@@ -348,6 +347,25 @@ impl Session {
     fn value(&self, tensors: Vec<Tensor>) -> Value {
         Value { session: self.id, tensors, columns: None }
     }
+
+    /// The memory that this process's shares of one element fill.
+    pub fn element_bytes(&self) -> usize {
+        self.parties.machines().iter().map(|m| m.filled(0, 1).size_in_bytes()).sum()
+    }
+
+    fn budget(&self) -> Budget {
+        match self.config.memory_limit() {
+            Some(limit) => Budget { limit, element_bytes: self.element_bytes() },
+            None => Budget { limit: u64::MAX, element_bytes: 0 },
+        }
+    }
+
+    fn check_result_fits(&self, op: &Op, operands: &[&Value]) -> Result<()> {
+        if self.config.memory_limit().is_none() {
+            return Ok(());
+        }
+        self.budget().check_result(op, operands)
+    }
 }
 
 impl fmt::Debug for Session {
@@ -366,10 +384,6 @@ fn feed(parties: &mut Parties, label: &str, split: &Split) -> Result<Vec<Tensor>
 
 fn tensors_of<'a>(values: &[&'a Value], index: usize) -> SmallVec<[&'a Tensor; 3]> {
     values.iter().map(|value| &value.tensors[index]).collect()
-}
-
-fn transfer_work(shape: &[usize]) -> u64 {
-    TRANSFER_WORK * shape.iter().product::<usize>() as u64
 }
 
 fn holds_no_data() -> Error {

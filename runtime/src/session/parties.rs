@@ -3,15 +3,18 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+use privpy_config::{Config, ShouldStop};
 use privpy_core::{Cost, Error, Machine, Network, Result, Words, error};
+use privpy_store::Store;
 
 use super::account::Account;
-use super::stock::start_engine;
-use crate::executor::{Executor, ShouldStop};
-use crate::store::Store;
-use crate::{Config, Failure, endpoints};
+use super::start::start_engine;
+use crate::executor::Executor;
+use crate::{Failure, endpoints};
 
 const NO_COST: Cost = Cost { rounds: 0, bytes_sent: 0 };
+/// The [work](ops::work) for each element that enters or leaves.
+const TRANSFER_WORK: u64 = 20;
 
 pub struct Parties {
     /// Dropped first, so that the assistants have ended before the parties hang up.
@@ -28,10 +31,10 @@ impl Parties {
     pub fn start(config: &Config, stores: &[Store], mut should_stop: ShouldStop) -> Result<Self> {
         let mut transports = endpoints::connect(config, &mut should_stop)?;
         let is_closed_world = transports.iter().all(|transport| transport.is_instant());
-        let assistants = transports.split_off(transports.len().min(config.settings.parties));
+        let assistants = transports.split_off(transports.len().min(config.settings().parties));
         let mut executor = Executor::new(transports.len(), assistants.len(), is_closed_world, should_stop);
         assistants.into_iter().try_for_each(|transport| executor.start_assistant(config, transport))?;
-        let (interrupt, settings) = (&executor.interrupt(), config.settings);
+        let (interrupt, settings) = (&executor.interrupt(), *config.settings());
         let machines = executor.run(0, transports, |index, transport| {
             Box::pin(async move {
                 let net = Network::establish(transport, settings.parties, interrupt.clone()).await?;
@@ -41,6 +44,11 @@ impl Parties {
             })
         })?;
         Ok(Self { executor, machines, uncounted: NO_COST, account: None })
+    }
+
+    /// The others go ahead, so a party that cannot keep its record must stop them.
+    pub fn record(&self, account: &Account, event: &str, facts: serde_json::Value) -> Result<()> {
+        account.audit(event, facts).inspect_err(|cause| self.fail(cause.clone()))
     }
 
     pub fn report_failure_to(&mut self, account: Arc<Account>) {
@@ -142,4 +150,9 @@ impl Parties {
             self.account.iter().for_each(|account| account.fail(cause));
         }
     }
+}
+
+/// The work of moving an array into or out of the shares.
+pub fn transfer_work(shape: &[usize]) -> u64 {
+    TRANSFER_WORK * shape.iter().product::<usize>() as u64
 }

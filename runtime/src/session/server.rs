@@ -3,18 +3,16 @@
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
+use privpy_config::{Config, names, timestamp};
 use privpy_core::{Result, error, prg};
+use privpy_store::format::{Item, Run};
+use privpy_store::{Place, Split, Store, id_from};
 use serde_json::json;
 
-use super::Value;
 use super::account::Account;
 use super::keeper::Keeper;
 use super::parties::Parties;
-use crate::log::timestamp;
-use crate::split::Split;
-use crate::store::format::{Item, Run};
-use crate::store::{Place, Store, id_from};
-use crate::{Config, names};
+use super::value::Value;
 
 /// The end of the year 9999, past which a time cannot be written.
 const LAST_SECOND: u64 = 253_402_300_799;
@@ -47,7 +45,7 @@ impl Server {
         own[9] = now;
         let offers = parties.gather("start", [own])?;
         let program = names::hex(&hash);
-        let name = config.deployment.as_ref().and_then(|own| own.program_name.clone());
+        let name = config.deployment().and_then(|own| own.program_name.clone());
         if let Some(party) = offers.iter().position(|offer| name.is_none() && offer[1..5] != own[1..5]) {
             let theirs = names::hex(bytemuck::cast_slice(&offers[party][1..5]));
             let mismatch = error!(
@@ -115,13 +113,13 @@ impl Server {
         self.sequence += 1;
         let (sequence, id) = (self.sequence, self.keeper.next_id());
         let facts = json!({"to": receivers, "id": id, "dtype": split.dtype, "shape": split.shape});
-        self.account.record("revealed", Place::Result(name.clone()).facts(facts), parties)?;
+        parties.record(&self.account, "revealed", Place::Result(name.clone()).facts(facts))?;
         self.keeper.replace(Item::Result { name, sequence, receivers: to }, &id, sequence, split, parties)
     }
 
     /// Records that `value` is about to be told to every party.
     pub fn note_declassified(&self, value: &Value, parties: &Parties) -> Result<()> {
-        self.account.record("declassified", json!({"dtype": value.dtype(), "shape": value.shape()}), parties)
+        parties.record(&self.account, "declassified", json!({"dtype": value.dtype(), "shape": value.shape()}))
     }
 
     /// Confirms that every party has come to the end of the same program, and records its cost.

@@ -1,48 +1,14 @@
 //! Preprocessing that the parties make ahead, and use in one later run.
 
-use privpy_core::{
-    Demand, Engine, Machine, Network, Preprocessing, Result, Stockpile, Words, ensure, error, prg,
-};
+use privpy_config::Level;
+use privpy_core::{Demand, Machine, Preprocessing, Result, Stockpile, ensure, error, prg};
+use privpy_store::Store;
 use zeroize::Zeroizing;
 
 use super::Session;
-use crate::Config;
-use crate::log::Level;
-use crate::store::Store;
 
-const NO_BATCH: [u64; 4] = [0; 4];
 /// Preprocessing that takes about ten minutes on a fast link.
 const LONG_EFFORT: u64 = 6_000_000;
-
-/// Starts a party's engine, from the stored batch if every party holds the same one.
-///
-/// Each party has removed its copy before it says which it holds. So nobody uses a batch again while one honest
-/// party's store has not been rolled back.
-pub async fn start_engine(net: &Network, config: &Config, store: Option<&Store>) -> Result<Box<dyn Engine>> {
-    let (scheme, settings) = (&config.scheme, &config.settings);
-    let Some(store) = store.filter(|_| settings.preprocessing == Some(Preprocessing::Ot)) else {
-        return scheme.start(net, settings).await;
-    };
-    let warn = |why: &str| {
-        config
-            .log_level
-            .log(Level::Warning, format_args!("party {}: the stored preprocessing {why}", net.party()))
-    };
-    // The others are waiting, so a party that cannot read its store must stop them.
-    let taken = store.take_stock().map_err(|cause| error!(SessionFailed, "{cause}"))?;
-    let held = taken
-        .and_then(|batch| batch.inspect_err(|why| warn(why)).ok())
-        .map(|(id, stock)| (id, Zeroizing::new(stock)));
-    let id = Words::from(held.as_ref().map_or(NO_BATCH, |(id, _)| *id).to_vec());
-    let is_common = net.exchange(&id).await?.iter().all(|theirs| **theirs == *id);
-    let Some((_, stock)) = held else { return scheme.start(net, settings).await };
-    if is_common {
-        return scheme.resume(net, settings, &stock).await;
-    }
-    drop(stock);
-    warn("is not held by every party, so it may have been used, and is discarded; this run makes its own");
-    scheme.start(net, settings).await
-}
 
 impl Session {
     /// The correlated randomness that the program has consumed so far; none on an engine that needs none.
@@ -90,9 +56,9 @@ impl Session {
     /// Says once, when a program has become a long one, what it could do instead. `before` is the earlier demand.
     pub(super) fn note_effort(&self, before: Demand) {
         let crossed = (before.effort()..self.demand().effort()).contains(&LONG_EFFORT);
-        if crossed && self.config.settings.preprocessing == Some(Preprocessing::Ot) {
+        if crossed && self.config.settings().preprocessing == Some(Preprocessing::Ot) {
             let advice = "estimate the job with `privpy preprocess --estimate`, or use a dealer or an honest-majority engine";
-            self.config.log_level.log(
+            self.config.log_level().log(
                 Level::Warning,
                 format_args!("this program has used {LONG_EFFORT} triples without a dealer; {advice}"),
             );

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 use privpy_core::{Result, ensure, error};
+use privpy_store::{Place, ShareFile, Version};
 
 use super::{Keeper, version_of, words_of};
 use crate::session::parties::Parties;
-use crate::store::{Place, ShareFile, Version};
 
 /// The most inputs whose files a run keeps open, which is well within the usual limit on descriptors.
 const MAX_OPEN_PINS: usize = 128;

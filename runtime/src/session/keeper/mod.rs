@@ -8,11 +8,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use privpy_core::{Error, ErrorKind, Result};
+use privpy_store::format::Header;
+use privpy_store::{Place, Store, Version, id_from};
 
 use super::account::Account;
 use super::parties::Parties;
-use crate::store::format::Header;
-use crate::store::{Place, Store, Version, id_from};
 use choosing::Pin;
 
 pub struct Keeper {
@@ -57,11 +57,11 @@ impl Keeper {
     }
 
     pub fn expects_cheaters(&self) -> bool {
-        self.account.is_some() && self.stores[0].config().scheme.tests_uploads()
+        self.account.is_some() && self.stores[0].config().scheme().tests_uploads()
     }
 
     fn record(&self, event: &str, header: &Header, parties: &Parties) -> Result<()> {
-        self.account.as_ref().map_or(Ok(()), |account| account.record(event, header.facts(), parties))
+        self.account.as_ref().map_or(Ok(()), |account| parties.record(account, event, header.facts()))
     }
 }
 

@@ -6,13 +6,12 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use itertools::Itertools;
 use privpy_core::{Error, ErrorKind, Machine, Parcel, Result, error};
 use privpy_ops::{self as ops, Tensor};
+use privpy_store::format::Header;
+use privpy_store::{Place, ShareFile, Store, TrialNote};
 
 use super::Keeper;
 use crate::session::budget::Budget;
-use crate::session::parties::Parties;
-use crate::session::transfer_work;
-use crate::store::format::Header;
-use crate::store::{Place, ShareFile, Store, TrialNote};
+use crate::session::parties::{Parties, transfer_work};
 
 impl Keeper {
     /// Shares of the version in `place` that counts, and its header.

@@ -2,12 +2,11 @@
 
 use itertools::Itertools;
 use privpy_core::{DType, Result, error};
+use privpy_store::format::{Header, Item};
+use privpy_store::{Place, Split, Store};
 
 use super::{Keeper, version_of, words_of};
 use crate::session::parties::Parties;
-use crate::split::Split;
-use crate::store::format::{Header, Item};
-use crate::store::{Place, Store};
 
 /// Stages the parcel of the hosted party with this index, store and header.
 type Stage<'a> = &'a dyn Fn(usize, &Store, Header) -> Result<()>;

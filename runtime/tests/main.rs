@@ -1,0 +1,9 @@
+//! The tests that can share a process, in one binary because each takes long to link.
+
+mod cluster;
+mod config;
+mod dealer;
+mod mutation;
+mod session;
+mod store;
+mod support;

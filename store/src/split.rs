@@ -1,0 +1,79 @@
+//! What data owners and result receivers compute on their own side.
+
+use itertools::Itertools;
+use privpy_config::{Config, InputName, names};
+use privpy_core::plain::element_count;
+use privpy_core::{DType, Error, Parcel, Plain, Result, error};
+
+use crate::format::{Header, Item};
+use crate::place::Place;
+
+/// An array as one parcel for each party.
+pub struct Split {
+    /// The type of the elements.
+    pub dtype: DType,
+    /// The length of each axis.
+    pub shape: Vec<usize>,
+    /// A name for each entry of the last axis.
+    pub columns: Option<Vec<String>>,
+    /// In the order of the parties.
+    pub parcels: Vec<Parcel>,
+}
+
+impl Split {
+    /// An array without column names.
+    pub fn new(dtype: DType, shape: &[usize], parcels: Vec<Parcel>) -> Self {
+        Self { dtype, shape: shape.to_vec(), columns: None, parcels }
+    }
+
+    /// Encodes and splits. A value out of range is refused here, before anything leaves its owner.
+    pub fn of(plain: &Plain, config: &Config) -> Result<Self> {
+        let parcels = config.scheme().split(config.settings(), &plain.encode(config.settings())?)?;
+        Ok(Self::new(plain.dtype(), plain.shape(), parcels))
+    }
+
+    /// [`Split::of`], with column names, and with the input's name in an error.
+    pub fn of_input(
+        name: &InputName,
+        plain: &Plain,
+        columns: Option<Vec<String>>,
+        config: &Config,
+    ) -> Result<Self> {
+        (columns.iter().try_for_each(|columns| names::check_columns(columns, plain.shape())))
+            .and_then(|()| Ok(Self { columns, ..Self::of(plain, config)? }))
+            .map_err(|cause| Error { message: format!("the input from {name}: {cause}"), ..cause })
+    }
+
+    /// Every party's parcel of the result in `place`, whose headers must agree.
+    pub fn of_result(place: &Place, found: Vec<(Header, Parcel)>) -> Result<Self> {
+        let (headers, parcels): (Vec<_>, Vec<_>) = found.into_iter().unzip();
+        let agree = headers.iter().map(Header::common_digest).all_equal();
+        let first = headers.first().filter(|first| agree && first.place() == *place);
+        first
+            .map(|first| Self::new(first.dtype, &first.shape, parcels))
+            .ok_or_else(|| different_results(place))
+    }
+
+    /// The header of a party's parcel.
+    pub fn header(&self, config: &Config, party: usize, item: Item, id: &str) -> Header {
+        Header {
+            columns: self.columns.clone(),
+            ..Header::new(config, party, item, id, self.dtype, &self.shape)
+        }
+    }
+
+    /// Combines and decodes.
+    pub fn into_plain(self, config: &Config) -> Result<Plain> {
+        let encoded =
+            config.scheme().combine(config.settings(), &self.parcels, element_count(&self.shape)?)?;
+        Plain::decode(self.dtype, self.shape, &encoded, config.settings())
+    }
+}
+
+/// The error for parcels in `place` that are not of one result.
+pub fn different_results(place: &Place) -> Error {
+    error!(
+        Storage,
+        "the parties hold parts of different results for the {place}, or one lacks it; wait for the run to end, or run the program again"
+    )
+}
