@@ -1,13 +1,12 @@
 //! What every transport promises.
 
-mod support;
-
 use std::thread;
 use std::time::Duration;
 
 use privpy_core::ErrorKind;
 use privpy_transport::{Link, loopback_tls_mesh, memory_mesh, shaped};
-use support::{Endpoint, array, assert_fails, assert_receives, message, receive};
+
+use crate::support::{Endpoint, array, assert_fails, assert_receives, message, receive};
 
 /// A mesh of each kind, plain and shaped.
 fn every_mesh<const N: usize>() -> [[Endpoint; N]; 4] {

@@ -1,14 +1,13 @@
 //! Keys and certificates.
 
-mod support;
-
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use privpy_core::ErrorKind;
 use privpy_transport::{Certificate, Identity};
-use support::assert_fails;
+
+use crate::support::assert_fails;
 
 #[test]
 fn pem_round_trips_and_debug_hides_the_key() {

@@ -1,12 +1,11 @@
 //! Shaped links. Only lower bounds on time are asserted, so load cannot fail them.
 
-mod support;
-
 use std::time::{Duration, Instant};
 
 use privpy_core::ErrorKind;
 use privpy_transport::{Link, memory_mesh, shaped};
-use support::{Endpoint, array, assert_fails, assert_receives, message, receive};
+
+use crate::support::{Endpoint, array, assert_fails, assert_receives, message, receive};
 
 fn mesh<const N: usize>(rtt_ms: f64, mbit: f64) -> [Endpoint; N] {
     array(memory_mesh(N)).map(|endpoint| shaped(endpoint, Link { rtt_ms, mbit }))

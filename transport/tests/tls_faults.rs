@@ -1,7 +1,5 @@
 //! Slow, dead and faulty peers of an established TLS mesh.
 
-mod support;
-
 use std::io::Write;
 use std::thread;
 use std::time::Duration;
@@ -9,8 +7,11 @@ use std::time::Duration;
 use privpy_core::ErrorKind;
 use privpy_transport::TlsMesh;
 use privpy_transport::frame::{Header, Kind};
-use support::raw_peer::{RawPeer, honest_hello};
-use support::{Endpoint, assert_fails, assert_receives, connect_all, meshes, message, receive, start, tag};
+
+use crate::support::raw_peer::{RawPeer, honest_hello};
+use crate::support::{
+    Endpoint, assert_fails, assert_receives, connect_all, meshes, message, receive, start, tag,
+};
 
 const PEER_TIMEOUT: Duration = Duration::from_secs(1);
 const CHUNK: usize = 64 << 10;

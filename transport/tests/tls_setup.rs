@@ -1,7 +1,5 @@
 //! Who gets into a TLS mesh, and what the others are told.
 
-mod support;
-
 use std::io::Write;
 use std::net::TcpStream;
 use std::thread;
@@ -10,8 +8,9 @@ use std::time::{Duration, SystemTime};
 use privpy_core::{ErrorKind, error};
 use privpy_transport::frame::Kind;
 use privpy_transport::{Identity, Listener, TlsMesh};
-use support::raw_peer::{RawPeer, honest_hello};
-use support::{assert_fails, assert_receives, connect_all, meshes, message, start};
+
+use crate::support::raw_peer::{RawPeer, honest_hello};
+use crate::support::{assert_fails, assert_receives, connect_all, meshes, message, start};
 
 const SHORT: Duration = Duration::from_millis(300);
 

@@ -1,7 +1,5 @@
 //! What the test files share.
 
-#![allow(dead_code, reason = "each test file uses its own part")]
-
 pub mod raw_peer;
 
 use std::sync::Arc;

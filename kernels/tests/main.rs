@@ -1,0 +1,4 @@
+//! The tests that can share a process, in one binary because each takes long to link.
+
+mod keystream;
+mod words;
