@@ -13,27 +13,31 @@ use crate::{
 };
 
 /// Runs one operation as one party.
-pub async fn execute(m: &Machine, op: &Op, operands: &[&Tensor]) -> Result<Tensor> {
-    begin_step(m, (op, operands));
-    Ok(run(m, op, operands).await?.made_now(m, 0))
+pub fn execute<'a>(m: &'a Machine, op: &'a Op, operands: &'a [&'a Tensor]) -> Task<'a, Tensor> {
+    Box::pin(async move {
+        begin_step(m, (op, operands));
+        Ok(run(m, op, operands).await?.made_now(m, 0))
+    })
 }
 
 /// Runs independent operations, of any kinds and shapes, in the rounds of the longest.
-pub async fn execute_together(m: &Machine, batch: &[(&Op, Vec<&Tensor>)]) -> Result<Vec<Tensor>> {
-    begin_step(m, batch);
-    ensure!(
-        !batch.iter().any(|(op, _)| matches!(op, Op::Put(_))),
-        Value,
-        "a write cannot be part of a batch"
-    );
-    // When one is refused the rest still finish, so that no message is left unread.
-    let tasks = batch.iter().enumerate().map(|(index, (op, operands))| async move {
-        match run(m, op, operands).await {
-            Err(error) if error.kind.is_fatal() => Err(error),
-            outcome => Ok(outcome.map(|result| result.made_now(m, index))),
-        }
-    });
-    m.net().together(tasks).await?.into_iter().collect()
+pub fn execute_together<'a>(m: &'a Machine, batch: &'a [(&'a Op, Vec<&'a Tensor>)]) -> Task<'a, Vec<Tensor>> {
+    Box::pin(async move {
+        begin_step(m, batch);
+        ensure!(
+            !batch.iter().any(|(op, _)| matches!(op, Op::Put(_))),
+            Value,
+            "a write cannot be part of a batch"
+        );
+        // When one is refused the rest still finish, so that no message is left unread.
+        let tasks = batch.iter().enumerate().map(|(index, (op, operands))| async move {
+            match run(m, op, operands).await {
+                Err(error) if error.kind.is_fatal() => Err(error),
+                outcome => Ok(outcome.map(|result| result.made_now(m, index))),
+            }
+        });
+        m.net().together(tasks).await?.into_iter().collect()
+    })
 }
 
 /// Roughly the nanoseconds that an operation costs one party: enough to tell whether threads would pay.

@@ -2,6 +2,9 @@
 //!
 //! Every party calls [`execute`] with the same [`Op`] on its own [`Tensor`]s. Arguments are checked before any
 //! message is sent, so an error that is not [fatal](privpy_core::ErrorKind::is_fatal) leaves the parties in step.
+//!
+//! The entry points return boxed tasks. An `async fn` is compiled again in each crate that awaits it, and these
+//! reach nearly all of this one.
 
 mod arithmetic;
 mod arrange;
