@@ -139,7 +139,7 @@ from ._functions.sorting import (
     sort,
 )
 from ._functions.statistics import average, corrcoef, cov, histogram, mean, std, var
-from ._large import LargeArray
+from ._large.array import LargeArray
 from ._optimizer import optimize
 from ._profiler import profile
 from ._session import Session

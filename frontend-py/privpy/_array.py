@@ -2,16 +2,17 @@
 
 import operator
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ._by_name import call_on_tables
 from ._columns import Columns, normalised
 from ._errors import ArgumentError, OperandError
 from ._plain import Plain
-from ._registry import IMPLEMENTATIONS, Function, call, unsupported
-from ._secret import Secret
+from ._registry import IMPLEMENTATIONS, call, run, unsupported
+from ._secret import Arguments, Function, Options, Secret
 
 Operator = Callable[[Any, Any], Any]
 
@@ -41,6 +42,8 @@ class Numeric(Secret):
     """The operators and methods that secret scalars and arrays share."""
 
     __slots__ = ()
+    #: `LargeArray`, which a result becomes if it outgrows `memory_limit`.
+    _large_kind: ClassVar[Any]
 
     __add__, __radd__ = _both_sides(np.add)
     __sub__, __rsub__ = _both_sides(np.subtract)
@@ -141,6 +144,14 @@ class Numeric(Secret):
         """The values as float64, int64 or bool. A real becomes an integer by rounding towards zero."""
         return call(np.astype, self, dtype, copy=copy)
 
+    def _handle(self, plain: Function, args: Arguments, kwargs: Options) -> Any:
+        session = self._storage.value.session
+        if session._memory_limit:
+            result = self._large_kind._stream(session, plain, args, kwargs, has_large=False)
+            if result is not NotImplemented:
+                return result
+        return call_on_tables(plain, args, kwargs) if self._columns else run(plain, args, kwargs)
+
     def __deepcopy__(self, memo: object) -> Any:
         return self.copy()
 
@@ -202,8 +213,7 @@ class SArr(Numeric):
         columns = None if names is None else Columns(normalised(names))
         if columns and self._shape[-1:] != (len(columns.names),):
             raise ArgumentError(f"{len(columns.names)} names do not fit the last axis of shape {self._shape}")
-        self._columns = None
-        call(Columns, self, columns)
+        self._columns = columns
 
     def fill(self, value: Any) -> None:
         """Sets every element to one value."""

@@ -12,17 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from . import _registry
-from ._array import SArr
 from ._columns import Columns
 from ._errors import BoundsError
-from ._operands import as_array
-from ._registry import Function, call, signature_of, with_out_by_name
-from ._secret import Secret, first_secret, secrets_in
+from ._registry import IMPLEMENTATIONS, call, signature_of, with_out_by_name
+from ._secret import Arguments, Function, Options, Secret, first_secret, secrets_in
 from ._session import warn
-
-Arguments = tuple[Any, ...]
-Options = dict[str, Any]
 
 #: Beside the ufuncs, these leave each element in its column.
 _KEEP_COLUMNS = {
@@ -38,17 +32,9 @@ _IGNORE_ORDER = {
 _JOINS: set[Function] = {np.append, np.column_stack, np.concatenate, np.hstack, np.stack, np.vstack}
 
 
-@_registry.implements(Columns)
-def _assign(x: SArr, columns: Columns | None) -> None:
-    """`x.columns = ...`."""
-    named(x, columns)
-
-
 def named(x: Any, columns: Columns | None) -> Any:
     """Gives a new array these names, if it has as many columns."""
-    if columns and isinstance(x, SArr) and x._shape[-1:] == (len(columns.names),):
-        # A program without tables never pays for the search for names.
-        _registry.intercept(_call)
+    if columns and isinstance(x, Secret) and x._shape[-1:] == (len(columns.names),):
         x._columns = columns
     return x
 
@@ -78,9 +64,8 @@ def lined_up(operands: Sequence[Any]) -> tuple[list[Any], Columns | None]:
     return results, first if is_named else None
 
 
-def _call(plain: Function, args: Arguments, kwargs: Options) -> Any:
-    if not any(True for _ in _tables_in([*args, *kwargs.values()])):
-        return NotImplemented
+def call_on_tables(plain: Function, args: Arguments, kwargs: Options) -> Any:
+    """A NumPy call of which some operand has column names."""
     if plain in (operator.getitem, operator.setitem):
         return _index(plain, *args)
     # An output among the operands would be lined up as a copy, and the write would be lost.
@@ -110,7 +95,7 @@ def _keep(plain: Function, args: Arguments, kwargs: Options) -> Any:
 def _finish(plain: Function, args: Sequence[Any], kwargs: Options, columns: Columns | None) -> Any:
     result = call(plain, *args, **{key: _stripped(value) for key, value in kwargs.items()})
     out = _out(kwargs)
-    if isinstance(out, SArr) and isinstance(result, SArr):
+    if isinstance(out, Secret) and isinstance(result, Secret):
         result = out
     for part in result if isinstance(result, list | tuple) else [result]:
         named(part, columns)
@@ -136,9 +121,7 @@ def _is_along_rows(plain: Function, args: Arguments, kwargs: Options) -> bool:
 def _bound(plain: Function, args: Arguments, kwargs: Options) -> Options:
     """The arguments by name, or none if they do not fit, which the call itself reports."""
     try:
-        bound = signature_of(_registry.IMPLEMENTATIONS.get(plain) if plain in _JOINS else plain).bind(
-            *args, **kwargs
-        )
+        bound = signature_of(IMPLEMENTATIONS[plain] if plain in _JOINS else plain).bind(*args, **kwargs)
     except (TypeError, ValueError):
         return {}
     bound.apply_defaults()
@@ -228,7 +211,7 @@ def _reaches_columns(items: list[Any], ndim: int) -> bool:
 
 def _axes_spanned(item: Any) -> int:
     if isinstance(item, list):
-        item = as_array(_stripped(item))
+        item = call(np.asarray, _stripped(item))
     is_mask = getattr(item, "dtype", None) == np.bool_
     return int(item.ndim) if is_mask else int(item is not None and not isinstance(item, bool))
 
@@ -242,9 +225,9 @@ def _is_names(item: Any) -> bool:
     return isinstance(item, str) or (is_list and all(isinstance(name, str) for name in item))
 
 
-def _stand_in(x: SArr, columns: Columns) -> SArr:
+def _stand_in(x: Secret, columns: Columns) -> Any:
     """Something with these names, of which only the names are read."""
-    alias = SArr(x._storage, x._dtype, x._layout)
+    alias = _stripped(x)
     alias._columns = columns
     return alias
 
@@ -265,14 +248,14 @@ def _columns_of(x: Any) -> Columns | None:
 
 
 def _tables_in(items: Sequence[Any]) -> Iterator[Any]:
-    return (x for x in secrets_in(items, Secret) if x._columns)
+    return (x for x in secrets_in(items) if x._columns)
 
 
 def _stripped(x: Any) -> Any:
     """The same, with a nameless alias in place of each table."""
     if type(x) in (list, tuple):
         return type(x)(map(_stripped, x))
-    return SArr(x._storage, x._dtype, x._layout) if _columns_of(x) else x
+    return type(x)(x._storage, x._dtype, x._layout) if _columns_of(x) else x
 
 
 def _warn_of_rivals(what: str, tables: Sequence[Columns]) -> None:

@@ -13,7 +13,7 @@ from ._abi import c_list, lib
 from ._array import SArr, SNum
 from ._errors import NUMPY_ERRORS, ArgumentError, RangeError, SecrecyError, from_numpy
 from ._plain import INTEGER, REAL, Plain, as_plain, secret_dtype
-from ._secret import Secret, first_secret
+from ._secret import SEQUENCES, Secret, first_secret
 from ._session import Session, current_session
 from ._storage import Storage
 from ._value import Shape, Value, constant, create
@@ -54,7 +54,7 @@ def session_of(operands: Sequence[Operand]) -> Session:
 
 def to_value(session: Session, operand: Operand) -> Value:
     """An operand for the library."""
-    if isinstance(operand, list | tuple):
+    if isinstance(operand, SEQUENCES):
         operand = as_array(operand)
     return operand._value() if isinstance(operand, Secret) else constant(session, operand)
 
@@ -63,7 +63,7 @@ def as_array(operand: Operand) -> Secret | Plain:
     """An operand with a shape and a dtype. A list that holds secrets is stacked into one."""
     if isinstance(operand, Secret):
         return operand
-    if not isinstance(operand, list | tuple) or first_secret(operand) is None:
+    if not isinstance(operand, SEQUENCES) or first_secret(operand) is None:
         return as_plain(operand)
     session, rows = session_of(operand), [as_array(item) for item in operand]
     if any(row.shape != rows[0].shape for row in rows):

@@ -9,15 +9,14 @@ from typing import Any, ParamSpec
 import numpy as np
 
 from ._errors import UnsupportedError
-from ._secret import first_secret
+from ._secret import Arguments, Options, first_secret, handler_among
+from ._secret import Function as Function
 
-Function = Callable[..., Any]
 P = ParamSpec("P")
 
 IMPLEMENTATIONS: dict[Function, Function] = {}
 #: For the ufuncs of `scipy.special`, by name, so that SciPy need not be imported.
 SCIPY_SPECIAL: dict[str, Function] = {}
-_interceptors: list[Function] = []
 
 
 def implements(plain: Function) -> Callable[[Callable[P, Any]], Callable[P, Any]]:
@@ -45,17 +44,14 @@ def implements(plain: Function) -> Callable[[Callable[P, Any]], Callable[P, Any]
     return register
 
 
-def intercept(interceptor: Function, *, first: bool = False) -> None:
-    """Offers each call to `interceptor(plain, args, kwargs)`, which may return `NotImplemented`."""
-    if interceptor not in _interceptors:
-        _interceptors.insert(0 if first else len(_interceptors), interceptor)
-
-
 def call(plain: Function, /, *args: Any, **kwargs: Any) -> Any:
-    """Runs the implementation of `plain`."""
-    for interceptor in _interceptors:
-        if (result := interceptor(plain, args, kwargs)) is not NotImplemented:
-            return result
+    """Hands a NumPy call to the operand of the highest rank."""
+    handler = handler_among(kwargs.values(), handler_among(args)) if kwargs else handler_among(args)
+    return run(plain, args, kwargs) if handler is None else handler._handle(plain, args, kwargs)
+
+
+def run(plain: Function, args: Arguments, kwargs: Options) -> Any:
+    """Runs the implementation of `plain`, which knows only arrays in memory, without names."""
     implementation = IMPLEMENTATIONS.get(plain) or _of_scipy(plain)
     if implementation is None:
         raise unsupported(f"{getattr(plain, '__module__', 'numpy')}.{plain.__name__}")
@@ -73,9 +69,7 @@ def call(plain: Function, /, *args: Any, **kwargs: Any) -> Any:
 signature_of: Callable[[Any], inspect.Signature] = functools.cache(inspect.signature)
 
 
-def with_out_by_name(
-    plain: Function, args: tuple[Any, ...], kwargs: dict[str, Any]
-) -> tuple[tuple[Any, ...], dict[str, Any]]:
+def with_out_by_name(plain: Function, args: Arguments, kwargs: Options) -> tuple[Arguments, Options]:
     """The same arguments, with `out` and those after it as keywords."""
     implementation = IMPLEMENTATIONS.get(plain)
     names = list(signature_of(implementation).parameters) if implementation else []

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -14,11 +14,15 @@ from ._storage import Storage
 from ._value import Shape, Value
 
 Client = str | int
-_Kind = TypeVar("_Kind", bound="Secret")
+Function = Callable[..., Any]
+Arguments = tuple[Any, ...]
+Options = dict[str, Any]
 
 #: NumPy hands calls on secrets to the registry, which its type annotations do not say.
 _numpy: Any = np
 
+#: `list | tuple` would be built anew in each operation.
+SEQUENCES = (list, tuple)
 _WAYS_OUT = "reveal() sends it to the result receivers, and declassify() makes it public to the servers"
 
 
@@ -33,6 +37,8 @@ class Secret:
     """The part of `SNum` and `SArr` that does not depend on the registry of operations."""
 
     __slots__ = ("__weakref__", "_columns", "_dtype", "_layout", "_shape", "_storage")
+    #: Of a call's operands, the one of the highest rank handles it. Column names make a 0 count as 1.
+    _RANK = 0
 
     def __init__(self, storage: Storage, dtype: np.dtype[Any] = REAL, layout: Plain | None = None) -> None:
         if type(storage) is not Storage:
@@ -114,6 +120,10 @@ class Secret:
     __array__ = tolist = _refusal(f"a secret cannot become a NumPy array or a list: {_WAYS_OUT}")
     __reduce_ex__ = __reduce__ = _refusal(f"a secret cannot be pickled: {_WAYS_OUT}")
 
+    def _handle(self, plain: Function, args: Arguments, kwargs: Options) -> Any:
+        """NumPy's call `plain(*args, **kwargs)`, of which this is an operand. Each kind has its own way."""
+        raise NotImplementedError
+
     @property
     def _session(self) -> Session:
         return self._storage.value.session
@@ -130,13 +140,13 @@ class Secret:
         return plain
 
 
-def secrets_in(items: Iterable[object], kind: type[_Kind]) -> Iterator[_Kind]:
-    """The secrets of one class among the items, or in their lists and tuples at any depth."""
+def secrets_in(items: Iterable[object]) -> Iterator[Secret]:
+    """The secrets among the items, or in their lists and tuples at any depth."""
     for item in items:
-        if isinstance(item, kind):
+        if isinstance(item, Secret):
             yield item
-        elif isinstance(item, list | tuple):
-            yield from secrets_in(item, kind)
+        elif isinstance(item, SEQUENCES):
+            yield from secrets_in(item)
 
 
 def first_secret(items: Iterable[object]) -> Secret | None:
@@ -144,6 +154,17 @@ def first_secret(items: Iterable[object]) -> Secret | None:
     for item in items:
         if isinstance(item, Secret):
             return item
-        if isinstance(item, list | tuple) and (found := first_secret(item)) is not None:
+        if isinstance(item, SEQUENCES) and (found := first_secret(item)) is not None:
             return found
     return None
+
+
+def handler_among(items: Iterable[object], best: Secret | None = None) -> Secret | None:
+    """The first of the highest rank among `best` and `secrets_in`."""
+    for item in items:
+        if isinstance(item, Secret):
+            if best is None or (item._RANK or bool(item._columns)) > (best._RANK or bool(best._columns)):
+                best = item
+        elif isinstance(item, SEQUENCES):
+            best = handler_among(item, best)
+    return best

@@ -190,11 +190,6 @@ class Session:
         check(lib.privpy_session_element_bytes(self._handle, element_bytes))
         self._element_bytes = element_bytes.value
         self._memory_limit: int | None = self._settings["memory_limit"]
-        if self._memory_limit:
-            # It builds on this module.
-            from ._large import enable
-
-            enable()
 
     def _check(self, status: int) -> None:
         """Raises what a signal handler raised during a call, or else the call's own error."""

@@ -8,7 +8,8 @@ from .._abi import c_name, c_optional_name, lib, read_json
 from .._by_name import named
 from .._columns import Columns, normalised
 from .._errors import ArgumentError, OperandError
-from .._large import LargeArray, stored
+from .._large import stored
+from .._large.array import LargeArray
 from .._operands import Operand, as_array, as_secret, wrap
 from .._secret import Client, Secret
 from .._session import current_session, warn

@@ -1,147 +1,174 @@
-"""`LargeArray`. Like those of `SArr`, its operators and methods are names for entries of the registry."""
+"""`LargeArray`, which sends each call that is too large for memory to the code that streams it."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NoReturn
+import operator
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from .._array import SArr
-from .._by_name import named
-from .._columns import Columns
-from .._errors import SecrecyError, UnsupportedError
-from .._operands import filled, joined, wrap
-from .._plain import Plain
-from .._secret import Client
+from .._array import Numeric
+from .._errors import ArgumentError, OperandError
+from .._functions.reductions import reduced_axes
+from .._operands import as_array, checked_axes, checked_axis
+from .._registry import call, run
+from .._secret import Arguments, Function, Options, first_secret
 from .._session import Session
-from .budget import LINEAR, blocks, fits, share_bytes, size_text, width_of
-from .file import RowFile, Rows
+from .._structure import check_fits
+from . import indexing, products, rowwise
+from .budget import LINEAR, NONLINEAR, block_rows, fits, width_of
+from .calls import DESCRIPTIONS, Call, along_axis, is_elementwise
+from .on_disk import OnDisk, rows_of
+from .reductions import across_rows, can_merge
 
-#: More pieces than this are not held until they can be joined, as each takes memory beyond its shares.
-_MOST_PIECES = 64
+_CHEAP = {np.add, np.astype, np.copy, np.multiply, np.negative, np.positive, np.square, np.subtract}
 
 
-class LargeArray(SArr):
+class LargeArray(OnDisk):
     """A secret array on disk, because its shares exceed `memory_limit`.
 
     Operations read it in blocks of rows. A result that fits the limit is an `SArr`, and a copy.
     """
 
     __module__ = "privpy"
-    __slots__ = ("_file", "_is_transposed", "_rows")
+    __slots__ = ()
+    _RANK = 2
 
-    def __init__(self, file: RowFile, rows: range | None = None, is_transposed: bool = False) -> None:
-        if type(file) is not RowFile:
-            raise SecrecyError("large arrays come from pp.ss, pp.load and operations, under a memory_limit")
-        self._file, self._is_transposed = file, is_transposed
-        #: The rows of the file that this is a view of.
-        self._rows = range(file.shape[0]) if rows is None else rows
-        shape = (len(self._rows), *file.shape[1:])
-        self._shape = shape[::-1] if is_transposed else shape
-        self._dtype, self._layout, self._columns = file.dtype, None, None
+    def _handle(self, plain: Function, args: Arguments, kwargs: Options) -> Any:
+        if plain in DESCRIPTIONS:
+            return run(plain, args, kwargs)
+        result = self._stream(self._session, plain, args, kwargs, has_large=True)
+        if result is NotImplemented:
+            raise self._refusal(f"{plain.__name__.lstrip('_')} with these arguments")
+        return result
 
-    def reveal(self, to: Client | Sequence[Client] | None = None, name: str | None = None) -> Any:
-        """Returns the value in a local session. A deployed party reveals slices that fit the limit."""
-        session = self._session
-        if session._settings["party"] is not None:
-            raise self._refusal("reveal on a deployed party")
-        plain = self._opened(lambda handle: session._reveal(handle, to, name, is_part=True))
-        if session._launch:
-            session._launch.record(name, plain.copy())
-        return plain
-
-    def declassify(self) -> Any:
-        """Makes the value public to every server, and returns it whole."""
-        return self._opened(self._session._declassify)
-
-    def _opened(self, open_value: Any) -> Plain:
-        source = self.T if self._is_transposed else self
-        plain = np.empty(source.shape, self._dtype)
-        for rows, block in rows_of(source):
-            value = block._value()
-            plain[rows] = open_value(value.handle)
-        return plain.T if self._is_transposed else plain
-
-    def __iter__(self) -> Iterator[Any]:
-        return (row for _, block in rows_of(self) for row in block)
-
-    @property
-    def _session(self) -> Session:
-        return self._file.session
-
-    @property
-    def _storage(self) -> NoReturn:  # type: ignore[override]
-        """Whatever reaches for all the shares at once ends here."""
-        raise self._refusal("this operation")
-
-    def _refusal(self, what: str) -> UnsupportedError:
-        session = self._session
-        return UnsupportedError(
-            f"{what} cannot stream, and an array of shape {self._shape} has "
-            f"{size_text(share_bytes(session, self._shape))} of shares, past the memory_limit of "
-            f"{size_text(session._memory_limit or 0)}; apply it to slices of rows, or raise the limit"
-        )
-
-    def _numbers(self, rows: slice | Rows) -> Rows:
-        """Where these rows are in the file."""
-        own = self._rows
-        if isinstance(rows, slice):
-            return own[rows]
-        if isinstance(rows, range):
-            start = own.start + rows.start * own.step
-            return range(start, own.start + rows.stop * own.step, rows.step * own.step)
-        return np.asarray(own.start + rows * own.step)
-
-    def _read(self, rows: slice | Rows, ahead: slice | Rows | None = None) -> Any:
-        """These rows in memory. The rows `ahead`, by default as many again, are wanted next."""
-        if self._is_transposed:
-            raise self._refusal("taking a transpose by rows beside other rows")
-        if ahead is None and isinstance(rows, slice):
-            ahead = slice(rows.stop, 2 * rows.stop - rows.start)
-        if ahead is not None:
-            self._file.prefetch(self._numbers(ahead))
-        return named(self._file.read(self._numbers(rows)), self._columns)
+    @staticmethod
+    def _stream(session: Session, plain: Function, args: Arguments, kwargs: Options, has_large: bool) -> Any:
+        """The result, or `NotImplemented` for a call that cannot stream or need not."""
+        if is_elementwise(plain):
+            return _elementwise(session, has_large, *Call.of(plain, args, kwargs))
+        if plain in (np.matmul, np.dot, np.outer):
+            return _product(session, has_large, *Call.of(plain, args, kwargs))
+        if plain in (np.concatenate, np.hstack, np.stack, np.vstack) and args and kwargs.keys() <= {"axis"}:
+            return _join(session, has_large, plain, *args, **kwargs)
+        return _of_one(plain, args, kwargs) if has_large else NotImplemented
 
 
-def is_transposed(x: Any) -> bool:
-    """Whether it is on disk by columns."""
-    return isinstance(x, LargeArray) and x._is_transposed
+Numeric._large_kind = LargeArray
 
 
-def part(x: Any, rows: slice) -> Any:
-    """Rows of any array, in memory."""
-    return x._read(rows) if isinstance(x, LargeArray) else x[rows]
+def _elementwise(session: Session, has_large: bool, function: Call, operands: list[Any], out: Any) -> Any:
+    shape = rowwise.broadcast_shape(operands)
+    is_cheap = function.plain in _CHEAP
+    fraction = LINEAR if is_cheap else NONLINEAR
+    if not has_large:
+        # An array that fits is streamed too, if the temporaries of the operation would not.
+        is_one_block = not shape or shape[0] <= block_rows(session, width_of(shape), fraction)
+        if is_one_block or (is_cheap and fits(session, shape)) or first_secret(operands) is None:
+            return NotImplemented
+    if first_secret(operands) is None:
+        return _delivered(function.plain(*operands), out)
+    may_keep = function.plain is np.astype and function.keywords == ["copy"] and not operands[2]
+    if may_keep and operands[0].dtype == operands[1]:
+        return operands[0]
+    return _delivered(
+        rowwise.elementwise(function, operands, fraction) if shape else function(*operands), out
+    )
 
 
-def rows_of(x: Any, fraction: int = LINEAR) -> Iterator[tuple[slice, Any]]:
-    """Each block of a secret's rows, and where it lies."""
-    return ((rows, part(x, rows)) for rows in blocks(x._session, len(x), width_of(x.shape), fraction))
+def _product(session: Session, has_large: bool, function: Call, operands: list[Any], out: Any) -> Any:
+    if len(operands) != 2:
+        return NotImplemented
+    arrays: list[Any] = [as_array(x) for x in operands]
+    a, b = arrays
+    if function.plain is np.outer:
+        if not has_large and fits(session, (a.size, b.size)):
+            return NotImplemented
+        return _delivered(a.reshape(-1, 1) * b.ravel(), out)
+    if has_large and function.plain is np.dot and not (a.ndim and b.ndim):
+        return _delivered(a * b, out)
+    if not a.ndim or b.ndim not in (1, 2):
+        return NotImplemented
+    if not has_large and (a.ndim == 1 or len(a) == 1 or fits(session, (*a.shape[:-1], *b.shape[1:]))):
+        return NotImplemented
+    return _delivered(products.matmul(a, b), out)
 
 
-def assembled(rows: int, pieces: Iterable[Any]) -> Any:
-    """Secret blocks as one array of that many rows: in memory if it fits, and otherwise on disk."""
-    remaining = iter(pieces)
-    piece = next(remaining)
-    session, shape = piece._session, (rows, *piece.shape[1:])
-    columns: Columns | None = piece._columns
-    if len(piece) == rows:
-        return piece
-    if fits(session, (2, *shape)) and rows <= _MOST_PIECES * len(piece):
-        return named(wrap(joined(session, [each._value() for each in (piece, *remaining)], 0)), columns)
-    if fits(session, shape):
-        result = wrap(filled(session, shape, np.zeros((), piece.dtype)))
-    else:
-        result = LargeArray(RowFile.zeros(session, shape, piece.dtype))
-    done = 0
-    while piece is not None:
-        for _, block in rows_of(piece) if isinstance(piece, LargeArray) else [(None, piece)]:
-            _write(result, done, block)
-            done += len(block)
-        piece = next(remaining, None)
-    return named(result, columns)
+def _join(session: Session, has_large: bool, plain: Function, arrays: Any, axis: Any = 0, *rest: Any) -> Any:
+    if rest or axis is None or not isinstance(arrays, list | tuple):
+        return NotImplemented
+    parts: list[Any] = [as_array(x) for x in arrays]
+    if not has_large and fits(session, [sum(x.size for x in parts)]):
+        return NotImplemented
+    if plain is np.stack:
+        axis = checked_axis(axis, parts[0].ndim + 1)
+        if not axis or any(x.shape != parts[0].shape for x in parts):
+            return NotImplemented
+        parts = [x[(slice(None),) * axis + (None,)] for x in parts]
+    if plain is np.vstack:
+        parts = [x if x.ndim > 1 else np.atleast_2d(x) for x in parts]
+    axis = checked_axis(min(parts[0].ndim - 1, 1) if plain is np.hstack else axis, parts[0].ndim)
+    if not has_large and (len(parts[0]) if axis else sum(x.shape[0] for x in parts if x.ndim)) < 2:
+        return NotImplemented
+    return rowwise.concatenated(parts, axis)
 
 
-def _write(x: SArr, row: int, block: Any) -> None:
-    if isinstance(x, LargeArray):
-        x._file.write(range(row, row + len(block)), block)
-    else:
-        x._storage.put(np.arange(block.size) + row * width_of(x.shape), block._value())
+def _of_one(plain: Function, args: Arguments, kwargs: Options) -> Any:
+    """The calls whose first argument alone may be large."""
+    if found := along_axis(plain, args, kwargs):
+        return _along(plain, *found)
+    if not args or not isinstance(x := args[0], LargeArray):
+        return NotImplemented
+    rest = [*args[1:], *kwargs.values()]
+    if plain is operator.getitem:
+        return indexing.getitem(x, *rest)
+    if plain is operator.setitem:
+        indexing.setitem(x, *rest)
+        return None
+    if plain is np.transpose:
+        axes = checked_axes(rest[0] if rest and rest[0] is not None else range(x.ndim)[::-1], x.ndim)
+        if len(axes) != x.ndim:
+            raise ArgumentError(f"the axes {axes} do not fit an array of shape {x.shape}")
+        return rowwise.transposed(x, axes)
+    if plain is np.swapaxes and len(rest) == 2:
+        order, (one, other) = list(range(x.ndim)), (checked_axis(axis, x.ndim) for axis in rest)
+        order[one], order[other] = other, one
+        return rowwise.transposed(x, order)
+    if plain is np.reshape and len(rest) == 1:
+        return rowwise.reshaped(x, rest[0])
+    if plain is np.ravel and not rest:
+        return rowwise.reshaped(x, -1)
+    return NotImplemented
+
+
+def _along(plain: Function, x: Any, axis: Any, options: Options) -> Any:
+    if not isinstance(x, LargeArray):
+        return NotImplemented
+    axes = tuple(sorted(reduced_axes(axis, x.ndim)))
+    if x._is_transposed:
+        if len(axes) != 1 and not can_merge(plain, axes, options):
+            return NotImplemented
+        return call(plain, x.T, axis=1 - axes[0] if len(axes) == 1 else axis, **options).T
+    fraction = LINEAR if plain in (np.sum, np.mean) else NONLINEAR
+    if 0 not in axes:
+        return rowwise.mapped(partial(call, plain, axis=axis, **options), [x], x.shape, fraction)
+    if plain is np.cumsum and len(axes) == 1 and not options:
+        return rowwise.running_sum(x)
+    if not can_merge(plain, axes, options):
+        return NotImplemented
+
+    def partials(function: Function, *operands: Any) -> Iterator[tuple[Any, int]]:
+        return ((function(block, *operands), len(block)) for _, block in rows_of(x, fraction))
+
+    return across_rows(plain, partials, x.shape, axes, **options)
+
+
+def _delivered(result: Any, out: Any) -> Any:
+    """A result is whole before any of it is written, so an operand may overlap `out`."""
+    if out is None:
+        return result
+    if first_secret([out]) is None:
+        raise OperandError("a secret result can be written only to a secret array; write `a = a + x`")
+    check_fits(result, out)
+    out[...] = result
+    return out

@@ -9,16 +9,16 @@ from .._by_name import _is_basic, _is_names, named
 from .._errors import ArgumentError, BoundsError
 from .._operands import as_array, as_secret, by_numpy, filled, wrap
 from .._secret import Secret, first_secret
-from .array import LargeArray, assembled, part
 from .budget import LINEAR, blocks, fits, width_of
 from .file import Rows
+from .on_disk import OnDisk, assembled, part
 from .rowwise import broadcast_shape, copied, spans_rows
 
 
 class _Selection:
     """A key, split into the rows to fetch and what to take of each."""
 
-    def __init__(self, x: LargeArray, key: Any) -> None:
+    def __init__(self, x: OnDisk, key: Any) -> None:
         first, *self.rest = _expanded(x, key)
         if first is None or first_secret([first]) is not None or isinstance(first, bool | np.bool_):
             raise x._refusal("indexing the rows by a secret, a truth value or None")
@@ -59,7 +59,7 @@ class _Selection:
         return 0 if self.is_one_row else slice(None), *self.rest
 
 
-def getitem(x: LargeArray, key: Any) -> Any:
+def getitem(x: OnDisk, key: Any) -> Any:
     """`x[key]`. A slice of whole rows that exceeds the limit is a view."""
     if x._is_transposed:
         return x.T[_flipped(x, key)].T
@@ -69,7 +69,7 @@ def getitem(x: LargeArray, key: Any) -> Any:
     numbers = x._numbers(chosen.rows)
     is_view = chosen.is_whole_rows and not fits(x._session, (len(numbers), *x.shape[1:]))
     if is_view and isinstance(numbers, range):
-        return named(LargeArray(x._file, numbers), x._columns)
+        return named(type(x)(x._file, numbers), x._columns)
     if isinstance(numbers, np.ndarray):
         # The disk can then seek for all the rows of the first block at once.
         x._file.prefetch(numbers[next(chosen.blocks())])
@@ -82,7 +82,7 @@ def getitem(x: LargeArray, key: Any) -> Any:
     return assembled(len(numbers), map(piece, chosen.blocks()))
 
 
-def setitem(x: LargeArray, key: Any, values: Any) -> None:
+def setitem(x: OnDisk, key: Any, values: Any) -> None:
     """`x[key] = values`."""
     values = as_array(values)
     if x._is_transposed:
@@ -113,7 +113,7 @@ def setitem(x: LargeArray, key: Any, values: Any) -> None:
 
 def _is_itself(chosen: _Selection, values: Any) -> bool:
     """`x[rows] += 1` ends by assigning the view to which it has just added."""
-    if not (isinstance(values, LargeArray) and isinstance(chosen.rows, range) and chosen.is_whole_rows):
+    if not (isinstance(values, OnDisk) and isinstance(chosen.rows, range) and chosen.is_whole_rows):
         return False
     x = chosen.x
     return (values._file, values._rows, values._is_transposed) == (x._file, x._numbers(chosen.rows), False)
@@ -134,7 +134,7 @@ def _settled(chosen: _Selection, values: Any) -> Any:
     x, shape = chosen.x, _target_shape(chosen)
     if broadcast_shape([np.broadcast_to(False, shape), values]) != shape:
         raise ArgumentError(f"cannot write values of shape {values.shape} to a selection of shape {shape}")
-    if isinstance(values, LargeArray):
+    if isinstance(values, OnDisk):
         return copied(values) if values._file is x._file else values
     if isinstance(values, Secret) or not spans_rows(values, shape):
         return values
@@ -142,7 +142,7 @@ def _settled(chosen: _Selection, values: Any) -> Any:
     return assembled(len(values), (as_secret(values[rows], x) for rows in parts))
 
 
-def _expanded(x: LargeArray, key: Any) -> list[Any]:
+def _expanded(x: OnDisk, key: Any) -> list[Any]:
     """The items of a key, with no ellipsis, and at least one."""
     items = list(key) if isinstance(key, tuple) else [..., key] if _is_names(key) else [key]
     spanned = sum(item is not None and item is not ... for item in items)
@@ -154,7 +154,7 @@ def _expanded(x: LargeArray, key: Any) -> list[Any]:
     return items or [slice(None)]
 
 
-def _flipped(x: LargeArray, key: Any) -> tuple[Any, ...]:
+def _flipped(x: OnDisk, key: Any) -> tuple[Any, ...]:
     """The key for the matrix of which `x` is the transpose."""
     items = _expanded(x, key)
     if sum(not _is_basic([item]) for item in items) > 1 or any(item is None for item in items):
@@ -162,7 +162,7 @@ def _flipped(x: LargeArray, key: Any) -> tuple[Any, ...]:
     return tuple([*items, slice(None)][1::-1])
 
 
-def _rows(x: LargeArray, index: Any) -> Any:
+def _rows(x: OnDisk, index: Any) -> Any:
     """A number, a list of numbers or a mask, as a vector of rows."""
     rows = by_numpy(np.asarray, index)
     if rows.ndim > 1:

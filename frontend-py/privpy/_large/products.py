@@ -5,8 +5,8 @@ from typing import Any
 from .._functions.products import check_summed
 from .._operands import session_of
 from .._value import Shape
-from .array import LargeArray, assembled, is_transposed, part
 from .budget import blocks, width_of
+from .on_disk import OnDisk, assembled, is_transposed, part
 
 #: A running sum is held three times over, so it gets this fraction of the limit.
 _RUNNING_SUM = 4
@@ -21,8 +21,8 @@ def product_shape(a: Any, b: Any) -> Shape:
 def matmul(a: Any, b: Any) -> Any:
     """`a @ b`, where `b` is a vector or a matrix. Each file is read by its rows."""
     shape, session = product_shape(a, b), session_of([a, b])
-    is_by_rows = isinstance(a, LargeArray) and a.ndim > 1 and not a._is_transposed
-    if is_by_rows or (a.ndim > 1 and not isinstance(a, LargeArray) and not isinstance(b, LargeArray)):
+    is_by_rows = isinstance(a, OnDisk) and a.ndim > 1 and not a._is_transposed
+    if is_by_rows or (a.ndim > 1 and not isinstance(a, OnDisk) and not isinstance(b, OnDisk)):
         width = max(width_of(a.shape), width_of(shape))
         return assembled(len(a), (part(a, rows) @ b for rows in blocks(session, len(a), width)))
     if a.ndim > 2:
@@ -39,7 +39,7 @@ def matmul(a: Any, b: Any) -> Any:
 def _summed(a: Any, b: Any, strip: slice) -> Any:
     """`a[strip] @ b`, as a sum over blocks of the summed axis."""
     columns, total = a.T, None
-    is_gram = is_transposed(a) and isinstance(b, LargeArray) and (a._file, a._rows) == (b._file, b._rows)
+    is_gram = is_transposed(a) and isinstance(b, OnDisk) and (a._file, a._rows) == (b._file, b._rows)
     width = max(width_of(columns.shape), width_of(b.shape))
     for rows in blocks(session_of([a, b]), len(b), width):
         right = part(b, rows)

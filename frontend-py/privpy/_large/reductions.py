@@ -13,7 +13,7 @@ from .._functions.statistics import degrees_of_freedom, deviation_from, variance
 from .._operands import unboxed
 from .._registry import Function
 from .._value import Shape
-from .array import LargeArray
+from .on_disk import OnDisk
 
 Axes = tuple[int, ...]
 #: Takes `function, *operands`, and gives `function(part, *operands)` with the number of rows of each part.
@@ -96,7 +96,7 @@ def _largest_deviation(x: Any, axes: Axes, centre: Any) -> Any:
 def _moments(x: Any, axes: Axes, centre: Any, up: Any, down: float) -> Any:
     deviations = (x - _kept(centre, axes)) * _kept(up, axes) * down
     total = deviations.sum(axes)
-    is_in_memory = not isinstance(deviations, LargeArray)
+    is_in_memory = not isinstance(deviations, OnDisk)
     squares = dot_along(deviations, deviations, axes) if is_in_memory else (deviations**2).sum(axes)
     return np.stack([total, squares.reshape(total.shape)])
 

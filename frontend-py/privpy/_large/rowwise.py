@@ -10,8 +10,8 @@ from .._errors import ArgumentError
 from .._operands import as_secret, by_numpy, session_of
 from .._secret import Secret
 from .._value import Shape
-from .array import LargeArray, assembled, is_transposed, part, rows_of
 from .budget import LINEAR, blocks, width_of
+from .on_disk import OnDisk, assembled, is_transposed, part, rows_of
 
 
 def shape_of(argument: Any) -> Shape:
@@ -36,7 +36,7 @@ def mapped(
     """`function` of each block of the operands, which broadcast to `shape`."""
     session = session_of(operands)
     for x in operands:
-        if isinstance(x, LargeArray) and not spans_rows(x, shape):
+        if isinstance(x, OnDisk) and not spans_rows(x, shape):
             raise x._refusal("repeating a large array along new rows")
 
     def piece(rows: slice) -> Any:
@@ -86,7 +86,7 @@ def concatenated(arrays: Sequence[Any], axis: int) -> Any:
     return assembled(sum(map(len, arrays)), pieces)
 
 
-def reshaped(x: LargeArray, shape: Any) -> Any:
+def reshaped(x: OnDisk, shape: Any) -> Any:
     """`x.reshape(shape)`, if each row stays a row."""
     wanted = by_numpy(np.broadcast_to(False, x.shape).reshape, shape).shape
     if wanted[:1] != x.shape[:1]:
@@ -94,7 +94,7 @@ def reshaped(x: LargeArray, shape: Any) -> Any:
     return mapped(lambda block: block.reshape(len(block), *wanted[1:]), [x], x.shape)
 
 
-def running_sum(x: LargeArray) -> Any:
+def running_sum(x: OnDisk) -> Any:
     """`np.cumsum(x, axis=0)`."""
 
     def pieces() -> Iterator[Any]:
@@ -107,12 +107,12 @@ def running_sum(x: LargeArray) -> Any:
     return assembled(len(x), pieces())
 
 
-def transposed(x: LargeArray, axes: Sequence[int]) -> Any:
+def transposed(x: OnDisk, axes: Sequence[int]) -> Any:
     """`np.transpose(x, axes)`: a view of a vector or a matrix."""
     if list(axes) == list(range(x.ndim)):
-        return named(LargeArray(x._file, x._rows, x._is_transposed), x._columns)
+        return named(type(x)(x._file, x._rows, x._is_transposed), x._columns)
     if x.ndim == 2:
-        return LargeArray(x._file, x._rows, not x._is_transposed)
+        return type(x)(x._file, x._rows, not x._is_transposed)
     if axes[0]:
         raise x._refusal("moving the first of three or more axes")
     return mapped(lambda block: block.transpose(axes), [x], x.shape)

@@ -8,9 +8,10 @@ from .._operands import wrap
 from .._plain import Plain, c_array
 from .._session import Session
 from .._value import create
-from .array import LargeArray, assembled, rows_of
+from .array import LargeArray
 from .budget import blocks, fits, width_of
 from .file import Item, RowFile
+from .on_disk import assembled, rows_of
 
 
 def open_if_large(session: Session, item: Item) -> LargeArray | None:

@@ -3,26 +3,11 @@
 import math
 import time
 from collections import defaultdict
-from dataclasses import dataclass
 from numbers import Real
 
 from .._errors import ArgumentError
 from . import report, tap
-
-
-@dataclass(frozen=True)
-class Row:
-    """The cost of one source line, of one operation, or of everything."""
-
-    #: `file:line`, the operation, or `total`.
-    name: str
-    #: Calls into the library.
-    calls: int = 0
-    rounds: int = 0
-    #: By all parties together. A deployed party knows only its own.
-    bytes_sent: int = 0
-    #: Spent in those calls.
-    seconds: float = 0.0
+from .report import Row
 
 
 class Profile:
@@ -72,7 +57,7 @@ class Profile:
         return computing + _on_link(self.total.rounds, self._busiest_bytes, rtt_ms, mbit)
 
     def __str__(self) -> str:
-        return report.text(self)
+        return report.text(self.lines, self.operations, self.total, self.predicted_seconds)
 
     def _seconds(self) -> float:
         return self._elapsed + (0.0 if self._start is None else time.perf_counter() - self._start)

@@ -3,11 +3,10 @@
 import operator
 import weakref
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
-from .. import _registry
 from .._array import Numeric
 from .._columns import Columns
 from .._errors import ArgumentError, UnsupportedError
@@ -16,13 +15,10 @@ from .._large.calls import DESCRIPTIONS, Call, along_axis, is_elementwise
 from .._large.products import product_shape
 from .._large.reductions import across_rows, can_merge
 from .._large.rowwise import broadcast_shape, spans_rows
-from .._registry import IMPLEMENTATIONS, Function
-from .._secret import secrets_in
+from .._registry import run
+from .._secret import Arguments, Function, Options
 from .._session import Session
 from ._lane import Described
-
-if TYPE_CHECKING:
-    from ._lanes import Lanes
 
 
 class PartitionedArray(Numeric):
@@ -34,8 +30,9 @@ class PartitionedArray(Numeric):
 
     __module__ = "privpy.dask"
     __slots__ = ("_lanes", "_lengths", "_number", "_transpose_of")
+    _RANK = 3
 
-    def __init__(self, lanes: "Lanes", number: int, partitions: list[Described]) -> None:
+    def __init__(self, lanes: Any, number: int, partitions: list[Described]) -> None:
         first = partitions[0]
         weakref.finalize(self, lanes._dropped.append, number)
         if any((each.shape[1:], each.dtype) != (first.shape[1:], first.dtype) for each in partitions):
@@ -44,7 +41,6 @@ class PartitionedArray(Numeric):
         self._shape, self._dtype = (sum(self._lengths), *first.shape[1:]), first.dtype
         self._layout, self._columns = None, Columns(first.names) if first.names else None
         self._transpose_of: PartitionedArray | None = None
-        _registry.intercept(_spread, first=True)
 
     @property
     def columns(self) -> list[str] | None:
@@ -68,6 +64,28 @@ class PartitionedArray(Numeric):
 
     def __len__(self) -> int:
         return self._shape[0]
+
+    def _handle(self, plain: Function, args: Arguments, kwargs: Options) -> Any:
+        if plain in DESCRIPTIONS:
+            return run(plain, args, kwargs)
+        if is_elementwise(plain) or plain in (np.matmul, np.dot):
+            function, operands, out = Call.of(plain, args, kwargs)
+            if out is not None and isinstance(out, PartitionedArray):
+                raise self._refusal("out=")
+            result = (
+                _elementwise(self, function, operands) if is_elementwise(plain) else _product(self, *operands)
+            )
+            if out is None:
+                return result
+            if not isinstance(result, PartitionedArray):
+                return np.positive(result, out=out)
+        elif (found := along_axis(plain, args, kwargs)) and found[0] is self:
+            return _along(plain, *found)
+        elif plain is np.transpose and self.ndim <= 2 and args[1:] in ((), (None,)) and not kwargs:
+            return self._transposed()
+        elif plain is operator.getitem and args[0] is self and _keeps_rows(args[1]):
+            return self.map(operator.getitem, args[1])
+        raise self._refusal(f"{plain.__name__.lstrip('_')} with these arguments")
 
     def _aligned(self, operands: tuple[Any, ...]) -> list[Any]:
         for x in (self, *operands):
@@ -98,30 +116,6 @@ class PartitionedArray(Numeric):
             f"{what} is not offered on a partitioned array, here of shape {self._shape}; "
             "write it with map() or partials(), or gather() the array first"
         )
-
-
-def _spread(plain: Function, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-    x = next(secrets_in([*args, *kwargs.values()], PartitionedArray), None)
-    if x is None:
-        return NotImplemented
-    if plain in DESCRIPTIONS:
-        return IMPLEMENTATIONS[plain](*args, **kwargs)
-    if is_elementwise(plain) or plain in (np.matmul, np.dot):
-        function, operands, out = Call.of(plain, args, kwargs)
-        if out is not None and isinstance(out, PartitionedArray):
-            raise x._refusal("out=")
-        result = _elementwise(x, function, operands) if is_elementwise(plain) else _product(x, *operands)
-        if out is None:
-            return result
-        if not isinstance(result, PartitionedArray):
-            return np.positive(result, out=out)
-    elif (found := along_axis(plain, args, kwargs)) and found[0] is x:
-        return _along(plain, *found)
-    elif plain is np.transpose and x.ndim <= 2 and args[1:] in ((), (None,)) and not kwargs:
-        return x._transposed()
-    elif plain is operator.getitem and args[0] is x and _keeps_rows(args[1]):
-        return x.map(operator.getitem, args[1])
-    raise x._refusal(f"{plain.__name__.lstrip('_')} with these arguments")
 
 
 def _keeps_rows(key: Any) -> bool:
