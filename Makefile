@@ -33,6 +33,7 @@ lint: setup check-header
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Adds the library's new exports to the baseline, and never removes one.
 symbols: library

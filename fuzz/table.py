@@ -18,9 +18,9 @@ import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-with atheris.instrument_imports(include=["privpy._tables"]):
+with atheris.instrument_imports(include=["privpy._owners.tables"]):
     from privpy import Error
-    from privpy._tables import read_table, scan
+    from privpy._owners.tables import read_table, scan
 
 OPTIONS: list[dict[str, Any]] = [
     missing | other

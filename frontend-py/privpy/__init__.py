@@ -7,10 +7,8 @@ import importlib as _importlib
 import typing as _typing
 
 from . import linalg, random
-from ._abi import VERSION as _VERSION
-from ._array import SArr, SNum
-from ._client import Client
-from ._engines import engines
+from ._binding.abi import VERSION as _VERSION
+from ._binding.engines import engines
 from ._errors import Error, NotPrivateWarning, UnfinishedRunWarning
 from ._functions.contraction import einsum
 from ._functions.creation import array, asarray, eye, full, full_like, ones, ones_like, zeros, zeros_like
@@ -55,7 +53,6 @@ from ._functions.elementwise import (
     where,
 )
 from ._functions.indexing import compress, nonzero, put, put_along_axis, take, take_along_axis, unique
-from ._functions.io import declassify, load, reveal, save, share, ss
 from ._functions.joining import append, column_stack, concatenate, dstack, hstack, insert, stack, vstack
 from ._functions.maths import (
     erf,
@@ -139,16 +136,21 @@ from ._functions.sorting import (
     sort,
 )
 from ._functions.statistics import average, corrcoef, cov, histogram, mean, std, var
-from ._large.array import LargeArray
-from ._optimizer import optimize
-from ._profiler import profile
-from ._session import Session
-from ._tables import read_table
+from ._kinds.io import declassify, load, reveal, save, share, ss
+from ._kinds.large.array import LargeArray
+from ._owners.client import Client
+from ._owners.inputs import MODEL_READERS as _MODEL_READERS
+from ._owners.tables import read_table
+from ._secrets.array import SArr, SNum
+from ._secrets.session import Session
+from ._tools.optimizer import optimize
+from ._tools.profiler import profile
 
 __version__ = _VERSION
 abs = absolute
 mod = remainder
 true_divide = divide
+_MODEL_READERS[".onnx"] = lambda path: _importlib.import_module(".ml._onnx", __name__).read_upload(path)
 
 if _typing.TYPE_CHECKING:
     from . import dask as dask

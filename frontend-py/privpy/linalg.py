@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ._abi import lib
+from ._binding.abi import lib
+from ._binding.plain import REAL
 from ._errors import ArgumentError
 from ._functions.contraction import dot_along
 from ._functions.reductions import Axes, reduced_shape
 from ._functions.scaling import normalised
-from ._operands import Operand, apply, as_array, checked_axes, converted, require_public, unboxed
-from ._plain import REAL
-from ._registry import implements, unsupported
+from ._secrets.operands import Operand, apply, as_array, checked_axes, converted, require_public, unboxed
+from ._secrets.registry import implements, unsupported
 
 __all__ = ["inv", "norm", "solve"]
 

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ._abi import DISTRIBUTION, c_list, lib
-from ._by_name import named
+from ._binding.abi import DISTRIBUTION, c_list, lib
+from ._binding.plain import INTEGER, REAL
 from ._errors import ArgumentError, SecrecyError
-from ._operands import (
+from ._secrets.named import named
+from ._secrets.operands import (
     Operand,
     apply,
     as_array,
@@ -21,10 +22,9 @@ from ._operands import (
     session_of,
     wrap,
 )
-from ._plain import INTEGER, REAL
-from ._secret import Secret
-from ._session import Session, current_session
-from ._value import Shape, constant, create
+from ._secrets.secret import Secret
+from ._secrets.session import Session, current_session
+from ._secrets.value import Shape, constant, create
 
 __all__ = ["normal", "permutation", "rand", "randn", "random", "uniform"]
 

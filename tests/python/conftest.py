@@ -2,16 +2,17 @@ import numpy as np
 import pytest
 
 import privpy as pp
-from privpy import _abi, _session
+from privpy._binding import abi
+from privpy._secrets import session as sessions
 
-BACKENDS = [engine["name"] for engine in _abi.engines()]
+BACKENDS = [engine["name"] for engine in abi.engines()]
 
 
 @pytest.fixture(autouse=True)
 def clean_slate(monkeypatch):
     monkeypatch.delenv("PRIVPY_CONFIG", raising=False)
     yield
-    _session.close_all()
+    sessions.close_all()
 
 
 @pytest.fixture(params=BACKENDS)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import privpy as pp
-from privpy import _abi
+from privpy._binding import abi
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Format:
         return np.unique([values, np.negative(values)])
 
 
-STANDARD = [Format(engine["name"], ring, ring // 4) for engine in _abi.engines() for ring in (128, 64)]
+STANDARD = [Format(engine["name"], ring, ring // 4) for engine in abi.engines() for ring in (128, 64)]
 UNUSUAL = [
     Format("privpy4", ring, fraction)
     for ring, fraction in [(64, 8), (64, 27), (128, 8), (128, 40), (128, 59)]

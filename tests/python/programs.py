@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 
 import privpy as pp
-from privpy._optimizer import compile_optimized
+from privpy._tools.optimizer import compile_optimized
 
 FILE = "<program>"
 

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 from deployment import PATIENCE, Deployment, Process, command
-from privpy._native import ABI_VERSION, HEADER_PATH, LIBRARY_PATH
+from privpy._binding.native import ABI_VERSION, HEADER_PATH, LIBRARY_PATH
 from support import COMMAND
 
 JOB = "import privpy\nprint(privpy.ones(()).declassify())\n"

@@ -3,8 +3,8 @@ import ast
 import pytest
 
 import test_paper
-from privpy._checker import check
 from privpy._cli import main
+from privpy._tools.checker import check
 from support import ROOT
 
 PRELUDE = "import sys\nimport numpy as np\nimport privpy as pp\nx = pp.ss('a')\nflag = len(sys.argv) > 1\n"

@@ -183,7 +183,7 @@ import os
 x = privpy.ones(3)
 open(f"{os.getpid()}.pid", "w").close()
 (x * x).declassify()
-if privpy._session.current_session()._settings["party"] == 2:
+if privpy._secrets.session.current_session()._settings["party"] == 2:
     raise KeyError("only here")
 while True:
     x * x

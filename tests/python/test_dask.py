@@ -9,7 +9,7 @@ import pytest
 
 import privpy as pp
 from deployment import PATIENCE, Deployment, command, free_address, wait_until
-from privpy import _session
+from privpy._secrets import session as sessions
 from privpy.dask import _lane
 from support import sample
 
@@ -250,7 +250,7 @@ def test_lanes_end_with_their_drivers(deployment, request, tmp_path, where):
         # An idle lane has nothing to tell it of the other parties, and does not wait for them.
         wait_until(lambda it=party: "busy" in where or not list(deployment.store(it).glob("saved/*.share")))
     wait_until(lambda: not saved_files(deployment))
-    wait_until(lambda: not (_lane._lanes or _session._open))
+    wait_until(lambda: not (_lane._lanes or sessions._open))
     assert not any(lane.partitions for lane in lanes)
     assert all(len(cluster.scheduler.workers) == 2 for cluster in clusters)
 

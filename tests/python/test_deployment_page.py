@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from deployment import PARTIES, Process, free_address
-from privpy import _native
+from privpy._binding import native
 from support import COMMAND, ROOT, run
 
 PAGE = (ROOT / "docs/deployment.md").read_text(encoding="utf-8")
@@ -101,10 +101,10 @@ def test_from_nothing_to_a_result(tmp_path, backend):
 
 def test_with_one_server_in_c(tmp_path):
     # The loader looks for the library's SONAME.
-    (tmp_path / "libprivpy.so.1").symlink_to(_native.LIBRARY_PATH)
+    (tmp_path / "libprivpy.so.1").symlink_to(native.LIBRARY_PATH)
     source, server = ROOT / "tests/c/means_server.c", tmp_path / "means_server"
-    flags = ["-std=c99", "-Wall", "-Werror", "-I", _native.HEADER_PATH.parent, f"-Wl,-rpath,{tmp_path}"]
-    done = run(["cc", *flags, source, _native.LIBRARY_PATH, "-o", server])
+    flags = ["-std=c99", "-Wall", "-Werror", "-I", native.HEADER_PATH.parent, f"-Wl,-rpath,{tmp_path}"]
+    done = run(["cc", *flags, source, native.LIBRARY_PATH, "-o", server])
     assert done.returncode == 0, done.stderr
     follow(tmp_path, "aby3", TABLES, server)
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import privpy as pp
-from privpy import _abi
+from privpy._binding import abi
 from privpy._cli import main
 from support import COMMAND, privpy
 
@@ -77,11 +77,11 @@ def test_clear_names_the_first_overflow_and_goes_on(ring, limit, message, functi
 def deployment(tmp_path):
     """The config files of two servers and a dealer, and a script."""
     cluster, overrides = c_void_p(), b"backend = 'spdz'"
-    _abi.check(_abi.lib.privpy_cluster_create(None, overrides, bytes(tmp_path / "cluster"), cluster))
+    abi.check(abi.lib.privpy_cluster_create(None, overrides, bytes(tmp_path / "cluster"), cluster))
     (tmp_path / "job.py").write_text("x = privpy.ones(1) * 3\nprint((x * x).declassify())")
-    processes = _abi.read_json(_abi.lib.privpy_cluster_describe, cluster)["processes"]
+    processes = abi.read_json(abi.lib.privpy_cluster_describe, cluster)["processes"]
     yield *(process["config"] for process in processes), tmp_path / "job.py"
-    _abi.lib.privpy_cluster_free(cluster)
+    abi.lib.privpy_cluster_free(cluster)
 
 
 @pytest.fixture

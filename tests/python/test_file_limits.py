@@ -83,7 +83,7 @@ def test_a_model_is_refused_from_its_tensors_shapes(tmp_path):
 
 
 def test_text_is_refused_as_soon_as_it_passes_the_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr("privpy._tables.messages.MAX_ELEMENTS", 1000)
+    monkeypatch.setattr("privpy._owners.tables.messages.MAX_ELEMENTS", 1000)
     (path := tmp_path / "x.csv").write_text("1,2\n" * 40_000 + "1,text\n")
     with pytest.raises(ValueError, match="past the limit of 1000 elements"):
         pp.Session(inputs={"alice": path})
@@ -102,7 +102,7 @@ def test_an_npy_header_gets_no_room_on_its_word(tmp_path):
 UNDER_A_LIMIT = """
 import resource, sys
 import privpy as pp
-from privpy._tables import scan
+from privpy._owners.tables import scan
 
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 2**25, resource.RLIM_INFINITY))

@@ -19,7 +19,7 @@ HEADER = """
 import ctypes, multiprocessing, os, signal, sys, warnings
 import numpy as np
 import privpy as pp
-from privpy._abi import lib
+from privpy._binding.abi import lib
 
 warnings.simplefilter("ignore", DeprecationWarning)
 
@@ -50,7 +50,7 @@ def deployment(tmp_path_factory):
     with Deployment(tmp_path_factory.mktemp("deployment")) as deployment:
         deployment.serve(1, 2)
         serve = "signal.signal(signal.SIGPIPE, signal.SIG_DFL)\n"
-        serve += "lib.privpy_store_serve(sys.argv[1].encode(), None, pp._abi.ShouldStop(), None)"
+        serve += "lib.privpy_store_serve(sys.argv[1].encode(), None, pp._binding.abi.ShouldStop(), None)"
         store = deployment.enter_context(Process(python(serve, deployment.config(0)), deployment.home))
         deployment.stores[0] = store.wait_for("listening on")
         deployment.succeed("privpy.full(500_000, 1234.5625).reveal(to='bob', name='bobs')")

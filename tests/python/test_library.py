@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from privpy._native import LIBRARY_PATH
+from privpy._binding.native import LIBRARY_PATH
 from support import ROOT, run
 
 BASELINE = set((ROOT / "tests/c/symbols.txt").read_text(encoding="ascii").split())

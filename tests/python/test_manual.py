@@ -9,8 +9,8 @@ import onnx
 import pytest
 
 import privpy as pp
-from privpy._native import HEADER_PATH
-from privpy._session import Launch, set_launch
+from privpy._binding.native import HEADER_PATH
+from privpy._secrets.session import Launch, set_launch
 from support import COMMAND, ROOT, run
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}

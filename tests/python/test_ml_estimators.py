@@ -6,7 +6,7 @@ from sklearn import cluster, datasets, linear_model, neural_network, pipeline, p
 from sklearn.model_selection import train_test_split
 
 import privpy as pp
-from privpy._secret import Secret
+from privpy._secrets.secret import Secret
 
 IRIS = datasets.load_iris(return_X_y=True)
 WINE = datasets.load_wine(return_X_y=True)

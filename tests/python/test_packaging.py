@@ -9,7 +9,7 @@ import zipfile
 
 import pytest
 
-from privpy._native import LIBRARY_PATH
+from privpy._binding.native import LIBRARY_PATH
 from support import ROOT, run
 
 PIP = [sys.executable, "-m", "pip", "--disable-pip-version-check", "--no-cache-dir"]
@@ -24,7 +24,7 @@ test -f ffi/Cargo.toml && cd {shlex.quote(str(ROOT))} && exec cargo "$@"
 OLD_PROCESSOR = """
 import numpy as np
 import privpy as pp
-print(pp._native.LIBRARY_PATH)
+print(pp._binding.native.LIBRARY_PATH)
 x = np.arange(-50, 50).reshape(10, 10) / 4
 for engine in pp.engines():
     for settings in ({"ring_bits": 64}, {"transport": "tls" if engine.name == "aby3" else "memory"}):
@@ -64,7 +64,7 @@ def assert_installs_and_runs(requirement, directory):
     site = directory / "site"
     succeed([*PIP, "install", *OFFLINE, "--target", site, requirement], cwd=directory)
     (directory / "job.py").write_text(
-        "print(privpy._native.LIBRARY_PATH)\n(privpy.ones(2) * 1.5).sum().reveal(name='total')\n"
+        "print(privpy._binding.native.LIBRARY_PATH)\n(privpy.ones(2) * 1.5).sum().reveal(name='total')\n"
     )
     environment = {"PATH": os.defpath, "PYTHONPATH": str(site)}
     output = succeed([site / "bin/privpy", "run", "job.py", "--processes"], cwd=directory, env=environment)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import privpy as pp
-from privpy._abi import lib
+from privpy._binding.abi import lib
 from support import cost, privpy
 
 SCRIPT = """\

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import privpy as pp
-from privpy import _abi
+from privpy._binding import abi
 from support import assert_matches
 
 VALUES = np.array([[1.5, -2, 3], [4, 5, 6]])
@@ -132,8 +132,8 @@ def test_a_secret_of_a_closed_session(session, settings):
 
 def test_null_pointers(session):
     x, out = pp.share(VALUES), ctypes.c_void_p()
-    copy, handle = _abi.lib.privpy_value_copy, session._handle
+    copy, handle = abi.lib.privpy_value_copy, session._handle
     for arguments in [(None, x._value(), out), (handle, None, out), (handle, x._value(), None)]:
         with pytest.raises(pp.Error, match="NULL"):
-            _abi.check(copy(*arguments))
+            abi.check(copy(*arguments))
     assert_matches(x + x, VALUES * 2)

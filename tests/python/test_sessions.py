@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import privpy as pp
-from privpy._session import current_session
+from privpy._secrets.session import current_session
 from support import assert_matches, run
 
 
@@ -84,7 +84,7 @@ def test_the_default_session_follows_privpy_config(tmp_path, monkeypatch):
 
 def test_values_are_freed_without_the_cycle_collector():
     def live_values():
-        return sum(type(value) is pp._value.Value for value in gc.get_objects())
+        return sum(type(value) is pp._secrets.value.Value for value in gc.get_objects())
 
     gc.collect()
     before = live_values()
@@ -100,7 +100,7 @@ def test_values_are_freed_without_the_cycle_collector():
     finally:
         gc.enable()
     with pytest.raises(pp.Error, match="freed"):
-        pp._value.Value(current_session(), handle).describe()
+        pp._secrets.value.Value(current_session(), handle).describe()
 
 
 def test_calls_release_the_gil():

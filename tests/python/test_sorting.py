@@ -5,7 +5,7 @@ import pytest
 
 import privpy as pp
 from oracle import compare, property_test
-from privpy import _abi
+from privpy._binding import abi
 
 METHODS = ["linear", "lower", "higher", "nearest", "midpoint", "hazen", "inverted_cdf", "median_unbiased"]
 
@@ -16,7 +16,7 @@ def assert_sorts(a, axis=-1):
 
 
 def test_both_forms_are_among_the_engines():
-    assert {"shuffle" in engine["extensions"] for engine in _abi.engines()} == {False, True}
+    assert {"shuffle" in engine["extensions"] for engine in abi.engines()} == {False, True}
 
 
 @property_test

@@ -13,8 +13,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import privpy as pp
-from privpy import _tables
-from privpy._tables import grid, limits, npy
+from privpy._owners import tables
+from privpy._owners.tables import grid, limits, npy
 
 NAMES = ["âge", "net pay", "ok"]
 ROWS = [[34, 52000.25, True], [51, -1234567.5, False], [28, 0.125, True]]
@@ -54,7 +54,7 @@ def read(path):
 
     def read(content, **options):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        table, scan = pp.read_table(path, **options), _tables.scan(path, **options)
+        table, scan = pp.read_table(path, **options), tables.scan(path, **options)
         assert (scan.columns, scan.shape) == (table.columns, table.values.shape)
         assert {block.dtype for block in scan.blocks()} == {scan.dtype} == {table.values.dtype}
         assert b"".join(block.tobytes() for block in scan.blocks()) == table.values.tobytes()
@@ -120,7 +120,7 @@ def test_every_form_gives_the_same_table(read, form):
 def test_a_code_page_is_guessed(read, names, encoding):
     table = read(f"{names}\n1;2\n".encode(encoding))
     assert table.columns == names.casefold().split(";")
-    assert "a guess" in _tables.describe(table)
+    assert "a guess" in tables.describe(table)
 
 
 @pytest.mark.parametrize(
@@ -268,7 +268,7 @@ def test_a_scan_holds_little_and_notices_a_change(path, monkeypatch):
     monkeypatch.setattr(grid, "BLOCK_CELLS", 64)
     path.write_text("a,note\n" + f"1.5,{'x' * 500}\n" * 8000)
     tracemalloc.start()
-    scan = _tables.scan(path, columns="a")
+    scan = tables.scan(path, columns="a")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert scan.shape == (8000, 1)
@@ -279,12 +279,12 @@ def test_a_scan_holds_little_and_notices_a_change(path, monkeypatch):
 
 
 def test_the_flags_and_the_description(path):
-    _tables.add_table_options(parser := argparse.ArgumentParser())
+    tables.add_table_options(parser := argparse.ArgumentParser())
     flags = ["--columns", 'B,"a, c"', "--missing", "-1", "--separator", "tab", "--header", "yes"]
     path.write_text("Title\na, c\tb\n1,5\t\n" + "2\t3\n" * 2 + "777\t777\n")
-    options = _tables.table_options(parser.parse_args(flags))
-    text = _tables.describe(_tables.scan(path, **options))
-    assert text == _tables.describe(pp.read_table(path, **options))
+    options = tables.table_options(parser.parse_args(flags))
+    text = tables.describe(tables.scan(path, **options))
+    assert text == tables.describe(pp.read_table(path, **options))
     assert " ".join(text.split()) == (
         r"kind: text encoding: utf-8 separator: '\t' decimal mark: ',' header row: 2 columns: 'b', 'a, c' "
         "shape: (4, 2) dtype: float64 title rows: 1 dropped rows: 0 filled cells: 1 "
@@ -298,7 +298,7 @@ def test_written_numbers_come_back_exactly(path, rng):
         rng.integers(2**63, size=(9, 3)),
         np.eye(3) > 0,
     ]:
-        _tables.write_csv(path, values, NAMES)
+        tables.write_csv(path, values, NAMES)
         table = pp.read_table(path)
         assert table.columns == NAMES
         np.testing.assert_array_equal(table.values, values, strict=True)
@@ -306,7 +306,7 @@ def test_written_numbers_come_back_exactly(path, rng):
 
 def test_a_written_name_is_never_a_formula():
     names = ["=1+1", "\t+a", "\0-a", "@a", "a;=b", "a\r=b", "a-b"]
-    _tables.write_csv(file := io.StringIO(), -np.ones(7, int), names)
+    tables.write_csv(file := io.StringIO(), -np.ones(7, int), names)
     assert list(csv.reader(file.getvalue().splitlines())) == [
         ["'=1+1", "'+a", "'-a", "'@a", "a;'=b", "a =b", "a-b"],
         ["-1"] * 7,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import privpy as pp
-from privpy._structure import rearranged, viewed
+from privpy._secrets.structure import rearranged, viewed
 from support import assert_matches, sample
 
 KEYS = [

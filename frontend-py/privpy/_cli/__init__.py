@@ -7,9 +7,9 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from .. import _peers
-from .._abi import VERSION
+from .._binding.abi import VERSION
 from .._errors import Error
+from .._programs import peers
 from . import (
     bench,
     check,
@@ -62,7 +62,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         module.add_arguments(commands.add_parser(name, help=summary, description=summary, allow_abbrev=False))
     options = parser.parse_args(arguments)
     # Only a command that runs a program is a party, and it sees to this itself.
-    _peers.set_waiting(False)
+    peers.set_waiting(False)
     try:
         with terminating_as_interrupting():
             COMMANDS[options.command].execute(options)

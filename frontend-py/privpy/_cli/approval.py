@@ -5,11 +5,11 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from .. import _peers
-from .._abi import FAILURE, c_overrides, c_path, check, lib, read_json
+from .._binding.abi import FAILURE, c_overrides, c_path, check, lib, read_json
 from .._errors import ConfigError, Error
-from .._program import Program
-from .._session import Launch
+from .._programs import peers
+from .._programs.program import Program
+from .._secrets.session import Launch
 from .outcome import Failure, describe
 from .participant import has_config
 from .source import Source, read_script
@@ -39,7 +39,7 @@ def admit(script: Path, launch: Launch) -> Program:
 @contextlib.contextmanager
 def telling_peers(launch: Launch) -> Iterator[None]:
     """Reports a failure, and then tells the other parties of it unless a session has."""
-    _peers.set_waiting(True)
+    peers.set_waiting(True)
     try:
         yield
     except (Failure, Error, KeyboardInterrupt) as error:
@@ -47,9 +47,9 @@ def telling_peers(launch: Launch) -> Iterator[None]:
         # First, because reaching them may take a while.
         sys.stderr.write(failure.report)
         sys.stderr.flush()
-        cause = FAILURE["not_approved"] if isinstance(error, _NotApprovedError) else _peers.failure_of(error)
+        cause = FAILURE["not_approved"] if isinstance(error, _NotApprovedError) else peers.failure_of(error)
         if cause is not None and has_config(launch.config):
-            _peers.withdraw(c_path(launch.config), c_overrides(launch.overrides), cause)
+            peers.withdraw(c_path(launch.config), c_overrides(launch.overrides), cause)
         raise Failure(failure.code, "") from None
     finally:
-        _peers.set_waiting(False)
+        peers.set_waiting(False)

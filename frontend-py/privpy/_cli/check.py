@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from .._optimizer import explain
 from .._text import printable
+from .._tools.optimizer import explain
 from .outcome import FAILED, Failure
 from .source import Source, read_script
 

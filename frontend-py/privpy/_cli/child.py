@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from .._program import Program
+from .._programs.program import Program
 
 #: The empty entry would let a file in the working directory, such as `random.py`, stand in for a module.
 _CALL_MAIN = """

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._abi import c_name, c_overrides, c_path, check, lib, read_json
-from .._clients import provide_inputs
-from .._plain import take_plain
-from .._program import Program
-from .._session import Launch, read_stats
+from .._binding.abi import c_name, c_overrides, c_path, check, lib, read_json
+from .._binding.plain import take_plain
+from .._owners.inputs import provide_inputs
+from .._programs.program import Program
+from .._secrets.session import Launch, read_stats
 from .child import command_of, write_program
 from .outcome import PEER_FAILED, Failure, one_line
 

@@ -5,9 +5,9 @@ import sys
 import time
 from pathlib import Path
 
-from .._abi import c_path, check, lib
+from .._binding.abi import c_path, check, lib
+from .._binding.interrupt import interruptible
 from .._errors import PeerError
-from .._interrupt import interruptible
 from .outcome import one_line
 
 #: Keeps a failure that comes at once, such as a port in use, from filling the log.

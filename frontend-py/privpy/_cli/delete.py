@@ -2,9 +2,9 @@
 
 import argparse
 
-from .._abi import c_name, c_optional_name, c_path, check, lib
-from .._client import Client
+from .._binding.abi import c_name, c_optional_name, c_path, check, lib
 from .._errors import ArgumentError
+from .._owners.client import Client
 from .participant import add_config, role_of
 
 

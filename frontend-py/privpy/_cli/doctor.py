@@ -3,8 +3,8 @@
 import argparse
 import json
 
-from .._abi import c_path, lib, read_json
-from .._interrupt import interruptible
+from .._binding.abi import c_path, lib, read_json
+from .._binding.interrupt import interruptible
 from .outcome import FAILED, Failure, one_line, printable
 from .participant import add_config, require_config
 

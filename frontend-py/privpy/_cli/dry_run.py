@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from .._abi import c_overrides, c_path, lib, read_json
+from .._binding.abi import c_overrides, c_path, lib, read_json
 from .._errors import Error
-from .._functions.io import save, share
-from .._program import Program
-from .._session import Launch, Session
+from .._kinds.io import save, share
+from .._programs.program import Program
+from .._secrets.session import Launch, Session
 from .child import command_of, read_program, write_program
 from .outcome import FAILED, Failure, describe
 from .script import run_script

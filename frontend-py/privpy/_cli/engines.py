@@ -3,9 +3,9 @@
 import argparse
 import json
 
-from .. import _abi
-from .._engines import engines
-from .._session import TRUST_NOTES
+from .._binding import abi
+from .._binding.engines import engines
+from .._secrets.session import TRUST_NOTES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> None:
     """Prints a paragraph for each engine."""
     if options.json:
-        print(json.dumps(_abi.engines()))
+        print(json.dumps(abi.engines()))
         return
     for engine in engines():
         least, most = engine.parties[0], engine.parties[-1]

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._client import Client
+from .._binding.plain import Plain
 from .._errors import ArgumentError, StoreError
-from .._plain import Plain
-from .._tables import write_csv
+from .._owners.client import Client
+from .._owners.tables import write_csv
 from .outcome import one_line
 from .participant import add_config, check_output, progress_bar, require_config
 

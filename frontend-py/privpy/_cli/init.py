@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from .._abi import LIMITS, c_name, c_path, lib, read_json
+from .._binding.abi import LIMITS, c_name, c_path, lib, read_json
 from .._errors import ArgumentError, StorageError
 from .outcome import one_line
 

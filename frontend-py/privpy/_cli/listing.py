@@ -4,8 +4,8 @@ import argparse
 import json
 from typing import Any
 
-from .._abi import c_path, lib, read_json
-from .._client import Client
+from .._binding.abi import c_path, lib, read_json
+from .._owners.client import Client
 from .outcome import printable
 from .participant import add_config, role_of
 

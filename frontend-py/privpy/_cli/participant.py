@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .._abi import FilePath, c_path, lib, read_json
-from .._client import OnProgress
+from .._binding.abi import FilePath, c_path, lib, read_json
 from .._errors import ConfigError, StorageError
+from .._owners.client import OnProgress
 
 LOG_LEVELS = ("off", "error", "warning", "info", "debug")
 

@@ -9,7 +9,7 @@ import threading
 from pathlib import Path
 
 from .._errors import Error
-from .._session import Launch
+from .._secrets.session import Launch
 from .child import read_program
 from .dealer import serve_session
 from .outcome import Failure, describe

@@ -5,10 +5,10 @@ import contextlib
 import sys
 from pathlib import Path
 
-from .._abi import lib
+from .._binding.abi import lib
 from .._errors import ConfigError
-from .._program import Program, running
-from .._session import Launch, Session
+from .._programs.program import Program, running
+from .._secrets.session import Launch, Session
 from . import dry_run
 from .approval import admit, telling_peers
 from .participant import add_config, add_inputs, add_log_level, given, require_config

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
+from .._binding.plain import Plain
 from .._errors import ArgumentError, Error, StorageError
-from .._plain import Plain
-from .._program import Program
-from .._session import Launch, Stats
+from .._programs.program import Program
+from .._secrets.session import Launch, Stats
 from . import dry_run
 from .approval import admit, telling_peers
 from .cluster import run_cluster

@@ -12,10 +12,10 @@ from typing import Any
 import privpy
 
 from .._errors import Error
-from .._optimizer import compile_optimized
-from .._profiler import profile
-from .._program import Program, running
-from .._session import Launch, close_all, current_session, set_launch
+from .._programs.program import Program, running
+from .._secrets.session import Launch, close_all, current_session, set_launch
+from .._tools.optimizer import compile_optimized
+from .._tools.profiler import profile
 from .outcome import FAILED, Failure, code_in_script, describe
 from .source import Source
 

@@ -3,8 +3,8 @@
 import argparse
 import contextlib
 
-from .._abi import c_overrides, c_path, check, lib
-from .._interrupt import interruptible
+from .._binding.abi import c_overrides, c_path, check, lib
+from .._binding.interrupt import interruptible
 from .participant import add_config, add_log_level, given, require_config
 from .signals import Terminated
 

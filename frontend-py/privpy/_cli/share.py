@@ -5,10 +5,10 @@ import hashlib
 import os
 from pathlib import Path
 
-from .. import _tables
-from .._client import Client
-from .._clients import is_model
 from .._errors import ArgumentError
+from .._owners import tables
+from .._owners.client import Client
+from .._owners.inputs import is_model
 from .outcome import printable
 from .participant import add_config, progress_bar, require_config
 
@@ -24,26 +24,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--graph", metavar="FILE", type=Path, help="where a model's public graph goes (default: X.graph.onnx)"
     )
     add_config(parser)
-    _tables.add_table_options(parser)
+    tables.add_table_options(parser)
 
 
 def execute(options: argparse.Namespace) -> None:
     """Returns once every server has stored its shares."""
     if is_model(options.file):
-        # Only a model pays for loading `privpy.ml`.
-        from . import share_model
-
-        share_model.execute(options)
+        _share_model(options)
         return
     if options.graph:
         raise ArgumentError("--graph applies only to an .onnx file")
-    reading = _tables.table_options(options)
+    reading = tables.table_options(options)
     if options.dry_run:
-        print(_tables.describe(_tables.scan(options.file, **reading)))
+        print(tables.describe(tables.scan(options.file, **reading)))
         return
     require_config(options.config)
     with Client(options.config) as client:
-        table = _tables.scan(options.file, in_blocks=client._takes_blocks(), **reading)
+        table = tables.scan(options.file, in_blocks=client._takes_blocks(), **reading)
         with progress_bar("uploading") as progress:
             client.upload(table, options.name, progress=progress, resume=_note(options))
     columns = f", columns {', '.join(table.columns)}" if table.columns else ""
@@ -55,3 +52,23 @@ def _note(options: argparse.Namespace) -> Path | None:
     config = Path(options.config or os.environ["PRIVPY_CONFIG"])
     digest = hashlib.sha256(os.fsencode(options.name or "")).hexdigest()[:16]
     return config.with_suffix(f".{digest}.resume") if os.access(config.parent, os.W_OK) else None
+
+
+def _share_model(options: argparse.Namespace) -> None:
+    """Uploads the weights, and then writes the public graph, so that a failed upload changes nothing."""
+    # Only a model pays for loading `privpy.ml`.
+    from ..ml._onnx import packed, read_model
+
+    file = read_model(options.file)
+    weights, columns = packed(file.graph, file.weights())
+    target = options.graph or options.file.with_suffix(".graph.onnx")
+    file.check_graph_path(target)
+    if options.dry_run:
+        print(f"{len(file.graph.nodes):,} nodes and {weights.size:,} weights; nothing was sent")
+    else:
+        require_config(options.config)
+        with Client(options.config) as client, progress_bar("uploading") as progress:
+            client.upload(weights, options.name, columns=columns, progress=progress)
+        print(f"every server has stored its shares of {weights.size:,} weights")
+    file.write_graph(target)
+    print(printable(f"wrote the public graph {target}; give it to the servers' operators"))

@@ -6,10 +6,10 @@ import traceback
 import warnings
 from pathlib import Path
 
-from .._checker import Finding, check
 from .._errors import StorageError
-from .._program import Program
+from .._programs.program import Program
 from .._text import printable
+from .._tools.checker import Finding, check
 from .outcome import FAILED, Failure
 
 

@@ -14,8 +14,8 @@ from typing import Any
 
 import privpy as pp
 
-from .._program import Program
-from .._session import Launch
+from .._programs.program import Program
+from .._secrets.session import Launch
 from .cluster import run_cluster
 from .workloads import WORKLOADS
 

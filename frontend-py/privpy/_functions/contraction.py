@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._array import SArr
+from .._binding.plain import BOOL, INTEGER
 from .._errors import ArgumentError
-from .._operands import Operand, as_array, by_numpy, converted, unboxed
-from .._plain import BOOL, INTEGER
-from .._registry import implements
-from .._secret import Secret
-from .._structure import deliver, viewed
+from .._secrets.array import SArr
+from .._secrets.operands import Operand, as_array, by_numpy, converted, unboxed
+from .._secrets.registry import implements
+from .._secrets.secret import Secret
+from .._secrets.structure import deliver, viewed
 
 Labels = Sequence[Hashable]
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from .._binding.plain import secret_dtype
 from .._errors import ArgumentError
-from .._operands import Operand, as_array, as_secret, by_numpy, check_size, checked_shape, converted
-from .._plain import secret_dtype
-from .._registry import implements
-from .._structure import spread
+from .._secrets.operands import Operand, as_array, as_secret, by_numpy, check_size, checked_shape, converted
+from .._secrets.registry import implements
+from .._secrets.structure import spread
 
 ShapeLike = int | Sequence[int]
 

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._abi import BINARY, UNARY, lib
-from .._array import SArr
-from .._by_name import lined_up, named
+from .._binding.abi import BINARY, UNARY, lib
+from .._binding.plain import BOOL, DTYPE_CODES, INTEGER, REAL, secret_dtype
 from .._errors import ArgumentError, OperandError, SecrecyError
-from .._operands import Operand, apply, as_array, c_handles, session_of, to_value, wrap
-from .._plain import BOOL, DTYPE_CODES, INTEGER, REAL, secret_dtype
-from .._registry import Function, implements
-from .._secret import Secret, first_secret
-from .._session import Session
-from .._structure import deliver
-from .._value import Value, create
+from .._secrets.array import SArr
+from .._secrets.named import lined_up, named
+from .._secrets.operands import Operand, apply, as_array, c_handles, session_of, to_value, wrap
+from .._secrets.registry import Function, implements
+from .._secrets.secret import Secret, first_secret
+from .._secrets.session import Session
+from .._secrets.structure import deliver
+from .._secrets.value import Value, create
 
 
 def unary(plain: Function) -> Callable[..., Any]:

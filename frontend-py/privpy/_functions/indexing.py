@@ -6,13 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from .._array import SArr
+from .._binding.plain import BOOL, INTEGER
 from .._errors import NUMPY_ERRORS, ArgumentError, BoundsError, SecrecyError
-from .._operands import Operand, as_array, as_secret, by_numpy, check_size, checked_axis, converted, to_value
-from .._plain import BOOL, INTEGER
-from .._registry import Function, implements
-from .._secret import Secret, first_secret
-from .._structure import assign, deliver, rearranged, viewed, writable_positions
+from .._secrets.array import SArr
+from .._secrets.operands import (
+    Operand,
+    as_array,
+    as_secret,
+    by_numpy,
+    check_size,
+    checked_axis,
+    converted,
+    to_value,
+)
+from .._secrets.registry import Function, implements
+from .._secrets.secret import Secret, first_secret
+from .._secrets.structure import assign, deliver, rearranged, viewed, writable_positions
 from . import selection
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._array import SArr
-from .._operands import (
+from .._secrets.array import SArr
+from .._secrets.operands import (
     Operand,
     as_array,
     by_numpy,
@@ -21,8 +21,8 @@ from .._operands import (
     to_value,
     wrap,
 )
-from .._registry import Function, implements
-from .._structure import deliver, rearranged
+from .._secrets.registry import Function, implements
+from .._secrets.structure import deliver, rearranged
 
 
 @implements(np.concatenate)

@@ -6,20 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._abi import UNARY, c_list, lib
-from .._array import SArr
+from .._binding.abi import UNARY, c_list, lib
+from .._binding.plain import INTEGER, REAL
 from .._errors import ArgumentError
-from .._operands import (
-    Operand,
-    apply,
-    apply_with,
-    as_array,
-    checked_axes,
-    require_public,
-)
-from .._plain import INTEGER, REAL
-from .._registry import SCIPY_SPECIAL, implements
-from .._structure import deliver
+from .._secrets.array import SArr
+from .._secrets.operands import Operand, apply, apply_with, as_array, checked_axes, require_public
+from .._secrets.registry import SCIPY_SPECIAL, implements
+from .._secrets.structure import deliver
 from .elementwise import as_number, astype, unary
 
 _DEFAULT_STEPS = 100

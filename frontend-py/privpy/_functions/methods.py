@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._array import SArr
-from .._operands import Operand, as_array, by_numpy
-from .._secret import first_secret
-from .._structure import writable_positions
+from .._secrets.array import SArr
+from .._secrets.operands import Operand, as_array, by_numpy
+from .._secrets.secret import first_secret
+from .._secrets.structure import writable_positions
 
 
 def flatten(a: Operand, order: str = "C") -> Any:

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._abi import lib
-from .._array import SArr
+from .._binding.abi import lib
 from .._errors import ArgumentError
-from .._operands import Operand, apply, as_array, by_numpy, check_size, checked_axes, unboxed
-from .._registry import implements
-from .._structure import deliver
+from .._secrets.array import SArr
+from .._secrets.operands import Operand, apply, as_array, by_numpy, check_size, checked_axes, unboxed
+from .._secrets.registry import implements
+from .._secrets.structure import deliver
 from .contraction import Term, contract
 
 

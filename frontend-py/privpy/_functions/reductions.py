@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._abi import REDUCTION, c_list, lib
-from .._array import SArr
+from .._binding.abi import REDUCTION, c_list, lib
+from .._binding.plain import BOOL
 from .._errors import ArgumentError, OperandError
-from .._operands import (
+from .._secrets.array import SArr
+from .._secrets.operands import (
     Operand,
     as_array,
     as_secret,
@@ -23,10 +24,9 @@ from .._operands import (
     to_value,
     wrap,
 )
-from .._plain import BOOL
-from .._registry import Function, implements, unsupported
-from .._structure import deliver
-from .._value import Shape, create
+from .._secrets.registry import Function, implements, unsupported
+from .._secrets.structure import deliver
+from .._secrets.value import Shape, create
 
 Axes = int | tuple[int, ...] | None
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._array import SArr
+from .._binding.plain import BOOL, INTEGER, REAL
 from .._errors import OperandError, RangeError
-from .._operands import Operand, as_array, require_public, session_of
-from .._plain import BOOL, INTEGER, REAL
-from .._registry import implements
-from .._structure import deliver
+from .._secrets.array import SArr
+from .._secrets.operands import Operand, as_array, require_public, session_of
+from .._secrets.registry import implements
+from .._secrets.structure import deliver
 from .elementwise import astype, bits_of_reals, positive, unary
 
 ceil = unary(np.ceil)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._operands import session_of
+from .._secrets.operands import session_of
 from .elementwise import bits_of_reals
 from .reductions import count_along
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._abi import lib
-from .._array import SArr, SNum
+from .._binding.abi import lib
 from .._errors import ArgumentError
-from .._operands import (
+from .._secrets.array import SArr, SNum
+from .._secrets.operands import (
     Operand,
     as_array,
     as_secret,
@@ -24,9 +24,9 @@ from .._operands import (
     to_value,
     wrap,
 )
-from .._registry import Function, implements, unsupported
-from .._structure import rearranged, rearranged_with_zeros, structural, viewed
-from .._value import create
+from .._secrets.registry import Function, implements, unsupported
+from .._secrets.structure import rearranged, rearranged_with_zeros, structural, viewed
+from .._secrets.value import create
 
 array_split = structural(np.array_split, viewed)
 broadcast_to = structural(np.broadcast_to, viewed)

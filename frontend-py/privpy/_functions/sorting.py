@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._abi import lib
-from .._array import SArr
+from .._binding.abi import lib
+from .._binding.plain import INTEGER, REAL
 from .._errors import ArgumentError
-from .._operands import (
+from .._secrets.array import SArr
+from .._secrets.operands import (
     Operand,
     apply_with,
     as_array,
@@ -22,10 +23,9 @@ from .._operands import (
     unboxed,
     wrap,
 )
-from .._plain import INTEGER, REAL
-from .._registry import Function, implements, unsupported
-from .._structure import deliver
-from .._value import create
+from .._secrets.registry import Function, implements, unsupported
+from .._secrets.structure import deliver
+from .._secrets.value import create
 from .reductions import Axes, count_along, reduced_axes, reduced_shape
 
 

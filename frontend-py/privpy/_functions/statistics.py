@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._abi import c_list, lib
-from .._array import SArr
+from .._binding.abi import c_list, lib
+from .._binding.plain import INTEGER, REAL, as_plain, secret_dtype
 from .._errors import ArgumentError, OperandError, SecrecyError
-from .._operands import (
+from .._secrets.array import SArr
+from .._secrets.operands import (
     Operand,
     apply_with,
     as_array,
@@ -19,10 +20,9 @@ from .._operands import (
     require_public,
     unboxed,
 )
-from .._plain import INTEGER, REAL, as_plain, secret_dtype
-from .._registry import implements, unsupported
-from .._secret import Secret
-from .._structure import deliver
+from .._secrets.registry import implements, unsupported
+from .._secrets.secret import Secret
+from .._secrets.structure import deliver
 from .contraction import dot_along
 from .reductions import Axes, as_mask, count_along, reduce, reduced_axes, reduced_shape
 from .scaling import normalised

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import ArgumentError, ConfigError
-from .._session import Session
+from .._secrets.session import Session
 
 if sys.version_info >= (3, 11):
     import tomllib

@@ -5,7 +5,7 @@ import hashlib
 import json
 from pathlib import Path
 
-from .._abi import c_name, c_overrides, c_path, check, lib, read_json
+from .._binding.abi import c_name, c_overrides, c_path, check, lib, read_json
 from .._errors import NotFoundError
 from ._config import Keys
 

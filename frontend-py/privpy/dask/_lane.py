@@ -15,18 +15,18 @@ from typing import Any
 
 import numpy as np
 
-from .._abi import c_name
-from .._by_name import named
-from .._columns import Columns, normalised
+from .._binding.abi import c_name
 from .._errors import ArgumentError, Error, SessionError
-from .._functions.io import load, save
-from .._large.array import LargeArray
-from .._large.file import Item, RowFile
-from .._large.indexing import getitem
-from .._operands import as_secret
-from .._secret import Secret
-from .._session import Session, Stats
-from .._value import Shape
+from .._kinds.io import load, save
+from .._kinds.large.array import LargeArray
+from .._kinds.large.file import Item, RowFile
+from .._kinds.large.indexing import getitem
+from .._owners.columns import Columns, normalised
+from .._secrets.named import named
+from .._secrets.operands import as_secret
+from .._secrets.secret import Secret
+from .._secrets.session import Session, Stats
+from .._secrets.value import Shape
 from . import _exchange
 from ._claim import POLL_SECONDS, is_claimed
 

@@ -11,7 +11,7 @@ from typing import Any
 import cloudpickle
 import distributed
 
-from .._abi import c_name, c_optional_name
+from .._binding.abi import c_name, c_optional_name
 from .._errors import (
     ArgumentError,
     Error,
@@ -21,11 +21,11 @@ from .._errors import (
     UnsupportedError,
     ignoring_errors,
 )
-from .._imports import is_own
-from .._large.stored import loaded
-from .._operands import Operand, as_secret
-from .._secret import Client, Secret
-from .._session import Stats, current_session
+from .._kinds.io import loaded
+from .._programs.imports import is_own
+from .._secrets.operands import Operand, as_secret
+from .._secrets.secret import Client, Secret
+from .._secrets.session import Stats, current_session
 from . import _exchange
 from ._claim import claim
 from ._config import Addresses, lane_configs, party_config

@@ -7,17 +7,17 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._array import Numeric
-from .._columns import Columns
 from .._errors import ArgumentError, UnsupportedError
 from .._functions.reductions import reduced_axes
-from .._large.calls import DESCRIPTIONS, Call, along_axis, is_elementwise
-from .._large.products import product_shape
-from .._large.reductions import across_rows, can_merge
-from .._large.rowwise import broadcast_shape, spans_rows
-from .._registry import run
-from .._secret import Arguments, Function, Options
-from .._session import Session
+from .._kinds.large.calls import DESCRIPTIONS, Call, along_axis, is_elementwise
+from .._kinds.large.products import product_shape
+from .._kinds.large.reductions import across_rows, can_merge
+from .._kinds.large.rowwise import broadcast_shape, spans_rows
+from .._owners.columns import Columns
+from .._secrets.array import Numeric
+from .._secrets.registry import run
+from .._secrets.secret import Arguments, Function, Options
+from .._secrets.session import Session
 from ._lane import Described
 
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .._columns import Columns
-from .._engines import is_private
+from .._binding.engines import is_private
+from .._binding.plain import REAL
 from .._errors import ArgumentError
-from .._large.budget import block_rows
-from .._operands import Operand, as_array, as_secret, session_of
-from .._plain import REAL
-from .._secret import Secret
+from .._kinds.large.budget import block_rows
+from .._owners.columns import Columns
+from .._secrets.operands import Operand, as_array, as_secret, session_of
+from .._secrets.secret import Secret
 
 #: About this many elements of a matrix, or of what is computed from its rows, are in memory at once.
 _BLOCK_ELEMENTS = 1 << 18

@@ -12,8 +12,8 @@ from tqdm import tqdm
 
 from .._errors import ArgumentError
 from .._functions.maths import softmax
-from .._operands import Operand
-from .._secret import Client, first_secret
+from .._secrets.operands import Operand
+from .._secrets.secret import Client, first_secret
 from . import _stored
 from ._data import as_labels, as_table, names_of
 from ._numerics import REMAINDER_SCALE

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import ArgumentError
-from .._operands import Operand, as_secret
+from .._secrets.operands import Operand, as_secret
 from ._data import as_table, by_position, names_of, row_blocks
 from ._estimator import Estimator
 from ._numerics import Inverse, last_place, rough_inverse, solve_normal

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import ArgumentError
-from .._operands import Operand, as_array
+from .._secrets.operands import Operand, as_array
 from ._data import as_table, by_position, names_of
 from ._estimator import Estimator
 from ._numerics import Standardisation, rough_inverse

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .._abi import REDUCTION, c_list, lib
+from .._binding.abi import REDUCTION, c_list, lib
+from .._binding.plain import INTEGER, Plain
 from .._errors import ArgumentError, OperandError
-from .._operands import Operand, as_array, by_numpy, require_public, session_of, to_value, wrap
-from .._plain import INTEGER, Plain
-from .._secret import first_secret
-from .._value import create
+from .._secrets.operands import Operand, as_array, by_numpy, require_public, session_of, to_value, wrap
+from .._secrets.secret import first_secret
+from .._secrets.value import create
 
 Pair = int | Sequence[int]
 Padding = int | Sequence[int] | Sequence[Sequence[int]]

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._errors import ArgumentError
-from .._operands import Operand
+from .._secrets.operands import Operand
 from ._data import as_table, as_targets, names_of
 from ._estimator import Estimator
 from ._numerics import Standardisation, affine, last_place, nonzero, solve_normal

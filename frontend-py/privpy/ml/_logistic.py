@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._functions.maths import sigmoid
-from .._operands import Operand, as_secret
+from .._secrets.operands import Operand, as_secret
 from ._data import as_labels, as_table, names_of, one_hot, row_blocks
 from ._estimator import Classifier
 from ._numerics import Inverse, Standardisation, affine, last_place

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._functions.maths import softmax
-from .._operands import Operand, as_secret
+from .._secrets.operands import Operand, as_secret
 from ._data import as_labels, as_table, names_of, one_hot
 from ._estimator import Classifier
 from ._numerics import Standardisation, affine

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import ConfigError
 from .._functions.maths import rsqrt
-from .._operands import session_of
+from .._secrets.operands import session_of
 
 #: A coefficient is `coef + remainder / REMAINDER_SCALE`, which has 16 more bits than a real.
 REMAINDER_SCALE = 1 << 16

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from .._operands import Operand
+from .._secrets.operands import Operand
 from ._data import as_table, names_of
 from ._estimator import Estimator
 from ._numerics import nonzero, rough_inverse

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import NotFoundError, OperandError
-from .._functions.io import load, save
+from .._kinds.io import load, save
 
 _FORMAT = 1
 

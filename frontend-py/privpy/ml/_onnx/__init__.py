@@ -4,12 +4,13 @@ import importlib.util
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..._abi import FilePath, c_path
+from ..._binding.abi import FilePath, c_path
+from ..._binding.plain import Plain
 from ..._errors import ArgumentError, UnsupportedError
-from ..._plain import Plain
-from ..._secret import Client
+from ..._secrets.secret import Client
 from .model import OnnxModel
-from .weights import packed, uploaded
+from .weights import packed as packed
+from .weights import uploaded
 
 if TYPE_CHECKING:
     from .files import ModelFile
@@ -37,6 +38,7 @@ def read_model(path: FilePath) -> "ModelFile":
     return ModelFile(Path(path))
 
 
-def upload_of(file: "ModelFile") -> tuple[Plain, list[str]]:
+def read_upload(path: FilePath) -> tuple[Plain, list[str]]:
     """The array that stands for a model as its owner's input, and its column names."""
+    file = read_model(path)
     return packed(file.graph, file.weights())

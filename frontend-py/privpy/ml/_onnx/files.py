@@ -15,9 +15,9 @@ import onnx
 from google.protobuf.message import DecodeError
 from onnx import TensorProto, helper, numpy_helper
 
+from ..._binding.plain import Plain
 from ..._errors import ArgumentError, Error, StorageError, UnsupportedError
-from ..._plain import Plain
-from ..._tables import memory_reported
+from ..._owners.tables import memory_reported
 from .graph import Graph, Node, Slot
 from .operators import OPERATORS
 from .parsing import OWN_DOMAIN, parse

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._plain import Plain
+from ..._binding.plain import Plain
 
 
 @dataclass(frozen=True)

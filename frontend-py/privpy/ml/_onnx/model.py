@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..._errors import ArgumentError, Error, OperandError, SessionError
-from ..._operands import Operand, as_array, as_secret, converted
-from ..._secret import first_secret
+from ..._secrets.operands import Operand, as_array, as_secret, converted
+from ..._secrets.secret import first_secret
 from .graph import Graph, Slot
 from .operators import OPERATORS
 

@@ -7,8 +7,8 @@ import numpy as np
 import onnx
 from onnx import AttributeProto, TensorProto, helper
 
+from ..._binding.plain import INTEGER, REAL, Plain, as_plain
 from ..._errors import ArgumentError, UnsupportedError
-from ..._plain import INTEGER, REAL, Plain, as_plain
 from .graph import Graph, Node, Slot
 from .operators import DTYPES, OPERATORS
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._binding.plain import INTEGER, REAL, Plain
 from ..._errors import ArgumentError, RangeError
-from ..._functions.io import ss
-from ..._plain import INTEGER, REAL, Plain
-from ..._secret import Client
+from ..._kinds.io import ss
+from ..._secrets.secret import Client
 from .graph import Graph
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ...._binding.plain import BOOL, INTEGER, REAL
 from ...._functions.maths import erf, sigmoid, softmax
-from ...._operands import converted
-from ...._plain import BOOL, INTEGER, REAL
-from ...._secret import Secret
+from ...._secrets.operands import converted
+from ...._secrets.secret import Secret
 from .registry import DTYPES, integers, operator
 
 Array = Any

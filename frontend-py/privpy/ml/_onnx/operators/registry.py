@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ...._binding.plain import BOOL, INTEGER, REAL
 from ...._errors import UnsupportedError
-from ...._operands import require_public
-from ...._plain import BOOL, INTEGER, REAL
+from ...._secrets.operands import require_public
 from ..graph import Node
 
 #: By ONNX's numbers for float, int32, int64, bool and double.

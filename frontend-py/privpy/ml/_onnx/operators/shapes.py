@@ -7,8 +7,8 @@ import numpy as np
 
 from ...._errors import ArgumentError
 from ...._functions.indexing import take
-from ...._operands import as_secret
-from ...._secret import Secret
+from ...._secrets.operands import as_secret
+from ...._secrets.secret import Secret
 from .registry import integers, operator
 
 Array = Any

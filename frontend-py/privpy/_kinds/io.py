@@ -1,0 +1,124 @@
+"""How values enter and leave a computation."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from .._binding.abi import c_name, c_optional_name, lib, read_json
+from .._binding.plain import Plain, c_array
+from .._errors import ArgumentError, OperandError, RangeError
+from .._owners.columns import Columns, normalised
+from .._secrets.named import named
+from .._secrets.operands import Operand, as_array, as_secret, wrap
+from .._secrets.secret import Client, Secret
+from .._secrets.session import Session, current_session, warn
+from .._secrets.value import create
+from .large.array import LargeArray
+from .large.budget import blocks, fits, width_of
+from .large.file import Item, RowFile
+from .large.on_disk import assembled, rows_of
+
+
+def ss(client: Client, name: str | None = None, *, columns: Sequence[str] | None = None) -> Any:
+    """A client's input, with the shape, dtype and column names that the client gave it.
+
+    `columns` takes only those columns of a table, in that order.
+    """
+    session, wanted = current_session(), None if columns is None else list(normalised(columns))
+    x: Any = _open_if_large(session, (b"input", c_name(client), c_optional_name(name)))
+    if x is None:
+        value = create(session, lib.privpy_value_input, c_name(client), c_optional_name(name))
+        x, names = wrap(value), read_json(lib.privpy_value_columns, value)
+    else:
+        names = x._file.names
+    label = f"the input of {client!r}" if name is None else f"input {name!r} of {client!r}"
+    named(x, Columns(normalised(names), label) if names else None)
+    if wanted is not None:
+        if x._columns is None:
+            raise ArgumentError(f"{label} has no column names; share a table with a header, or use positions")
+        x = x[..., wanted]
+    if x._columns:
+        first = session._first_tables.setdefault(frozenset(x._columns.names), x._columns)
+        if wanted is None and first.names != x._columns.names:
+            x._columns = replace(x._columns, rival=first.label)
+    return x
+
+
+def save(name: str, x: Operand) -> None:
+    """Keeps the shares of `x` in each party's store, in place of any earlier value of that name."""
+    secret = as_secret(x)
+    if getattr(secret, "_columns", None):
+        advice = (
+            "a loaded table is matched by position; set `columns` after loading, or to None before saving"
+        )
+        warn(UserWarning(f"column names are not saved, and {advice}"))
+    if isinstance(secret, LargeArray):
+        _save_large(name, secret)
+        return
+    value = secret._value()
+    value.session._check(lib.privpy_value_save(value.session._handle, value, c_name(name)))
+
+
+def load(name: str) -> Any:
+    """The secret that this program or an earlier one saved under that name."""
+    return loaded(current_session(), name)
+
+
+def share(data: object) -> Any:
+    """Data that this process holds, as a secret. For local sessions only."""
+    array = as_array(data)
+    if isinstance(array, Secret):
+        raise OperandError("share takes public data, and this is a secret already; use copy() to copy it")
+    return _shared(current_session(), array)
+
+
+def reveal(x: Operand, to: Client | Sequence[Client] | None = None, name: str | None = None) -> Any:
+    """`x.reveal(to, name)`. Public data is returned as it is, and sent to nobody."""
+    x = as_array(x)
+    return x.reveal(to, name) if isinstance(x, Secret) else x[()]
+
+
+def declassify(x: Operand) -> Any:
+    """`x.declassify()`. Public data is returned as it is."""
+    x = as_array(x)
+    return x.declassify() if isinstance(x, Secret) else x[()]
+
+
+def loaded(session: Session, name: str) -> Any:
+    """A saved value: on disk if it exceeds the limit."""
+    large = _open_if_large(session, (b"saved", None, c_name(name)))
+    return wrap(create(session, lib.privpy_value_load, c_name(name))) if large is None else large
+
+
+def _open_if_large(session: Session, item: Item) -> LargeArray | None:
+    """An input or a saved value, if it exceeds the limit."""
+    if session._memory_limit is None:
+        return None
+    shape = read_json(lib.privpy_stored_describe, session._handle, *item)["shape"]
+    return None if fits(session, shape) else LargeArray(RowFile.stored(session, item))
+
+
+def _shared(session: Session, data: Plain) -> Any:
+    """Data that this process holds, as a secret: on disk if it exceeds the limit."""
+
+    def share(block: Plain) -> Any:
+        return wrap(create(session, lib.privpy_value_share, c_array(block)))
+
+    def share_rows(rows: slice) -> Any:
+        try:
+            return share(data[rows])
+        except RangeError as error:
+            raise RangeError(f"counting from row {rows.start}: {error}") from None
+
+    if fits(session, data.shape):
+        return share(data)
+    return assembled(len(data), map(share_rows, blocks(session, len(data), width_of(data.shape))))
+
+
+def _save_large(name: str, x: Any) -> None:
+    """Keeps a large array in each party's store. A view is first copied to a file of its own."""
+    if x._is_transposed:
+        raise x._refusal("saving a transpose")
+    if x._rows != range(x._file.shape[0]):
+        x = assembled(len(x), (block for _, block in rows_of(x)))
+    x._file.save(name)

@@ -1,0 +1,1 @@
+"""What data owners and receivers do: reading their files, and uploading and fetching."""

@@ -1,0 +1,199 @@
+"""Turns batches of cells into arrays, and deals with the cells that have no number."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from ..._binding.plain import BOOL, INTEGER, REAL, Plain
+from ..._errors import ArgumentError, RangeError
+from .cells import Stored, Value, is_placeholder, is_text, marks_that_fit, parse
+from .messages import CHOOSE, DROP, FILL, option, quoted
+from .names import Column
+from .options import Options
+from .results import Findings
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Rows by their numbers, and each chosen column of them as text or as finite numbers."""
+
+    rows: Sequence[int]
+    columns: Sequence[Sequence[str] | Plain]
+
+
+_Parsed = Plain | list[Value | None]
+
+_INTEGER_CHARACTERS = b"0123456789+- \n"
+_EXACT = 2**53
+
+
+class Converter:
+    """One pass over a table, which counts what it does in `findings`."""
+
+    def __init__(
+        self,
+        columns: Sequence[Column],
+        options: Options,
+        findings: Findings,
+        look_for_mark: Callable[[str], str | None],
+    ) -> None:
+        """`look_for_mark` searches the file for the decimal mark, given a cell that could have either."""
+        self._columns = columns
+        self._options = options
+        self._findings = findings
+        self._look_for_mark = look_for_mark
+        self._is_boolean: dict[Column, bool] = {}
+        self._has_reals = False
+        self._inexact: str | None = None
+
+    def blocks(self, batches: Iterator[Batch]) -> Iterator[Plain]:
+        """A matrix for each batch, of the narrowest dtype that holds it."""
+        rows = 0
+        for batch in batches:
+            block = self._convert(batch)
+            if block is not None:
+                rows += len(block)
+                yield block
+        for column in self._columns:
+            if column not in self._is_boolean and (rows or self._findings.dropped_rows):
+                raise ArgumentError(f"{column} has no numbers; {CHOOSE}")
+        if not rows:
+            dropped = " left after dropping" if self._findings.dropped_rows else " of numbers"
+            raise ArgumentError(f"it has no rows{dropped}")
+
+    def _convert(self, batch: Batch) -> Plain | None:
+        parsed = [
+            self._parse(cells, batch.rows, column)
+            for cells, column in zip(batch.columns, self._columns, strict=True)
+        ]
+        holes: dict[int, list[int]] = {}
+        for index, values in enumerate(parsed):
+            if isinstance(values, list):
+                for at in (at for at, value in enumerate(values) if value is None):
+                    holes.setdefault(at, []).append(index)
+        rows = batch.rows
+        if holes and self._options.missing == "drop":
+            self._findings.dropped_rows += len(holes)
+            kept = np.ones(len(rows), BOOL)
+            kept[list(holes)] = False
+            rows = list(compress(rows, kept))
+            parsed = [list(compress(each, kept)) if isinstance(each, list) else each[kept] for each in parsed]
+        else:
+            for at in sorted(holes):
+                self._check_filling(batch, at, holes[at])
+                self._findings.filled_cells += len(holes[at])
+                for index in holes[at]:
+                    parsed[index][at] = self._options.fill
+        if not rows:
+            return None
+        arrays = [self._array(each, rows, column) for each, column in zip(parsed, self._columns, strict=True)]
+        if self._has_reals and self._inexact:
+            raise RangeError(
+                f"{self._inexact} is an integer that float64 would round, and the table is not all int64; "
+                f"scale it down, or {CHOOSE}"
+            )
+        return np.stack(arrays, axis=1)
+
+    def _parse(self, cells: Sequence[str] | Plain, rows: Sequence[int], column: Column) -> _Parsed:
+        array = cells if isinstance(cells, np.ndarray) else self._parse_plain_numbers(cells)
+        if array is not None:
+            self._check_kind(array.dtype == BOOL, rows[0], column)
+            return array
+        known: dict[tuple[str, type], Value | None] = {}
+        values = []
+        for cell, row in zip(cells, rows, strict=True):
+            key = (cell, type(cell))
+            if key not in known:
+                known[key] = self._parse_cell(cell, row, column)
+            values.append(known[key])
+        return values
+
+    def _parse_plain_numbers(self, cells: Sequence[str]) -> Plain | None:
+        """The fast path: a whole column at once, if it has only the characters of plain numbers."""
+        text, mark = "\n".join(cells), self._findings.decimal
+        others = text.encode("ascii", "replace").translate(None, _INTEGER_CHARACTERS)
+        try:
+            if not others:
+                return np.fromiter(map(int, cells), INTEGER, len(cells))
+            if mark is None or others.translate(None, f"eE{mark}".encode()):
+                return None
+            pointed = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
+            reals = np.fromiter(map(float, pointed), REAL, len(cells))
+        except (ValueError, OverflowError):
+            return None
+        return reals if np.abs(reals).max() < _EXACT else None
+
+    def _parse_cell(self, cell: str, row: int, column: Column) -> Value | None:
+        if (
+            self._findings.decimal is None
+            and not isinstance(cell, Stored)
+            and re.search("[.,\uff0e\uff0c]", cell)
+        ):
+            self._settle_mark(cell, f"row {row}, {column}")
+        mark = self._findings.decimal or "."
+        value = parse(cell, mark)
+        if value is not None:
+            self._check_kind(isinstance(value, bool), row, column)
+        elif marks_that_fit(cell):
+            source = "was given" if self._options.decimal else "the numbers before it have"
+            raise ArgumentError(
+                f"row {row}, {column} is {quoted(cell)}, which does not fit the decimal mark {mark!r} that "
+                f"{source}; write all numbers one way, or give {option('decimal', ',.'[mark == ','])}"
+            )
+        return value
+
+    def _settle_mark(self, cell: str, place: str) -> None:
+        marks = marks_that_fit(cell)
+        if not marks:
+            return
+        self._findings.decimal = marks[0] if len(marks) == 1 else self._look_for_mark(cell)
+        if self._findings.decimal is None:
+            raise ArgumentError(
+                f"{place} is {quoted(cell)}, and nothing shows which is the decimal mark; give "
+                f"{option('decimal', '.')} for {parse(cell, '.')}, or {option('decimal', ',')} for "
+                f"{parse(cell, ',')}"
+            )
+
+    def _check_kind(self, is_boolean: bool, row: int, column: Column) -> None:
+        if self._is_boolean.setdefault(column, is_boolean) != is_boolean:
+            raise ArgumentError(
+                f"row {row}, {column} mixes numbers with true/false words in one column; "
+                f"write them one way, or {CHOOSE}"
+            )
+
+    def _check_filling(self, batch: Batch, at: int, holes: list[int]) -> None:
+        """Refuses a row with holes, unless they are to be filled and no number is lost by that."""
+        cells = {index: str(batch.columns[index][at]) for index in holes}
+        with_digits = [i for i, cell in cells.items() if re.search(r"\d", cell) and not is_placeholder(cell)]
+        is_prose = len(holes) == len(self._columns) and sum(map(is_text, cells.values())) > 1
+        if self._options.fill is not None and not with_digits and not is_prose:
+            return
+        index = with_digits[0] if with_digits and self._options.fill is not None else holes[0]
+        cell = cells[index].strip()
+        fault = {"": "is empty", "nan": "is NaN"}.get(cell.lower(), f"is not a number ({quoted(cell)})")
+        if index in with_digits:
+            advice = f"write a bare number, {CHOOSE}, or {DROP}; text with a digit is never filled"
+        else:
+            advice = f"{CHOOSE}, or {DROP}" if is_prose else f"{CHOOSE}, {DROP}, or {FILL}"
+        raise ArgumentError(f"row {batch.rows[at]}, {self._columns[index]} {fault}; {advice}")
+
+    def _array(self, values: _Parsed, rows: Sequence[int], column: Column) -> Plain:
+        """The column as one dtype. Notes the first integer that a table of reals could not hold."""
+        array: Plain
+        if isinstance(values, list):
+            kinds = set(map(type, values))
+            is_integer = kinds <= {bool, int} and all(-(2**63) <= (value or 0) < 2**63 for value in values)
+            array = np.array(values, BOOL if kinds == {bool} else INTEGER if is_integer else REAL)
+        else:
+            array = values
+        self._has_reals |= array.dtype == REAL
+        if self._inexact is None and array.dtype != BOOL:
+            for at in np.flatnonzero((array >= _EXACT) | (array <= -_EXACT)).tolist():
+                value = values[at] if isinstance(values, list) else array[at].item()
+                if isinstance(value, int) and float(value) != value:
+                    self._inexact = f"row {rows[at]}, {column}"
+                    break
+        return array

@@ -1,0 +1,65 @@
+"""Works out what separates the cells of a text file."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+from ..._errors import ArgumentError
+from .cells import is_value, parse
+from .messages import option, quoted
+
+_CELLS_JUDGED = 32
+
+
+def commonest_width(widths: Iterable[int]) -> int:
+    """The commonest width, and the greater of two that are as common."""
+    counts = Counter(widths)
+    return max(counts, key=lambda width: (counts[width], width), default=0)
+
+
+def detect_separator(lines: Sequence[str], decimal: str | None) -> str | None:
+    """The separator in the first lines of a file, or None if they have one column."""
+    lines = [line for line in lines if line.strip()]
+    scores = {separator: _score(lines, separator) for separator in "\t;|,"}
+    best = max(scores, key=scores.__getitem__)
+    if not scores[best][0] and _score(lines, " ")[0]:
+        best = " "
+    elif not any(scores[best]):
+        return None
+    return None if best in ", " and _is_one_column(lines, best, decimal) else best
+
+
+def _score(lines: Sequence[str], separator: str) -> tuple[bool, int, int]:
+    """Whether splitting gives numbers, how many rows agree in width, and how much of them is numbers."""
+    rows: list[list[str]] = []
+    with suppress(csv.Error):
+        rows.extend(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+    digits = [sum(len(cell) for cell in row[:_CELLS_JUDGED] if is_value(cell)) for row in rows]
+    with_numbers = [row for row, count in zip(rows, digits, strict=True) if count]
+    width = commonest_width(map(len, with_numbers or rows))
+    if width < 2:
+        return False, 0, 0
+    return bool(with_numbers), sum(len(row) == width for row in rows), sum(digits)
+
+
+def _is_one_column(lines: Sequence[str], separator: str, decimal: str | None) -> bool:
+    """Settles a separator that may instead be inside numbers, as in 1,5 or 1 500."""
+    first = next((at for at, line in enumerate(lines) if is_value(line)), len(lines))
+    above, numbers = lines[:first], lines[first:]
+    split = [line for line in numbers if separator in line.strip()]
+    if not split or not all(is_value(line) for line in lines[first:] if re.search(r"\d", line)):
+        return False
+    if above and separator == "," and "," in above[-1]:
+        return False
+    if above and all(map(is_value, above[-1].split(separator))):
+        return False
+    if decimal == "," and parse(split[0], ",") is not None:
+        return True
+    if separator == "," and not above and not any(re.search(r"[ .]\d+,|,0\d", line) for line in split):
+        return False
+    raise ArgumentError(
+        f"{quoted(split[0])} could be one number or several; give {option('separator', ';')} "
+        f"for one column, or {option('separator', separator)} for several"
+    )

@@ -1,0 +1,1 @@
+"""Sessions and secrets, and the way from an operator or a NumPy call to its implementation."""

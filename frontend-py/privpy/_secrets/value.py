@@ -1,0 +1,52 @@
+"""Ownership of the library's values."""
+
+from ctypes import c_void_p, sizeof
+from typing import Any
+
+import numpy as np
+
+from .._binding.abi import Info, check, lib
+from .._binding.plain import DTYPES, c_array
+from .session import Session
+
+Shape = tuple[int, ...]
+
+
+class Value:
+    """One `privpy_value`, freed with its last reference. ctypes takes it in place of its handle."""
+
+    __slots__ = ("_as_parameter_", "session")
+
+    def __init__(self, session: Session, handle: int | None) -> None:
+        self._as_parameter_ = handle
+        self.session = session
+
+    # The default argument outlives the module's globals at shutdown.
+    def __del__(self, free: Any = lib.privpy_value_free) -> None:
+        free(getattr(self, "_as_parameter_", None))
+
+    @property
+    def handle(self) -> int | None:
+        """Valid for as long as this object is referenced."""
+        return self._as_parameter_
+
+    def describe(self) -> tuple[Shape, np.dtype[Any]]:
+        """The shape and the dtype."""
+        info = Info(sizeof(Info))
+        check(lib.privpy_value_info(self._as_parameter_, info))
+        return tuple(info.shape[: info.ndim]), DTYPES[info.dtype]
+
+
+def create(session: Session, function: Any, *arguments: Any) -> Value:
+    """Calls `function(session, *arguments, &out)`."""
+    handle = c_void_p()
+    status = function(session._handle, *arguments, handle)
+    value = Value(session, handle.value)
+    if status or session._interrupts:
+        session._check(status)
+    return value
+
+
+def constant(session: Session, data: object) -> Value:
+    """Public data as an operand."""
+    return create(session, lib.privpy_value_constant, c_array(data))

@@ -1,0 +1,1 @@
+"""What examines a program: the checker, the rewriter and the profiler."""
