@@ -10,7 +10,8 @@ from ._errors import ArgumentError
 from ._functions.contraction import dot_along
 from ._functions.reductions import Axes, reduced_shape
 from ._functions.scaling import normalised
-from ._secrets.operands import Operand, apply, as_array, checked_axes, converted, require_public, unboxed
+from ._secrets.arguments import checked_axes, require_public
+from ._secrets.operands import Operand, apply, as_array, converted, unboxed
 from ._secrets.registry import implements, unsupported
 
 __all__ = ["inv", "norm", "solve"]

@@ -10,18 +10,9 @@ import numpy as np
 from ._binding.abi import DISTRIBUTION, c_list, lib
 from ._binding.plain import INTEGER, REAL
 from ._errors import ArgumentError, SecrecyError
+from ._secrets.arguments import by_numpy, checked_shape
 from ._secrets.named import named
-from ._secrets.operands import (
-    Operand,
-    apply,
-    as_array,
-    by_numpy,
-    check_size,
-    checked_shape,
-    converted,
-    session_of,
-    wrap,
-)
+from ._secrets.operands import Operand, apply, as_array, check_size, converted, session_of, wrap
 from ._secrets.secret import Secret
 from ._secrets.session import Session, current_session
 from ._secrets.value import Shape, constant, create

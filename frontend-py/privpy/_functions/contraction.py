@@ -12,8 +12,9 @@ from numpy.typing import DTypeLike
 
 from .._binding.plain import BOOL, INTEGER
 from .._errors import ArgumentError
+from .._secrets.arguments import by_numpy
 from .._secrets.array import SArr
-from .._secrets.operands import Operand, as_array, by_numpy, converted, unboxed
+from .._secrets.operands import Operand, as_array, converted, unboxed
 from .._secrets.registry import implements
 from .._secrets.secret import Secret
 from .._secrets.structure import deliver, viewed

@@ -8,7 +8,8 @@ from numpy.typing import DTypeLike
 
 from .._binding.plain import secret_dtype
 from .._errors import ArgumentError
-from .._secrets.operands import Operand, as_array, as_secret, by_numpy, check_size, checked_shape, converted
+from .._secrets.arguments import by_numpy, checked_shape
+from .._secrets.operands import Operand, as_array, as_secret, check_size, converted
 from .._secrets.registry import implements
 from .._secrets.structure import spread
 

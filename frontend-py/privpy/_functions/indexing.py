@@ -8,17 +8,9 @@ import numpy as np
 
 from .._binding.plain import BOOL, INTEGER
 from .._errors import NUMPY_ERRORS, ArgumentError, BoundsError, SecrecyError
+from .._secrets.arguments import by_numpy, checked_axis
 from .._secrets.array import SArr
-from .._secrets.operands import (
-    Operand,
-    as_array,
-    as_secret,
-    by_numpy,
-    check_size,
-    checked_axis,
-    converted,
-    to_value,
-)
+from .._secrets.operands import Operand, as_array, as_secret, check_size, converted, to_value
 from .._secrets.registry import Function, implements
 from .._secrets.secret import Secret, first_secret
 from .._secrets.structure import assign, deliver, rearranged, viewed, writable_positions

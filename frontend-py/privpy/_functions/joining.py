@@ -6,16 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from .._secrets.arguments import by_numpy, checked_axis, require_public
 from .._secrets.array import SArr
 from .._secrets.operands import (
     Operand,
     as_array,
-    by_numpy,
     check_size,
-    checked_axis,
     converted,
     joined,
-    require_public,
     reshaped,
     session_of,
     to_value,

@@ -9,8 +9,9 @@ import numpy as np
 from .._binding.abi import UNARY, c_list, lib
 from .._binding.plain import INTEGER, REAL
 from .._errors import ArgumentError
+from .._secrets.arguments import checked_axes, require_public
 from .._secrets.array import SArr
-from .._secrets.operands import Operand, apply, apply_with, as_array, checked_axes, require_public
+from .._secrets.operands import Operand, apply, apply_with, as_array
 from .._secrets.registry import SCIPY_SPECIAL, implements
 from .._secrets.structure import deliver
 from .elementwise import as_number, astype, unary

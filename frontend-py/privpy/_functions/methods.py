@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .._secrets.arguments import by_numpy
 from .._secrets.array import SArr
-from .._secrets.operands import Operand, as_array, by_numpy
+from .._secrets.operands import Operand, as_array
 from .._secrets.secret import first_secret
 from .._secrets.structure import writable_positions
 

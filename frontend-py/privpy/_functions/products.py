@@ -6,8 +6,9 @@ import numpy as np
 
 from .._binding.abi import lib
 from .._errors import ArgumentError
+from .._secrets.arguments import by_numpy, checked_axes
 from .._secrets.array import SArr
-from .._secrets.operands import Operand, apply, as_array, by_numpy, check_size, checked_axes, unboxed
+from .._secrets.operands import Operand, apply, as_array, check_size, unboxed
 from .._secrets.registry import implements
 from .._secrets.structure import deliver
 from .contraction import Term, contract

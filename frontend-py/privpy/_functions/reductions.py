@@ -11,19 +11,9 @@ from numpy.typing import DTypeLike
 from .._binding.abi import REDUCTION, c_list, lib
 from .._binding.plain import BOOL
 from .._errors import ArgumentError, OperandError
+from .._secrets.arguments import by_numpy, checked_axes, checked_axis
 from .._secrets.array import SArr
-from .._secrets.operands import (
-    Operand,
-    as_array,
-    as_secret,
-    by_numpy,
-    checked_axes,
-    checked_axis,
-    converted,
-    session_of,
-    to_value,
-    wrap,
-)
+from .._secrets.operands import Operand, as_array, as_secret, converted, session_of, to_value, wrap
 from .._secrets.registry import Function, implements, unsupported
 from .._secrets.structure import deliver
 from .._secrets.value import Shape, create

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._binding.plain import BOOL, INTEGER, REAL
 from .._errors import OperandError, RangeError
+from .._secrets.arguments import require_public
 from .._secrets.array import SArr
-from .._secrets.operands import Operand, as_array, require_public, session_of
+from .._secrets.operands import Operand, as_array, session_of
 from .._secrets.registry import implements
 from .._secrets.structure import deliver
 from .elementwise import astype, bits_of_reals, positive, unary

@@ -9,18 +9,9 @@ from .._binding.abi import lib
 from .._binding.engines import is_private
 from .._binding.plain import BOOL, INTEGER, Plain
 from .._errors import ArgumentError, BoundsError, SecrecyError, UnsupportedError
+from .._secrets.arguments import by_numpy
 from .._secrets.array import SArr
-from .._secrets.operands import (
-    Operand,
-    apply,
-    as_array,
-    by_numpy,
-    check_size,
-    converted,
-    to_value,
-    unboxed,
-    wrap,
-)
+from .._secrets.operands import Operand, apply, as_array, check_size, converted, to_value, unboxed, wrap
 from .._secrets.secret import Secret, first_secret
 from .._secrets.structure import spread, writable_positions
 from .contraction import Term, contract

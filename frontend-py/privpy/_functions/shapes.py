@@ -8,18 +8,14 @@ import numpy as np
 
 from .._binding.abi import lib
 from .._errors import ArgumentError
+from .._secrets.arguments import by_numpy, checked_axes, checked_axis, checked_shape, require_public
 from .._secrets.array import SArr, SNum
 from .._secrets.operands import (
     Operand,
     as_array,
     as_secret,
-    by_numpy,
     check_size,
-    checked_axes,
-    checked_axis,
-    checked_shape,
     converted,
-    require_public,
     session_of,
     to_value,
     wrap,

@@ -8,16 +8,14 @@ import numpy as np
 from .._binding.abi import lib
 from .._binding.plain import INTEGER, REAL
 from .._errors import ArgumentError
+from .._secrets.arguments import by_numpy, checked_axis, require_public
 from .._secrets.array import SArr
 from .._secrets.operands import (
     Operand,
     apply_with,
     as_array,
     as_secret,
-    by_numpy,
-    checked_axis,
     converted,
-    require_public,
     session_of,
     to_value,
     unboxed,

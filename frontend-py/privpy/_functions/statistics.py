@@ -9,17 +9,9 @@ from numpy.typing import DTypeLike
 from .._binding.abi import c_list, lib
 from .._binding.plain import INTEGER, REAL, as_plain, secret_dtype
 from .._errors import ArgumentError, OperandError, SecrecyError
+from .._secrets.arguments import by_numpy, require_public
 from .._secrets.array import SArr
-from .._secrets.operands import (
-    Operand,
-    apply_with,
-    as_array,
-    as_secret,
-    by_numpy,
-    converted,
-    require_public,
-    unboxed,
-)
+from .._secrets.operands import Operand, apply_with, as_array, as_secret, converted, unboxed
 from .._secrets.registry import implements, unsupported
 from .._secrets.secret import Secret
 from .._secrets.structure import deliver

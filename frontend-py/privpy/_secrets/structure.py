@@ -7,20 +7,9 @@ import numpy as np
 
 from .._binding.plain import Plain
 from .._errors import ArgumentError, OperandError
+from .arguments import by_numpy, require_public
 from .array import SArr, SNum
-from .operands import (
-    Operand,
-    as_array,
-    by_numpy,
-    check_size,
-    converted,
-    joined,
-    require_public,
-    reshaped,
-    session_of,
-    to_value,
-    wrap,
-)
+from .operands import Operand, as_array, check_size, converted, joined, reshaped, session_of, to_value, wrap
 from .registry import Function, implements, unsupported
 from .secret import Secret
 from .storage import Storage

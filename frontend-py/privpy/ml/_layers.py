@@ -12,7 +12,8 @@ import numpy as np
 from .._binding.abi import REDUCTION, c_list, lib
 from .._binding.plain import INTEGER, Plain
 from .._errors import ArgumentError, OperandError
-from .._secrets.operands import Operand, as_array, by_numpy, require_public, session_of, to_value, wrap
+from .._secrets.arguments import by_numpy, require_public
+from .._secrets.operands import Operand, as_array, session_of, to_value, wrap
 from .._secrets.secret import first_secret
 from .._secrets.value import create
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import ArgumentError
-from .._secrets.operands import require_public
+from .._secrets.arguments import require_public
 
 
 def whole(name: str, value: Any, least: int = 1) -> int:

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..._errors import ArgumentError, OperandError
 from ..._functions.reductions import reduced_axes
+from ..._secrets.arguments import checked_axes, checked_axis
 from ..._secrets.array import Numeric
-from ..._secrets.operands import as_array, checked_axes, checked_axis
+from ..._secrets.operands import as_array
 from ..._secrets.registry import call, run
 from ..._secrets.secret import Arguments, Function, Options, first_secret
 from ..._secrets.session import Session

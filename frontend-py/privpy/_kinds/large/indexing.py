@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..._errors import ArgumentError, BoundsError
+from ..._secrets.arguments import by_numpy
 from ..._secrets.named import _is_basic, _is_names, named
-from ..._secrets.operands import as_array, as_secret, by_numpy, filled, wrap
+from ..._secrets.operands import as_array, as_secret, filled, wrap
 from ..._secrets.secret import Secret, first_secret
 from .budget import LINEAR, blocks, fits, width_of
 from .file import Rows

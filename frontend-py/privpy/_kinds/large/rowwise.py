@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..._errors import ArgumentError
+from ..._secrets.arguments import by_numpy
 from ..._secrets.named import named
-from ..._secrets.operands import as_secret, by_numpy, session_of
+from ..._secrets.operands import as_secret, session_of
 from ..._secrets.secret import Secret
 from ..._secrets.value import Shape
 from .budget import LINEAR, blocks, width_of

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...._binding.plain import BOOL, INTEGER, REAL
 from ...._errors import UnsupportedError
-from ...._secrets.operands import require_public
+from ...._secrets.arguments import require_public
 from ..graph import Node
 
 #: By ONNX's numbers for float, int32, int64, bool and double.
