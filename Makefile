@@ -1,30 +1,41 @@
 PYTHON ?= python3
 BACKEND ?= privpy4
+# The oldest C library that `make wheel` builds for.
+GLIBC ?= 2.28
 VENV := .venv
 BIN := $(VENV)/bin
 
 .DEFAULT_GOAL := setup
-.PHONY: setup demo test test-rust test-python lint wheel symbols interface
+.PHONY: setup demo test test-full test-rust test-python lint wheel symbols interface
 
 # library, header, check-header, install and test-c
 include ffi/install.mk
 
-setup: library $(VENV)/installed
+setup: library $(VENV)/with-dev
 
-$(VENV)/installed: pyproject.toml | library
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+# Installs the package with one of its extras, so that each target waits only for what it needs.
+$(VENV)/with-%: pyproject.toml | library $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	touch $@
 
-demo: setup
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+demo: library $(VENV)/with-demo
 	$(BIN)/python examples/two_hospitals/demo.py --backend '$(BACKEND)'
 
 test: test-rust test-c test-python
 
-test-rust:
-	cargo test --release --workspace
+# The sweeps that `test` samples, in full.
+test-full: export PRIVPY_EXHAUSTIVE := 1
+test-full: test
 
+test-rust:
+	cargo test --release --workspace --exclude privpy-header
+
+# Hundreds of child processes import the package, and Python may be set to write no bytecode.
 test-python: setup
+	$(BIN)/python -m compileall -q frontend-py
 	$(BIN)/python -m pytest --numprocesses 2
 
 lint: setup check-header
@@ -45,5 +56,7 @@ interface: setup
 	$(BIN)/python tests/python/interface.py > target/interface.txt
 	LC_ALL=C sort --unique --output=tests/released/interface.txt target/interface.txt tests/released/interface.txt
 
-wheel: setup
-	$(BIN)/python -m hatchling build --target wheel
+wheel: $(VENV)/with-wheel
+	PATH="$(CURDIR)/$(BIN):$$PATH" PRIVPY_GLIBC=$(GLIBC) $(BIN)/python -m hatchling build --clean --target wheel
+	$(BIN)/auditwheel show dist/*.whl | tr '\n' ' ' | grep --only-matching \
+		'consistent with the following platform tag: *"manylinux_$(subst .,_,$(GLIBC))_[a-z0-9_]*"'

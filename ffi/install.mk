@@ -3,6 +3,7 @@
 PREFIX ?= /usr/local
 LIBDIR ?= $(PREFIX)/lib
 INCLUDEDIR ?= $(PREFIX)/include
+DOCDIR ?= $(PREFIX)/share/doc/privpy
 CARGO ?= cargo
 CARGO_TARGET_DIR ?= target
 OBJCOPY ?= objcopy
@@ -16,10 +17,11 @@ PRIVPY_LIST_FUNCTIONS := grep -o 'privpy_[a-z0-9_]*(' include/privpy.h | tr -d '
 
 library:
 	$(CARGO) build --release --locked -p privpy-ffi
+	ln -sf libprivpy.so '$(PRIVPY_BUILT)/libprivpy.so.1'
 
 fresh-header:
 	mkdir -p '$(PRIVPY_STAGED)'
-	$(CARGO) run --quiet --release --locked -p privpy-header > '$(PRIVPY_STAGED)/privpy.h'
+	$(CARGO) run --quiet --locked -p privpy-header > '$(PRIVPY_STAGED)/privpy.h'
 
 header: fresh-header
 	cp '$(PRIVPY_STAGED)/privpy.h' include/privpy.h
@@ -41,13 +43,15 @@ sealed-archive: library
 	$(AR) rcs '$(PRIVPY_STAGED)/libprivpy.a' '$(PRIVPY_STAGED)/privpy.o'
 
 install: library sealed-archive
-	install -d '$(DESTDIR)$(LIBDIR)/pkgconfig' '$(DESTDIR)$(INCLUDEDIR)'
+	install -d '$(DESTDIR)$(LIBDIR)/pkgconfig' '$(DESTDIR)$(INCLUDEDIR)' '$(DESTDIR)$(DOCDIR)'
 	install -m 755 '$(PRIVPY_BUILT)/libprivpy.so' '$(DESTDIR)$(LIBDIR)/libprivpy.so.1'
 	ln -sf libprivpy.so.1 '$(DESTDIR)$(LIBDIR)/libprivpy.so'
 	install -m 644 '$(PRIVPY_STAGED)/libprivpy.a' '$(DESTDIR)$(LIBDIR)'
 	install -m 644 include/privpy.h include/privpy.hpp '$(DESTDIR)$(INCLUDEDIR)'
 	sh ffi/privpy.pc.sh '$(PRIVPY_VERSION)' '$(PREFIX)' '$(LIBDIR)' '$(INCLUDEDIR)' > '$(PRIVPY_STAGED)/privpy.pc'
 	install -m 644 '$(PRIVPY_STAGED)/privpy.pc' '$(DESTDIR)$(LIBDIR)/pkgconfig'
+	CARGO='$(CARGO)' sh ffi/notices.sh > '$(PRIVPY_STAGED)/NOTICES.txt'
+	install -m 644 '$(PRIVPY_STAGED)/NOTICES.txt' '$(DESTDIR)$(DOCDIR)'
 
 test-c:
 	MAKE='$(MAKE)' sh tests/c/run.sh

@@ -1,9 +1,12 @@
-"""Builds the library with cargo, and puts it and the headers into the wheel."""
+"""Builds the library with cargo, and puts it, the headers and the linked crates' notices into the wheel."""
 
 import json
 import os
+import platform
+import shutil
 import subprocess
 import sysconfig
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -11,21 +14,36 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 
 class CargoHook(BuildHookInterface):  # type: ignore[type-arg]
-    """Runs before hatchling collects the wheel's files."""
+    """With `$PRIVPY_GLIBC`, such as 2.28, cargo-zigbuild builds a manylinux wheel for that release."""
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         """An editable install holds no library: the package finds it in cargo's target directory."""
-        library = self._build_library()
+        glibc, machine = os.environ.get("PRIVPY_GLIBC"), platform.machine()
+        library = self._build(
+            ["zigbuild", f"--target={machine}-unknown-linux-gnu.{glibc}"] if glibc else ["build"]
+        )
+        self._staging = tempfile.TemporaryDirectory()
         if version == "editable":
             return
-        platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
-        build_data.update(pure_python=False, tag=f"py3-none-{platform}")
-        build_data["force_include"][str(library)] = f"privpy/lib/{library.name}"
+        tag = f"manylinux_{glibc}_{machine}" if glibc else sysconfig.get_platform()
+        build_data.update(pure_python=False, tag=f"py3-none-{tag.replace('-', '_').replace('.', '_')}")
+
+        # A wheel holds no links, so the name that programs link to and the one that they load are two files.
+        staging = Path(self._staging.name)
+        for name in (library.name, "libprivpy.so.1" if library.suffix == ".so" else "libprivpy.1.dylib"):
+            shutil.copy(library, staging / name)
+        notices = subprocess.check_output(["sh", "ffi/notices.sh"], cwd=self.root)
+        (staging / "NOTICES.txt").write_bytes(notices)
+        build_data["force_include"][str(staging)] = "privpy/lib"
         for header in Path(self.root, "include").glob("privpy.h*"):
             build_data["force_include"][str(header)] = f"privpy/include/{header.name}"
 
-    def _build_library(self) -> Path:
-        command = [os.environ.get("CARGO", "cargo"), "build", "--release", "--locked", "-p", "privpy-ffi"]
+    def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
+        """Removes the copies."""
+        self._staging.cleanup()
+
+    def _build(self, how: list[str]) -> Path:
+        command = [os.environ.get("CARGO", "cargo"), *how, "--release", "--locked", "-p", "privpy-ffi"]
         try:
             output = subprocess.check_output(
                 [*command, "--message-format=json-render-diagnostics"], cwd=self.root

@@ -24,7 +24,8 @@ def main() -> None:
     parser.add_argument("--backend", default="privpy4", choices=engines)
     engine = engines[parser.parse_args().backend]
 
-    rows = np.column_stack(load_breast_cancer(return_X_y=True))
+    table = load_breast_cancer()
+    rows = np.column_stack([table.data, table.target])
     training, held_out = train_test_split(rows, test_size=0.25, stratify=rows[:, -1], random_state=0)
     north, south = np.array_split(training, 2)
     hosting = "a process per party, TLS" if engine.is_private else "one process"
@@ -33,6 +34,9 @@ def main() -> None:
 
     options = ["--backend", engine.name, *(["--processes"] if engine.is_private else [])]
     secure, plain = train_securely(options, {"north": north, "south": south}), train(training)
+    print("Coefficients, for the log odds that a tumour is benign")
+    for name, coefficient in zip([*table.feature_names, "intercept"], secure, strict=True):
+        print(f"  {name:<24}{coefficient:>12.5f}")
     print(f"Held-out accuracy on {len(held_out)} rows")
     print(f"  PrivPy  {accuracy(secure, held_out):.4f}")
     print(f"  NumPy   {accuracy(plain, held_out):.4f}")
@@ -42,7 +46,7 @@ def main() -> None:
 
 
 def train_securely(options: list[str], hospitals: dict[str, Any]) -> Any:
-    """Runs train.py with `privpy run`, which prints the model and the rounds, bytes and time."""
+    """Runs train.py with `privpy run`, and passes on its last line: the rounds, bytes and time."""
     with tempfile.TemporaryDirectory() as directory:
         output = f"{directory}/results.npz"
         command = [sys.executable, "-m", "privpy", "run", str(Path(__file__).with_name("train.py"))]
@@ -50,8 +54,10 @@ def train_securely(options: list[str], hospitals: dict[str, Any]) -> Any:
         for name, rows in hospitals.items():
             np.save(f"{directory}/{name}.npy", rows)
             command += ["--input", f"{name}={directory}/{name}.npy"]
-        if code := subprocess.call(command):
-            sys.exit(code)
+        done = subprocess.run(command, stdout=subprocess.PIPE, text=True)
+        if done.returncode:
+            sys.exit(done.returncode)
+        print(done.stdout.splitlines()[-1])
         with np.load(output) as results:
             return results["model"]
 

@@ -74,6 +74,7 @@ exported() { nm --defined-only "$@" | awk 'NF == 3 { print $3 }' | sort -u; }
 expect "the shared library exports the header's functions only" "$declared" "$(exported -D "$lib/libprivpy.so")"
 expect "the archive exports the header's functions only" "$declared" "$(exported -g "$lib/libprivpy.a")"
 expect "the SONAME" libprivpy.so.1 "$(objdump -p "$lib/libprivpy.so" | awk '$1 == "SONAME" { print $2 }')"
+expect "the notices" 1 "$(grep -c '^======== rustls [0-9]' "$work/prefix/share/doc/privpy/NOTICES.txt")"
 
 for test in values refusals threads large columns; do
     build tests/c/$test.c $test "$sanitiser $shared"

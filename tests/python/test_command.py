@@ -233,4 +233,5 @@ def test_the_demo(backend):
     assert (done.returncode, done.stderr) == (0, "")
     secure, plain = re.findall(r"(?:PrivPy|NumPy) +([\d.]+)", done.stdout)
     assert float(secure) == float(plain) >= 0.95
+    assert re.search(r"^  worst radius +-0\.\d{5}$", done.stdout, re.MULTILINE)
     assert ("the dealer must be trusted" in done.stdout) == (backend == "spdz")

@@ -6,6 +6,7 @@ import shlex
 import shutil
 import sys
 import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -53,11 +54,14 @@ def repository(tmp_path_factory):
     return copy
 
 
-@pytest.fixture(autouse=True)
-def reuse_the_build(tmp_path, monkeypatch):
-    (tmp_path / "cargo").write_text(CARGO)
-    (tmp_path / "cargo").chmod(0o755)
-    monkeypatch.setenv("CARGO", str(tmp_path / "cargo"))
+@pytest.fixture(scope="module", autouse=True)
+def reuse_the_build(tmp_path_factory):
+    cargo = tmp_path_factory.mktemp("bin") / "cargo"
+    cargo.write_text(CARGO)
+    cargo.chmod(0o755)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CARGO", str(cargo))
+        yield
 
 
 def assert_installs_and_runs(requirement, directory):
@@ -71,10 +75,11 @@ def assert_installs_and_runs(requirement, directory):
     assert output.splitlines()[:2] == [str(site / "privpy/lib" / LIBRARY_PATH.name), "total = 3."]
 
 
-@pytest.fixture
-def wheel(repository, tmp_path):
-    succeed([*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, repository])
-    (built,) = tmp_path.glob("privpy_mpc-*-py3-none-*.whl")
+@pytest.fixture(scope="module")
+def wheel(repository, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    succeed([*PIP, "wheel", *OFFLINE, "--wheel-dir", folder, repository])
+    (built,) = folder.glob("privpy_mpc-*-py3-none-*.whl")
     return built
 
 
@@ -84,7 +89,15 @@ def test_the_wheel(wheel, tmp_path):
         assert {"privpy/include/privpy.h", "privpy/include/privpy.hpp", "privpy/py.typed"} <= {
             *archive.namelist()
         }
+        notices = archive.read("privpy/lib/NOTICES.txt").decode()
+    assert "======== rustls " in notices and "Permission is hereby granted" in notices
+    assert str(Path.home()) not in notices
     assert_installs_and_runs(wheel, tmp_path)
+
+    environment = {"PATH": os.defpath, "PYTHONPATH": str(tmp_path / "site")}
+    flags = shlex.split(succeed([tmp_path / "site/bin/privpy", "flags"], env=environment))
+    succeed(["cc", ROOT / "examples/c/credit_score.c", *flags, "-o", tmp_path / "score"])
+    assert "approved: yes" in succeed([tmp_path / "score"], env={})
 
 
 @pytest.mark.skipif(
