@@ -3,7 +3,7 @@
 import operator
 import weakref
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
@@ -21,6 +21,17 @@ from .._secrets.session import Session
 from ._lane import Described
 
 
+class _Lanes(Protocol):
+    """What an array needs of the `Lanes` that made it."""
+
+    _session: Session
+    _dropped: Any
+
+    def scatter(self, x: Any, /) -> "PartitionedArray": ...
+    def _map(self, function: Any, operands: list[Any], rows: int, /) -> "PartitionedArray": ...
+    def _partials(self, function: Any, operands: list[Any], /) -> list[Any]: ...
+
+
 class PartitionedArray(Numeric):
     """A secret array whose rows are spread over the lanes. It never changes.
 
@@ -32,7 +43,7 @@ class PartitionedArray(Numeric):
     __slots__ = ("_lanes", "_lengths", "_number", "_transpose_of")
     _RANK = 3
 
-    def __init__(self, lanes: Any, number: int, partitions: list[Described]) -> None:
+    def __init__(self, lanes: _Lanes, number: int, partitions: list[Described]) -> None:
         first = partitions[0]
         weakref.finalize(self, lanes._dropped.append, number)
         if any((each.shape[1:], each.dtype) != (first.shape[1:], first.dtype) for each in partitions):
