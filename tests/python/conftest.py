@@ -1,3 +1,9 @@
+import os
+
+# Starting the threads is a quarter of each child process's time, and the workers already fill the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 import numpy as np
 import pytest
 

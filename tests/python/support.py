@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,14 @@ import privpy as pp
 
 ROOT = Path(__file__).resolve().parents[2]
 COMMAND = [sys.executable, "-m", "privpy"]
+#: Set by `make test-full`.
+IS_EXHAUSTIVE = bool(os.environ.get("PRIVPY_EXHAUSTIVE"))
+
+
+def sampled(cases, *places):
+    """The cases of a costly sweep at these places, or all of them in an exhaustive run."""
+    cases = list(cases)
+    return cases if IS_EXHAUSTIVE else [cases[place] for place in places]
 
 
 def sample(rng, shape, dtype=float):

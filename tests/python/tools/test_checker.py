@@ -1,8 +1,8 @@
 import ast
 
 import pytest
-
 import test_paper
+
 from privpy._cli import main
 from privpy._tools.checker import check
 from support import ROOT

@@ -12,7 +12,7 @@ import pytest
 
 from deployment import PARTIES, Process, free_address
 from privpy._binding import native
-from support import COMMAND, ROOT, run
+from support import COMMAND, ROOT, run, sampled
 
 PAGE = (ROOT / "docs/deployment.md").read_text(encoding="utf-8")
 TABLES = {
@@ -94,7 +94,7 @@ def follow(home, backend, tables, c_server=None):
     np.testing.assert_allclose(np.loadtxt(home / "carol/means.csv"), MEANS, rtol=1e-8)
 
 
-@pytest.mark.parametrize("backend", PARTIES)
+@pytest.mark.parametrize("backend", sampled(PARTIES, 2))
 def test_from_nothing_to_a_result(tmp_path, backend):
     follow(tmp_path, backend, TABLES)
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import privpy as pp
-from support import COMMAND, ROOT, privpy, run
+from support import COMMAND, ROOT, privpy, run, sampled
 
 MODES = pytest.mark.parametrize("mode", [[], ["--processes"]], ids=["local", "processes"])
 PRIVATE = pytest.mark.parametrize("backend", [engine.name for engine in pp.engines() if engine.is_private])
@@ -227,7 +227,7 @@ def test_parties_do_not_outlive_a_killed_parent(tmp_path, monkeypatch):
         time.sleep(0.05)
 
 
-@PRIVATE
+@pytest.mark.parametrize("backend", sampled(["privpy4", "aby3", "spdz"], 0))
 def test_the_demo(backend):
     done = run([sys.executable, ROOT / "examples/two_hospitals/demo.py", "--backend", backend])
     assert (done.returncode, done.stderr) == (0, "")

@@ -11,6 +11,7 @@ import pytest
 
 import privpy as pp
 from deployment import PARTIES, Deployment, free_address
+from support import sampled
 
 #: A party that is stopped or cut off costs this long. Heartbeats must get through a loaded machine within it.
 PEER_TIMEOUT = 2
@@ -39,7 +40,7 @@ def assert_all_name(outcomes, text):
         assert re.search(text, done.err.splitlines()[-1]), done.err
 
 
-@pytest.mark.parametrize("backend", PARTIES)
+@pytest.mark.parametrize("backend", sampled(PARTIES, 2))
 def test_values_saved_in_one_run_are_multiplied_in_a_later_one(tmp_path, backend):
     with Deployment(tmp_path, backend) as world:
         world.succeed("privpy.save('a', privpy.full((), 100))\nprivpy.save('b', privpy.full((), 7))")
@@ -108,13 +109,18 @@ ENDLESS = {
 
 @pytest.mark.parametrize(
     ("fault", "victim", "activity"),
-    [
-        ("kill", 0, "computing"),
-        ("kill", 1, "saving"),
-        ("kill", 2, "revealing"),
-        ("stop", 1, "computing"),
-        ("cut", 0, "saving"),
-    ],
+    sampled(
+        [
+            ("kill", 0, "computing"),
+            ("kill", 1, "saving"),
+            ("kill", 2, "revealing"),
+            ("stop", 1, "computing"),
+            ("cut", 0, "saving"),
+        ],
+        1,
+        3,
+        4,
+    ),
 )
 def test_the_others_name_a_lost_party_and_a_rerun_succeeds(serving, fault, victim, activity):
     kept = f"{fault}-{activity}"

@@ -9,7 +9,7 @@ import pytest
 from sklearn.datasets import load_digits
 
 import privpy as pp
-from support import ROOT, cost
+from support import ROOT, cost, sampled
 
 FOLDER = ROOT / "examples/paper"
 sys.path.insert(0, str(FOLDER))
@@ -76,7 +76,7 @@ def test_the_network(session):
     np.testing.assert_array_equal(labels, network.predict(*plain, X[-50:]))
 
 
-@pytest.mark.parametrize("normalise", [False, True])
+@pytest.mark.parametrize("normalise", sampled([False, True], 1))
 def test_lenet(normalise):
     model = lenet_trainer.train(IMAGES[:-100], LABELS[:-100], normalise, steps=250)
     assert np.mean(lenet.predict(model, IMAGES[-100:]) == LABELS[-100:]) > 0.6

@@ -1,7 +1,6 @@
 """A party that is killed at any message of a run loses nothing, and no receiver is misled."""
 
 import json
-import os
 import random
 import signal
 import warnings
@@ -12,9 +11,10 @@ import pytest
 import privpy as pp
 from deployment import Deployment
 from privpy._errors import StoreError
+from support import IS_EXHAUSTIVE
 from tripwire import Tripwire
 
-#: With PRIVPY_EXHAUSTIVE set, every message is tried.
+#: An exhaustive run tries every message.
 SAMPLED_MESSAGES = 4
 #: On spdz: 64 gaps, a nonce and a hash, in a frame, in a record. A break here leaves the test open.
 OPENING_OF_A_TEST = 64 * 24 + 32 + 32 + 16 + 17
@@ -54,7 +54,7 @@ def test_a_rerun_is_right_after_a_kill_at_any_message(tmp_path, engine):
         sizes, count = succeed(JOB), 1
         messages = sorted(sizes, key=str)
         kills = [(message, kill) for message in messages for kill in (signal.SIGKILL, signal.SIGTERM)]
-        if not os.environ.get("PRIVPY_EXHAUSTIVE"):
+        if not IS_EXHAUSTIVE:
             kills = random.Random(0).sample(kills, SAMPLED_MESSAGES)
             kills += [(it, signal.SIGKILL) for it in messages if sizes[it] == OPENING_OF_A_TEST][:1]
         stopped = 0

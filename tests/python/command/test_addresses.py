@@ -11,7 +11,7 @@ import pytest
 
 import privpy as pp
 from deployment import Deployment
-from support import run
+from support import ROOT, run
 
 HOSTS = "127.0.0.2 twins.test\n127.0.0.3 twins.test\n127.0.1.1 own.test\n192.0.2.1 far.test\n"
 ISOLATE = ["unshare", "--user", "--map-root-user", "--mount", "--net", "sh", "-ec"]
@@ -78,8 +78,10 @@ def test_in_a_namespace(tmp_path, scene):
     isolated = [*ISOLATE, SET_UP, tmp_path / "hosts"]
     if not shutil.which("unshare") or run([*isolated, "true"]).returncode:
         pytest.skip("needs unshare, ip and unprivileged namespaces")
+    helpers = os.pathsep.join(filter(None, [str(ROOT / "tests/python"), os.environ.get("PYTHONPATH")]))
     done = run(
-        [*isolated, sys.executable, __file__, scene, tmp_path], env=os.environ | {"RESOLV_MULTI": "on"}
+        [*isolated, sys.executable, __file__, scene, tmp_path],
+        env=os.environ | {"RESOLV_MULTI": "on", "PYTHONPATH": helpers},
     )
     assert done.returncode == 0, done.stderr
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import privpy as pp
-from support import assert_matches, privpy, sample
+from support import assert_matches, privpy, sample, sampled
 
 LOGISTIC = """\
 x = privpy.ss(clientID)
@@ -75,7 +75,7 @@ def test_the_logistic_listing(settings, unit, x):
 
 
 @pytest.mark.parametrize("mode", [[], ["--processes"]], ids=["local", "processes"])
-@pytest.mark.parametrize("backend", [engine.name for engine in pp.engines() if engine.is_private])
+@pytest.mark.parametrize("backend", sampled([engine.name for engine in pp.engines() if engine.is_private], 0))
 def test_the_listing_as_a_script(tmp_path, backend, mode):
     x = np.array([-1.0, 2.0])
     np.save(tmp_path / "x.npy", x)
