@@ -22,8 +22,8 @@ pub struct Server {
     account: Arc<Account>,
     /// The number of the latest result.
     sequence: u64,
-    /// By how much another party's word has raised it.
-    skipped: u64,
+    /// What it was at the start of the run, by the word of any one party.
+    inherited: u64,
 }
 
 /// A result that the deployment allows.
@@ -69,7 +69,7 @@ impl Server {
         parties.report_failure_to(account.clone());
         parties.reset_cost();
         let keeper = Keeper::new(vec![store], account.run.id.clone(), Some(account.clone()));
-        Ok(Self { keeper, account, sequence: highest(0), skipped: highest(0) - own[0] })
+        Ok(Self { keeper, account, sequence: highest(0), inherited: highest(0) })
     }
 
     /// Checks a reveal against the deployment's list of clients, before anything is computed for it.
@@ -88,11 +88,11 @@ impl Server {
         if is_numbered
             && self.keeper.expects_cheaters()
             && receivers.as_ref().ok()
-                != receivers_of(&names::numbered(sequence - self.skipped)).as_ref().ok()
+                != receivers_of(&names::numbered(sequence - self.inherited)).as_ref().ok()
         {
             let steered = error!(
                 Config,
-                "another party's count of results would decide who receives {name:?}; name the result"
+                "the count of earlier runs' results, which any party can raise, would decide who receives {name:?}; name the result"
             );
             return Err(self.keeper.on_one_word(steered, parties));
         }

@@ -230,4 +230,8 @@ fn a_cheater_cannot_steer_an_unnamed_result_to_another_receiver() {
     let unnamed =
         |session: &mut Session| session.constant(reals(&[2.0])).and_then(|x| session.reveal(&x, &[], None));
     assert_refused(world.run(unnamed).remove(0), ErrorKind::SessionFailed, "would decide who receives");
+    // Nor once a named result has carried its count into every store.
+    world.edit_public("'result-2'", "'result-3'");
+    reveal(&world, &[1.0]);
+    assert_refused(world.run(unnamed).remove(0), ErrorKind::SessionFailed, "would decide who receives");
 }
