@@ -24,14 +24,17 @@ $(BIN)/python:
 demo: library $(VENV)/with-demo
 	$(BIN)/python examples/two_hospitals/demo.py --backend '$(BACKEND)'
 
-test: test-rust test-c test-python
+# The C tests use one core, so they run beside the Rust ones.
+test: setup
+	$(MAKE) --no-print-directory --jobs=2 --output-sync=target test-rust test-c
+	$(MAKE) --no-print-directory test-python
 
 # The sweeps that `test` samples, in full.
 test-full: export PRIVPY_EXHAUSTIVE := 1
 test-full: test
 
 test-rust:
-	cargo test --release --workspace --exclude privpy-header
+	cargo test --release --workspace --exclude privpy-header --no-fail-fast
 
 # Hundreds of child processes import the package, and Python may be set to write no bytecode.
 test-python: setup

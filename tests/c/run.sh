@@ -112,10 +112,10 @@ for example in score-c score-cpp; do
 done
 build tests/c/deployed.c deployed "$sanitiser $shared"
 for backend in privpy4 aby3 spdz; do
-    # As the dealer, the checked process itself uses TLS.
-    tls=
-    [ $backend != spdz ] || tls=${valgrind:+--undef-value-errors=no}
-    suite "deployed parties in C and C++ on $backend" $checker $tls \
+    # As the dealer, the checked process itself uses TLS. The other engines add only time.
+    watch=${PRIVPY_EXHAUSTIVE:+$checker}
+    [ $backend != spdz ] || watch="$checker ${valgrind:+--undef-value-errors=no}"
+    suite "deployed parties in C and C++ on $backend" $watch \
         "$work/deployed" "$work/cluster-$backend" "backend = '$backend'" "$work/score-c" "$work/score-cpp"
 done
 suite "deployed parties in C and C++ on spdz without a dealer" "$work/deployed" "$work/cluster-ot" \

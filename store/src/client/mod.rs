@@ -37,7 +37,7 @@ pub struct Client {
 impl Client {
     /// Reads the key that a client's config names.
     pub fn open(config: Config) -> Result<Self> {
-        let (Some(deployment), Some(name)) = (config.deployment(), config.client()) else {
+        let Some((deployment, name)) = config.deployment().and_then(|it| Some((it, config.client()?))) else {
             return Err(error!(
                 Config,
                 "this is not a client's config; give one that sets deployment, client and key"

@@ -37,3 +37,8 @@ pub fn check_engine(scheme: Arc<dyn Scheme>, parties: usize, effort: Effort) {
         check_costs(&world);
     }
 }
+
+/// The first `quick` cases of a costly sweep, or all of them if `PRIVPY_EXHAUSTIVE` is set.
+pub fn sampled<T>(cases: impl IntoIterator<Item = T>, quick: usize) -> impl Iterator<Item = T> {
+    cases.into_iter().take(if std::env::var_os("PRIVPY_EXHAUSTIVE").is_some() { usize::MAX } else { quick })
+}

@@ -6,7 +6,7 @@ use privpy_backend_aby3::Aby3;
 use privpy_backend_clear::Clear;
 use privpy_backend_privpy4::PrivPy4;
 use privpy_backend_spdz::Spdz;
-use privpy_conformance::{Effort, World, check_engine, check_masking};
+use privpy_conformance::{Effort, World, check_engine, check_masking, sampled};
 use privpy_core::{Scheme, Settings, Truncation};
 use privpy_scalar_engine::Scalar;
 
@@ -43,7 +43,7 @@ fn aby3_masks_every_message() {
 
 #[test]
 fn spdz_conforms_with_two_three_and_five_parties() {
-    for parties in [2, 3, 5] {
+    for parties in sampled([2, 3, 5], 2) {
         check_engine(Arc::new(Spdz), parties, NATIVE);
     }
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::{Arc, Mutex};
 
 use privpy_backend_spdz::Spdz;
-use privpy_conformance::{Effort, World, check_values, share};
+use privpy_conformance::{Effort, World, check_values, sampled, share};
 use privpy_core::{
     Demand, ErrorKind, Machine, Message, Parcel, Preprocessing, Rescale, Result, Settings, Share, Truncation,
     Words,
@@ -17,7 +17,7 @@ fn world(ring_bits: u32, parties: usize, preprocessing: Preprocessing) -> World 
 
 #[test]
 fn it_conforms_with_two_parties() {
-    for ring_bits in [64, 128] {
+    for ring_bits in sampled([128, 64], 1) {
         check_values(
             &world(ring_bits, 2, Preprocessing::Ot),
             Effort { cases: 1, longest: 5, many_chunks: false },
@@ -59,7 +59,9 @@ fn no_altered_message_gives_a_wrong_output() {
     assert_eq!(outcome(&honest).unwrap(), EXPECTED);
 
     let (lengths, mut stopped) = (lengths.lock().unwrap(), 0);
-    for target in 0..lengths.len() {
+    // Every fifth message, and then the others.
+    let targets: Vec<_> = sampled(0..5, 1).flat_map(|first| (first..lengths.len()).step_by(5)).collect();
+    for &target in &targets {
         let mut sent = 0;
         let cheated = world.tapped(move |passing| {
             sent += usize::from(passing.from == cheater);
@@ -76,7 +78,7 @@ fn no_altered_message_gives_a_wrong_output() {
         }
     }
     // Only the half of a pair's key, which this engine does not use, and empty messages can change unnoticed.
-    assert_eq!(stopped, lengths.iter().filter(|&&len| len > 0).count() - 1);
+    assert_eq!(stopped, targets.iter().filter(|&&target| lengths[target] > 0).count() - 1);
 }
 
 /// The bulk messages carry one secret many times over, each time under another pad: the choices in every column,
@@ -98,7 +100,8 @@ fn every_copy_of_a_secret_in_the_preprocessing_has_a_pad_of_its_own() {
     assert_eq!(words.iter().collect::<HashSet<_>>().len(), words.len());
 }
 
-/// A cheater that has guessed wrongly at the mask of a tag key would rather look like a broken link.
+/// A cheater that has guessed wrongly at the mask of a tag key would rather look like a broken link. Without
+/// a notebook, no later run can finish the check.
 #[test]
 fn breaking_off_the_check_of_a_tag_keys_mask_counts_as_cheating() {
     let world = world(64, 2, Preprocessing::Ot);
@@ -114,9 +117,9 @@ fn breaking_off_the_check_of_a_tag_keys_mask_counts_as_cheating() {
         broken.try_run(async |m| share(m, &x).await.map(drop)).remove(0).err()
     };
     let in_the_check =
-        (1..).map_while(error_without).filter(|error| error.message.contains("tag key's mask"));
-    // One for each round of a MAC check.
-    assert_eq!(in_the_check.map(|error| error.kind).collect::<Vec<_>>(), [ErrorKind::Cheating; 4]);
+        (1..).map_while(error_without).filter(|error| error.message.contains("was broken off"));
+    // The four rounds of the mask's MAC check, and the two of the test of the tags.
+    assert_eq!(in_the_check.map(|error| error.kind).collect::<Vec<_>>(), [ErrorKind::Cheating; 6]);
 }
 
 /// A receiver that uses other choices in some columns could learn the sender's offset, and so both messages.
