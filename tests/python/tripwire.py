@@ -17,6 +17,7 @@ from privpy._cli import main
 FORKS = multiprocessing.get_context("forkserver")
 FORKS.set_forkserver_preload(["privpy._cli"])
 RECORD_HEADER_BYTES = 5
+FULL_RECORD_BYTES = 2**14 + 17
 #: Parties that have not met yet would wait a minute for one that has died.
 GRACE_SECONDS = 1
 
@@ -30,7 +31,7 @@ def _command(directory, arguments):
 
 
 class Tripwire(contextlib.ExitStack):
-    """A message is a TLS record, and is named by its sender, its receiver and its number on that way."""
+    """A message is TLS records up to one that is not full. Its name is its sender, receiver and number."""
 
     def __init__(self, world):
         super().__init__()
@@ -104,10 +105,11 @@ class _Run:
             while header := records.read(RECORD_HEADER_BYTES):
                 body = records.read(int.from_bytes(header[3:], "big"))
                 message = *way, self.counts[way]
-                self.sizes[message] = len(body)
-                if message == self.message:
-                    os.kill(self.processes[way[1]].pid, self.signal)
-                self.counts[way] += 1
+                if message not in self.sizes:
+                    self.sizes[message] = len(body)
+                    if message == self.message:
+                        os.kill(self.processes[way[1]].pid, self.signal)
+                self.counts[way] += len(body) < FULL_RECORD_BYTES
                 sink.sendall(header + body)
         with contextlib.suppress(OSError):
             sink.shutdown(socket.SHUT_WR)
