@@ -1,5 +1,6 @@
 """The library as a guest in a process: forks, signals, the allocator, and what it leaves in memory."""
 
+import mmap
 import re
 import struct
 import subprocess
@@ -183,11 +184,15 @@ print(page_faults())
 
 
 def memory_of(pid):
-    """Every writable region of a process."""
+    """Every writable region of a process but its stacks, where the system saves whole banks of registers."""
+    maps = re.findall(r"^(\w+)-(\w+) (\S+) .*?(\S*)$", Path(f"/proc/{pid}/maps").read_text(), re.MULTILINE)
+    regions = [(int(start, 16), int(end, 16), mode, name) for start, end, mode, name in maps]
+    after_guards = {end for start, end, mode, _ in regions if mode == "---p" and end - start == mmap.PAGESIZE}
     with open(f"/proc/{pid}/mem", "rb", buffering=0) as memory:
-        for start, end in re.findall(r"^(\w+)-(\w+) rw", Path(f"/proc/{pid}/maps").read_text(), re.MULTILINE):
-            memory.seek(int(start, 16))
-            yield memory.read(int(end, 16) - int(start, 16))
+        for start, end, mode, name in regions:
+            if mode.startswith("rw") and name != "[stack]" and start not in after_guards:
+                memory.seek(start)
+                yield memory.read(end - start)
 
 
 USES = {

@@ -62,7 +62,7 @@ def expressions(text):
 
 
 def check(expression, tolerance):
-    result, expected = eval(expression, secrets()), eval(expression, PUBLIC | DATA)
+    result, expected = eval(expression, secrets()), np.asarray(eval(expression, PUBLIC | DATA))
     assert isinstance(result, pp.LargeArray) == (expected.size > 600)
     assert (result.shape, result.dtype) == (expected.shape, expected.dtype)
     np.testing.assert_allclose(result.reveal(), expected, rtol=tolerance, atol=tolerance)
