@@ -130,10 +130,10 @@ fn a_dealers_failure_is_the_first_cause() {
     let faults = [
         ("objects", "memory", ErrorKind::Value, "the dealer objects"),
         ("objects", "tls", ErrorKind::Value, "the dealer objects"),
-        ("crashes", "memory", ErrorKind::Internal, "crashed"),
+        ("panics", "memory", ErrorKind::Internal, "crashed"),
         ("stalls", "memory", ErrorKind::Internal, "none will send"),
     ];
-    for name in ["objects", "crashes", "stalls"] {
+    for name in ["objects", "panics", "stalls"] {
         register(Arc::new(FaultyDealer(name))).unwrap();
     }
     for (backend, transport, kind, part) in faults {
@@ -171,7 +171,7 @@ impl Scheme for FaultyDealer {
     async fn assist(&self, _: &Network, _: &Settings) -> Result<()> {
         match self.0 {
             "objects" => Err(error!(Value, "the dealer objects")),
-            "crashes" => panic!("a fault on purpose"),
+            "panics" => panic!("a fault on purpose"),
             _ => std::future::pending().await,
         }
     }
