@@ -31,7 +31,10 @@ def _command(directory, arguments):
 
 
 class Tripwire(contextlib.ExitStack):
-    """A message is TLS records up to one that is not full. Its name is its sender, receiver and number."""
+    """A message is TLS records up to one that is not full. Its name is its sender, receiver and number.
+
+    Heartbeats can shift the numbers, so a text such as "100 bytes" names the first of that size instead.
+    """
 
     def __init__(self, world):
         super().__init__()
@@ -107,7 +110,8 @@ class _Run:
                 message = *way, self.counts[way]
                 if message not in self.sizes:
                     self.sizes[message] = len(body)
-                    if message == self.message:
+                    if self.message in (message, (*way, f"{len(body)} bytes")):
+                        self.message = None
                         os.kill(self.processes[way[1]].pid, self.signal)
                 self.counts[way] += len(body) < FULL_RECORD_BYTES
                 sink.sendall(header + body)

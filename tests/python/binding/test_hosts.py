@@ -1,6 +1,7 @@
 """The library as a guest in a process: forks, signals, the allocator, and what it leaves in memory."""
 
 import mmap
+import os
 import re
 import struct
 import subprocess
@@ -217,7 +218,9 @@ print(resident() - before)
 sys.stdin.read()
 """
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen(python(script, deployment.config("bob")), **pipes) as process:
+    # Otherwise glibc may keep the pages of NumPy's own freed arrays, which are not the library's.
+    environment = os.environ | {"MALLOC_MMAP_THRESHOLD_": str(1 << 20)}
+    with subprocess.Popen(python(script, deployment.config("bob")), env=environment, **pipes) as process:
         growth = int(process.stdout.readline())
         # As a double and in fixed point, in a run that is longer than a register.
         traces = [32 * struct.pack("d", 1234.5625), 32 * int(1234.5625 * 2**32).to_bytes(16, "little")]

@@ -56,7 +56,7 @@ def test_a_rerun_is_right_after_a_kill_at_any_message(tmp_path, engine):
         kills = [(message, kill) for message in messages for kill in (signal.SIGKILL, signal.SIGTERM)]
         if not IS_EXHAUSTIVE:
             kills = random.Random(0).sample(kills, SAMPLED_MESSAGES)
-            kills += [(it, signal.SIGKILL) for it in messages if sizes[it] == OPENING_OF_A_TEST][:1]
+            kills += [((0, 1, f"{OPENING_OF_A_TEST} bytes"), signal.SIGKILL)] * (backend == "spdz")
         stopped = 0
         for message, kill in kills:
             codes, _ = wire.run(JOB, message, kill)
