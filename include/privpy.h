@@ -138,6 +138,10 @@ enum privpy_error
    * A bug in PrivPy. The session has failed.
    */
   PRIVPY_ERROR_INTERNAL = 17,
+  /**
+   * A condition that the program required is false, so the result is withheld.
+   */
+  PRIVPY_ERROR_CHECK_FAILED = 18,
 };
 #ifndef __cplusplus
 #if __STDC_VERSION__ >= 202311L
@@ -477,6 +481,31 @@ typedef uint32_t privpy_distribution;
 #endif // __cplusplus
 
 /**
+ * What a warning is about. The numbers are part of the C interface, so the list is append-only.
+ */
+enum privpy_warning
+#if defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+  : uint32_t
+#endif // defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+ {
+  /**
+   * A number in the clear loses its digits as a fixed-point real.
+   */
+  PRIVPY_WARNING_PRECISION = 0,
+  /**
+   * A condition that goes with a result is false.
+   */
+  PRIVPY_WARNING_CHECK = 1,
+};
+#ifndef __cplusplus
+#if __STDC_VERSION__ >= 202311L
+typedef enum privpy_warning privpy_warning;
+#else
+typedef uint32_t privpy_warning;
+#endif // __STDC_VERSION__ >= 202311L
+#endif // __cplusplus
+
+/**
  * One client of a deployment. It connects on first use, keeps its connections, and stays usable after any
  * error. Calls on it take turns. The caller frees it with `privpy_client_free`.
  */
@@ -673,6 +702,12 @@ typedef struct privpy_info {
 } privpy_info;
 
 /**
+ * Gets one of `PRIVPY_WARNING_*` and its text, on the thread of the call that gives it. It must not throw, jump
+ * out or call the library.
+ */
+typedef void (*privpy_on_warning)(void *context, uint32_t kind, const char *text);
+
+/**
  * The call succeeded.
  */
 #define PRIVPY_OK 0
@@ -763,7 +798,7 @@ privpy_status privpy_value_put_secret(struct privpy_session *session,
                                       struct privpy_value **out);
 
 /**
- * The solution of `a @ x = b`, as NumPy's `linalg.solve`.
+ * The solution of `a @ x = b`, as NumPy's `linalg.solve`. If `a` is singular, later results come with a warning.
  */
 privpy_status privpy_value_solve(struct privpy_session *session,
                                  const struct privpy_value *a,
@@ -785,6 +820,16 @@ privpy_status privpy_value_random(struct privpy_session *session,
 privpy_status privpy_value_permutation(struct privpy_session *session,
                                        const struct privpy_value *x,
                                        struct privpy_value **out);
+
+/**
+ * Notes that every element of `condition` must be true. No server learns whether it is. If not, each later result
+ * of the run is zeroed, and revealing or fetching it gives `PRIVPY_ERROR_CHECK_FAILED` with `message`. With `warn`
+ * the results are delivered, with a `PRIVPY_WARNING_CHECK`.
+ */
+privpy_status privpy_value_require(struct privpy_session *session,
+                                   const struct privpy_value *condition,
+                                   const char *message,
+                                   bool warn);
 
 /**
  * The text of the last error on this thread, in UTF-8; empty if there was none.
@@ -1186,13 +1231,6 @@ const char *privpy_version(void);
 privpy_status privpy_engine_list(struct privpy_text **out);
 
 /**
- * Whether warnings go to standard error, as they do by default: that a session's engine is not private, or that
- * named columns are taken by position. A program that turns this off shows the `warning` of
- * `privpy_session_describe` itself.
- */
-void privpy_print_warnings(bool print);
-
-/**
  * An element-wise function of `x`. `kind` is one of `PRIVPY_UNARY_*`.
  */
 privpy_status privpy_value_unary(struct privpy_session *session,
@@ -1428,7 +1466,7 @@ privpy_status privpy_session_abandon(struct privpy_session *session,
 
 /**
  * A JSON object with `backend`, `ring_bits`, `fraction_bits`, `truncation`, `transport`, `link`, `parties`,
- * `preprocessing` (null if the engine has none), `memory_limit` (bytes or null),
+ * `preprocessing` (null if the engine has none), `memory_limit` (bytes or null), `checks`,
  * `security` (who may collude and what is trusted), `warning`
  * (null if the engine is private), `party` (null in a local session) and `failed`.
  * Free it with `privpy_text_free`.
@@ -1496,6 +1534,16 @@ privpy_status privpy_client_upload_source(struct privpy_client *client,
                                           const char *resume_path,
                                           privpy_progress progress,
                                           void *context);
+
+/**
+ * Reads a source and sends nothing. It gives the `PRIVPY_WARNING_PRECISION` that uploading it would give, under the
+ * config that `privpy_session_open` would read.
+ */
+privpy_status privpy_source_check_digits(const char *config_path,
+                                         const char *overrides,
+                                         const struct privpy_source *source,
+                                         const char *const *columns,
+                                         size_t column_count);
 
 /**
  * Points `*out` at the zero-terminated text, which stays valid until `text` is freed.
@@ -1580,6 +1628,20 @@ privpy_status privpy_value_reveal(struct privpy_session *session,
 privpy_status privpy_value_declassify(struct privpy_session *session,
                                       const struct privpy_value *value,
                                       struct privpy_plain **out);
+
+/**
+ * Whether warnings go to standard error, as they do by default: that a session's engine is not private, that
+ * named columns are taken by position, and those of `privpy_listen_for_warnings`. A program that turns this off
+ * shows the `warning` of `privpy_session_describe` itself, and listens for the last.
+ */
+void privpy_print_warnings(bool print);
+
+/**
+ * Sends the warnings of lost digits and failed checks, from all sessions and clients, to `listener` and not to
+ * standard error. NULL undoes that. Both must stay valid until then.
+ */
+void privpy_listen_for_warnings(privpy_on_warning listener,
+                                void *context);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -234,6 +234,11 @@ public:
     /// Keeps its shares for `Session::load`.
     void save(const std::string &name) const { check(privpy_value_save(session_, handle(), detail::text(name))); }
 
+    /// Withholds later results, or with `warn` delivers them with a warning, unless every element is true.
+    void require(const std::string &message, bool warn = false) const {
+        check(privpy_value_require(session_, handle(), detail::text(message), warn));
+    }
+
     /// Sends the value to receivers: all who are allowed it, if `to` is empty. A deployed party gets nothing.
     std::optional<Plain> reveal(const std::vector<std::string> &to = {}, const std::string &name = "") const {
         const auto receivers = detail::texts(to);

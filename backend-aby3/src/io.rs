@@ -1,6 +1,6 @@
 //! Secrets that come from nowhere, and secrets that all servers learn.
 
-use privpy_core::{Network, Purpose, Result, Share, to_signed, zip_words};
+use privpy_core::{Int, Network, Purpose, Result, Share, to_signed, zip_words};
 use privpy_kernels::Word;
 
 use crate::Server;
@@ -14,7 +14,7 @@ impl<W: Word> Server<W> {
     }
 
     /// Each server gets the summand that it lacks, which follows from the secret and its own two.
-    pub(crate) async fn open_to_servers(&self, net: &Network, x: &Share) -> Result<Vec<i128>> {
+    pub(crate) async fn open_to_servers(&self, net: &Network, x: &Share) -> Result<Vec<Int>> {
         let (own, next) = (x.shared_lane::<W>(0), x.lane::<W>(1));
         let previous = net.pass(self.seat.next, self.seat.previous, &own).await?;
         Ok(to_signed(&zip_words!(own, next, previous => own + next + previous), W::BITS))

@@ -15,7 +15,7 @@ use std::marker::PhantomData;
 
 use async_trait::async_trait;
 use privpy_core::{
-    Bilinear, Booleans, Description, Engine, Extension, Instruction, Network, Parcel, Price, Products,
+    Bilinear, Booleans, Description, Engine, Extension, Instruction, Int, Network, Parcel, Price, Products,
     Result, Scheme, Select, Settings, Share, Shuffle, Truncate, Truncation, with_ring_word,
 };
 use privpy_kernels::Word;
@@ -91,7 +91,7 @@ impl<W: Word> Engine for Server<W> {
         Ok(self.draw_secrets(net, len))
     }
 
-    async fn open(&self, net: &Network, x: &Share) -> Result<Vec<i128>> {
+    async fn open(&self, net: &Network, x: &Share) -> Result<Vec<Int>> {
         self.open_to_servers(net, x).await
     }
 

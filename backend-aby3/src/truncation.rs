@@ -56,10 +56,19 @@ impl<W: Word> Server<W> {
             Truncation::OneRound => {
                 self.share_across::<W>(net, role, half.shift(addend, bits), &[], bits).await
             }
-            Truncation::WrapFree => with_narrow_word!(bits, N => {
-                let (part, top_bit) = half.wrap_free_part::<W, N>(addend, bits);
-                Box::pin(self.share_across(net, role, part, &[top_bit], bits)).await
-            }),
+            Truncation::WrapFree => with_narrow_word!(W, bits, self.share_with_wrap(net, role, addend, bits)),
         }
+    }
+
+    /// What is multiplied by `2^(K-D)` matters only modulo `2^D`, so it is a narrow word `N`.
+    async fn share_with_wrap<N: Word>(
+        &self,
+        net: &Network,
+        role: Role,
+        addend: &[W],
+        bits: u32,
+    ) -> Result<Share> {
+        let (part, top_bit) = Half::new(role.is_leader()).wrap_free_part::<W, N>(addend, bits);
+        self.share_across(net, role, part, &[top_bit], bits).await
     }
 }

@@ -9,7 +9,7 @@ use std::marker::PhantomData;
 
 use async_trait::async_trait;
 use privpy_core::{
-    Bilinear, Booleans, Description, Engine, Extension, Instruction, Network, Parcel, Price, Products,
+    Bilinear, Booleans, Description, Engine, Extension, Instruction, Int, Network, Parcel, Price, Products,
     Purpose, Result, Scheme, Settings, Share, Truncate, Truncation, Words, to_signed, with_ring_word,
 };
 use privpy_kernels::Word;
@@ -61,7 +61,7 @@ impl<W: Word> Engine for Server<W> {
         Ok(Share::new([net.draw::<W>(net.party(), Purpose::Secrets, len)]))
     }
 
-    async fn open(&self, _: &Network, x: &Share) -> Result<Vec<i128>> {
+    async fn open(&self, _: &Network, x: &Share) -> Result<Vec<Int>> {
         Ok(to_signed(x.lane::<W>(0), W::BITS))
     }
 

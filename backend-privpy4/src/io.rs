@@ -1,6 +1,6 @@
 //! Secrets that come from nowhere, and secrets that leave.
 
-use privpy_core::{Network, Parcel, Purpose, Result, Share, Words, to_signed, zip_words};
+use privpy_core::{Int, Network, Parcel, Purpose, Result, Share, Words, to_signed, zip_words};
 use privpy_kernels::Word;
 
 use crate::Server;
@@ -13,7 +13,7 @@ impl<W: Word> Server<W> {
     }
 
     /// The rows swap summands. What a server receives follows from the secret and its own summand.
-    pub(crate) async fn open_to_servers(&self, net: &Network, x: &Share) -> Result<Vec<i128>> {
+    pub(crate) async fn open_to_servers(&self, net: &Network, x: &Share) -> Result<Vec<Int>> {
         let (own, other_row) = (x.shared_lane::<W>(ROW), self.seat.mate(COLUMN));
         let other = net.pass(other_row, other_row, &own).await?;
         Ok(to_signed(&zip_words!(own, other => own + other), W::BITS))

@@ -15,7 +15,7 @@ use std::marker::PhantomData;
 
 use async_trait::async_trait;
 use privpy_core::{
-    Bilinear, Booleans, Description, Engine, Extension, Instruction, Network, Parcel, Price, Products,
+    Bilinear, Booleans, Description, Engine, Extension, Instruction, Int, Network, Parcel, Price, Products,
     Realign, Result, Scheme, Select, Settings, Share, Shuffle, Truncate, Truncation, with_ring_word,
 };
 use privpy_kernels::Word;
@@ -92,7 +92,7 @@ impl<W: Word> Engine for Server<W> {
         self.draw_secrets(net, len).await
     }
 
-    async fn open(&self, net: &Network, x: &Share) -> Result<Vec<i128>> {
+    async fn open(&self, net: &Network, x: &Share) -> Result<Vec<Int>> {
         self.open_to_servers(net, x).await
     }
 

@@ -30,7 +30,7 @@ impl<W: Word> Server<W> {
 
     /// Wrap-free truncation in one round, for `2K + 8D` bits in all.
     pub(crate) async fn truncate_rows(&self, net: &Network, summand: &[W], bits: u32) -> Result<Share> {
-        with_narrow_word!(bits, N => Box::pin(self.share_with_wrap::<N>(net, summand, bits)).await)
+        with_narrow_word!(W, bits, self.share_with_wrap(net, summand, bits))
     }
 
     /// The quotient is `f + g + 2^(K-D) * m_u * m_v`, where one row knows `f` and the bit `m_u`, and the other

@@ -2,7 +2,7 @@
 
 use async_trait::async_trait;
 use privpy_core::truncation::{offset_for_opening, quotient_from_opening};
-use privpy_core::{Bilinear, Network, Products, Rescale, Result, Share, Truncate, to_signed, zip_words};
+use privpy_core::{Bilinear, Network, Products, Rescale, Result, Share, Truncate, zip_words};
 use privpy_kernels::Word;
 
 use crate::Server;
@@ -56,13 +56,6 @@ impl<W: Word> Truncate for Server<W> {
         let (opened, masks) =
             self.open_masked(net, order, &offset_for_opening(x, &self.one, ring_bits)).await?;
         let [_, high, top] = masks.numbers.split();
-        Ok(quotient_from_opening(
-            &to_signed(opened.lane::<W>(0), ring_bits),
-            &high,
-            &top,
-            &self.one,
-            ring_bits,
-            bits,
-        ))
+        Ok(quotient_from_opening(opened.lane::<W>(0), &high, &top, &self.one, ring_bits, bits))
     }
 }

@@ -2,7 +2,7 @@
 
 use privpy_core::prg::{Key, derive_key, draw, fresh_key};
 use privpy_core::{
-    Bilinear, Engine, MatrixProduct, Network, Parcel, Result, Share, Words, ensure, error, to_signed,
+    Bilinear, Engine, Int, MatrixProduct, Network, Parcel, Result, Share, Words, ensure, error, to_signed,
     zip_words,
 };
 use privpy_kernels::{Cipher, Keystream, Word};
@@ -16,11 +16,11 @@ use crate::{EXTRA_BITS, Server};
 pub const GUARDS: usize = 64;
 
 /// The owner's side of an input: summands of the values and the guards, of each times a tag key, and of that key.
-pub fn split<W: Word>(secrets: &[i128], parties: usize) -> Result<Vec<Parcel>> {
+pub fn split<W: Word>(secrets: &[Int], parties: usize) -> Result<Vec<Parcel>> {
     let random = Parcel::Seed(fresh_key()?).summand::<W>(GUARDS + 1)?;
     let (guarded, tag_key) = (secrets.len() + GUARDS, &random[GUARDS]);
     let value =
-        |index: usize| secrets.get(index).map_or_else(|| random[index - secrets.len()], |&x| W::from_i128(x));
+        |index: usize| secrets.get(index).map_or_else(|| random[index - secrets.len()], |&x| W::from_int(x));
     let all = Words::collect((0..2 * guarded + 1).map(|index| match index / guarded {
         0 => value(index),
         1 => value(index - guarded) * *tag_key,
@@ -96,8 +96,7 @@ impl<W: Word> Server<W> {
 
     /// `x` times `2^K`.
     pub(crate) fn in_extra_bits(x: &Share) -> Share {
-        let half = 1 << (Self::RING_BITS / 2);
-        x.scale(half).scale(half)
+        x.shifted(Self::RING_BITS / 2).shifted(Self::RING_BITS / 2)
     }
 
     /// Shares, with MACs, the sum of one summand from each server. Each hides its summand under its own summand
@@ -117,7 +116,7 @@ impl<W: Word> Server<W> {
     }
 
     /// The first check keeps an altered value from being shown; the second, an altered opening from being used.
-    pub(crate) async fn open_to_servers(&self, net: &Network, x: &Share) -> Result<Vec<i128>> {
+    pub(crate) async fn open_to_servers(&self, net: &Network, x: &Share) -> Result<Vec<Int>> {
         let (x, ()) = net.both(self.with_extra_bits_masked(net, x), self.check(net)).await?;
         let opened = self.open_whole(net, &x).await?;
         self.check(net).await?;
@@ -149,7 +148,7 @@ impl<W: Word> Server<W> {
 }
 
 /// The receiver's side of [`Server::parcel_for_receiver`].
-pub fn combine<W: Word>(parcels: &[Parcel], len: usize) -> Result<Vec<i128>> {
+pub fn combine<W: Word>(parcels: &[Parcel], len: usize) -> Result<Vec<Int>> {
     let altered =
         "cheating detected: the servers' parts of this result do not fit together, so one was altered";
     let record_bytes = (parcels.len() + 2) * DIGEST_BYTES + (len + 1) * size_of::<W>();

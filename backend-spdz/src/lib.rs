@@ -21,10 +21,10 @@ use std::marker::PhantomData;
 
 use async_trait::async_trait;
 use privpy_core::{
-    Bilinear, Booleans, Demand, Description, Engine, Extension, Instruction, Network, Parcel, Price,
+    Bilinear, Booleans, Demand, Description, Engine, Extension, Instruction, Int, Network, Parcel, Price,
     Products, Result, Scheme, Settings, Share, Stockpile, Trials, Truncate, Truncation, Words,
 };
-use privpy_kernels::{W128, W192, W256, Word};
+use privpy_kernels::{W128, W192, W256, W320, W384, Word};
 
 use broadcast::Broadcast;
 use opening::Unchecked;
@@ -45,8 +45,11 @@ macro_rules! in_extended_ring {
         if $settings.ring_bits == 64 {
             type $word = W128;
             $body
-        } else {
+        } else if $settings.ring_bits == 128 {
             type $word = W192;
+            $body
+        } else {
+            type $word = W320;
             $body
         }
     };
@@ -79,7 +82,8 @@ impl Scheme for Spdz {
                 in_extended_ring!(settings, W => Server::<W>::start(net, Dealt::new(net), false).await)
             }
             64 => Server::start(net, Joint::<W128, W192>::new(net), true).await,
-            _ => Server::start(net, Joint::<W192, W256>::new(net), true).await,
+            128 => Server::start(net, Joint::<W192, W256>::new(net), true).await,
+            _ => Server::start(net, Joint::<W320, W384>::new(net), true).await,
         }
     }
 
@@ -91,7 +95,8 @@ impl Scheme for Spdz {
     ) -> Result<Box<dyn Engine>> {
         match settings.ring_bits {
             64 => Server::start(net, Joint::<W128, W192>::from_stock(stock)?, true).await,
-            _ => Server::start(net, Joint::<W192, W256>::from_stock(stock)?, true).await,
+            128 => Server::start(net, Joint::<W192, W256>::from_stock(stock)?, true).await,
+            _ => Server::start(net, Joint::<W320, W384>::from_stock(stock)?, true).await,
         }
     }
 
@@ -107,11 +112,11 @@ impl Scheme for Spdz {
         true
     }
 
-    fn split(&self, settings: &Settings, secrets: &[i128]) -> Result<Vec<Parcel>> {
+    fn split(&self, settings: &Settings, secrets: &[Int]) -> Result<Vec<Parcel>> {
         in_extended_ring!(settings, W => io::split::<W>(secrets, settings.parties))
     }
 
-    fn combine(&self, settings: &Settings, parcels: &[Parcel], len: usize) -> Result<Vec<i128>> {
+    fn combine(&self, settings: &Settings, parcels: &[Parcel], len: usize) -> Result<Vec<Int>> {
         in_extended_ring!(settings, W => io::combine::<W>(parcels, len))
     }
 }
@@ -211,7 +216,7 @@ impl<W: Word> Engine for Server<W> {
         Ok(self.preprocessing.redeem(net, reservation).await?.numbers)
     }
 
-    async fn open(&self, net: &Network, x: &Share) -> Result<Vec<i128>> {
+    async fn open(&self, net: &Network, x: &Share) -> Result<Vec<Int>> {
         self.open_to_servers(net, x).await
     }
 

@@ -182,7 +182,7 @@ impl Config {
 
     /// The settings that all parties have in common, by config key.
     pub fn describe(&self) -> serde_json::Map<String, serde_json::Value> {
-        let Settings { ring_bits, fraction_bits, truncation, parties, preprocessing } = self.settings;
+        let Settings { ring_bits, fraction_bits, truncation, parties, preprocessing, checks } = self.settings;
         let entries = [
             ("backend", json!(self.backend())),
             ("ring_bits", json!(ring_bits)),
@@ -193,6 +193,7 @@ impl Config {
             ("threads", json!(self.threads)),
             ("parties", json!(parties)),
             ("preprocessing", json!(preprocessing)),
+            ("checks", json!(checks)),
             ("memory_limit", json!(self.memory_limit)),
         ];
         entries.into_iter().map(|(key, value)| (key.into(), value)).collect()
@@ -389,6 +390,7 @@ fn chosen_settings(fields: &Fields, engine: &Description, servers: Option<usize>
         fields.choice("preprocessing", engine.preprocessing)?.or(engine.preprocessing.first().copied());
     Ok(Settings {
         preprocessing,
+        checks: fields.flag("checks")?.unwrap_or(true),
         ..Settings::new(ring_bits, fields.count("fraction_bits")?, truncation, parties)?
     })
 }

@@ -1,7 +1,7 @@
 //! The keys of a config file, by who may set them.
 
 /// The keys whose values all parties have in common.
-pub const COMMON_KEYS: [&str; 10] = [
+pub const COMMON_KEYS: [&str; 11] = [
     "memory_limit",
     "threads",
     "backend",
@@ -12,6 +12,7 @@ pub const COMMON_KEYS: [&str; 10] = [
     "link",
     "parties",
     "preprocessing",
+    "checks",
 ];
 
 /// The keys that concern one run of one process, which an override may always set.

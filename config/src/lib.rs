@@ -14,6 +14,7 @@ mod program;
 mod registry;
 mod source;
 mod stop;
+pub mod warning;
 
 pub use clients::{Clients, Member};
 pub use config::{CONFIG_VARIABLE, Config, MAX_THREADS, check_deployable};

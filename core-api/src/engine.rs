@@ -7,7 +7,7 @@ use async_trait::async_trait;
 
 use crate::digits::Table;
 use crate::shuffle::Rows;
-use crate::{Bilinear, Network, Parcel, Rescale, Result, Share, Stockpile, Words};
+use crate::{Bilinear, Int, Network, Parcel, Rescale, Result, Share, Stockpile, Words};
 
 /// The base instructions, for one party. Addition and everything else that is linear come with [`Share`].
 ///
@@ -29,7 +29,7 @@ pub trait Engine: Send {
     async fn random(&self, net: &Network, len: usize) -> Result<Share>;
 
     /// Tells the secrets to every party, as signed numbers.
-    async fn open(&self, net: &Network, x: &Share) -> Result<Vec<i128>>;
+    async fn open(&self, net: &Network, x: &Share) -> Result<Vec<Int>>;
 
     /// What this party sends to a result receiver. The parcels together show the secrets and nothing else.
     async fn output(&self, net: &Network, x: &Share) -> Result<Parcel>;

@@ -38,6 +38,8 @@ pub enum ErrorKind {
     SessionFailed = 16,
     /// A bug in PrivPy. The session has failed.
     Internal = 17,
+    /// A condition that the program required is false, so the result is withheld.
+    CheckFailed = 18,
 }
 
 impl ErrorKind {

@@ -5,6 +5,7 @@
 
 mod bilinear;
 mod channel;
+mod check;
 mod convolution;
 pub mod digits;
 mod engine;
@@ -26,6 +27,7 @@ mod words;
 
 pub use bilinear::{Bilinear, MatrixProduct};
 pub use channel::{Expected, Message, Tag, Transport};
+pub use check::{Check, MAX_CHECK_BYTES, MAX_CHECKS};
 pub use convolution::Convolution;
 pub use engine::{
     Booleans, Engine, Notebook, Products, Realign, Select, Shuffle, TOLERATED_DRIFT, Trials, Truncate, Usage,
@@ -34,11 +36,12 @@ pub use error::{Error, ErrorKind, Result};
 #[doc(hidden)]
 pub use itertools::izip;
 pub use lockstep::{CHUNK, Task};
-pub use machine::{CarryTree, Machine, sklansky_levels};
+pub use machine::{CarryTree, Condition, Machine, sklansky_levels};
 pub use network::{Cost, Network};
 pub use parcel::{Parcel, to_signed};
-pub use plain::{DType, Plain, Values};
+pub use plain::{DType, Plain, Values, two_to};
 pub use prg::Purpose;
+pub use privpy_kernels::Int;
 pub use scheme::{Description, Extension, Instruction, Price, Scheme};
 pub use settings::{Preprocessing, Rescale, Settings, Truncation};
 pub use share::{Assembly, Element, Run, Share, ShareBuilder};

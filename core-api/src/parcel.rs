@@ -3,7 +3,7 @@
 use privpy_kernels::{Cipher, Keystream, Word};
 
 use crate::prg::{self, Key};
-use crate::{Result, Settings, Words, ensure, with_ring_word, zip_words};
+use crate::{Int, Result, Settings, Words, ensure, with_ring_word, zip_words};
 
 /// One party's summand. Alone, or with all but one of the others, it is uniformly random.
 #[derive(Clone)]
@@ -58,14 +58,14 @@ impl Parcel {
 }
 
 /// Words as the signed numbers in their low `ring_bits` bits.
-pub fn to_signed<W: Word>(words: &[W], ring_bits: u32) -> Vec<i128> {
+pub fn to_signed<W: Word>(words: &[W], ring_bits: u32) -> Vec<Int> {
     words.iter().map(|word| word.to_signed(ring_bits)).collect()
 }
 
-pub(crate) fn split_in_ring(settings: &Settings, secrets: &[i128]) -> Result<Vec<Parcel>> {
-    with_ring_word!(settings, W => Parcel::split(zip_words!(secrets => W::from_i128(secrets)), settings.parties))
+pub(crate) fn split_in_ring(settings: &Settings, secrets: &[Int]) -> Result<Vec<Parcel>> {
+    with_ring_word!(settings, W => Parcel::split(zip_words!(secrets => W::from_int(secrets)), settings.parties))
 }
 
-pub(crate) fn combine_in_ring(settings: &Settings, parcels: &[Parcel], len: usize) -> Result<Vec<i128>> {
+pub(crate) fn combine_in_ring(settings: &Settings, parcels: &[Parcel], len: usize) -> Result<Vec<Int>> {
     with_ring_word!(settings, W => Ok(to_signed(&Parcel::combine::<W>(parcels, len)?, W::BITS)))
 }

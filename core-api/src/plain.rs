@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroize;
 
-use crate::{Result, Settings, ensure, error};
+use crate::{Int, Result, Settings, ensure, error};
 
 /// The most elements in one array.
 pub const MAX_ELEMENTS: usize = 1 << 28;
@@ -59,19 +59,20 @@ impl Values {
     }
 
     /// The values in the encoding of `dtype`, which is theirs or a higher one. Past the range they stop at its end.
-    pub fn encode_as(&self, dtype: DType, settings: &Settings) -> Vec<i128> {
+    pub fn encode_as(&self, dtype: DType, settings: &Settings) -> Vec<Int> {
         let (shift, bits) = match dtype {
             DType::Real => (settings.fraction_bits, settings.encoded_bits()),
             _ => (0, settings.integer_bits()),
         };
-        let (scale, end) = (power_of_two(shift as i32), 1i128 << bits);
+        let (scale, end) = (power_of_two(shift as i32), two_to(bits));
         match self {
-            Self::Bool(values) => values.iter().map(|&value| i128::from(value) << shift).collect(),
+            Self::Bool(values) => values.iter().map(|&value| Int::from(value) << shift).collect(),
             Self::Integer(values) => {
-                values.iter().map(|&value| (i128::from(value) << shift).clamp(-end, end)).collect()
+                values.iter().map(|&value| (Int::from(value) << shift).clamp(-end, end)).collect()
             }
             Self::Real(values) => {
-                values.iter().map(|value| nearest_integer(value * scale).clamp(-end, end)).collect()
+                let end = end.as_f64();
+                values.iter().map(|value| nearest_integer((value * scale).clamp(-end, end))).collect()
             }
         }
     }
@@ -161,7 +162,7 @@ impl Plain {
     ///
     /// # Errors
     /// A NaN, an infinity or a value out of range is refused with its position.
-    pub fn encode(&self, settings: &Settings) -> Result<Vec<i128>> {
+    pub fn encode(&self, settings: &Settings) -> Result<Vec<Int>> {
         self.check_range(self.dtype(), settings, [true; 2])?;
         Ok(self.values.encode_as(self.dtype(), settings))
     }
@@ -173,7 +174,7 @@ impl Plain {
             Values::Bool(_) => None,
             Values::Integer(values) => (values.iter())
                 .position(|&value| {
-                    u128::from(value.unsigned_abs()) >> bits > 0 && if value < 0 { lower } else { upper }
+                    value.unsigned_abs().unbounded_shr(bits) > 0 && if value < 0 { lower } else { upper }
                 })
                 .map(|index| (index, range_advice(dtype, settings))),
             Values::Real(values) => {
@@ -199,12 +200,12 @@ impl Plain {
     ///
     /// # Errors
     /// An element out of range shows that the computation overflowed, so it is refused.
-    pub fn decode(dtype: DType, shape: Vec<usize>, encoded: &[i128], settings: &Settings) -> Result<Self> {
+    pub fn decode(dtype: DType, shape: Vec<usize>, encoded: &[Int], settings: &Settings) -> Result<Self> {
         let range = match dtype {
-            DType::Bool => 0..=1,
+            DType::Bool => Int::ZERO..=Int::ONE,
             DType::Integer if settings.integer_bits() >= 63 => i64::MIN.into()..=i64::MAX.into(),
-            DType::Integer => -1 << settings.integer_bits()..=1 << settings.integer_bits(),
-            DType::Real => -1 << settings.encoded_bits()..=1 << settings.encoded_bits(),
+            DType::Integer => -two_to(settings.integer_bits())..=two_to(settings.integer_bits()),
+            DType::Real => -two_to(settings.encoded_bits())..=two_to(settings.encoded_bits()),
         };
         if let Some(index) = encoded.iter().position(|value| !range.contains(value)) {
             let (position, advice) = (show_position(&shape, index), range_advice(dtype, settings));
@@ -213,7 +214,7 @@ impl Plain {
         let unit = power_of_two(-(settings.fraction_bits as i32));
         let values = match dtype {
             DType::Bool => Values::Bool(encoded.iter().map(|&value| value == 1).collect()),
-            DType::Integer => Values::Integer(encoded.iter().map(|&value| value as i64).collect()),
+            DType::Integer => Values::Integer(encoded.iter().map(|&value| value.as_i64()).collect()),
             DType::Real => Values::Real(encoded.iter().map(|&value| nearest_double(value) * unit).collect()),
         };
         Self::new(shape, values)
@@ -225,6 +226,7 @@ pub fn range_advice(dtype: DType, settings: &Settings) -> String {
     let bits = if dtype == DType::Real { settings.whole_bits() } else { settings.integer_bits().min(63) };
     let or = match (settings.ring_bits, dtype) {
         (64, _) => " or set ring_bits = 128",
+        (128, DType::Real) => ", lower fraction_bits or set ring_bits = 256",
         (_, DType::Real) => " or lower fraction_bits",
         _ => "",
     };
@@ -270,12 +272,39 @@ pub fn power_of_two(exponent: i32) -> f64 {
     f64::from_bits(((1023 + exponent) as u64) << 52)
 }
 
-/// Rounds half to even. Most values fit 64 bits, where the conversion is one instruction.
-pub fn nearest_integer(value: f64) -> i128 {
-    let rounded = value.round_ties_even();
-    if rounded.abs() < 9e18 { (rounded as i64).into() } else { rounded as i128 }
+/// `2^bits`, modulo `2^256`.
+pub fn two_to(bits: u32) -> Int {
+    Int::ONE.checked_shl(bits).unwrap_or(Int::ZERO)
 }
 
-fn nearest_double(value: i128) -> f64 {
-    i64::try_from(value).map_or_else(|_| value as f64, |small| small as f64)
+/// Rounds half to even. Most values fit 64 bits, where the conversion is one instruction.
+#[inline]
+pub fn nearest_integer(value: f64) -> Int {
+    let rounded = value.round_ties_even();
+    if rounded.abs() < 9e18 {
+        return (rounded as i64).into();
+    }
+    let (mantissa, exponent) = parts_of(rounded);
+    Int::from(mantissa) << exponent.min(255 - 53)
+}
+
+/// A double as `mantissa * 2^exponent`.
+pub fn parts_of(value: f64) -> (i64, i32) {
+    let (biased, fraction) =
+        ((value.to_bits() >> 52 & 0x7ff) as i32, value.to_bits() as i64 & ((1 << 52) - 1));
+    let mantissa = fraction | i64::from(biased > 0) << 52;
+    (if value < 0.0 { -mantissa } else { mantissa }, biased.max(1) - 1075)
+}
+
+/// Rounds half to even.
+#[inline]
+pub fn nearest_double(value: Int) -> f64 {
+    if value == Int::from(value.as_i64()) {
+        return value.as_i64() as f64;
+    }
+    // The lowest bit that is kept stands for all those below, so that there is only one rounding.
+    let size = value.unsigned_abs();
+    let dropped = Int::BITS - 63 - size.leading_zeros();
+    let kept = (size >> dropped).as_i64() | i64::from(size.trailing_zeros() < dropped);
+    (if value < 0 { -kept } else { kept }) as f64 * power_of_two(dropped as i32)
 }

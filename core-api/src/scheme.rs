@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use serde::Serialize;
 
 use crate::{
-    Engine, Network, Parcel, Preprocessing, Rescale, Result, Settings, Truncation, Words, error, parcel,
+    Engine, Int, Network, Parcel, Preprocessing, Rescale, Result, Settings, Truncation, Words, error, parcel,
 };
 
 /// What the registry holds for each engine.
@@ -49,12 +49,12 @@ pub trait Scheme: Send + Sync {
     fn price(&self, settings: &Settings, instruction: Instruction) -> Option<Price>;
 
     /// On a data owner's side: one parcel for each party's [`Engine::input`].
-    fn split(&self, settings: &Settings, secrets: &[i128]) -> Result<Vec<Parcel>> {
+    fn split(&self, settings: &Settings, secrets: &[Int]) -> Result<Vec<Parcel>> {
         parcel::split_in_ring(settings, secrets)
     }
 
     /// On a result receiver's side: the `len` secrets in each party's [`Engine::output`].
-    fn combine(&self, settings: &Settings, parcels: &[Parcel], len: usize) -> Result<Vec<i128>> {
+    fn combine(&self, settings: &Settings, parcels: &[Parcel], len: usize) -> Result<Vec<Int>> {
         parcel::combine_in_ring(settings, parcels, len)
     }
 }

@@ -45,6 +45,8 @@ pub struct Settings {
     pub parties: usize,
     /// One of those that the engine [offers](crate::Description::preprocessing). `None` means its default.
     pub preprocessing: Option<Preprocessing>,
+    /// Whether the checks that only warn go with results.
+    pub checks: bool,
 }
 
 impl Settings {
@@ -55,7 +57,7 @@ impl Settings {
         truncation: Truncation,
         parties: usize,
     ) -> Result<Self> {
-        ensure!(matches!(ring_bits, 64 | 128), Config, "ring_bits is {ring_bits}; use 64 or 128");
+        ensure!(matches!(ring_bits, 64 | 128 | 256), Config, "ring_bits is {ring_bits}; use 64, 128 or 256");
         let fraction_bits = fraction_bits.unwrap_or(ring_bits / 4);
         let most = (ring_bits - 2 - MIN_WHOLE_BITS) / 2;
         ensure!(
@@ -69,7 +71,7 @@ impl Settings {
             Config,
             "fraction_bits = {fraction_bits} is too coarse; use at least {MIN_FRACTION_BITS}"
         );
-        Ok(Self { ring_bits, fraction_bits, truncation, parties, preprocessing: None })
+        Ok(Self { ring_bits, fraction_bits, truncation, parties, preprocessing: None, checks: true })
     }
 
     /// Anything to be truncated is below `2^product_bits` in magnitude.
@@ -89,7 +91,15 @@ impl Settings {
 
     /// An integer is below `2^integer_bits` in magnitude.
     pub fn integer_bits(&self) -> u32 {
-        if self.ring_bits == 64 { 62 } else { 94 }
+        if self.ring_bits == 64 { 62 } else { self.product_bits() - self.ring_bits / 4 }
+    }
+
+    /// The setting that gives reals more digits, as advice.
+    pub fn finer(&self) -> String {
+        match self.ring_bits {
+            256 => "raise fraction_bits".into(),
+            ring_bits => format!("set ring_bits = {}", 2 * ring_bits),
+        }
     }
 
     /// The scaling that follows a product of two of the program's reals.
@@ -121,8 +131,11 @@ macro_rules! with_ring_word {
         if $settings.ring_bits == 64 {
             type $word = privpy_kernels::W64;
             $body
-        } else {
+        } else if $settings.ring_bits == 128 {
             type $word = privpy_kernels::W128;
+            $body
+        } else {
+            type $word = privpy_kernels::W256;
             $body
         }
     };

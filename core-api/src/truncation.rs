@@ -5,7 +5,7 @@
 
 use privpy_kernels::Word;
 
-use crate::{Share, Words, zip_words};
+use crate::{Share, Words, two_to, zip_words};
 
 /// Which of the two summands a party holds.
 #[derive(Clone, Copy)]
@@ -57,24 +57,28 @@ impl Half {
 /// For engines in which `u` is opened: the secret made non-negative with a clear top bit. They open it plus a
 /// uniform `r`.
 pub fn offset_for_opening(x: &Share, one: &Share, ring_bits: u32) -> Share {
-    x.add_multiple(one, 1 << (ring_bits - 2))
+    x.add_multiple(one, two_to(ring_bits - 2))
 }
 
 /// The quotient, from that opening and from shares of `r >> bits` and of the top bit of `r`.
-pub fn quotient_from_opening(
-    opened: &[i128],
+pub fn quotient_from_opening<W: Word>(
+    opened: &[W],
     high: &Share,
     top: &Share,
     one: &Share,
     ring_bits: u32,
     bits: u32,
 ) -> Share {
+    let (extra, offset) = (W::BITS - ring_bits, W::ONE << (ring_bits - 2 - bits));
+    let shifted = zip_words!(opened => (opened << extra >> (extra + bits)) - offset);
     // The sum wrapped exactly when the mask's top bit is set and the opened one is not.
-    let wrap: Vec<i128> = opened.iter().map(|&sum| i128::from(sum >= 0) << (ring_bits - bits)).collect();
-    let (unsigned, offset) = (u128::MAX >> (128 - ring_bits), 1 << (ring_bits - 2 - bits));
-    let shifted: Vec<i128> =
-        opened.iter().map(|&sum| ((sum as u128 & unsigned) >> bits) as i128 - offset).collect();
-    one.multiples(&shifted).sub(high).add(&top.scale_each(&wrap))
+    let may_wrap = zip_words!(opened => (opened >> (ring_bits - 1) & W::ONE) - W::ONE);
+    Share::new((0..one.lane_count()).map(|lane| {
+        let one = one.lane::<W>(lane)[0];
+        zip_words!(shifted, may_wrap, high in high.lane::<W>(lane), top in top.lane::<W>(lane) => {
+            one * shifted - high + ((top & may_wrap) << (ring_bits - bits))
+        })
+    }))
 }
 
 /// Multiplication of a narrow word by `2^(K - bits)`.
@@ -88,27 +92,15 @@ pub fn top_bits<W: Word, N: Word>(bits: u32) -> impl Fn(N) -> W + Copy {
     }
 }
 
-/// Runs `$body` with `$word` as the narrowest word of at least `$bits` bits.
+/// Calls `$call::<N>` for a narrow word `N` of at least `$bits` bits, and at most the ring's word `$ring`.
 #[macro_export]
 macro_rules! with_narrow_word {
-    ($bits:expr, $word:ident => $body:expr) => {
+    ($ring:ty, $bits:expr, $server:ident.$call:ident $arguments:tt) => {
         match $bits {
-            0..=16 => {
-                type $word = privpy_kernels::W16;
-                $body
-            }
-            17..=32 => {
-                type $word = privpy_kernels::W32;
-                $body
-            }
-            33..=64 => {
-                type $word = privpy_kernels::W64;
-                $body
-            }
-            _ => {
-                type $word = privpy_kernels::W128;
-                $body
-            }
+            0..=16 if const { <$ring>::BITS < 256 } => Box::pin($server.$call::<privpy_kernels::W16> $arguments).await,
+            0..=32 if const { <$ring>::BITS < 256 } => Box::pin($server.$call::<privpy_kernels::W32> $arguments).await,
+            0..=64 => Box::pin($server.$call::<privpy_kernels::W64> $arguments).await,
+            _ => Box::pin($server.$call::<$ring> $arguments).await,
         }
     };
 }

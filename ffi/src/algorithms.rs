@@ -1,13 +1,16 @@
-//! Statistics, sorting, secret indices, linear systems and random values.
+//! Statistics, sorting, secret indices, linear systems, random values and checks.
 
+use std::ffi::c_char;
+
+use privpy_core::Check;
 use privpy_core::plain::MAX_AXES;
 use privpy_ops::{Distribution, Op, Reduction};
 
-use crate::boundary::privpy_status;
+use crate::boundary::{guard, privpy_status};
 use crate::held::privpy_value;
 use crate::memory::{self, variant};
 use crate::operations::{execute, optional_axes};
-use crate::session::privpy_session;
+use crate::session::{privpy_session, with_session};
 use crate::value::return_value;
 
 /// The running result along `axis`. `kind` is `PRIVPY_REDUCTION_SUM`, `_PROD`, `_MIN` or `_MAX`.
@@ -141,7 +144,7 @@ pub unsafe extern "C" fn privpy_value_put_secret(
     unsafe { return_value(session, out, |session| execute(session, &Op::PutSecret, &[x, indices, values])) }
 }
 
-/// The solution of `a @ x = b`, as NumPy's `linalg.solve`.
+/// The solution of `a @ x = b`, as NumPy's `linalg.solve`. If `a` is singular, later results come with a warning.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn privpy_value_solve(
     session: *mut privpy_session,
@@ -184,4 +187,21 @@ pub unsafe extern "C" fn privpy_value_permutation(
 ) -> privpy_status {
     // SAFETY: by the contract of all exported functions.
     unsafe { return_value(session, out, |session| execute(session, &Op::Permutation, &[x])) }
+}
+
+/// Notes that every element of `condition` must be true. No server learns whether it is. If not, each later result
+/// of the run is zeroed, and revealing or fetching it gives `PRIVPY_ERROR_CHECK_FAILED` with `message`. With `warn`
+/// the results are delivered, with a `PRIVPY_WARNING_CHECK`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_value_require(
+    session: *mut privpy_session,
+    condition: *const privpy_value,
+    message: *const c_char,
+    warn: bool,
+) -> privpy_status {
+    guard(|| {
+        // SAFETY: by the contract of all exported functions.
+        let check = Check::new(unsafe { memory::text("the message of the check", message) }?, !warn)?;
+        with_session(session, |session| execute(session, &Op::Require(check), &[condition]).map(drop))
+    })
 }

@@ -6,9 +6,9 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
 
 use privpy_core::{Error, Result, error};
-use privpy_runtime::write_to_stderr;
+use privpy_runtime::{warning, write_to_stderr};
 
-use crate::fork;
+use crate::{fork, warnings};
 
 /// `PRIVPY_OK`, or one of `PRIVPY_ERROR_*`. Later releases may add codes.
 pub type privpy_status = i32;
@@ -29,8 +29,9 @@ pub extern "C" fn privpy_last_error() -> *const c_char {
 
 /// Runs the body of an exported function.
 pub(crate) fn guard(body: impl FnOnce() -> Result<()>) -> privpy_status {
-    static QUIET_PANICS: Once = Once::new();
-    QUIET_PANICS.call_once(|| {
+    static SET_UP: Once = Once::new();
+    SET_UP.call_once(|| {
+        warning::handle_with(warnings::deliver);
         // A panic's own text could hold a share or a secret, so only its place is shown. The hook is that of
         // the library's own copy of the Rust runtime, which no host shares.
         panic::set_hook(Box::new(|panic| {

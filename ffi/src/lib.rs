@@ -30,6 +30,7 @@ mod stop;
 mod structs;
 mod text;
 mod value;
+mod warnings;
 
 #[global_allocator]
 static ALLOCATOR: privpy_kernels::Recycler = privpy_kernels::Recycler;

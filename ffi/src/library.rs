@@ -1,17 +1,12 @@
 //! Facts about the library itself.
 
 use std::ffi::c_char;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-
-use privpy_runtime::write_to_stderr;
 
 use crate::boundary::privpy_status;
 use crate::text::{privpy_text, return_json};
 
 /// The ABI that this header describes. Additions do not change it.
 pub const PRIVPY_ABI_VERSION: u32 = 1;
-
-static PRINTS_WARNINGS: AtomicBool = AtomicBool::new(true);
 
 /// The ABI of the loaded library, to compare with `PRIVPY_ABI_VERSION`.
 #[unsafe(no_mangle)]
@@ -31,18 +26,4 @@ pub extern "C" fn privpy_version() -> *const c_char {
 pub unsafe extern "C" fn privpy_engine_list(out: *mut *mut privpy_text) -> privpy_status {
     // SAFETY: by the contract of all exported functions.
     unsafe { return_json(out, || Ok(serde_json::json!(privpy_runtime::engines()))) }
-}
-
-/// Whether warnings go to standard error, as they do by default: that a session's engine is not private, or that
-/// named columns are taken by position. A program that turns this off shows the `warning` of
-/// `privpy_session_describe` itself.
-#[unsafe(no_mangle)]
-pub extern "C" fn privpy_print_warnings(print: bool) {
-    PRINTS_WARNINGS.store(print, Relaxed);
-}
-
-pub(crate) fn warn(warning: &str) {
-    if PRINTS_WARNINGS.load(Relaxed) {
-        write_to_stderr(&format!("privpy: warning: {warning}\n"));
-    }
 }

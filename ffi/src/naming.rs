@@ -11,7 +11,7 @@ use privpy_ops::{Op, Reduction};
 use privpy_runtime::{Value, list_names};
 use unicode_normalization::UnicodeNormalization;
 
-use crate::library::warn;
+use crate::warnings::warn;
 
 const ADVICE: &str = "put both in one order with privpy_value_select_columns";
 
@@ -177,7 +177,7 @@ pub(crate) fn names_after(op: &Op, operands: &[Arc<Named<Value>>]) -> Result<Opt
         Op::Reduce { axes, .. } | Op::Variance { axes, .. } if spares_columns(axes) => true,
         Op::Reduce { kind: Reduction::Argmin | Reduction::Argmax, .. } => false,
         // The order of the columns makes no difference.
-        Op::Reduce { .. } | Op::Variance { .. } => return Ok(None),
+        Op::Reduce { .. } | Op::Variance { .. } | Op::Require(_) => return Ok(None),
         Op::Sort(axis) if is_last(axis) => return Ok(None),
         Op::Scan(_, axis) | Op::Sort(axis) | Op::Argsort(axis) => !is_last(axis),
         Op::Permutation => ndim > 1,

@@ -11,7 +11,6 @@ use privpy_runtime::{InputName, Session};
 use crate::boundary::{crashed, guard, privpy_status};
 use crate::handles::Table;
 use crate::held::{LARGES, VALUES};
-use crate::library::warn;
 use crate::memory::{self, Out};
 use crate::naming::{FirstTables, Names};
 use crate::program::failure_of;
@@ -19,6 +18,7 @@ use crate::spare::Tenant;
 use crate::stop::{asking, privpy_should_stop};
 use crate::structs::{SizedOut, privpy_array, privpy_stats};
 use crate::text::{privpy_text, return_json};
+use crate::warnings::warn;
 
 /// All the parties of a computation (a local session), or one deployed party.
 /// The caller ends it with `privpy_session_close`.
@@ -113,7 +113,7 @@ fn end(session: *mut privpy_session, ending: impl FnOnce(Session) -> Result<()>)
 }
 
 /// A JSON object with `backend`, `ring_bits`, `fraction_bits`, `truncation`, `transport`, `link`, `parties`,
-/// `preprocessing` (null if the engine has none), `memory_limit` (bytes or null),
+/// `preprocessing` (null if the engine has none), `memory_limit` (bytes or null), `checks`,
 /// `security` (who may collude and what is trusted), `warning`
 /// (null if the engine is private), `party` (null in a local session) and `failed`.
 /// Free it with `privpy_text_free`.

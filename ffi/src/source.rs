@@ -103,6 +103,23 @@ pub unsafe extern "C" fn privpy_client_upload_source(
     })
 }
 
+/// Reads a source and sends nothing. It gives the `PRIVPY_WARNING_PRECISION` that uploading it would give, under the
+/// config that `privpy_session_open` would read.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_source_check_digits(
+    config_path: *const c_char,
+    overrides: *const c_char,
+    source: *const privpy_source,
+    columns: *const *const c_char,
+    column_count: usize,
+) -> privpy_status {
+    // SAFETY: by the contract of all exported functions.
+    guard(|| unsafe {
+        let config = memory::config(config_path, overrides)?;
+        open(source, columns, column_count)?.survey_digits("the data".into(), config.settings())
+    })
+}
+
 /// # Safety
 /// The pointers are NULL or valid, and the callback and its context stay so while the result is used.
 unsafe fn open<'a>(

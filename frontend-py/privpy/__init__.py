@@ -9,7 +9,15 @@ import typing as _typing
 from . import linalg, random
 from ._binding.abi import VERSION as _VERSION
 from ._binding.engines import engines
-from ._errors import Error, NotPrivateWarning, UnfinishedRunWarning
+from ._errors import (
+    CheckFailed,
+    CheckWarning,
+    Error,
+    NotPrivateWarning,
+    PrecisionWarning,
+    UnfinishedRunWarning,
+)
+from ._functions.checks import require
 from ._functions.contraction import einsum
 from ._functions.creation import array, asarray, eye, full, full_like, ones, ones_like, zeros, zeros_like
 from ._functions.elementwise import (
@@ -165,10 +173,13 @@ else:
 
 
 __all__ = [
+    "CheckFailed",
+    "CheckWarning",
     "Client",
     "Error",
     "LargeArray",
     "NotPrivateWarning",
+    "PrecisionWarning",
     "SArr",
     "SNum",
     "Session",
@@ -300,6 +311,7 @@ __all__ = [
     "relu",
     "remainder",
     "repeat",
+    "require",
     "reshape",
     "resize",
     "reveal",

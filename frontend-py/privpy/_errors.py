@@ -67,6 +67,24 @@ class PeerError(SessionError):
     """Another party cannot be reached, has gone, or is out of step."""
 
 
+class CheckFailed(Error):  # noqa: N818
+    """A condition that the program required is false, so the result is withheld."""
+
+    __module__ = "privpy"
+
+
+class CheckWarning(RuntimeWarning):
+    """A condition that goes with a result is false, so the result may be wrong."""
+
+    __module__ = "privpy"
+
+
+class PrecisionWarning(RuntimeWarning):
+    """Digits are lost to the last place of a fixed-point real."""
+
+    __module__ = "privpy"
+
+
 class NotPrivateWarning(UserWarning):
     """The session's engine hides nothing."""
 
@@ -97,6 +115,7 @@ BY_STATUS_NAME: dict[str, type[Error]] = {
     "interrupted": SessionError,
     "session_failed": SessionError,
     "internal": SessionError,
+    "check_failed": CheckFailed,
 }
 
 #: What NumPy raises for a bad argument.

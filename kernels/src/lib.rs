@@ -7,6 +7,7 @@ mod collect;
 mod cpu;
 mod gemm;
 mod keystream;
+mod limbs;
 mod patchwork;
 mod recycler;
 #[cfg(test)]
@@ -18,9 +19,10 @@ pub use collect::collect;
 pub use cpu::{CpuLevel, cpu_level, tuned};
 pub use gemm::{Matrix, gemm};
 pub use keystream::{Cipher, Keystream, has_hardware_aes};
+pub use limbs::{Limbs, W256, W320, W384};
 pub use patchwork::Patchwork;
 pub use recycler::{
     Recycler, keep_blocks_on_this_thread, lift_memory_limit, limit_cached_memory, release_cached_memory,
     release_small_blocks,
 };
-pub use word::{W16, W32, W64, W128, W192, W256, Word};
+pub use word::{Int, W16, W32, W64, W128, W192, Word};

@@ -8,6 +8,9 @@ use bytemuck::{Pod, Zeroable};
 #[cfg(target_endian = "big")]
 compile_error!("words go to the network and to disk as they lie in memory, which must be little-endian");
 
+/// A public integer, wide enough for any element of any ring.
+pub type Int = ethnum::I256;
+
 /// An element of the ring of integers modulo `2^BITS`.
 ///
 /// No word needs more than 8-byte alignment, so any of them can live in a buffer of `u64`.
@@ -43,16 +46,35 @@ pub trait Word:
     /// The low 128 bits, zero-extended.
     fn to_u128(self) -> u128;
 
-    /// The low 128 bits in another ring.
+    /// Reduces or sign-extends `value`.
     #[inline(always)]
-    fn resize<V: Word>(self) -> V {
-        V::from_u128(self.to_u128())
+    fn from_int(value: Int) -> Self {
+        let (high, low) = value.into_words();
+        match Self::BITS {
+            ..=128 => Self::from_i128(low),
+            _ => Self::from_u128(low as u128) + (Self::from_i128(high) << 128),
+        }
     }
 
-    /// The low `bits` bits (1 to 128), read as two's complement.
+    /// The low bits in another ring, zero-extended.
     #[inline(always)]
-    fn to_signed(self, bits: u32) -> i128 {
-        ((self.to_u128() << (128 - bits)) as i128) >> (128 - bits)
+    fn resize<V: Word>(self) -> V {
+        if Self::BITS.min(V::BITS) <= 128 {
+            return V::from_u128(self.to_u128());
+        }
+        let (mut resized, len) = (V::ZERO, size_of::<Self>().min(size_of::<V>()));
+        bytemuck::bytes_of_mut(&mut resized)[..len].copy_from_slice(&bytemuck::bytes_of(&self)[..len]);
+        resized
+    }
+
+    /// The low `bits` bits (1 to 256), read as two's complement.
+    #[inline(always)]
+    fn to_signed(self, bits: u32) -> Int {
+        let extended = |word: Self, bits: u32| ((word.to_u128() << (128 - bits)) as i128) >> (128 - bits);
+        if Self::BITS <= 128 || bits <= 128 {
+            return extended(self, bits).into();
+        }
+        Int::from_words(extended(self >> 128, bits - 128), self.to_u128() as i128)
     }
 }
 
@@ -214,15 +236,4 @@ operator!(W192, Mul, mul, Self, |a, b| {
     let middle = (bottom >> 64).wrapping_add(wide(a0, b1)).wrapping_add(wide(a1, b0));
     let top = a0.wrapping_mul(b.high).wrapping_add(a1.wrapping_mul(b1)).wrapping_add(a.high.wrapping_mul(b0));
     Self { low: (middle << 64) | u128::from(bottom as u64), high: top.wrapping_add((middle >> 64) as u64) }
-});
-
-two_limb_word!(
-    /// A wrapping 256-bit integer: [`W192`] with 64 more bits, in which its MACs are made.
-    W256, u128, u128
-);
-operator!(W256, Mul, mul, Self, |a, b| {
-    let halves = |word: u128| (word as u64 as u128, word >> 64);
-    let ((a0, a1), (b0, b1)) = (halves(a.low), halves(b.low));
-    let high = (a1 * b1).wrapping_add(a.low.wrapping_mul(b.high)).wrapping_add(a.high.wrapping_mul(b.low));
-    Self { low: a0 * b0, high } + (Self::from_u128(a0 * b1) << 64) + (Self::from_u128(a1 * b0) << 64)
 });

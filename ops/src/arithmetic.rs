@@ -1,6 +1,7 @@
 //! Sums, products and quotients of vectors of any dtype, secret or public.
 
-use privpy_core::{DType, Machine, Result, Share};
+use privpy_core::plain::power_of_two;
+use privpy_core::{DType, Int, Machine, Result, Share, Values};
 
 use crate::operand::{Operand, Public, Secret, both_as, scale};
 use crate::public_factor::PublicFactor;
@@ -56,8 +57,11 @@ pub async fn divide(m: &Machine, x: &Operand, y: &Operand) -> Result<Secret> {
         return Ok(Secret::real(Box::pin(maths::divide(m, x, y)).await?));
     };
     let (x, divisors) = (x.to_number(m).await?, divisor.values.to_reals());
-    let reciprocal = PublicFactor::reciprocal_of(m.settings(), &divisors);
-    let mut quotient = reciprocal.apply(m, &x, |x, digits| Ok(scale(x, digits))).await?;
+    let reciprocal = PublicFactor::reciprocal_of(m.settings(), &divisor.values);
+    let mut quotient = match whole_numbers(m, &divisor.values).filter(|_| x.dtype == DType::Integer) {
+        Some(divisors) => Box::pin(divide_integers(m, &x, reciprocal, &divisors)).await?,
+        None => reciprocal.apply(m, &x, |x, digits| Ok(scale(x, digits))).await?,
+    };
     if divisors.contains(&0.0) {
         let limit = |divisor: &f64| {
             i128::from(*divisor == 0.0) * divisor.signum() as i128 * maths::saturated(m.settings())
@@ -66,6 +70,35 @@ pub async fn divide(m: &Machine, x: &Operand, y: &Operand) -> Result<Secret> {
         quotient = quotient.add(&scale(&sign, &divisors.iter().map(limit).collect::<Vec<_>>()));
     }
     Ok(Secret::real(quotient))
+}
+
+/// The values as integers, if they all are, and in range.
+fn whole_numbers(m: &Machine, values: &Values) -> Option<Vec<Int>> {
+    let end = power_of_two(m.settings().integer_bits() as i32);
+    let is_whole = |value: &f64| value.fract() == 0.0 && value.abs() < end;
+    values.to_reals().iter().all(is_whole).then(|| values.encode_as(DType::Integer, m.settings()))
+}
+
+/// To the nearest last place, and 0 over zero.
+async fn divide_integers(
+    m: &Machine,
+    x: &Secret,
+    reciprocal: PublicFactor,
+    divisors: &[Int],
+) -> Result<Share> {
+    let (fraction, len) = (m.settings().fraction_bits, x.share.len());
+    let (signs, sizes): (Vec<Int>, Vec<Int>) =
+        divisors.iter().map(|y| (y.signum(), y.abs().max(Int::ONE))).unzip();
+    let times = |x: &Share, digits: &[Int]| Ok(scale(x, digits));
+    if sizes.iter().all(|size| size.count_ones() == 1 && size.trailing_zeros() <= fraction) {
+        return reciprocal.apply(m, x, times).await;
+    }
+    let low = reciprocal.lowered().apply(m, x, times).await?;
+    let can_tie = sizes.iter().any(|size| size.trailing_zeros() > fraction);
+    let is_odd = if can_tie { m.inject(&m.bit(&low, 0).await?).await? } else { low.zeros(len) };
+    let remainder = scale(&x.share, &signs).shifted(fraction).sub(&scale(&low, &sizes));
+    let width = sizes.iter().map(|size| Int::BITS - size.leading_zeros()).max().unwrap_or(0);
+    rounding::nearest_quotient(m, &low, &remainder, &scale(&m.filled(1, len), &sizes), &is_odd, width).await
 }
 
 /// The same numbers in any dtype. A real becomes an integer by rounding towards zero.

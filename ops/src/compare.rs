@@ -1,7 +1,7 @@
 //! Comparisons, and the choices that follow from them. All are exact.
 
-use privpy_core::plain::{nearest_integer, power_of_two};
-use privpy_core::{DType, Machine, Result, Share};
+use privpy_core::plain::{nearest_integer, parts_of, power_of_two};
+use privpy_core::{DType, Int, Machine, Result, Share, two_to};
 
 use crate::operand::{Operand, Public, Secret, both_as, magnitude_bits, scale};
 
@@ -14,11 +14,11 @@ pub async fn less(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
         }
         (Operand::Secret(x), Operand::Public(y)) => {
             let dtype = x.dtype.max(DType::Integer);
-            (x.share_as(m, dtype).await?, bound(m, y, dtype, f64::ceil), dtype)
+            (x.share_as(m, dtype).await?, bound(m, y, dtype, f64::ceil, -1), dtype)
         }
         (Operand::Public(x), Operand::Secret(y)) => {
             let dtype = y.dtype.max(DType::Integer);
-            (bound(m, x, dtype, f64::floor), y.share_as(m, dtype).await?, dtype)
+            (bound(m, x, dtype, f64::floor, 1), y.share_as(m, dtype).await?, dtype)
         }
         _ => {
             let (difference, bits) = difference(m, x, y).await?;
@@ -38,9 +38,13 @@ pub async fn equal(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
         (Operand::Secret(secret), Operand::Public(public))
         | (Operand::Public(public), Operand::Secret(secret)) => {
             let dtype = secret.dtype.max(DType::Integer);
+            if dtype == DType::Real && public.values.to_reals().iter().any(|&value| slack(m, value) > 0) {
+                let (below, above) = m.net().both(less(m, x, y), less(m, y, x)).await?;
+                return Ok(m.not(&below.add(&above)));
+            }
             // No secret is infinite, as none lies between two points of its grid.
             let other =
-                bound(m, public, dtype, |value| if value.fract() == 0.0 { value } else { f64::INFINITY });
+                bound(m, public, dtype, |value| if value.fract() == 0.0 { value } else { f64::INFINITY }, 0);
             m.is_zero(&secret.share_as(m, dtype).await?.sub(&other), magnitude_bits(m.settings(), dtype) + 1)
                 .await
         }
@@ -66,18 +70,18 @@ async fn difference(m: &Machine, x: &Operand, y: &Operand) -> Result<(Share, u32
     // Here it may not even fit the ring as a real. One past the range is moved to the end of it.
     let (integer, real, direction) = if x.dtype() == dtype { (y, x, -1) } else { (x, y, 1) };
     let clamped = integer_within_reals(m, &integer.share_as(m, DType::Integer).await?).await?;
-    let clamped = clamped.scale(1 << settings.fraction_bits);
+    let clamped = clamped.shifted(settings.fraction_bits);
     Ok((clamped.sub(&real.share_as(m, dtype).await?).scale(direction), settings.encoded_bits() + 1))
 }
 
 /// An integer, or the end of the range of reals if it is past that.
 pub async fn integer_within_reals(m: &Machine, x: &Share) -> Result<Share> {
     let settings = m.settings();
-    clamp(m, x, 1 << settings.whole_bits(), settings.integer_bits().max(settings.whole_bits())).await
+    clamp(m, x, two_to(settings.whole_bits()), settings.integer_bits().max(settings.whole_bits())).await
 }
 
 /// `clip(x, -end, end)` on encodings, none of which is past `2^width` in magnitude.
-pub async fn clamp(m: &Machine, x: &Share, end: i128, width: u32) -> Result<Share> {
+pub async fn clamp(m: &Machine, x: &Share, end: Int, width: u32) -> Result<Share> {
     let margins = Share::concat(&[m.add_constant(&x.neg(), end), m.add_constant(x, end)]);
     let [above, below] = m.select(&m.bit(&margins, width + 1).await?, &margins).await?.split();
     Ok(x.add(&above).sub(&below))
@@ -87,11 +91,12 @@ pub async fn clamp(m: &Machine, x: &Share, end: i128, width: u32) -> Result<Shar
 ///
 /// Beside a real it is encoded as an input would be, so that a shared 0.1 equals 0.1. But where that would change
 /// an answer for certain, `round` picks the grid point: for a fraction beside an integer, and for a number so
-/// small that it would become zero.
-fn bound(m: &Machine, public: &Public, dtype: DType, round: fn(f64) -> f64) -> Share {
+/// small that it would become zero. It then moves by its [`slack`] in `direction`.
+fn bound(m: &Machine, public: &Public, dtype: DType, round: fn(f64) -> f64, direction: i128) -> Share {
     let settings = m.settings();
     let bounds = if public.values.dtype() == DType::Real {
-        let end = 1 << magnitude_bits(settings, dtype);
+        let end = power_of_two(magnitude_bits(settings, dtype) as i32);
+        let direction = if dtype == DType::Real { direction } else { 0 };
         let scale = power_of_two(settings.fraction_bits as i32);
         let on_grid = |value: f64| match dtype {
             DType::Real if (value * scale).abs() > 0.5 => value * scale,
@@ -102,12 +107,25 @@ fn bound(m: &Machine, public: &Public, dtype: DType, round: fn(f64) -> f64) -> S
             .values
             .to_reals()
             .into_iter()
-            .map(|value| nearest_integer(on_grid(value)).clamp(-end, end))
+            .map(|value| nearest_integer(on_grid(value).clamp(-end, end)) + direction * slack(m, value))
             .collect()
     } else {
         public.values.encode_as(dtype, settings)
     };
     scale(&m.filled(1, public.len), &bounds)
+}
+
+/// A double with many digits, such as 0.8, stands for every real that rounds to it. This is how many last places
+/// that is to either side: none, unless the last place is finer than the double's.
+fn slack(m: &Machine, value: f64) -> Int {
+    const LEAST_DIGITS: u32 = 40;
+    let (mantissa, exponent) = parts_of(value);
+    let is_rounded =
+        value.is_finite() && value.fract() != 0.0 && mantissa.trailing_zeros() <= 53 - LEAST_DIGITS;
+    u32::try_from(exponent - 1 + m.settings().fraction_bits as i32)
+        .ok()
+        .filter(|_| is_rounded)
+        .map_or(Int::ZERO, two_to)
 }
 
 /// Bits that are 1 where the number is negative.
@@ -160,6 +178,6 @@ pub async fn choose_by(m: &Machine, condition: &Operand, x: &Operand, y: &Operan
     };
     let dtype = x.dtype().max(y.dtype());
     let (x, y) = both_as(m, x, y, dtype).await?;
-    let bits: Vec<i128> = condition.values.to_reals().iter().map(|&value| (value != 0.0).into()).collect();
+    let bits: Vec<Int> = condition.values.to_reals().iter().map(|&value| (value != 0.0).into()).collect();
     Ok(Secret { dtype, share: y.add(&scale(&x.sub(&y), &bits)) })
 }

@@ -116,7 +116,7 @@ pub async fn unary(m: &Machine, kind: Unary, x: &Tensor) -> Result<Tensor> {
     map(m, Weight::of_unary(kind), [x], &|[x]| match kind {
         Unary::Sign => task!({
             let sign = compare::sign(m, &x.to_secret(m).await?).await?;
-            Ok(Secret { dtype, share: sign.scale(1 << fraction_bits(m.settings(), dtype)) })
+            Ok(Secret { dtype, share: sign.shifted(fraction_bits(m.settings(), dtype)) })
         }),
         Unary::Floor | Unary::Ceil | Unary::Rint | Unary::Trunc => task!(rounding::round(m, kind, &x).await),
         Unary::Negative => task!(Ok(Secret { dtype, share: x.share_as(m, dtype).await?.neg() })),

@@ -1,6 +1,6 @@
 //! The paper's approximation of the logistic function by Euler's method (section "Derived POs").
 
-use privpy_core::{DType, Machine, Result, Share};
+use privpy_core::{DType, Machine, Result, Share, two_to};
 
 use crate::operand::{Operand, Secret};
 use crate::{arithmetic, compare};
@@ -9,7 +9,7 @@ use crate::{arithmetic, compare};
 ///
 /// A step longer than 1 could leave `0..=1` and diverge, so an `x` past `steps` in magnitude counts as `steps`.
 pub async fn sigmoid(m: &Machine, x: &Operand, steps: u32) -> Result<Share> {
-    let (one, rescale) = (1 << m.settings().fraction_bits, m.settings().rescale());
+    let (one, rescale) = (two_to(m.settings().fraction_bits), m.settings().rescale());
     let x = Secret::real(x.share_as(m, DType::Real).await?);
     let len = x.share.len();
     let step = arithmetic::divide(m, &x.into(), &Operand::real(steps.into(), len)).await?.share;

@@ -8,8 +8,8 @@ use rustc_hash::FxHasher;
 use crate::elementwise::{self, Weight};
 use crate::tensor::result_shape;
 use crate::{
-    Binary, Op, Reduction, Tensor, arrange, audit, batch_norm, matmul, oblivious, random, reduce, scan,
-    solve, sort, statistics, window,
+    Binary, Op, Reduction, Tensor, arrange, audit, batch_norm, checks, guards, matmul, oblivious, random,
+    reduce, scan, solve, sort, statistics, window,
 };
 
 /// Runs one operation as one party.
@@ -57,7 +57,7 @@ pub fn work(op: &Op, operands: &[&Tensor]) -> u64 {
         Op::Reduce { kind: Reduction::Sum | Reduction::Mean, .. } | Op::Scan(Reduction::Sum, _) => {
             4 * total()
         }
-        Op::Reduce { .. } | Op::Variance { .. } | Op::Permutation => 60 * total(),
+        Op::Reduce { .. } | Op::Variance { .. } | Op::Permutation | Op::Require(_) => 60 * total(),
         Op::Scan(..) | Op::Softmax(_) | Op::SigmoidEuler(_) | Op::Sort(_) | Op::Argsort(_) | Op::Solve => {
             500 * total()
         }
@@ -84,6 +84,10 @@ pub(crate) fn begin_step(m: &Machine, step: impl Hash) {
 }
 
 async fn run(m: &Machine, op: &Op, operands: &[&Tensor]) -> Result<Tensor> {
+    let moved = guards::moved(m.settings(), op, operands);
+    let moved: Option<Vec<&Tensor>> = (moved.as_ref())
+        .map(|moved| operands.iter().zip(moved).map(|(&own, moved)| moved.as_ref().unwrap_or(own)).collect());
+    let operands = moved.as_deref().unwrap_or(operands);
     if realigns_factors(op, operands) {
         realign_factors(m, operands).await?;
     }
@@ -118,6 +122,7 @@ async fn run(m: &Machine, op: &Op, operands: &[&Tensor]) -> Result<Tensor> {
         }
         (Op::TakeSecret, [x, indices]) => Box::pin(oblivious::take(m, x, indices)),
         (Op::PutSecret, [x, indices, values]) => Box::pin(oblivious::put(m, x, indices, values)),
+        (Op::Require(check), [condition]) => Box::pin(checks::require(m, check, condition)),
         (Op::Solve, [a, b]) => Box::pin(solve::solve(m, a, b)),
         (Op::Random(distribution, shape), []) => Box::pin(random::draw(m, *distribution, shape)),
         (Op::Permutation, [x]) => Box::pin(random::permutation(m, x)),

@@ -1,7 +1,7 @@
 //! The largest or smallest of some planes, and which plane it is in. The first wins a tie.
 
 use itertools::Itertools;
-use privpy_core::{Machine, Result, Share};
+use privpy_core::{Int, Machine, Result, Share};
 
 /// All pairs are compared at once if there are at most this many comparisons, and planes.
 const MOST_AT_ONCE: (usize, usize) = (1 << 16, 32);
@@ -18,7 +18,8 @@ impl Contest {
     /// The winning values, or if `wants_position` the numbers of their planes.
     pub async fn decide(mut self, m: &Machine, wants_position: bool) -> Result<Share> {
         let len = self.values.len() / self.count;
-        let numbers = || m.constants(&(0..self.count * len).map(|index| (index / len) as i128).collect_vec());
+        let numbers =
+            || m.constants(&(0..self.count * len).map(|index| Int::from((index / len) as u64)).collect_vec());
         let mut positions = wants_position.then(numbers);
         while self.count > 1 {
             let pairs = self.count * (self.count - 1) / 2;

@@ -1,6 +1,6 @@
 //! Bitwise operations on booleans and integers.
 
-use privpy_core::{DType, Machine, Result, Share, Values};
+use privpy_core::{DType, Int, Machine, Result, Share, Values, two_to};
 
 use crate::Binary;
 use crate::operand::{Operand, Public, Secret, both_as, scale};
@@ -39,12 +39,12 @@ async fn and_of_integers(m: &Machine, x: &Share, y: &Share) -> Result<Share> {
     let positions: Vec<u32> = (0..=sign).collect();
     let (left, right) = m.net().both(m.bits(x, &positions), m.bits(y, &positions)).await?;
     let bits = m.inject(&m.and(&left, &right).await?).await?;
-    let weight = |position: u32| if position == sign { -1 << position } else { 1 << position };
+    let weight = |position: u32| if position == sign { -two_to(position) } else { two_to(position) };
     Ok(weighted_sum(&bits, positions.iter().map(|&position| weight(position))))
 }
 
 /// The sum of equally long planes, each times its public weight. There is at least one.
-pub fn weighted_sum(planes: &Share, weights: impl ExactSizeIterator<Item = i128>) -> Share {
+pub fn weighted_sum(planes: &Share, weights: impl ExactSizeIterator<Item = Int>) -> Share {
     let len = planes.len() / weights.len();
     Share::weighted_sum(weights.enumerate().map(|(index, weight)| (planes.block(len, index), weight)))
 }
@@ -61,7 +61,7 @@ pub async fn small_bits(m: &Machine, x: &Operand) -> Result<Vec<Operand>> {
         let values = public.values.encode_as(DType::Integer, m.settings());
         let bit = |level: u32| {
             let is_set =
-                |value: &i128| if level < SMALL_BITS { value >> level & 1 == 1 } else { value >> level != 0 };
+                |value: &Int| if level < SMALL_BITS { value >> level & 1 == 1 } else { value >> level != 0 };
             Operand::Public(Public {
                 values: Values::Bool(values.iter().map(is_set).collect()),
                 len: public.len,

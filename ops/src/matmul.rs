@@ -1,7 +1,7 @@
 //! Matrix and outer products. Their traffic is that of the result, and each sum is scaled back once.
 
 use privpy_core::plain::{element_count, show_shape};
-use privpy_core::{Bilinear, DType, Machine, MatrixProduct, Result, Share, ensure};
+use privpy_core::{Bilinear, DType, Int, Machine, MatrixProduct, Result, Share, ensure};
 
 use crate::layout::{Layout, Shape, broadcast_shapes};
 use crate::operand::{Operand, Secret};
@@ -73,7 +73,7 @@ pub async fn product(m: &Machine, form: &Bilinear, x: &Operand, y: &Operand) -> 
         (other, Operand::Public(public)) | (Operand::Public(public), other) => {
             let public_first = !matches!(y, Operand::Public(_));
             let secret = other.to_number(m).await?;
-            let times = |share: &Share, digits: &[i128]| -> Result<Share> {
+            let times = |share: &Share, digits: &[Int]| -> Result<Share> {
                 let digits = if digits.len() == public.len { digits } else { &digits.repeat(public.len) };
                 share.product_with_public(form, digits, public_first, &|| m.net().go_on())
             };

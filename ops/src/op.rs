@@ -1,6 +1,6 @@
 //! The operations. The numbers of the kinds are part of the C interface, so those lists are append-only.
 
-use privpy_core::DType;
+use privpy_core::{Check, DType};
 
 /// An operation, with its public parameters. Shapes, axes and dtypes follow NumPy. A negative axis counts from
 /// the last. Operands may be secret or public; the result is secret.
@@ -113,6 +113,8 @@ pub enum Op {
         /// What is added to the variance, as by [`f64::to_bits`].
         epsilon_bits: u64,
     },
+    /// Has the check fail, for every later result, unless all elements of the operand are true. The result is empty.
+    Require(Check),
 }
 
 /// How a window moves over an image: down, then across.

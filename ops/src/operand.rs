@@ -1,6 +1,6 @@
 //! Flat vectors with a dtype: what the algorithms work on, once shapes are out of the way.
 
-use privpy_core::{DType, Machine, Result, Settings, Share, Values};
+use privpy_core::{DType, Int, Machine, Result, Settings, Share, Values};
 
 /// A vector of secrets. Booleans are shared as bits, and the rest as ring elements.
 #[derive(Clone)]
@@ -44,13 +44,13 @@ impl Secret {
         }
         let integers =
             if self.dtype == DType::Bool { m.inject(&self.share).await? } else { self.share.clone() };
-        Ok(integers.scale(1 << fraction_bits(m.settings(), dtype)))
+        Ok(integers.shifted(fraction_bits(m.settings(), dtype)))
     }
 }
 
 impl Public {
     /// One encoded value for each element.
-    pub fn encoded(&self, m: &Machine, dtype: DType) -> Vec<i128> {
+    pub fn encoded(&self, m: &Machine, dtype: DType) -> Vec<Int> {
         match self.values.encode_as(dtype, m.settings()) {
             single if single.len() != self.len => single.repeat(self.len),
             each => each,
@@ -137,7 +137,7 @@ pub fn magnitude_bits(settings: &Settings, dtype: DType) -> u32 {
 }
 
 /// `x` times one public integer for all elements, or one for each.
-pub fn scale(x: &Share, factors: &[i128]) -> Share {
+pub fn scale(x: &Share, factors: &[Int]) -> Share {
     match factors {
         [factor] => x.scale(*factor),
         _ => x.scale_each(factors),

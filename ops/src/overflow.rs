@@ -1,6 +1,6 @@
 //! Whether numbers, worked out in doubles on an engine without secrecy, are in range.
 
-use privpy_core::plain::{power_of_two, range_advice, show_position};
+use privpy_core::plain::{nearest_double, power_of_two, range_advice, show_position};
 use privpy_core::{DType, Machine, Result, error};
 
 use crate::operand::{Operand, fraction_bits, magnitude_bits};
@@ -25,7 +25,7 @@ pub async fn doubles(m: &Machine, x: &Operand) -> Result<Vec<f64>> {
     }
     let x = x.to_number(m).await?;
     let unit = power_of_two(-(fraction_bits(m.settings(), x.dtype) as i32));
-    Ok(m.open(&x.share).await?.into_iter().map(|encoded| encoded as f64 * unit).collect())
+    Ok(m.open(&x.share).await?.into_iter().map(|encoded| nearest_double(encoded) * unit).collect())
 }
 
 pub fn limit(m: &Machine, dtype: DType) -> f64 {

@@ -37,9 +37,12 @@ pub async fn power(m: &Machine, x: &Operand, y: &Operand) -> Result<Secret> {
                 })
             };
             let sizes: Vec<u128> = match dtype {
-                DType::Integer => {
-                    public.values.encode_as(dtype, m.settings()).iter().map(|y| y.unsigned_abs()).collect()
-                }
+                DType::Integer => public
+                    .values
+                    .encode_as(dtype, m.settings())
+                    .iter()
+                    .map(|y| y.unsigned_abs().as_u128())
+                    .collect(),
                 _ => exponents.iter().map(|y| *y as u128).collect(),
             };
             let levels = u128::BITS - sizes.iter().fold(0, |any, size| any | size).leading_zeros();
@@ -105,7 +108,7 @@ async fn by_logarithm(m: &Machine, x: &Secret, y: &Operand) -> Result<Secret> {
 
     // Zero is replaced by one, whose powers are harmless.
     let (size, zero_as_one) = m.net().both(negate_if(m, &x_negative, &x.share), m.inject(&x_zero)).await?;
-    let size = maths::power_of_positive(m, &size.add(&zero_as_one.scale(1 << fraction)), &exponent).await?;
+    let size = maths::power_of_positive(m, &size.add(&zero_as_one.shifted(fraction)), &exponent).await?;
 
     let left = Share::concat([&x_negative, &x_negative, &x_zero, &x_zero]);
     let right = Share::concat([&is_odd, &m.not(&is_whole), &m.not(&y_zero), &y_negative]);

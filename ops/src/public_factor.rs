@@ -4,41 +4,97 @@
 //! overflow the ring. So a factor is cut into limbs, each narrow enough for one product, and the products are
 //! scaled back separately.
 
-use privpy_core::plain::{nearest_integer, power_of_two, range_advice, show_position};
-use privpy_core::{DType, Machine, Plain, Rescale, Result, Settings, Share, Truncation, error};
+use privpy_core::plain::{nearest_integer, parts_of, power_of_two, range_advice, show_position};
+use privpy_core::{
+    DType, Int, Machine, Plain, Rescale, Result, Settings, Share, Truncation, Values, error, two_to,
+};
 
 use crate::operand::{Secret, fraction_bits, magnitude_bits};
 
-/// How many bits of a reciprocal are right for certain, as it is worked out in two doubles.
-pub const RECIPROCAL_BITS: u32 = 100;
+/// A quotient is summed at least this far below the last place. One that is representable then rounds to another
+/// value with a probability below `2^-40`.
+const QUOTIENT_GUARD_BITS: u32 = 44;
 
 /// Public reals as the sum over limbs of `digits / 2^position`.
 pub struct PublicFactor {
     limbs: Vec<Limb>,
     /// Whether a result that is representable must come out exactly, which takes a second round.
     exact: bool,
+    /// Whether half a last place is taken off before the rounding.
+    is_lowered: bool,
     method: Truncation,
 }
 
 struct Limb {
     position: u32,
-    digits: Vec<i128>,
+    digits: Vec<Int>,
 }
 
-/// A real to twice the precision of a double.
-#[derive(Clone, Copy)]
-struct Remainder {
-    high: f64,
-    low: f64,
+/// A number that gives up its binary digits from the highest down.
+trait Expansion {
+    /// Those that are left, down to `2^-position` and in that unit.
+    fn take(&mut self, position: u32) -> Int;
+    fn is_spent(&self) -> bool;
+}
+
+/// What is left of a factor.
+struct Factor {
+    rest: f64,
     tolerance: f64,
+}
+
+impl Expansion for Factor {
+    fn take(&mut self, position: u32) -> Int {
+        let digit = (self.rest * power_of_two(position as i32)).trunc();
+        self.rest -= digit * power_of_two(-(position as i32));
+        nearest_integer(digit)
+    }
+
+    fn is_spent(&self) -> bool {
+        self.rest.abs() <= self.tolerance
+    }
+}
+
+/// What is left of a reciprocal in long division: `rest / divisor / 2^position`.
+struct Reciprocal {
+    rest: u64,
+    divisor: i64,
+    position: i32,
+}
+
+impl Reciprocal {
+    /// Of `mantissa * 2^exponent`, or zero for a zero.
+    fn new((mantissa, exponent): (i64, i32)) -> Self {
+        Self { rest: (mantissa != 0).into(), divisor: mantissa, position: exponent }
+    }
+}
+
+impl Expansion for Reciprocal {
+    fn take(&mut self, position: u32) -> Int {
+        let (mut digit, size) = (Int::ZERO, u128::from(self.divisor.unsigned_abs()));
+        while self.position <= position as i32 && (digit != 0 || self.rest != 0) {
+            let bits = (position as i32 - self.position).min(63);
+            let dividend = u128::from(self.rest) << bits;
+            let quotient = dividend / size;
+            (digit, self.rest) = ((digit << bits) + quotient as i128, (dividend - quotient * size) as u64);
+            self.position += bits;
+            if self.position == position as i32 {
+                break;
+            }
+        }
+        if self.divisor < 0 { -digit } else { digit }
+    }
+
+    fn is_spent(&self) -> bool {
+        self.rest == 0
+    }
 }
 
 impl PublicFactor {
     /// Factors for element-wise products, each to one and a half times the fraction bits.
     pub fn of_each(settings: &Settings, factors: &[f64]) -> Self {
         let precision = relative_precision(settings);
-        let parts =
-            factors.iter().map(|&high| Remainder { high, low: 0.0, tolerance: high.abs() * precision });
+        let parts = factors.iter().map(|&rest| Factor { rest, tolerance: rest.abs() * precision });
         Self::cut(settings, parts.collect(), 1, false)
     }
 
@@ -48,58 +104,54 @@ impl PublicFactor {
         let largest = entries.iter().fold(0.0, |largest: f64, entry| largest.max(entry.abs()));
         let of_largest = largest.min(1.0) * relative_precision(settings);
         let of_own = power_of_two(4 - settings.fraction_bits as i32);
-        let part = |&high: &f64| Remainder { high, low: 0.0, tolerance: of_largest.min(high.abs() * of_own) };
+        let part = |&rest: &f64| Factor { rest, tolerance: of_largest.min(rest.abs() * of_own) };
         Self::cut(settings, entries.iter().map(part).collect(), terms, false)
     }
 
     /// The reciprocals, as precisely as the ring allows; 0 for a zero. See [`check_divisors`].
-    pub fn reciprocal_of(settings: &Settings, divisors: &[f64]) -> Self {
-        let reciprocal = |&divisor: &f64| {
-            let high = if divisor == 0.0 { 0.0 } else { 1.0 / divisor };
-            let low = if high == 0.0 { 0.0 } else { libm::fma(-divisor, high, 1.0) / divisor };
-            Remainder { high, low, tolerance: 0.0 }
+    pub fn reciprocal_of(settings: &Settings, divisors: &Values) -> Self {
+        let reciprocals = match divisors {
+            Values::Integer(divisors) => {
+                divisors.iter().map(|&divisor| Reciprocal::new((divisor, 0))).collect()
+            }
+            _ => divisors.to_reals().into_iter().map(parts_of).map(Reciprocal::new).collect(),
         };
-        Self::cut(settings, divisors.iter().map(reciprocal).collect(), 1, true)
+        Self::cut(settings, reciprocals, 1, true)
     }
 
     /// Digits are cut towards zero, so that no limb's product is larger than the whole.
-    fn cut(settings: &Settings, mut rest: Vec<Remainder>, terms: usize, exact: bool) -> Self {
+    fn cut(settings: &Settings, mut rest: Vec<impl Expansion>, terms: usize, exact: bool) -> Self {
         // A secret has `fraction_bits` of headroom, which a later limb shares with the sum of its terms.
         assert!(terms <= most_terms(settings));
         let width = settings.fraction_bits - terms.next_power_of_two().ilog2();
         let mut limbs = Vec::new();
-        // Past this, what is left of the factors moves no result by a last place, even with the largest integers.
-        let end = settings.integer_bits().max(settings.encoded_bits()) + 2 * settings.fraction_bits;
+        // Past this, what is left of the factors moves no result, even with the largest integers.
+        let longest = (settings.integer_bits() + settings.fraction_bits).max(settings.encoded_bits());
+        let end = longest + if exact { QUOTIENT_GUARD_BITS + width } else { settings.fraction_bits };
         for position in (settings.fraction_bits..end).step_by(width as usize) {
-            let (scale, unit) = (power_of_two(position as i32), power_of_two(-(position as i32)));
-            let take_digit = |part: &mut Remainder| {
-                let digit = (part.high * scale).trunc();
-                let left = part.high - digit * unit;
-                let high = left + part.low;
-                (part.high, part.low) = (high, part.low - (high - left));
-                nearest_integer(digit)
-            };
-            // The low half can reach into this digit, and would make the next one too wide.
-            let take_whole_digit = |part: &mut Remainder| match take_digit(part) {
-                digit if part.high.abs() < unit => digit,
-                digit => digit + take_digit(part),
-            };
-            let mut digits: Vec<i128> = rest.iter_mut().map(take_whole_digit).collect();
-            let any_bit = digits.iter().fold(0, |any, digit| any | digit);
+            let mut digits: Vec<Int> = rest.iter_mut().map(|part| part.take(position)).collect();
+            let any_bit = digits.iter().fold(Int::ZERO, |any, digit| any | digit);
             if any_bit != 0 {
                 // Whole numbers and short fractions then need no truncation, or a narrow one.
                 let zeros = any_bit.trailing_zeros().min(position);
-                digits.iter_mut().for_each(|digit| *digit >>= zeros);
+                if zeros > 0 {
+                    digits.iter_mut().for_each(|digit| *digit >>= zeros);
+                }
                 limbs.push(Limb { position: position - zeros, digits });
             }
-            if rest.iter().all(|part| part.high.abs() <= part.tolerance) {
+            if rest.iter().all(Expansion::is_spent) {
                 break;
             }
         }
         if limbs.is_empty() {
-            limbs.push(Limb { position: 0, digits: vec![0; rest.len()] });
+            limbs.push(Limb { position: 0, digits: vec![Int::ZERO; rest.len()] });
         }
-        Self { limbs, exact, method: settings.truncation }
+        Self { limbs, exact, is_lowered: false, method: settings.truncation }
+    }
+
+    /// For a product that is the nearest last place, or the one below it.
+    pub fn lowered(self) -> Self {
+        Self { is_lowered: true, ..self.wrap_free() }
     }
 
     /// For results that must be right under either truncation setting.
@@ -112,7 +164,7 @@ impl PublicFactor {
         &self,
         m: &Machine,
         x: &Secret,
-        times: impl Fn(&Share, &[i128]) -> Result<Share>,
+        times: impl Fn(&Share, &[Int]) -> Result<Share>,
     ) -> Result<Share> {
         let settings = m.settings();
         let (target, mut method) = (settings.fraction_bits as i32, self.method);
@@ -122,30 +174,49 @@ impl PublicFactor {
             // Such an integer lacks the headroom of a real, so it is multiplied in two parts. Their products
             // fill the ring, however small the result.
             let high = m.truncate(&x.share, Rescale::wrap_free(excess + 1)).await?;
-            parts = vec![(x.share.sub(&high.scale(2 << excess)), 0), (high, -1 - excess as i32)];
+            parts = vec![(x.share.sub(&high.shifted(excess + 1)), 0), (high, -1 - excess as i32)];
             method = Truncation::WrapFree;
         }
-        // For an exact result the limbs are summed far below the last place, as a product of two reals is, and
-        // rounded once.
-        let summed_at = if self.exact && self.limbs.len() * parts.len() > 1 { 2 * target } else { target };
+        let is_guarded = self.is_lowered || self.exact && self.limbs.len() * parts.len() > 1;
+        // For an exact result the limbs are summed far below the last place, and rounded once.
+        let guard = match method {
+            _ if !is_guarded => 0,
+            Truncation::WrapFree => target.max(QUOTIENT_GUARD_BITS as i32),
+            Truncation::OneRound => target,
+        };
         let mut terms = Vec::new();
         for (limb, (part, fraction)) in itertools::iproduct!(&self.limbs, &parts) {
             let fraction = fraction + limb.position as i32;
-            if fraction - summed_at <= settings.product_bits() as i32 {
+            if fraction - target - guard <= settings.product_bits() as i32 {
                 terms.push((times(part, &limb.digits)?, fraction));
             }
         }
         if terms.is_empty() {
-            return times(&x.share, &vec![0; self.limbs[0].digits.len()]);
+            return times(&x.share, &vec![Int::ZERO; self.limbs[0].digits.len()]);
         }
-        let sum = rescaled_sum(m, &terms, summed_at, method).await?;
-        m.truncate(&sum, Rescale { bits: (summed_at - target) as u32, method }).await
+        // With more guard bits than a real has headroom the sum wraps, so its large terms are taken off first.
+        let is_large = |(_, fraction): &&(Share, i32)| guard > target && *fraction < target + guard + 4;
+        let large: Vec<_> = terms.iter().filter(is_large).cloned().collect();
+        if large.is_empty() {
+            let sum = rescaled_sum(m, &terms, target + guard, method).await?;
+            return self.rounded(m, &sum, guard as u32, method).await;
+        }
+        let (coarse, sum) = m
+            .net()
+            .both(rescaled_sum(m, &large, target, method), rescaled_sum(m, &terms, target + guard, method))
+            .await?;
+        Ok(coarse.add(&self.rounded(m, &sum.sub(&coarse.shifted(guard as u32)), guard as u32, method).await?))
+    }
+
+    async fn rounded(&self, m: &Machine, sum: &Share, bits: u32, method: Truncation) -> Result<Share> {
+        let sum = if self.is_lowered { &m.add_constant(sum, -two_to(bits - 1)) } else { sum };
+        m.truncate(sum, Rescale { bits, method }).await
     }
 }
 
 /// The longest sum of products with a public matrix that one limb has room for.
 pub fn most_terms(settings: &Settings) -> usize {
-    1 << (settings.fraction_bits - 4)
+    1 << (settings.fraction_bits - 4).min(32)
 }
 
 /// Refuses a divisor, other than zero, so small that every quotient but 0 is out of range.
@@ -169,7 +240,7 @@ async fn rescaled_sum(m: &Machine, terms: &[(Share, i32)], target: i32, method: 
     let rescaled = terms.iter().map(|(term, fraction)| async move {
         match u32::try_from(fraction - target).ok() {
             Some(bits) => m.truncate(term, Rescale { bits, method }).await,
-            None => Ok(term.scale(1i128.unbounded_shl((target - fraction) as u32))),
+            None => Ok(term.shifted((target - fraction) as u32)),
         }
     });
     let rescaled = m.net().together(rescaled).await?;

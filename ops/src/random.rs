@@ -1,20 +1,19 @@
 //! Random values that no server knows.
 
-use std::f64::consts::PI;
 use std::sync::LazyLock;
 
 use privpy_core::plain::element_count;
 use privpy_core::shuffle::Rows;
-use privpy_core::{DType, Machine, Rescale, Result, Share, ensure};
+use privpy_core::{DType, Machine, Rescale, Result, Share, ensure, two_to};
 
 use crate::layout::Shape;
-use crate::maths::{self, Base, Series};
+use crate::maths::{self, Base, PI, Series};
 use crate::operand::Secret;
 use crate::rounding::floor_shift;
 use crate::sort::Keys;
 use crate::{Distribution, Tensor, arrange};
 
-static COSINE: LazyLock<Series> = LazyLock::new(|| Series::new(0.0, 1.0, |turn| libm::cos(PI * turn)));
+static COSINE: LazyLock<Series> = LazyLock::new(|| Series::new(0.0, 1.0, |turn| (*PI * turn).cos()));
 
 pub async fn draw(m: &Machine, distribution: Distribution, shape: &[usize]) -> Result<Tensor> {
     let chunk = async |len: usize| match distribution {
@@ -30,7 +29,7 @@ pub async fn draw(m: &Machine, distribution: Distribution, shape: &[usize]) -> R
 /// truncation, but its error is in the bits that the scaling pushes out again.
 async fn uniform_bits(m: &Machine, len: usize, bits: u32) -> Result<Share> {
     let random = m.random(len).await?;
-    Ok(random.sub(&floor_shift(m, &random, bits).await?.scale(1 << bits)))
+    Ok(random.sub(&floor_shift(m, &random, bits).await?.shifted(bits)))
 }
 
 /// Box and Muller's method.
@@ -41,7 +40,8 @@ async fn normal(m: &Machine, len: usize) -> Result<Share> {
     let radius = async {
         maths::sqrt(m, &maths::log(m, &m.add_constant(&size, 1), 0, Base::E).await?.scale(-2)).await
     };
-    let (radius, cosine) = m.net().both(radius, COSINE.at(m, &m.add_constant(&turn, -1 << working))).await?;
+    let (radius, cosine) =
+        m.net().both(radius, COSINE.at(m, &m.add_constant(&turn, -two_to(working)))).await?;
     m.multiply_rescaled(&radius, &cosine, Rescale::wrap_free(working)).await
 }
 

@@ -1,6 +1,6 @@
 //! Reductions along axes, each in a logarithmic number of rounds.
 
-use privpy_core::{DType, Machine, Rescale, Result, Share, ensure};
+use privpy_core::{DType, Machine, Rescale, Result, Share, ensure, two_to};
 
 use crate::axes::{Axes, Grouping};
 use crate::extremes::Contest;
@@ -30,9 +30,16 @@ pub async fn reduce(
                 share: x.share_as(m, number).await?.sum_axis(groups.outer, count, groups.inner),
             }
         }
-        (Reduction::Mean, _) => Secret::real(sum_over(m, &axes, count as f64).await?),
+        (Reduction::Mean, DType::Real) => Secret::real(sum_over(m, &axes, count as f64).await?),
+        // A share of successes is then the one that its bound is compared with.
+        (Reduction::Mean, _) => {
+            let (x, groups) = axes.grouped();
+            let share = x.share_as(m, number).await?.sum_axis(groups.outer, count, groups.inner);
+            arithmetic::divide(m, &Secret { dtype: number, share }.into(), &Operand::real(count as f64, len))
+                .await?
+        }
         (Reduction::Prod, _) if count == 0 => {
-            Secret { dtype: number, share: m.filled(1 << fraction_bits(m.settings(), number), len) }
+            Secret { dtype: number, share: m.filled(two_to(fraction_bits(m.settings(), number)), len) }
         }
         (Reduction::Prod, _) => {
             product_of_planes(m, planes.elements().to_number(m).await?, count, len).await?

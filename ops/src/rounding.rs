@@ -1,22 +1,39 @@
 //! Exact rounding, and exact division with a remainder.
 
-use privpy_core::plain::{power_of_two, show_position};
-use privpy_core::{DType, Machine, Plain, Rescale, Result, Settings, Share, Values, error};
+use privpy_core::plain::{nearest_double, nearest_integer, power_of_two, show_position};
+use privpy_core::{DType, Int, Machine, Plain, Rescale, Result, Settings, Share, Values, error, two_to};
 
 use crate::compare::{choose_by, integer_within_reals, is_negative, negate_if, sign};
 use crate::logic::small_bits;
 use crate::operand::{Operand, Secret, both_as, fraction_bits, magnitude_bits, scale};
-use crate::public_factor::{PublicFactor, RECIPROCAL_BITS};
+use crate::public_factor::PublicFactor;
 use crate::{Unary, maths};
 
-/// Exactly `x >> bits`. Truncation gives that or one more, and the sign of the short remainder tells which.
+/// Exactly `x >> bits`. Truncation gives that or one more, and its lowest bit tells which.
 pub async fn floor_shift(m: &Machine, x: &Share, bits: u32) -> Result<Share> {
     if bits == 0 {
         return Ok(x.clone());
     }
-    let near = m.truncate(x, Rescale::wrap_free(bits)).await?;
-    let too_high = m.bit(&x.sub(&near.scale(1 << bits)), bits).await?;
-    Ok(near.sub(&m.inject(&too_high).await?))
+    let near = async {
+        let near = m.truncate(x, Rescale::wrap_free(bits)).await?;
+        Ok((m.bit(&near, 0).await?, near))
+    };
+    let ((lowest, near), due) = m.net().both(near, m.bit(x, bits)).await?;
+    Ok(near.sub(&m.inject(&lowest.add(&due)).await?))
+}
+
+/// The integer nearest to a quotient, given that it is `low` or the next, and the even one at a tie. The positive
+/// divisor is below `2^width`.
+pub async fn nearest_quotient(
+    m: &Machine,
+    low: &Share,
+    remainder: &Share,
+    divisor: &Share,
+    low_is_odd: &Share,
+    width: u32,
+) -> Result<Share> {
+    let goes_up = m.bit(&divisor.sub(&remainder.scale(2)).sub(low_is_odd), width + 1).await?;
+    Ok(low.add(&m.inject(&goes_up).await?))
 }
 
 /// The integer that `floor`, `ceil`, `rint` or `trunc` makes of a real.
@@ -27,15 +44,15 @@ pub async fn to_integer(m: &Machine, kind: Unary, x: &Share) -> Result<Share> {
         Unary::Ceil => Ok(floor_shift(m, &x.neg(), bits).await?.neg()),
         Unary::Rint => {
             // Half up, and down again from a tie that went to an odd number.
-            let raised = m.add_constant(x, 1 << (bits - 1));
+            let raised = m.add_constant(x, two_to(bits - 1));
             let odd_tie =
-                async { m.inject(&m.is_zero(&m.add_constant(&raised, 1 << bits), bits + 1).await?).await };
+                async { m.inject(&m.is_zero(&m.add_constant(&raised, two_to(bits)), bits + 1).await?).await };
             let (up, odd_tie) = m.net().both(floor_shift(m, &raised, bits), odd_tie).await?;
             Ok(up.sub(&odd_tie))
         }
         _ => {
             let negative = m.inject(&is_negative(m, &Secret::real(x.clone())).await?).await?;
-            floor_shift(m, &x.add(&negative.scale((1 << bits) - 1)), bits).await
+            floor_shift(m, &x.add(&negative.scale(two_to(bits) - 1)), bits).await
         }
     }
 }
@@ -45,7 +62,7 @@ pub async fn round(m: &Machine, kind: Unary, x: &Operand) -> Result<Secret> {
     match x.dtype() {
         DType::Real => {
             let whole = to_integer(m, kind, &x.share_as(m, DType::Real).await?).await?;
-            Ok(Secret::real(whole.scale(1 << m.settings().fraction_bits)))
+            Ok(Secret::real(whole.shifted(m.settings().fraction_bits)))
         }
         _ if kind == Unary::Rint => Ok(Secret::real(x.share_as(m, DType::Real).await?)),
         _ => x.to_secret(m).await,
@@ -69,13 +86,13 @@ pub async fn divmod(m: &Machine, x: &Operand, y: &Operand) -> Result<[Secret; 2]
             // Long division in two digits: the whole part, and then the zeros after the point.
             let high =
                 floor_divide(m, &x.share, &divisor, &public, width.max(settings.integer_bits())).await?;
-            let rest = high.remainder.scale(1 << fraction);
+            let rest = high.remainder.shifted(fraction);
             let low = floor_divide(m, &rest, &divisor, &public, settings.product_bits()).await?;
-            (x.clone(), Division { quotient: high.quotient.scale(1 << fraction).add(&low.quotient), ..low })
+            (x.clone(), Division { quotient: high.quotient.shifted(fraction).add(&low.quotient), ..low })
         }
         (_, Operand::Secret(y)) if y.dtype == DType::Integer && dtype == DType::Real => {
             // Every divisor past the range gives the same quotient.
-            let within = integer_within_reals(m, &y.share).await?.scale(1 << fraction);
+            let within = integer_within_reals(m, &y.share).await?.shifted(fraction);
             let division = floor_divide(m, &dividend, &within, &public, width + 1).await?;
             let remainder =
                 division.remainder.sub(&m.multiply(&division.quotient, &divisor.sub(&within)).await?);
@@ -86,7 +103,7 @@ pub async fn divmod(m: &Machine, x: &Operand, y: &Operand) -> Result<[Secret; 2]
             (Secret { dtype, share: dividend }, division)
         }
     };
-    let mut quotient = division.quotient.scale(1 << fraction);
+    let mut quotient = division.quotient.shifted(fraction);
     if let (DType::Real, Some(over_zero)) = (dtype, &division.over_zero) {
         let limit = sign(m, &signed).await?.scale(maths::saturated(settings));
         quotient = quotient.add(&m.select(over_zero, &limit).await?);
@@ -116,7 +133,7 @@ struct Division {
 }
 
 /// Divides integers below `2^width` in magnitude. `public` holds the divisors if all parties know them.
-async fn floor_divide(m: &Machine, x: &Share, y: &Share, public: &[i128], width: u32) -> Result<Division> {
+async fn floor_divide(m: &Machine, x: &Share, y: &Share, public: &[Int], width: u32) -> Result<Division> {
     let settings = m.settings();
     let (quotient, remainder) = match *public {
         [power] if power > 0 && power.count_ones() == 1 => {
@@ -124,15 +141,17 @@ async fn floor_divide(m: &Machine, x: &Share, y: &Share, public: &[i128], width:
             (quotient.clone(), x.sub(&quotient.scale(power)))
         }
         [_, ..]
-            if width <= settings.encoded_bits().min(RECIPROCAL_BITS)
-                && public.iter().all(|&y| y != 0 && y == y as f64 as i128) =>
+            if width <= settings.encoded_bits()
+                && public.iter().all(|&y| y != 0 && y == nearest_integer(nearest_double(y))) =>
         {
-            let signs: Vec<i128> = public.iter().map(|y| y.signum()).collect();
-            let sizes: Vec<i128> = public.iter().map(|y| y.abs()).collect();
+            let signs: Vec<Int> = public.iter().map(|y| y.signum()).collect();
+            let sizes: Vec<Int> = public.iter().map(|y| y.abs()).collect();
             // Read as a real, the dividend has a quotient whose encoding is the integer one.
             let x = Secret::real(scale(x, &signs));
-            let reciprocal =
-                PublicFactor::reciprocal_of(settings, &sizes.iter().map(|&y| y as f64).collect::<Vec<_>>());
+            let reciprocal = PublicFactor::reciprocal_of(
+                settings,
+                &Values::Real(sizes.iter().copied().map(nearest_double).collect()),
+            );
             let near = reciprocal.wrap_free().apply(m, &x, |x, digits| Ok(scale(x, digits))).await?;
             let remainder = x.share.sub(&scale(&near, &sizes));
             let (quotient, remainder) = settle(m, near, remainder, &scale(y, &signs), width).await?;
@@ -180,7 +199,7 @@ async fn settle(
 pub async fn shift_by_power_of_two(m: &Machine, x: &Share, level: usize, left: bool) -> Result<Share> {
     let bits = 1 << level;
     match left {
-        true => Ok(x.scale(if bits < 64 { 1 << bits } else { 0 })),
+        true => Ok(x.scale(if bits < 64 { two_to(bits) } else { Int::ZERO })),
         false => floor_shift(m, x, bits.min(m.settings().integer_bits())).await,
     }
 }
@@ -193,7 +212,7 @@ pub async fn shift(m: &Machine, x: &Operand, count: &Operand, left: bool) -> Res
         && let [bits @ 0..64] = counts[..]
     {
         let share = match left {
-            true => x.share.scale(1 << bits),
+            true => x.share.shifted(bits as u32),
             false => floor_shift(m, &x.share, m.settings().integer_bits().min(bits as u32)).await?,
         };
         return Ok(Secret { share, ..x });

@@ -3,16 +3,23 @@
 use std::ops::Range;
 
 use privpy_core::plain::{element_count, show_shape};
-use privpy_core::{DType, Machine, Plain, Result, Values, ensure};
+use privpy_core::{Check, Condition, DType, Machine, Plain, Result, Share, Values, ensure, two_to};
 
 use crate::arrange::{concatenate, flattened_as};
+use crate::checks::scattered;
 use crate::elementwise::{binary, cast, unary};
 use crate::layout::broadcast_shapes;
 use crate::matmul::matmul;
 use crate::reduce::reduce;
 use crate::{Binary, Reduction, Tensor, Unary};
 
-/// `np.linalg.solve(a, b)`, with stacks. An unknown that a singular matrix leaves free is set to zero.
+/// How many right sides with a known solution are solved too. A singular matrix gives some other.
+const PROBES: usize = 2;
+/// The bits of those solutions that must be right.
+const TOLERANCE_BITS: u32 = 7;
+
+/// `np.linalg.solve(a, b)`, with stacks. An unknown that a singular matrix leaves free is set to zero, and a check
+/// fails.
 pub async fn solve(m: &Machine, a: &Tensor, b: &Tensor) -> Result<Tensor> {
     let is_vector = b.shape().len() == 1;
     let b = &if is_vector { b.with_layout(b.layout().expanded(1)) } else { b.clone() };
@@ -27,18 +34,35 @@ pub async fn solve(m: &Machine, a: &Tensor, b: &Tensor) -> Result<Tensor> {
         show_shape(b.shape())
     );
     let stack = broadcast_shapes(&[a_stack, b_stack])?;
-    element_count(&[&stack[..], &[*size, size + sides]].concat())?;
+    element_count(&[&stack[..], &[*size, size + sides + PROBES]].concat())?;
     let stacked =
         |x: &Tensor, columns| x.with_layout(x.layout().broadcast(&[&stack[..], &[*size, columns]].concat()));
     a.check_range(m, DType::Real, [true; 2]).and(b.check_range(m, DType::Real, [true; 2]))?;
-    let joined = concatenate(m, &[&stacked(a, *size), &stacked(b, *sides)], -1).await?;
-
-    let mut system = cast(m, &joined, DType::Real).await?;
+    let (a, b) = (stacked(a, *size), stacked(b, *sides));
+    let advice = format!("drop dependent columns, scale them or {}", m.settings().finer());
+    let check = Check::warning(format!(
+        "the matrix of solve or inv is singular, or too nearly so for this precision; {advice}"
+    ));
+    let known = known_solutions(*size, if m.heeds(&check) { PROBES } else { 0 })?;
+    let probes = matmul(m, &a, &known).await?;
+    let mut system = cast(m, &concatenate(m, &[&a, &b, &probes], -1).await?, DType::Real).await?;
     for step in 0..*size {
         system = Box::pin(eliminate(m, &system, step)).await?;
     }
-    let shape = &system.shape()[..system.shape().len() - usize::from(is_vector)];
-    flattened_as(m, &system, shape).await
+    let (last, width) = (stack.len() + 1, sides + known.shape()[1]);
+    let [solution, found] =
+        [0..*sides, *sides..width].map(|range| system.with_layout(system.layout().narrowed(last, range)));
+    let errors = binary(m, Binary::Subtract, &found, &known).await?.share_as(m, DType::Real).await?;
+    let tolerance = two_to(m.settings().fraction_bits - TOLERANCE_BITS);
+    m.note(&check, Condition::Negative(m.add_constant(&Share::concat([&errors, &errors.neg()]), -tolerance)))
+        .await?;
+    flattened_as(m, &solution, &solution.shape()[..last + 1 - usize::from(is_vector)]).await
+}
+
+/// Columns of public numbers from 1/2 to 1 in magnitude, with no pattern that a matrix could share.
+fn known_solutions(size: usize, count: usize) -> Result<Tensor> {
+    let entry = |index| scattered(index) - if scattered(index) < 0.5 { 1.0 } else { 0.0 };
+    Ok(Tensor::public(Plain::new(vec![size, count], Values::Real((0..size * count).map(entry).collect()))?))
 }
 
 /// Clears the first column by a pivot from row `step` on, which moves to row `step`, and drops the column.

@@ -1,8 +1,12 @@
 //! Variances and softmax.
 
-use privpy_core::{DType, Machine, Rescale, Result, ensure};
+use privpy_core::plain::{nearest_integer, power_of_two, range_advice};
+use privpy_core::{
+    Bilinear, Check, Condition, DType, Int, Machine, MatrixProduct, Rescale, Result, Share, ensure, two_to,
+};
 
 use crate::axes::{Axes, Grouping};
+use crate::checks::scattered;
 use crate::elementwise::{binary, unary};
 use crate::matmul::matmul;
 use crate::operand::{Operand, Secret};
@@ -27,16 +31,21 @@ pub async fn variance(
         Value,
         "the variance of {count} elements with ddof={ddof} is undefined"
     );
-    let deviations =
-        binary(m, Binary::Subtract, x, &reduce(m, Reduction::Mean, x, axes, true).await?).await?;
+    let reduced = Axes::new(x, axes)?;
+    let mean =
+        Tensor::secret(Secret::real(sum_over(m, &reduced, count as f64).await?), &reduced.result_shape(true));
+    let deviations = binary(m, Binary::Subtract, x, &mean).await?;
     let axes = Axes::new(&deviations, axes)?;
     let (grouped, Grouping { outer, inner, .. }) = axes.grouped();
     let deviations = grouped.share_as(m, DType::Real).await?;
     // Without a dealer a truncation costs hundreds of products, so there the sum itself must be in range.
     let is_costly = m.engine().stockpile().is_some_and(|stockpile| stockpile.is_self_made());
     let bits = if is_costly { 0 } else { count.min(freedom as usize).next_power_of_two().ilog2() };
+    let groups = Grouping { outer, count, inner };
+    let in_range =
+        Box::pin(note_range(m, deviations.clone(), groups, if is_costly { None } else { Some(freedom) }));
     let high = m.truncate(&deviations, Rescale::wrap_free(bits)).await?;
-    let low = deviations.sub(&high.scale(1 << bits));
+    let low = deviations.sub(&high.shifted(bits));
 
     let [rows, high, low] = [deviations, high, low].map(|share| {
         let grouped = Tensor::secret(Secret::real(share), &[outer, count, inner]);
@@ -55,8 +64,59 @@ pub async fn variance(
         let products = binary(m, Binary::Multiply, &low, &rows).await?;
         sum_over(m, &Axes::new(&products, Some(&[-1]))?, freedom).await
     };
-    let (coarse, fine) = m.net().both(coarse, fine).await?;
+    let ((coarse, fine), ()) = m.net().both(m.net().both(coarse, fine), in_range).await?;
     Ok(Tensor::secret(Secret::real(coarse.share.add(&fine)), &axes.result_shape(keepdims)))
+}
+
+/// Notes whether the sums of squares over `freedom` are in range, from deviations so coarse that theirs cannot wrap.
+/// Without `freedom` it is the sums themselves, and a few sums with random signs stand in for the deviations.
+async fn note_range(
+    m: &Machine,
+    mut deviations: Share,
+    mut groups: Grouping,
+    freedom: Option<f64>,
+) -> Result<()> {
+    const SKETCHES: usize = 32;
+    /// By how much the sketches may fall short, at odds of 1 in 10^8.
+    const SHORTFALL: f64 = 8.0;
+    /// The bits that a deviation keeps at the end of the range.
+    const LEAST_BITS: u32 = 8;
+    let settings = m.settings();
+    let check = Check::warning(format!("a variance is {}", range_advice(DType::Real, settings)));
+    if !m.heeds(&check) || deviations.is_empty() {
+        return Ok(());
+    }
+    let (mut width, mut most) = (settings.encoded_bits() + 1, freedom.unwrap_or(1.0));
+    let Grouping { outer, count, inner } = groups;
+    if freedom.is_none() && count > SKETCHES {
+        let sign = |index: usize| Int::from(if scattered(index) < 0.5 { -1 } else { 1 });
+        let signs = Vec::from_iter((0..SKETCHES * count).map(sign)).repeat(outer);
+        let form = MatrixProduct {
+            stack: outer,
+            rows: SKETCHES,
+            inner: count,
+            columns: inner,
+            column_major: [false; 2],
+        };
+        deviations =
+            deviations.product_with_public(&Bilinear::Matrix(form), &signs, true, &|| m.net().go_on())?;
+        (width, most) = (width + count.ilog2() + 1, SKETCHES as f64 / SHORTFALL);
+        groups.count = SKETCHES;
+    }
+    // The root of the end of the range, as an encoding, is `2^end_bits`.
+    let (count, end_bits) = (groups.count, settings.product_bits() / 2);
+    let room = (settings.product_bits() - count.next_power_of_two().ilog2()) / 2;
+    let dropped = width.saturating_sub(room).min(end_bits - LEAST_BITS);
+    let coarse = m.truncate(&deviations, Rescale::wrap_free(dropped)).await?;
+    let by_term = Tensor::secret(Secret::real(coarse), &[outer, count, inner]);
+    let by_term = by_term.with_layout(by_term.layout().permuted(&[1, 0, 2])).share_as(m, DType::Real).await?;
+    let sums = m
+        .product(&Bilinear::Elementwise { len: outer * inner, terms: count }, &by_term, &by_term, None)
+        .await?;
+    let limit = nearest_integer(most * power_of_two(2 * (end_bits - dropped) as i32));
+    let limit = limit.min(two_to(settings.product_bits()));
+    let gaps = Share::concat([&m.add_constant(&sums, -limit), &m.add_constant(&sums.neg(), -1)]);
+    m.note(&check, Condition::Negative(gaps)).await
 }
 
 /// The largest is taken off first, so that nothing overflows.

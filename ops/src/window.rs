@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use privpy_core::plain::{MAX_ELEMENTS, element_count, show_shape};
 use privpy_core::{
-    Bilinear, Convolution, DType, Machine, Plain, Result, ShareBuilder, Values, ensure, error,
+    Bilinear, Convolution, DType, Int, Machine, Plain, Result, ShareBuilder, Values, ensure, error, two_to,
 };
 
 use crate::elementwise::binary;
@@ -75,7 +75,7 @@ pub async fn pool(
     );
 
     let dtype = x.dtype().max(DType::Integer);
-    let lowest = 1 - (1i128 << magnitude_bits(m.settings(), dtype));
+    let lowest = 1 - two_to(magnitude_bits(m.settings(), dtype));
     let x = Tensor::secret(Secret { dtype, share: x.share_as(m, dtype).await? }, x.shape());
     let x = padded(m, &x, sliding, form.image, (kind == Reduction::Max).then_some(lowest)).await?;
     let Sliding { stride, dilation, .. } = sliding;
@@ -161,7 +161,7 @@ async fn padded(
     x: &Tensor,
     sliding: &Sliding,
     image: [usize; 2],
-    filler: Option<i128>,
+    filler: Option<Int>,
 ) -> Result<Tensor> {
     let shape = [&x.shape()[..2], &image].concat();
     let (len, height, width) = (shape.iter().product(), x.shape()[2], x.shape()[3]);
@@ -187,7 +187,7 @@ async fn padded(
     }
     // No gap is longer than the padding of one plane.
     let longest_gap = if x.len() == 0 { len } else { image[0] * image[1] - height * width };
-    let filler = m.filled(filler.unwrap_or(0), longest_gap);
+    let filler = m.filled(filler.unwrap_or(Int::ZERO), longest_gap);
     let (mut result, mut written) = (ShareBuilder::like(&numbers.share, len), 0);
     for (start, row) in rows {
         result.push_run(&filler, (0..start - written).into());

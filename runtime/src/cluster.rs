@@ -123,9 +123,10 @@ impl Cluster {
     }
 
     /// [`Cluster::provide_table`] for data that comes in blocks.
-    pub fn provide_source(&self, client: &str, name: Option<&str>, mut source: Source) -> Result<()> {
+    pub fn provide_source(&self, client: &str, name: Option<&str>, source: Source) -> Result<()> {
         let (name, payload) = (InputName::new(client, name)?, source.check(&self.config)?);
         let (place, last) = (Place::Input(name.clone()), self.stores.len() - 1);
+        let mut source = source.watching_digits(format!("the input from {name}"), self.config.settings());
         let splitter = Splitter::new(&prg::fresh_key()?, self.config.settings());
         let generation = self.stores[last].held(&place, |_| true).last_generation() + 1;
         let header = source.header(&self.config, &name, &splitter.id, generation);

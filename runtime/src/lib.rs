@@ -32,7 +32,7 @@ pub use privpy_config::names::{
 };
 pub use privpy_config::{
     CONFIG_VARIABLE, Config, MAX_CONFIG_BYTES, MAX_PARTIES, PROGRAM_HASH_VARIABLE, ShouldStop,
-    declare_program, engines, register,
+    declare_program, engines, register, warning,
 };
 pub use privpy_store::{
     Client, ClientStats, Introduction, Progress, Source, Ticket, create_identity, delete_from_store,

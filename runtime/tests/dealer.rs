@@ -6,7 +6,7 @@ use std::{fs, thread};
 use async_trait::async_trait;
 use privpy_backend_spdz::Spdz;
 use privpy_core::{
-    Description, Engine, ErrorKind, Instruction, Network, Parcel, Price, Result, Scheme, Settings, error,
+    Description, Engine, ErrorKind, Instruction, Int, Network, Parcel, Price, Result, Scheme, Settings, error,
 };
 use privpy_runtime::store::format;
 use privpy_runtime::{Cluster, Config, Session, register, run_dealer};
@@ -176,7 +176,7 @@ impl Scheme for FaultyDealer {
         }
     }
 
-    fn split(&self, settings: &Settings, secrets: &[i128]) -> Result<Vec<Parcel>> {
+    fn split(&self, settings: &Settings, secrets: &[Int]) -> Result<Vec<Parcel>> {
         Spdz.split(settings, secrets)
     }
 }

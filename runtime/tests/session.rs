@@ -7,8 +7,8 @@ use std::thread;
 use async_trait::async_trait;
 use privpy_backend_privpy4::PrivPy4;
 use privpy_core::{
-    Description, Engine, ErrorKind, Instruction, Network, Parcel, Price, Result, Scheme, Settings, Share,
-    Truncation, error,
+    Description, Engine, ErrorKind, Instruction, Int, Network, Parcel, Price, Result, Scheme, Settings,
+    Share, Truncation, error,
 };
 use privpy_ops::{Binary, Op};
 use privpy_runtime::{Config, Session, engines, register};
@@ -171,7 +171,7 @@ impl Engine for FaultyParty {
         self.1.random(net, len).await
     }
 
-    async fn open(&self, net: &Network, x: &Share) -> Result<Vec<i128>> {
+    async fn open(&self, net: &Network, x: &Share) -> Result<Vec<Int>> {
         match (net.party(), self.0) {
             (2, "cheated") => Err(error!(Cheating, "party 2 saw it")),
             (2, "crashes") => panic!("a fault on purpose"),

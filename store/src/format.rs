@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use privpy_config::{Config, InputName, names};
 use privpy_core::plain::{element_count, show_shape};
 use privpy_core::prg::Key;
-use privpy_core::{DType, Parcel, Result, Settings, Words, ensure};
+use privpy_core::{Check, DType, MAX_CHECKS, Parcel, Result, Settings, Words, ensure};
 use serde::{Deserialize, Serialize};
 
 use crate::blocks::{self, SEALED_BYTES, Sealer, bad_checksum, damaged};
@@ -56,6 +56,9 @@ pub struct Header {
     /// The deployed run that revealed or saved it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub run: Option<Run>,
+    /// The checks of a result or a saved value. A verdict for each follows the elements in the payload.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub checks: Vec<Check>,
 }
 
 /// A run of a deployment, as all its parties know it.
@@ -164,7 +167,7 @@ impl Preamble {
             return Err(bad_checksum());
         }
         let header = Header::parse(&content[PREAMBLE_BYTES..])?;
-        if !self.payload.fits(header.shape.iter().product()) {
+        if !self.payload.fits(header.shape.iter().product::<usize>() + header.checks.len()) {
             return Err(damaged("its payload is too long for its shape"));
         }
         Ok((header, origin))
@@ -189,6 +192,7 @@ impl Header {
             generation: 0,
             columns: None,
             run: None,
+            checks: Vec::new(),
         }
     }
 
@@ -219,14 +223,21 @@ impl Header {
             Limit,
             "the payload's length does not fit the shape"
         );
-        ensure!(self.run.is_none(), Value, "an upload comes from no run; leave that field out");
+        ensure!(
+            self.run.is_none() && self.checks.is_empty(),
+            Value,
+            "an upload comes from no run, and has no checks; leave those fields out"
+        );
         self.columns.as_ref().map_or(Ok(()), |columns| names::check_columns(columns, &self.shape))
     }
 
     /// The most bytes that a file with this header can have, if its array is one that memory can hold.
     pub(crate) fn max_file_bytes(&self) -> Result<u64> {
         let around = (PREAMBLE_BYTES + blake3::OUT_LEN) as u64 + u64::from(MAX_HEADER_BYTES);
-        Ok(around + blocks::sealed_len(payload_limit(element_count(&self.shape)?)))
+        Ok(around
+            + blocks::sealed_len(payload_limit(
+                element_count(&self.shape)? + self.checks.len().min(MAX_CHECKS),
+            )))
     }
 
     /// Reads a header alone, which no checksum has then confirmed.

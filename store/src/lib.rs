@@ -6,6 +6,7 @@ mod daemon;
 pub mod files;
 pub mod format;
 mod identity;
+mod lost_digits;
 mod operator;
 mod place;
 pub mod protocol;

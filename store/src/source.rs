@@ -4,11 +4,13 @@ use std::ops::Range;
 
 use privpy_config::{Config, InputName, names};
 use privpy_core::prg::{Key, derive_key};
-use privpy_core::{DType, Error, Parcel, Plain, Result, Settings, Values, ensure};
+use privpy_core::{DType, Error, Parcel, Plain, Result, Settings, Values, ensure, with_ring_word};
+use privpy_kernels::Word;
 use rand_chacha::ChaCha12Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 
 use crate::format::{Header, Item, Payload, stored_count};
+use crate::lost_digits::LostDigits;
 use crate::place::id_from;
 
 /// How many elements are asked for at a time, unless one row has more.
@@ -26,7 +28,35 @@ pub struct Source<'a> {
     pub read: Box<dyn FnMut(Range<usize>) -> Result<Values> + 'a>,
 }
 
-impl Source<'_> {
+impl<'a> Source<'a> {
+    /// The same source, which warns at the end of its first whole pass if a column loses its digits.
+    pub fn watching_digits(mut self, whose: String, settings: &Settings) -> Self {
+        let mut lost = LostDigits::new(settings, &self.shape, self.columns.as_deref());
+        let (mut counted, all) = (0, self.shape.first().copied());
+        let mut read = self.read;
+        self.read = Box::new(move |rows| {
+            let values = read(rows.clone())?;
+            if rows.start == counted {
+                lost.count(&values);
+                counted = rows.end;
+                if Some(counted) == all {
+                    lost.report(&whose);
+                }
+            }
+            Ok(values)
+        });
+        self
+    }
+
+    /// Reads it all, for the warning of [`Source::watching_digits`] alone.
+    pub fn survey_digits(self, whose: String, settings: &Settings) -> Result<()> {
+        ensure!(!self.shape.is_empty(), Value, "a source needs an axis; give a scalar as one row");
+        stored_count(&self.shape)?;
+        self.columns.iter().try_for_each(|columns| names::check_columns(columns, &self.shape))?;
+        let mut source = self.watching_digits(whose, settings);
+        source.blocks().try_for_each(|rows| (source.read)(rows).map(drop))
+    }
+
     /// Refuses what cannot be a large input. Returns the payload of the last party, who alone gets no seed.
     pub fn check(&self, config: &Config) -> Result<Payload> {
         let row_words = row_words(config, &self.shape)?;
@@ -109,25 +139,17 @@ impl Splitter {
 
     /// The last party's summand of a block that starts at word number `first_word`.
     pub fn remainder(&self, first_word: usize, block: &Plain) -> Vec<u64> {
-        let mut rest = block.values().encode_as(block.dtype(), &self.settings);
-        let (mut words, is_narrow) = (vec![0; self.words_in(rest.len())], self.settings.ring_bits == 64);
-        for seed in &self.seeds {
-            expand_seed(seed, first_word, &mut words);
-            let subtract = |(rest, mask): (&mut i128, i128)| *rest = rest.wrapping_sub(mask);
-            if is_narrow {
-                rest.iter_mut().zip(words.iter().map(|&word| word.into())).for_each(subtract);
-            } else {
-                rest.iter_mut()
-                    .zip(words.as_chunks::<2>().0.iter().map(|&it| bytemuck::cast(it)))
-                    .for_each(subtract);
+        let encoded = block.values().encode_as(block.dtype(), &self.settings);
+        let [mut rest, mut masks] = [(); 2].map(|()| vec![0; self.words_in(encoded.len())]);
+        with_ring_word!(self.settings, W => {
+            let rest: &mut [W] = bytemuck::cast_slice_mut(&mut rest);
+            rest.iter_mut().zip(encoded).for_each(|(rest, value)| *rest = W::from_int(value));
+            for seed in &self.seeds {
+                expand_seed(seed, first_word, &mut masks);
+                rest.iter_mut().zip(bytemuck::cast_slice(&masks)).for_each(|(rest, &mask)| *rest -= mask);
             }
-        }
-        if is_narrow {
-            words.iter_mut().zip(rest).for_each(|(word, rest)| *word = rest as u64);
-        } else {
-            words.copy_from_slice(bytemuck::cast_slice(&rest));
-        }
-        words
+        });
+        rest
     }
 }
 

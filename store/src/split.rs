@@ -1,11 +1,14 @@
 //! What data owners and result receivers compute on their own side.
 
 use itertools::Itertools;
+use privpy_config::warning::Warning;
 use privpy_config::{Config, InputName, names};
 use privpy_core::plain::element_count;
-use privpy_core::{DType, Error, Parcel, Plain, Result, error};
+use privpy_core::{Check, DType, Error, MAX_CHECK_BYTES, Parcel, Plain, Result, ensure, error};
+use privpy_transport::frame::printable;
 
 use crate::format::{Header, Item};
+use crate::lost_digits::LostDigits;
 use crate::place::Place;
 
 /// An array as one parcel for each party.
@@ -16,6 +19,8 @@ pub struct Split {
     pub shape: Vec<usize>,
     /// A name for each entry of the last axis.
     pub columns: Option<Vec<String>>,
+    /// The checks whose verdicts follow the elements in the parcels.
+    pub checks: Vec<Check>,
     /// In the order of the parties.
     pub parcels: Vec<Parcel>,
 }
@@ -23,13 +28,26 @@ pub struct Split {
 impl Split {
     /// An array without column names.
     pub fn new(dtype: DType, shape: &[usize], parcels: Vec<Parcel>) -> Self {
-        Self { dtype, shape: shape.to_vec(), columns: None, parcels }
+        Self { dtype, shape: shape.to_vec(), columns: None, checks: Vec::new(), parcels }
+    }
+
+    /// What the parties have made of a value, each with the same checks.
+    pub fn checked(dtype: DType, shape: &[usize], made: Vec<(Parcel, Vec<Check>)>) -> Self {
+        let (parcels, mut checks): (_, Vec<_>) = made.into_iter().unzip();
+        Self { checks: checks.pop().unwrap_or_default(), ..Self::new(dtype, shape, parcels) }
     }
 
     /// Encodes and splits. A value out of range is refused here, before anything leaves its owner.
     pub fn of(plain: &Plain, config: &Config) -> Result<Self> {
+        Self::of_table("the shared array", plain, None, config)
+    }
+
+    fn of_table(whose: &str, plain: &Plain, columns: Option<Vec<String>>, config: &Config) -> Result<Self> {
         let parcels = config.scheme().split(config.settings(), &plain.encode(config.settings())?)?;
-        Ok(Self::new(plain.dtype(), plain.shape(), parcels))
+        let mut lost = LostDigits::new(config.settings(), plain.shape(), columns.as_deref());
+        lost.count(plain.values());
+        lost.report(whose);
+        Ok(Self { columns, ..Self::new(plain.dtype(), plain.shape(), parcels) })
     }
 
     /// [`Split::of`], with column names, and with the input's name in an error.
@@ -40,7 +58,7 @@ impl Split {
         config: &Config,
     ) -> Result<Self> {
         (columns.iter().try_for_each(|columns| names::check_columns(columns, plain.shape())))
-            .and_then(|()| Ok(Self { columns, ..Self::of(plain, config)? }))
+            .and_then(|()| Self::of_table(&format!("the input from {name}"), plain, columns, config))
             .map_err(|cause| Error { message: format!("the input from {name}: {cause}"), ..cause })
     }
 
@@ -50,7 +68,10 @@ impl Split {
         let agree = headers.iter().map(Header::common_digest).all_equal();
         let first = headers.first().filter(|first| agree && first.place() == *place);
         first
-            .map(|first| Self::new(first.dtype, &first.shape, parcels))
+            .map(|first| Self {
+                checks: first.checks.clone(),
+                ..Self::new(first.dtype, &first.shape, parcels)
+            })
             .ok_or_else(|| different_results(place))
     }
 
@@ -62,11 +83,20 @@ impl Split {
         }
     }
 
-    /// Combines and decodes.
+    /// Combines and decodes. A check that has failed gives an error or a warning.
     pub fn into_plain(self, config: &Config) -> Result<Plain> {
-        let encoded =
-            config.scheme().combine(config.settings(), &self.parcels, element_count(&self.shape)?)?;
-        Plain::decode(self.dtype, self.shape, &encoded, config.settings())
+        let len = element_count(&self.shape)?;
+        let encoded = config.scheme().combine(config.settings(), &self.parcels, len + self.checks.len())?;
+        let (encoded, verdicts) = encoded.split_at(len);
+        let failed =
+            self.checks.iter().zip(verdicts).filter(|&(_, &verdict)| verdict != 1).map(|(check, _)| check);
+        let (withholding, warning): (Vec<&Check>, Vec<&Check>) = failed.partition(|check| check.withholds);
+        let causes = |checks: &[&Check]| {
+            checks.iter().map(|check| printable(check.message.as_bytes(), MAX_CHECK_BYTES)).join("; and ")
+        };
+        ensure!(withholding.is_empty(), CheckFailed, "the result is withheld: {}", causes(&withholding));
+        warning.iter().for_each(|check| Warning::Check.give(&check.message));
+        Plain::decode(self.dtype, self.shape, encoded, config.settings())
     }
 }
 

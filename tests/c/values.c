@@ -125,6 +125,27 @@ static void a_batch_takes_the_rounds_of_one(privpy_session *session) {
     CHECK(reveals(session, squares[1], REALS(ys[0] * ys[0]), 1, 0));
 }
 
+static void count_warning(void *counts, uint32_t kind, const char *text) {
+    ((int *)counts)[kind] += strstr(text, kind == PRIVPY_WARNING_CHECK ? "has a zero" : "3 digits") != NULL;
+}
+
+static void checks_go_with_results(privpy_session *session) {
+    int counts[2] = {0};
+    privpy_plain *plain;
+    privpy_listen_for_warnings(count_warning, counts);
+    secret(session, REALS(1e-20), 1, SIZES(1));
+    privpy_value *a = secret(session, xs, 1, SIZES(COUNT)), *b = secret(session, ys, 1, SIZES(COUNT));
+    MUST(privpy_value_require(session, b, "y has a zero", false));
+    MUST(privpy_value_require(session, a, "x has a zero", true));
+    CHECK(reveals(session, b, ys, COUNT, 0));
+    CHECK(counts[PRIVPY_WARNING_PRECISION] == 1 && counts[PRIVPY_WARNING_CHECK] == 1);
+    MUST(privpy_value_require(session, a, "x is no divisor", false));
+    CHECK(privpy_value_reveal(session, b, NULL, 0, NULL, &plain) == PRIVPY_ERROR_CHECK_FAILED);
+    CHECK(strstr(privpy_last_error(), "x is no divisor") != NULL);
+    CHECK(privpy_value_require(session, a, NULL, false) == PRIVPY_ERROR_NULL_POINTER);
+    privpy_listen_for_warnings(NULL, NULL);
+}
+
 static void run_all(const char *overrides, const char *described, double approximation) {
     privpy_session *session = open_with(overrides);
     privpy_text *text;
@@ -135,6 +156,7 @@ static void run_all(const char *overrides, const char *described, double approxi
     rearranging(session);
     inputs_of_each_dtype(session);
     a_batch_takes_the_rounds_of_one(session);
+    checks_go_with_results(session);
     CHECK(privpy_session_close(session) == PRIVPY_OK);
 }
 
@@ -152,5 +174,6 @@ int main(int argc, char **argv) {
     CHECK(mentions(engines, "\"name\":\"privpy4\""));
     run_all(NULL, "\"ring_bits\":128", 1e-7);
     run_all("ring_bits = 64", "\"ring_bits\":64", 1e-3);
+    run_all("ring_bits = 256", "\"fraction_bits\":64", 1e-14);
     return report();
 }

@@ -102,11 +102,13 @@ class Process:
 class Deployment(contextlib.ExitStack):
     """Participants are clients' names, party numbers and "dealer". Leaving it ends their processes."""
 
-    def __init__(self, home, backend="aby3", relayed=None, preprocessing=None):
+    def __init__(self, home, backend="aby3", relayed=None, preprocessing=None, ring_bits=None):
         super().__init__()
         self.home, self.parties, self.stores = home, range(PARTIES[backend]), {}
         self.has_dealer = backend == "spdz" and preprocessing != "ot"
         self.public = f'backend = "{backend}"\n'
+        if ring_bits:
+            self.public += f"ring_bits = {ring_bits}\n"
         if preprocessing:
             self.public += f'preprocessing = "{preprocessing}"\n'
         for party in self.parties:

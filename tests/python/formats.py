@@ -82,9 +82,10 @@ class Format:
 
 
 STANDARD = [Format(engine["name"], ring, ring // 4) for engine in abi.engines() for ring in (128, 64)]
+WIDE = [Format(engine["name"], 256, 64) for engine in abi.engines()]
 UNUSUAL = [
     Format("privpy4", ring, fraction)
-    for ring, fraction in [(64, 8), (64, 27), (128, 8), (128, 40), (128, 59)]
+    for ring, fraction in [(64, 8), (64, 27), (128, 8), (128, 40), (128, 59), (256, 8), (256, 64), (256, 123)]
 ]
 ONE_ROUND = [Format("privpy4", 128, 32, "one_round"), Format("aby3", 64, 16, "one_round")]
 

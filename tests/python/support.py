@@ -13,6 +13,9 @@ COMMAND = [sys.executable, "-m", "privpy"]
 IS_EXHAUSTIVE = bool(os.environ.get("PRIVPY_EXHAUSTIVE"))
 
 
+PRIVATE = [engine.name for engine in pp.engines() if engine.is_private]
+
+
 def sampled(cases, *places):
     """The cases of a costly sweep at these places, or all of them in an exhaustive run."""
     cases = list(cases)

@@ -6,8 +6,9 @@ use privpy_kernels::Word;
 
 use super::Machine;
 use crate::digits::{DIGIT_BITS, RADIX, Table};
+use crate::share::with_word;
 use crate::truncation::{offset_for_opening, quotient_from_opening};
-use crate::{Bilinear, Parcel, Purpose, Rescale, Result, Share, with_ring_word, zip_words};
+use crate::{Bilinear, Int, Parcel, Purpose, Rescale, Result, Share, two_to, with_ring_word, zip_words};
 
 impl Machine {
     pub(super) async fn product_by_terms(
@@ -34,14 +35,16 @@ impl Machine {
         let top = planes.block(len, ring_bits as usize - 1);
         let opened =
             self.open(&offset_for_opening(x, &self.one, ring_bits).add(&planes.compose_binary(len))).await?;
-        Ok(quotient_from_opening(&opened, &high, &top, &self.one, ring_bits, bits))
+        Ok(with_word!(x.element(), W => {
+            quotient_from_opening(&zip_words!(opened => W::from_int(opened)), &high, &top, &self.one, ring_bits, bits)
+        }, Bit => unreachable!("bits are not truncated")))
     }
 
     pub(super) async fn inject_by_random_bits(&self, bits: &Share) -> Result<Share> {
         let (mask, upper) = self.net.both(self.random_bits(bits.len()), self.random(bits.len())).await?;
         let opened = self.open(&bits.add(&mask).add(&upper.scale(2))).await?;
-        let flips: Vec<i128> = opened.iter().map(|sum| sum & 1).collect();
-        let signs: Vec<i128> = flips.iter().map(|flip| 1 - 2 * flip).collect();
+        let flips: Vec<Int> = opened.iter().map(|sum| sum & 1).collect();
+        let signs: Vec<Int> = flips.iter().map(|flip| 1 - 2 * flip).collect();
         Ok(mask.scale_each(&signs).add(&self.constants(&flips)))
     }
 
@@ -50,7 +53,7 @@ impl Machine {
         let (len, digits) = (x.len(), Table::digits(tables));
         let width = (digits * DIGIT_BITS as usize).min(self.settings.ring_bits as usize);
         let (planes, upper) = self.net.both(self.random_bits(width * len), self.random(len)).await?;
-        let b = planes.compose_binary(len).add(&upper.scale(1i128.unbounded_shl(width as u32)));
+        let b = planes.compose_binary(len).add(&upper.scale(two_to(width as u32)));
         let planes = Share::concat([&planes, &planes.zeros((digits * DIGIT_BITS as usize - width) * len)]);
 
         // Each bit doubles the indicators: plane `value * digits + digit` is `[that digit of b = value]`.
@@ -65,8 +68,8 @@ impl Machine {
         let planes: Vec<Share> = (tables.iter())
             .map(|table| {
                 let shift = table.digit as u32 * DIGIT_BITS;
-                let weights: Vec<i128> = (0..RADIX)
-                    .flat_map(|b| a.iter().map(move |a| table.at((a >> shift) as usize % RADIX + b).into()))
+                let weights: Vec<Int> = (0..RADIX)
+                    .flat_map(|b| a.iter().map(move |a| table.at((a >> shift).as_usize() % RADIX + b).into()))
                     .collect();
                 let terms = indicators.blocks(len, (0..RADIX).map(|value| value * digits + table.digit));
                 terms.scale_each(&weights).sum_axis(1, RADIX, len)

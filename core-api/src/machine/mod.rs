@@ -2,14 +2,18 @@
 
 mod carry;
 mod fallback;
+mod ledger;
 
 use std::ops::Range;
 
 pub use carry::{CarryTree, sklansky_levels};
+pub use ledger::Condition;
+use ledger::Ledger;
 
 use crate::digits::Table;
 use crate::{
-    Bilinear, CHUNK, Engine, Network, Parcel, Rescale, Result, Settings, Share, Usage, Words, with_ring_word,
+    Bilinear, CHUNK, Engine, Int, Network, Parcel, Rescale, Result, Settings, Share, Usage, Words,
+    with_ring_word,
 };
 
 /// One party of a running computation. Everything above the engines is written against it.
@@ -21,6 +25,7 @@ pub struct Machine {
     settings: Settings,
     one: Share,
     one_bit: Share,
+    ledger: Ledger,
     /// Dropped after the shares of one, which may hold its keys, so that it can erase them.
     engine: Box<dyn Engine>,
 }
@@ -31,7 +36,7 @@ impl Machine {
         let one = engine.one();
         let one_bit = engine.booleans().map_or_else(|| one.clone(), |booleans| booleans.one_bit());
         net.reset_cost();
-        Self { net, engine, settings, one, one_bit }
+        Self { net, engine, settings, one, one_bit, ledger: Ledger::default() }
     }
 
     /// The channels.
@@ -57,28 +62,28 @@ impl Machine {
     }
 
     /// Shares of public numbers.
-    pub fn constants(&self, values: &[i128]) -> Share {
+    pub fn constants(&self, values: &[Int]) -> Share {
         self.one.multiples(values)
     }
 
     /// `len` shares of one public number.
-    pub fn filled(&self, value: i128, len: usize) -> Share {
+    pub fn filled(&self, value: impl Into<Int>, len: usize) -> Share {
         self.one.scale(value).tile(len)
     }
 
     /// `x` plus a public number.
-    pub fn add_constant(&self, x: &Share, constant: i128) -> Share {
+    pub fn add_constant(&self, x: &Share, constant: impl Into<Int>) -> Share {
         x.add_multiple(&self.one, constant)
     }
 
     /// Shares of public bits, given as 0 and 1.
-    pub fn constant_bits(&self, bits: &[i128]) -> Share {
+    pub fn constant_bits(&self, bits: &[Int]) -> Share {
         self.one_bit.multiples(bits)
     }
 
     /// `len` shares of one public bit.
     pub fn filled_bits(&self, bit: bool, len: usize) -> Share {
-        self.one_bit.zeros(len).add_multiple(&self.one_bit, bit.into())
+        self.one_bit.zeros(len).add_multiple(&self.one_bit, bit)
     }
 
     /// The opposite bits.
@@ -130,7 +135,7 @@ impl Machine {
     }
 
     /// Tells the secrets to every party.
-    pub async fn open(&self, x: &Share) -> Result<Vec<i128>> {
+    pub async fn open(&self, x: &Share) -> Result<Vec<Int>> {
         if self.engine.takes_arrays() {
             return self.engine.open(&self.net, x).await;
         }

@@ -170,6 +170,8 @@ impl ShareBuilder {
                 (Element::W64, _) => append_strided::<1>(target, source, run),
                 (Element::W128, _) => append_strided::<2>(target, source, run),
                 (Element::W192, _) => append_strided::<3>(target, source, run),
+                (Element::W256, _) => append_strided::<4>(target, source, run),
+                (Element::W320, _) => append_strided::<5>(target, source, run),
             }
         }
         self.len += run.count;

@@ -3,7 +3,7 @@
 use privpy_kernels::Word;
 
 use super::{Element, Share, with_word};
-use crate::{Bilinear, Result, Words, packed, zip_words};
+use crate::{Bilinear, Int, Result, Words, packed, two_to, zip_words};
 
 impl Share {
     /// The element-wise sum.
@@ -55,7 +55,16 @@ impl Share {
     }
 
     /// Every element times a public integer.
-    pub fn scale(&self, factor: i128) -> Self {
+    pub fn scale(&self, factor: impl Into<Int>) -> Self {
+        self.times(factor.into())
+    }
+
+    /// Every element times `2^bits`.
+    pub fn shifted(&self, bits: u32) -> Self {
+        self.times(two_to(bits))
+    }
+
+    fn times(&self, factor: Int) -> Self {
         if factor == 1 {
             return self.clone();
         }
@@ -63,7 +72,7 @@ impl Share {
             with_word!(self.element, W => {
                 scale::<W>(self.lane(lane), factor).cast()
             }, Bit => {
-                let mask = (factor as u64 & 1).wrapping_neg();
+                let mask = (factor.as_u64() & 1).wrapping_neg();
                 zip_words!(a in self.lanes[lane] => a & mask)
             })
         });
@@ -71,7 +80,7 @@ impl Share {
     }
 
     /// The sum of equally long shares of ring elements, each times its public integer. There is at least one.
-    pub fn weighted_sum(terms: impl IntoIterator<Item = (Self, i128)>) -> Self {
+    pub fn weighted_sum(terms: impl IntoIterator<Item = (Self, Int)>) -> Self {
         let mut terms = terms.into_iter();
         let mut sum = terms.next().map(|(first, weight)| first.scale(weight)).expect("there is a term");
         for (term, weight) in terms {
@@ -79,7 +88,7 @@ impl Share {
             sum.drift += term.scaled_drift(&[weight]);
             for (sum, lane) in sum.lanes.iter_mut().zip(&term.lanes) {
                 with_word!(term.element, W => {
-                    let (sum, weight) = (bytemuck::cast_slice_mut::<u64, W>(sum.make_mut()), W::from_i128(weight));
+                    let (sum, weight) = (bytemuck::cast_slice_mut::<u64, W>(sum.make_mut()), W::from_int(weight));
                     sum.iter_mut().zip(bytemuck::cast_slice::<u64, W>(lane)).for_each(|(sum, &a)| *sum += a * weight);
                 }, Bit => unreachable!("bits are made integers before a weighted sum"));
             }
@@ -88,39 +97,43 @@ impl Share {
     }
 
     /// Each element times its own public integer.
-    pub fn scale_each(&self, factors: &[i128]) -> Self {
+    pub fn scale_each(&self, factors: &[Int]) -> Self {
         assert_eq!(self.len, factors.len());
         let mask = if self.element == Element::Bit { low_bits(factors) } else { Vec::new() };
         let scaled = self.map_lanes(self.len, |lane| {
             with_word!(self.element, W => {
-                zip_words!(a in self.lane::<W>(lane), factor in factors => a * W::from_i128(factor)).cast()
+                zip_words!(a in self.lane::<W>(lane), factor in factors => a * W::from_int(factor)).cast()
             }, Bit => zip_words!(a in self.lanes[lane], mask => a & mask))
         });
         scaled.with_drift(self.scaled_drift(factors))
     }
 
     /// Every element plus `constant` times the single element of `one`.
-    pub fn add_multiple(&self, one: &Self, constant: i128) -> Self {
+    pub fn add_multiple(&self, one: &Self, constant: impl Into<Int>) -> Self {
+        self.plus(one, constant.into())
+    }
+
+    fn plus(&self, one: &Self, constant: Int) -> Self {
         self.map_lanes(self.len, |lane| {
-            with_word!(self.element, W => match one.lane::<W>(lane)[0] * W::from_i128(constant) {
-                W::ZERO => self.lanes[lane].clone(),
+            with_word!(self.element, W => match one.lane::<W>(lane)[0] * W::from_int(constant) {
+                term if term == W::ZERO => self.lanes[lane].clone(),
                 term => zip_words!(a in self.lane::<W>(lane) => a + term).cast(),
             }, Bit => {
-                let mask = (one.lanes[lane][0] & constant as u64 & 1).wrapping_neg();
+                let mask = (one.lanes[lane][0] & constant.as_u64() & 1).wrapping_neg();
                 zip_words!(a in self.lanes[lane] => a ^ mask)
             })
         })
     }
 
     /// The single element of this share times each public integer.
-    pub fn multiples(&self, factors: &[i128]) -> Self {
+    pub fn multiples(&self, factors: &[Int]) -> Self {
         self.tile(factors.len()).scale_each(factors)
     }
 
     /// The numbers whose binary digits are this share's planes of `len` elements, lowest first.
     pub fn compose_binary(&self, len: usize) -> Self {
-        // The top weight of the 128-bit ring is negative as an `i128`, which changes only higher bits.
-        Self::weighted_sum((0..self.len / len).map(|plane| (self.block(len, plane), 1 << plane)))
+        // The top weight of the 256-bit ring is negative as an `Int`, which changes only higher bits.
+        Self::weighted_sum((0..self.len / len).map(|plane| (self.block(len, plane), two_to(plane as u32))))
     }
 
     /// Reads the share as an array of shape `(outer, count, inner)` and sums its middle axis.
@@ -160,12 +173,12 @@ impl Share {
     pub fn product_with_public(
         &self,
         form: &Bilinear,
-        public: &[i128],
+        public: &[Int],
         public_first: bool,
         go_on: &dyn Fn() -> Result<()>,
     ) -> Result<Self> {
         let product = with_word!(self.element, W => {
-            let public = zip_words!(value in public => W::from_i128(value));
+            let public = zip_words!(value in public => W::from_int(value));
             let lanes = (0..self.lanes.len()).map(|lane| {
                 let own = self.lane::<W>(lane);
                 if public_first { form.apply(&[(&public, own)], go_on) } else { form.apply(&[(own, &public)], go_on) }
@@ -175,28 +188,29 @@ impl Share {
         Ok(product.with_drift(self.scaled_drift(public) * form.terms() as f64))
     }
 
-    fn scaled_drift(&self, factors: &[i128]) -> f64 {
+    fn scaled_drift(&self, factors: &[Int]) -> f64 {
         if self.drift == 0.0 {
             return 0.0;
         }
-        self.drift * factors.iter().map(|factor| factor.unsigned_abs()).max().unwrap_or(0) as f64
+        self.drift
+            * factors.iter().map(|factor| factor.unsigned_abs()).max().map_or(0.0, |most| most.as_f64())
     }
 }
 
 /// Most factors are a difference of two powers of two, and two shifts are cheaper than a wide product.
-fn scale<W: Word>(values: &[W], factor: i128) -> Words<W> {
+fn scale<W: Word>(values: &[W], factor: Int) -> Words<W> {
     let (magnitude, low) = (factor.unsigned_abs(), factor.trailing_zeros());
-    let high = u128::BITS - magnitude.leading_zeros();
-    if W::BITS == 128 && high < 128 && magnitude.count_ones() + low == high {
+    let high = Int::BITS - magnitude.leading_zeros();
+    if W::BITS >= 128 && high < W::BITS && magnitude.count_ones() + low == high {
         let (plus, minus) = if factor > 0 { (high, low) } else { (low, high) };
         return zip_words!(a in values => (a << plus) - (a << minus));
     }
-    let factor = W::from_i128(factor);
+    let factor = W::from_int(factor);
     zip_words!(a in values => a * factor)
 }
 
-fn low_bits(values: &[i128]) -> Vec<u64> {
-    packed::pack(values.iter().map(|value| value & 1 == 1))
+fn low_bits(values: &[Int]) -> Vec<u64> {
+    packed::pack(values.iter().map(|value| value.as_u8() & 1 == 1))
 }
 
 fn sum_axis<W: Word>(values: &[W], count: usize, inner: usize) -> Words<W> {

@@ -39,6 +39,10 @@ pub enum Element {
     W128,
     /// [`W192`](privpy_kernels::W192).
     W192,
+    /// [`W256`](privpy_kernels::W256).
+    W256,
+    /// [`W320`](privpy_kernels::W320).
+    W320,
 }
 
 impl Element {
@@ -46,7 +50,9 @@ impl Element {
         match W::BITS {
             64 => Self::W64,
             128 => Self::W128,
-            _ => Self::W192,
+            192 => Self::W192,
+            256 => Self::W256,
+            _ => Self::W320,
         }
     }
 
@@ -57,6 +63,8 @@ impl Element {
             Self::W64 => len,
             Self::W128 => 2 * len,
             Self::W192 => 3 * len,
+            Self::W256 => 4 * len,
+            Self::W320 => 5 * len,
         }
     }
 }
@@ -76,6 +84,14 @@ macro_rules! with_word {
             }
             $crate::share::Element::W192 => {
                 type $word = privpy_kernels::W192;
+                $body
+            }
+            $crate::share::Element::W256 => {
+                type $word = privpy_kernels::W256;
+                $body
+            }
+            $crate::share::Element::W320 => {
+                type $word = privpy_kernels::W320;
                 $body
             }
         }

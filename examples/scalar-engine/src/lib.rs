@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 
 use async_trait::async_trait;
 use privpy_core::{
-    Description, Engine, Instruction, Network, Parcel, Price, Purpose, Result, Scheme, Settings, Share,
+    Description, Engine, Instruction, Int, Network, Parcel, Price, Purpose, Result, Scheme, Settings, Share,
     Truncation, Words, with_ring_word,
 };
 use privpy_kernels::Word;
@@ -110,7 +110,7 @@ impl<W: Word> Engine for Server<W> {
     }
 
     /// The helper knows the masks in the others' summands, so they are masked afresh before it sees them.
-    async fn open(&self, net: &Network, x: &Share) -> Result<Vec<i128>> {
+    async fn open(&self, net: &Network, x: &Share) -> Result<Vec<Int>> {
         let own = net.rerandomise(x.shared_lane::<W>(0));
         let sum = net.exchange(&own).await?.iter().fold(own[0], |sum, other| sum + other[0]);
         Ok(vec![sum.to_signed(W::BITS)])

@@ -6,8 +6,13 @@ use std::io;
 use cbindgen::{Builder, Config};
 
 /// The interface, and the files whose enums become its constants.
-const SOURCES: [&str; 4] =
-    ["ffi/src/lib.rs", "core-api/src/error.rs", "core-api/src/plain.rs", "ops/src/op.rs"];
+const SOURCES: [&str; 5] = [
+    "ffi/src/lib.rs",
+    "core-api/src/error.rs",
+    "core-api/src/plain.rs",
+    "ops/src/op.rs",
+    "config/src/warning.rs",
+];
 
 fn main() -> Result<(), Box<dyn Error>> {
     let builder = Builder::new().with_config(Config::from_file("ffi/header/cbindgen.toml")?);

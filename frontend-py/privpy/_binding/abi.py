@@ -23,6 +23,7 @@ import numpy as np
 
 from .._errors import BY_STATUS_NAME, ArgumentError, ConfigError, Error, OperandError
 from .native import LIBRARY_PATH, constants, load
+from .warning import PENDING, Listener, give_pending, listener
 
 FilePath = str | os.PathLike[str]
 
@@ -116,6 +117,8 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "value_info": (_HANDLE, POINTER(Info)),
     "value_reveal": (_HANDLE, _HANDLE, _LIST, c_size_t, _TEXT, _OUT),
     "value_declassify": (_HANDLE, _HANDLE, _OUT),
+    "value_require": (_HANDLE, _HANDLE, _TEXT, c_bool),
+    "source_check_digits": (_TEXT, _TEXT, _SOURCE, _LIST, c_size_t),
     "value_unary": (_HANDLE, c_uint32, _HANDLE, _OUT),
     "value_binary": (_HANDLE, c_uint32, _HANDLE, _HANDLE, _OUT),
     "value_binary_many": (_HANDLE, c_uint32, _LIST, _LIST, c_size_t, _OUT),
@@ -207,6 +210,8 @@ def _bind() -> Any:
     # A session raises its warning as a Python one.
     declare("print_warnings", None, (c_bool,))
     library.privpy_print_warnings(False)
+    declare("listen_for_warnings", None, (Listener, c_void_p))
+    library.privpy_listen_for_warnings(listener, None)
     return library
 
 
@@ -215,9 +220,12 @@ VERSION: str = lib.privpy_version().decode()
 
 
 def check(status: int) -> None:
-    """Raises the exception for a status, with the library's message."""
+    """Gives the call's warnings, and raises the exception for its status, with the library's message."""
+    message = lib.privpy_last_error() if status else b""
+    if PENDING:
+        give_pending()
     if status:
-        raise _EXCEPTIONS.get(status, Error)(lib.privpy_last_error().decode(errors="replace"))
+        raise _EXCEPTIONS.get(status, Error)(message.decode(errors="replace"))
 
 
 def read_json(function: Any, *arguments: Any) -> Any:

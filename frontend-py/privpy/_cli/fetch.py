@@ -12,7 +12,7 @@ from .._binding.plain import Plain
 from .._errors import ArgumentError, StoreError
 from .._owners.client import Client
 from .._owners.tables import write_csv
-from .outcome import one_line
+from .outcome import one_line, warnings_as_lines
 from .participant import add_config, check_output, progress_bar, require_config
 
 #: On the terminal. A file gets every digit.
@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
 
 
+@warnings_as_lines()
 def execute(options: argparse.Namespace) -> None:
     """Prints or saves one result."""
     output = options.output

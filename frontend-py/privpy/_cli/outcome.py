@@ -1,6 +1,11 @@
 """How a command ends when it fails: its exit code and its report."""
 
-from .._errors import NotFoundError, PeerError, SessionError, StoreError
+import contextlib
+import sys
+import warnings
+from collections.abc import Iterator
+
+from .._errors import CheckFailed, NotFoundError, PeerError, SessionError, StoreError
 from .._text import printable as printable
 from .signals import Terminated
 
@@ -28,7 +33,7 @@ def describe(error: BaseException) -> Failure:
         return error
     if isinstance(error, KeyboardInterrupt):
         return Failure(TERMINATED if isinstance(error, Terminated) else INTERRUPTED, one_line("interrupted"))
-    if isinstance(error, SessionError | StoreError):
+    if isinstance(error, SessionError | StoreError | CheckFailed):
         return Failure(code_in_script(error), one_line(error))
     return Failure(NOT_FOUND if isinstance(error, NotFoundError) else BAD_USAGE, one_line(error))
 
@@ -38,6 +43,18 @@ def code_in_script(error: BaseException) -> int:
     if isinstance(error, PeerError):
         return PEER_FAILED
     return STORE_FAILED if isinstance(error, StoreError) else FAILED
+
+
+@contextlib.contextmanager
+def warnings_as_lines() -> Iterator[None]:
+    """For a command that runs no script, whose line a warning could name."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        yield
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    sys.stderr.write(one_line(f"warning: {message}"))
 
 
 def one_line(message: object) -> str:

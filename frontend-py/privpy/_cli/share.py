@@ -8,8 +8,8 @@ from pathlib import Path
 from .._errors import ArgumentError
 from .._owners import tables
 from .._owners.client import Client
-from .._owners.inputs import is_model
-from .outcome import printable
+from .._owners.inputs import check_digits, is_model
+from .outcome import printable, warnings_as_lines
 from .participant import add_config, progress_bar, require_config
 
 
@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     tables.add_table_options(parser)
 
 
+@warnings_as_lines()
 def execute(options: argparse.Namespace) -> None:
     """Returns once every server has stored its shares."""
     if is_model(options.file):
@@ -36,7 +37,9 @@ def execute(options: argparse.Namespace) -> None:
         raise ArgumentError("--graph applies only to an .onnx file")
     reading = tables.table_options(options)
     if options.dry_run:
-        print(tables.describe(tables.scan(options.file, **reading)))
+        table = tables.scan(options.file, **reading)
+        print(tables.describe(table))
+        check_digits(table, options.config)
         return
     require_config(options.config)
     with Client(options.config) as client:

@@ -6,12 +6,13 @@ from typing import Any
 
 from .._binding.abi import c_name, c_optional_name, lib, read_json
 from .._binding.plain import Plain, c_array
+from .._binding.warning import warn
 from .._errors import ArgumentError, OperandError, RangeError
 from .._owners.columns import Columns, normalised
 from .._secrets.named import named
 from .._secrets.operands import Operand, as_array, as_secret, wrap
 from .._secrets.secret import Client, Secret
-from .._secrets.session import Session, current_session, warn
+from .._secrets.session import Session, current_session
 from .._secrets.value import create
 from .large.array import LargeArray
 from .large.budget import blocks, fits, width_of

@@ -22,6 +22,7 @@ from .._binding.abi import (
     read_json,
 )
 from .._binding.plain import take_plain
+from .._binding.warning import kept_in, warn
 from .._errors import ArgumentError, UnfinishedRunWarning
 from .._text import printable
 from .inputs import opened, send, takes_blocks
@@ -83,7 +84,8 @@ class Client:
     def fetch(self, name: str, *, progress: OnProgress | None = None) -> Any:
         """A result that was revealed to this client, as a NumPy value.
 
-        It warns with `UnfinishedRunWarning` if the run that revealed it has not finished.
+        It warns with `UnfinishedRunWarning` if the run that revealed it has not finished. A check of that run
+        that has failed raises `CheckFailed`, or warns with `CheckWarning`.
         """
         value, run = self._fetch(name, progress)
         if run and run["warning"]:
@@ -159,12 +161,15 @@ class Client:
         if self._opener != os.getpid():
             # A forked child lacks the worker. The library refuses the handle, and says why.
             check(lib.privpy_client_connect(self._handle, Progress(), None))
-        outcome = self._worker.submit(action, Progress(report))
+        given: builtins.list[Warning] = []
+        outcome = self._worker.submit(kept_in(given)(action), Progress(report))
         try:
             wait([outcome])
         finally:
             stop.set()
             wait([outcome])
+        for warning in given:
+            warn(warning)
         if raised:
             raise raised.pop()
         return outcome.result()

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from .._binding.warning import warn
 from .._errors import BoundsError
 from .._owners.columns import Columns
 from .registry import IMPLEMENTATIONS, call, signature_of, with_out_by_name
 from .secret import Arguments, Function, Options, Secret, first_secret, secrets_in
-from .session import warn
 
 #: Beside the ufuncs, these leave each element in its column.
 _KEEP_COLUMNS = {

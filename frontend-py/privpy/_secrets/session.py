@@ -5,12 +5,10 @@ import contextlib
 import os
 import sys
 import threading
-import warnings
 from collections.abc import Callable
 from ctypes import c_char_p, c_size_t, c_void_p, sizeof
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import FrameType
 from typing import Any
 
 from .._binding.abi import (
@@ -28,6 +26,7 @@ from .._binding.abi import (
 )
 from .._binding.interrupt import should_stop_callback
 from .._binding.plain import Plain, take_plain
+from .._binding.warning import users_frame, warn
 from .._errors import ArgumentError, ConfigError, Error, NotPrivateWarning, RangeError
 from .._owners.columns import Columns
 from .._owners.inputs import Inputs, provide_inputs
@@ -196,7 +195,7 @@ class Session:
         except RangeError as error:
             # Only an engine without secrecy finds an overflow, and it is there to say where.
             if self._settings.get("warning"):
-                frame = _users_frame()
+                frame = users_frame()
                 error.args = (f"{frame.f_code.co_filename}, line {frame.f_lineno}: {error}",)
             raise
 
@@ -232,21 +231,6 @@ def _get_ready(path: bytes | None, overrides: bytes) -> None:
         peers.withdraw(path, overrides, FAILURE["not_approved"])
         raise
     peers.set_waiting(False)
-
-
-def _users_frame() -> FrameType:
-    """The innermost frame that is neither PrivPy's nor NumPy's."""
-    frame = sys._getframe()
-    while frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] in ("privpy", "numpy"):
-        frame = frame.f_back
-    return frame
-
-
-def warn(warning: Warning) -> None:
-    """Without a registry, so that a second session from the same line warns too."""
-    frame = _users_frame()
-    module = str(frame.f_globals.get("__name__"))
-    warnings.warn_explicit(warning, type(warning), frame.f_code.co_filename, frame.f_lineno, module)
 
 
 def current_session() -> Session:

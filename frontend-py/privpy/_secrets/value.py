@@ -7,6 +7,7 @@ import numpy as np
 
 from .._binding.abi import Info, check, lib
 from .._binding.plain import DTYPES, c_array
+from .._binding.warning import PENDING
 from .session import Session
 
 Shape = tuple[int, ...]
@@ -42,7 +43,7 @@ def create(session: Session, function: Any, *arguments: Any) -> Value:
     handle = c_void_p()
     status = function(session._handle, *arguments, handle)
     value = Value(session, handle.value)
-    if status or session._interrupts:
+    if status or session._interrupts or PENDING:
         session._check(status)
     return value
 

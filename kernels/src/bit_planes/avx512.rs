@@ -54,6 +54,15 @@ fn load<W: Word>(block: &[W], digit_index: usize) -> [__m512i; 8] {
         let wanted = cast::<[u64; 8], _>(from_fn(|lane| (2 * lane + digit_index) as u64));
         return from_fn(|i| _mm512_permutex2var_epi64(cast(halves[i][0]), wanted, cast(halves[i][1])));
     }
+    if block.len() == BLOCK && size_of::<W>() == 32 {
+        let quarters: &[[[u64; 8]; 4]] = bytemuck::cast_slice(block);
+        let wanted = cast::<[u64; 8], _>(from_fn(|lane| (4 * lane + digit_index) as u64));
+        let four = |low: [u64; 8], high: [u64; 8]| _mm512_permutex2var_epi64(cast(low), wanted, cast(high));
+        return from_fn(|i| {
+            let [a, b, c, d] = quarters[i];
+            _mm512_mask_blend_epi64(0xf0, four(a, b), four(c, d))
+        });
+    }
     let mut digits = [0; BLOCK];
     for (slot, &value) in digits.iter_mut().zip(block) {
         *slot = digit(value, digit_index);

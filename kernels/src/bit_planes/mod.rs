@@ -26,14 +26,14 @@ type Tile<const BLOCKS: usize> = [[u64; BLOCKS]; 64];
 ///
 /// # Panics
 ///
-/// If `planes` exceeds 128 or the width of `W`.
+/// If `planes` exceeds the width of `W`.
 pub fn bit_planes<W: Word>(values: &[W], planes: usize) -> Vec<u64> {
     bit_planes_on(Cpu::chosen(), values, planes)
 }
 
 #[allow(clippy::redundant_closure, reason = "a function passed by name is not always inlined")]
 fn bit_planes_on<W: Word>(cpu: Cpu, values: &[W], planes: usize) -> Vec<u64> {
-    assert!(planes <= W::BITS.min(128) as usize, "more planes than bits");
+    assert!(planes <= W::BITS as usize, "more planes than bits");
     if values.len() <= FEW {
         return few_values(values, planes);
     }
@@ -100,31 +100,36 @@ fn by_tiles<W: Word, const BLOCKS: usize>(
     out
 }
 
-/// The 64-bit digit of `value` at `index`, which is 0 or 1.
+/// The 64-bit digit of `value` at `index`.
 #[inline(always)]
 fn digit<W: Word>(value: W, index: usize) -> u64 {
-    if index == 0 { value.to_u128() as u64 } else { (value.to_u128() >> 64) as u64 }
+    match index {
+        _ if W::BITS > 128 => bytemuck::cast_slice(std::slice::from_ref(&value))[index],
+        0 => value.to_u128() as u64,
+        _ => (value.to_u128() >> 64) as u64,
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::testing::random_words;
-    use crate::{W16, W32, W64, W128, W192};
+    use crate::{W16, W32, W64, W128, W192, W256};
 
     fn check_ring<W: Word>() {
         for len in [0, 1, 4, 5, 63, 64, 65, 128, 129, 511, 512, 513, 1100] {
             let values = random_words::<W>(len as u64, len);
             let plane_words = len.div_ceil(64);
-            let widest = W::BITS.min(128) as usize;
+            let widest = W::BITS as usize;
             let mut expected = vec![0; widest * plane_words];
             for (i, value) in values.iter().enumerate() {
                 for plane in 0..widest {
                     expected[plane * plane_words + i / 64] |=
-                        ((value.to_u128() >> plane) as u64 & 1) << (i % 64);
+                        ((*value >> plane as u32).to_u128() as u64 & 1) << (i % 64);
                 }
             }
-            for planes in [0, 1, 7, 16, 17, 32, 33, 48, 64, 65, 96, 127, 128].map(|planes| widest.min(planes))
+            for planes in
+                [0, 1, 7, 16, 17, 32, 33, 48, 64, 65, 96, 127, 128, 192, 256].map(|planes| widest.min(planes))
             {
                 for cpu in Cpu::all_supported() {
                     let sliced = bit_planes_on(cpu, &values, planes);
@@ -144,6 +149,7 @@ mod tests {
         check_ring::<W64>();
         check_ring::<W128>();
         check_ring::<W192>();
+        check_ring::<W256>();
     }
 
     #[test]

@@ -12,7 +12,7 @@ use bytemuck::cast;
 
 use super::blocked::{Kernel, Pair, limb};
 use crate::cpu::{Cpu, CpuLevel};
-use crate::{W64, W128, W192, Word};
+use crate::{W64, W128, W192, W256, W320, Word};
 
 pub(super) const LANES: usize = 8;
 const LIMB_BITS: u32 = 51;
@@ -109,49 +109,84 @@ fn tile_128(left: &[Pair<3, 3>], right: &[Pair<3, LANES>]) -> [[W128; LANES]; 3]
     tile
 }
 
-impl Kernel<4, 2, LANES> for Avx512<W192> {
-    type Word = W192;
-    const PAIRS: usize = 48;
+/// The kernel for a word of `$digits` times 64 bits, with as many rows as leave its sums in registers.
+macro_rules! wide_kernel {
+    ($word:ty, $digits:literal, $limbs:literal, $rows:literal, $pairs:literal) => {
+        impl Kernel<$limbs, $rows, LANES> for Avx512<$word> {
+            type Word = $word;
+            const PAIRS: usize = $pairs;
 
-    #[inline(always)]
-    fn split(word: W192) -> [u64; 4] {
-        from_fn(|index| limb(word, index, LIMB_BITS))
-    }
+            /// The top limb may have 52 bits: what a sum of two carries past them is past the ring.
+            #[inline(always)]
+            fn split(word: $word) -> [u64; $limbs] {
+                let mut limbs = from_fn(|index| limb(word, index, LIMB_BITS));
+                limbs[$limbs - 1] = (word >> (($limbs - 1) * LIMB_BITS)).to_u128() as u64;
+                limbs
+            }
 
-    #[inline(always)]
-    fn tile(&self, left: &[Pair<4, 2>], right: &[Pair<4, LANES>]) -> [[W192; LANES]; 2] {
-        // SAFETY: `self` exists only if the processor has the AVX-512 level.
-        unsafe { tile_192(left, right) }
-    }
-}
-
-#[target_feature(enable = "avx512f,avx512ifma")]
-fn tile_192(left: &[Pair<4, 2>], right: &[Pair<4, LANES>]) -> [[W192; LANES]; 2] {
-    let zero = _mm512_setzero_si512();
-    let mut sums = [([zero; 4], [zero; 3]); 2];
-    for ([a0, a1], [b0, b1]) in left.iter().zip(right) {
-        for (row, (low, high)) in sums.iter_mut().enumerate() {
-            let p: [_; 4] = from_fn(|i| add_to_lanes(a0[i][row], &b1[i]));
-            let q: [_; 4] = from_fn(|i| add_to_lanes(a1[i][row], &b0[i]));
-            for (i, &p) in p.iter().enumerate() {
-                for (j, &q) in q.iter().enumerate() {
-                    if let Some(sum) = low.get_mut(i + j) {
-                        *sum = _mm512_madd52lo_epu64(*sum, p, q);
-                    }
-                    if let Some(sum) = high.get_mut(i + j) {
-                        *sum = _mm512_madd52hi_epu64(*sum, p, q);
-                    }
-                }
+            #[inline(always)]
+            fn tile(
+                &self,
+                left: &[Pair<$limbs, $rows>],
+                right: &[Pair<$limbs, LANES>],
+            ) -> [[$word; LANES]; $rows] {
+                // SAFETY: `self` exists only if the processor has the AVX-512 level.
+                unsafe { wide_tile::<$word, $digits, $limbs, $rows>(left, right) }
             }
         }
+    };
+}
+
+wide_kernel!(W192, 3, 4, 2, 48);
+wide_kernel!(W256, 4, 5, 2, 40);
+wide_kernel!(W320, 5, 7, 1, 32);
+
+#[target_feature(enable = "avx512f,avx512ifma")]
+fn wide_tile<W: Word, const DIGITS: usize, const LIMBS: usize, const ROWS: usize>(
+    left: &[Pair<LIMBS, ROWS>],
+    right: &[Pair<LIMBS, LANES>],
+) -> [[W; LANES]; ROWS] {
+    const XOR_WITH_AND: i32 = 0x78;
+    // Where the limbs leave one bit of the ring, the products of the next weight count modulo 2.
+    let (zero, has_last_bit) = (_mm512_setzero_si512(), W::BITS > LIMBS as u32 * LIMB_BITS);
+    let mut sums = [([zero; LIMBS], [zero; LIMBS], zero); ROWS];
+    for ([a0, a1], [b0, b1]) in left.iter().zip(right) {
+        for (row, (low, high, last_bit)) in sums.iter_mut().enumerate() {
+            let q: [_; LIMBS] = from_fn(|j| add_to_lanes(a1[j][row], &b0[j]));
+            // The compiler will not unroll a triangular loop, and the sums must stay in registers.
+            macro_rules! for_each_limb_of_p {
+                ($($i:literal)+) => {$(
+                    if let (Some(a), Some(b)) = (a0.get($i), b1.get($i)) {
+                        let p = add_to_lanes(a[row], b);
+                        for (weight, &q) in ($i..).zip(&q) {
+                            if weight < LIMBS {
+                                low[weight] = _mm512_madd52lo_epu64(low[weight], p, q);
+                            }
+                            if weight + 1 < LIMBS {
+                                high[weight] = _mm512_madd52hi_epu64(high[weight], p, q);
+                            }
+                            if weight == LIMBS && has_last_bit {
+                                *last_bit = _mm512_ternarylogic_epi64::<XOR_WITH_AND>(*last_bit, p, q);
+                            }
+                        }
+                    }
+                )+};
+            }
+            const { assert!(LIMBS <= 7) };
+            for_each_limb_of_p!(0 1 2 3 4 5 6);
+        }
     }
-    let mut tile = [[W192::ZERO; LANES]; 2];
-    for (words, (low, high)) in tile.iter_mut().zip(sums) {
-        let mut total = Wide([low[0], zero, zero]);
-        for i in 0..3 {
+    let mut tile = [[W::ZERO; LANES]; ROWS];
+    for (words, (low, high, last_bit)) in tile.iter_mut().zip(sums) {
+        let mut total = Wide([zero; DIGITS]);
+        total.0[0] = low[0];
+        for i in 1..LIMBS {
             // A high half weighs twice as much as the next low half.
-            let sum = _mm512_add_epi64(low[i + 1], _mm512_slli_epi64::<{ HALF_BITS - LIMB_BITS }>(high[i]));
-            total.add_shifted(sum, (i as u32 + 1) * LIMB_BITS);
+            let sum = _mm512_add_epi64(low[i], _mm512_slli_epi64::<{ HALF_BITS - LIMB_BITS }>(high[i - 1]));
+            total.add_shifted(sum, i as u32 * LIMB_BITS);
+        }
+        if has_last_bit {
+            total.add_shifted(last_bit, W::BITS - 1);
         }
         *words = total.words();
     }

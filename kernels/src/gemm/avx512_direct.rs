@@ -12,35 +12,41 @@ use super::{Matrix, direct};
 use crate::Word;
 use crate::cpu::{Cpu, CpuLevel};
 
-/// Products summed before the carries are resolved. Each adds at most seven halves to a sum of limbs.
-const MOST_PRODUCTS: usize = 512;
+/// Products summed before the carries are resolved. Each adds at most 13 halves to a sum of limbs.
+const MOST_PRODUCTS: usize = 256;
 /// Rows read side by side: enough to pay for resolving the carries, few enough for the prefetcher.
 const STREAMS: usize = 8;
 
-/// Proof that the processor has the AVX-512 level and that `W` has 128 or 192 bits.
+/// Calls a function with the numbers of 64-bit digits and 52-bit limbs in `W`.
+macro_rules! in_limbs {
+    ($function:ident $arguments:tt) => {
+        match const { W::BITS } {
+            128 => $function::<W, 2, 3> $arguments,
+            192 => $function::<W, 3, 4> $arguments,
+            256 => $function::<W, 4, 5> $arguments,
+            _ => $function::<W, 5, 7> $arguments,
+        }
+    };
+}
+
+/// Proof that the processor has the AVX-512 level and that `W` has 128 to 320 bits.
 pub(super) struct Ifma<W>(PhantomData<W>);
 
 impl<W: Word> Ifma<W> {
     pub(super) fn new(cpu: Cpu) -> Option<Self> {
-        (matches!(W::BITS, 128 | 192) && cpu.level() >= CpuLevel::Avx512).then_some(Self(PhantomData))
+        (matches!(W::BITS, 128..=320) && cpu.level() >= CpuLevel::Avx512).then_some(Self(PhantomData))
     }
 
     pub(super) fn dot(&self, left: &[W], right: &[W]) -> W {
         // SAFETY: `self` exists only if the processor has the AVX-512 level.
-        unsafe { if W::BITS == 128 { dot::<W, 2, 3>(left, right) } else { dot::<W, 3, 4>(left, right) } }
+        unsafe { in_limbs!(dot(left, right)) }
     }
 
     /// Adds `left * right` to as many columns of `out` as fill whole vectors, and returns their number.
     /// The rows of `right` are contiguous.
     pub(super) fn sum_scaled_rows(&self, left: Matrix<W>, right: Matrix<W>, out: &mut [W]) -> usize {
         // SAFETY: `self` exists only if the processor has the AVX-512 level.
-        unsafe {
-            if W::BITS == 128 {
-                sum_scaled_rows::<W, 2, 3>(left, right, out);
-            } else {
-                sum_scaled_rows::<W, 3, 4>(left, right, out);
-            }
-        }
+        unsafe { in_limbs!(sum_scaled_rows(left, right, out)) };
         right.columns / LANES * LANES
     }
 }
@@ -97,9 +103,9 @@ fn load<W: Word, const DIGITS: usize, const LIMBS: usize>(words: &[W; LANES]) ->
     for (index, digit) in digits.iter_mut().enumerate() {
         let sources = cast::<[u64; LANES], _>(from_fn(|lane| (lane * DIGITS + index) as u64));
         *digit = _mm512_permutex2var_epi64(cast(stored[0]), sources, cast(stored[1]));
-        if let Some(&third) = stored.get(2) {
-            let in_third = _mm512_cmpge_epu64_mask(sources, _mm512_set1_epi64(2 * LANES as i64));
-            *digit = _mm512_mask_permutexvar_epi64(*digit, in_third, sources, cast(third));
+        for (vector, &later) in stored.iter().enumerate().skip(2) {
+            let is_reached = _mm512_cmpge_epu64_mask(sources, _mm512_set1_epi64((vector * LANES) as i64));
+            *digit = _mm512_mask_permutexvar_epi64(*digit, is_reached, sources, cast(later));
         }
     }
     let mut limbs = [digits[0]; LIMBS];

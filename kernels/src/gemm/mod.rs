@@ -18,7 +18,7 @@ mod tests;
 use std::any::TypeId;
 
 use crate::cpu::Cpu;
-use crate::{W64, W128, W192, Word};
+use crate::{W64, W128, W192, W256, W320, Word};
 
 /// A view of a matrix: element `(i, j)` is `data[i * row_stride + j * column_stride]`.
 #[derive(Clone, Copy)]
@@ -90,6 +90,10 @@ fn gemm_on<W: Word>(cpu: Cpu, left: Matrix<W>, right: Matrix<W>, out: &mut [W]) 
         gemm_128(cpu, left.cast(), right.cast(), bytemuck::cast_slice_mut(out));
     } else if ring == TypeId::of::<W192>() {
         gemm_192(cpu, left.cast(), right.cast(), bytemuck::cast_slice_mut(out));
+    } else if ring == TypeId::of::<W256>() {
+        gemm_256(cpu, left.cast(), right.cast(), bytemuck::cast_slice_mut(out));
+    } else if ring == TypeId::of::<W320>() {
+        gemm_320(cpu, left.cast(), right.cast(), bytemuck::cast_slice_mut(out));
     } else {
         direct::strided(left, right, out);
     }
@@ -97,22 +101,25 @@ fn gemm_on<W: Word>(cpu: Cpu, left: Matrix<W>, right: Matrix<W>, out: &mut [W]) 
 
 /// Defines the product for one ring. It is not generic, so it is compiled here and only here.
 macro_rules! ring_product {
-    ($name:ident, $word:ty, $avx512:ty, $avx2:ty, $portable:ty) => {
+    ($name:ident, $word:ty, [$($vector:ty),+], $portable:ty) => {
         fn $name(cpu: Cpu, left: Matrix<$word>, right: Matrix<$word>, out: &mut [$word]) {
             if direct::is_faster(&left, &right) {
                 return direct::multiply(cpu, left, right, out);
             }
-            #[cfg(target_arch = "x86_64")]
-            if let Some(kernel) = <$avx512>::new(cpu) {
-                return blocked::multiply(cpu, &kernel, left, right, out);
-            } else if let Some(kernel) = <$avx2>::new(cpu) {
-                return blocked::multiply(cpu, &kernel, left, right, out);
-            }
+            $(
+                #[cfg(target_arch = "x86_64")]
+                if let Some(kernel) = <$vector>::new(cpu) {
+                    return blocked::multiply(cpu, &kernel, left, right, out);
+                }
+            )+
             blocked::multiply(cpu, &<$portable>::new(), left, right, out);
         }
     };
 }
 
-ring_product!(gemm_64, W64, avx512::Avx512<W64>, avx2::Native, portable::Scalar<W64, 1, 2>);
-ring_product!(gemm_128, W128, avx512::Avx512<W128>, avx2::Limbs<W128, 5>, portable::Scalar<W128, 2, 1>);
-ring_product!(gemm_192, W192, avx512::Avx512<W192>, avx2::Limbs<W192, 8>, portable::Scalar<W192, 3, 1>);
+ring_product!(gemm_64, W64, [avx512::Avx512<W64>, avx2::Native], portable::Scalar<W64, 1, 2>);
+ring_product!(gemm_128, W128, [avx512::Avx512<W128>, avx2::Limbs<W128, 5>], portable::Scalar<W128, 2, 1>);
+ring_product!(gemm_192, W192, [avx512::Avx512<W192>, avx2::Limbs<W192, 8>], portable::Scalar<W192, 3, 1>);
+// The limbs of these would not fit the registers of AVX2.
+ring_product!(gemm_256, W256, [avx512::Avx512<W256>], portable::Scalar<W256, 4, 1>);
+ring_product!(gemm_320, W320, [avx512::Avx512<W320>], portable::Scalar<W320, 5, 1>);

@@ -100,8 +100,10 @@ fn w128_matches_the_schoolbook_product() {
 }
 
 #[test]
-fn w192_matches_the_schoolbook_product() {
+fn wide_words_match_the_schoolbook_product() {
     check_ring::<W192>();
+    check_ring::<W256>();
+    check_ring::<W320>();
 }
 
 #[test]

@@ -1,26 +1,25 @@
 //! Exponentials and logarithms.
 
-use std::f64::consts::{LN_2, LOG2_E, LOG10_2};
 use std::sync::LazyLock;
 
-use privpy_core::plain::{nearest_integer, power_of_two};
-use privpy_core::{DType, Machine, Rescale, Result, Share};
+use privpy_core::plain::power_of_two;
+use privpy_core::{DType, Machine, Rescale, Result, Share, two_to};
 
 use super::normalise::{Normalised, argument};
 use super::power::Power;
-use super::precision::{certain_bits, saturated, working_bits};
+use super::precise::{LN_2, LN_10, Precise};
+use super::precision::{certain_bits, exponent_bits, saturated, working_bits};
 use super::series::Series;
 use crate::compare::clamp;
 use crate::operand::Secret;
 
-static EXP2: LazyLock<Series> = LazyLock::new(|| Series::new(-1.0, 1.0, libm::exp2));
+static LOG2_E: LazyLock<Precise> = LazyLock::new(|| LN_2.recip());
+/// By [`Base`], what turns a natural logarithm into that one.
+static UNITS: LazyLock<[Precise; 3]> = LazyLock::new(|| [1.0.into(), *LOG2_E, LN_10.recip()]);
+static EXP2: LazyLock<Series> = LazyLock::new(|| Series::new(-1.0, 1.0, |x| (x * *LN_2).exp()));
 static LOG: LazyLock<[Series; 3]> =
-    LazyLock::new(|| [libm::log, libm::log2, libm::log10].map(|log| Series::new(0.5, 1.0, log)));
-/// `log(x) / (x - 1)`. No node of the interpolation falls on 1.
-static LOG_SLOPE: LazyLock<Series> = LazyLock::new(|| Series::new(-0.5, 1.0, |u| libm::log1p(u) / u));
-
-/// An exponent that matters is below `2^EXPONENT_BITS` in magnitude.
-const EXPONENT_BITS: u32 = 7;
+    LazyLock::new(|| UNITS.map(|unit| Series::new(0.5, 1.0, |x| x.ln() * unit)));
+static LOG_SLOPE: LazyLock<Series> = LazyLock::new(|| Series::new(0.5, 2.0, Precise::ln_slope));
 
 /// The base of a logarithm.
 #[derive(Clone, Copy)]
@@ -32,35 +31,35 @@ pub enum Base {
 
 /// `e^x`; the largest real where that is past the range.
 pub async fn exp(m: &Machine, x: &Share) -> Result<Share> {
-    exp2_of_multiple(m, x, LOG2_E, m.settings().encoded_bits()).await
+    exp2_of_multiple(m, x, *LOG2_E, m.settings().encoded_bits()).await
 }
 
 /// `2^x`, likewise.
 pub async fn exp2(m: &Machine, x: &Share) -> Result<Share> {
-    exp2_of_multiple(m, x, 1.0, m.settings().encoded_bits()).await
+    exp2_of_multiple(m, x, 1.0.into(), m.settings().encoded_bits()).await
 }
 
 /// `2^(factor * x)` as `2^whole * 2^rest`. Far from zero both are noise, and the power is switched off.
 /// The encoding of `x` is below `2^width` in magnitude.
-async fn exp2_of_multiple(m: &Machine, x: &Share, factor: f64, width: u32) -> Result<Share> {
+async fn exp2_of_multiple(m: &Machine, x: &Share, factor: Precise, width: u32) -> Result<Share> {
     let settings = m.settings();
     let (fraction, working) = (settings.fraction_bits, working_bits(settings));
-    let factor_bits = (settings.product_bits() - EXPONENT_BITS - fraction).min(52);
-    let (exponent, point) =
-        (x.scale(nearest_integer(factor * power_of_two(factor_bits as i32))), fraction + factor_bits);
+    let whole_bits = exponent_bits(settings);
+    let factor_bits = (settings.product_bits() - whole_bits - fraction).min(working + whole_bits);
+    let (exponent, point) = (x.scale(factor.encoded(factor_bits)), fraction + factor_bits);
     let whole = m.truncate(&exponent, Rescale::wrap_free(point)).await?;
 
     let mantissa = async {
         let rest =
-            m.truncate(&exponent.sub(&whole.scale(1 << point)), Rescale::wrap_free(point - working)).await?;
+            m.truncate(&exponent.sub(&whole.shifted(point)), Rescale::wrap_free(point - working)).await?;
         EXP2.at(m, &rest).await
     };
     let limits = async {
-        let x_at =
-            |exponent: f64| nearest_integer((exponent / factor * power_of_two(fraction as i32)).ceil());
+        let x_at = |exponent: Precise| (exponent / factor).encoded(fraction);
         // The margin keeps the error of a result that does not saturate from taking it out of range.
-        let highest = f64::from(settings.whole_bits()) - power_of_two(1 - certain_bits(settings) as i32);
-        let ends = [-1.0 - f64::from(fraction), highest].map(|end| m.add_constant(x, -x_at(end)));
+        let highest =
+            Precise::from(f64::from(settings.whole_bits())) - power_of_two(1 - certain_bits(settings) as i32);
+        let ends = [(-1.0 - f64::from(fraction)).into(), highest].map(|end| m.add_constant(x, -x_at(end)));
         let [vanishes, in_range] = m.bit(&Share::concat(&ends), width + 1).await?.split();
         Ok((in_range.add(&vanishes), m.inject(&m.not(&in_range)).await?))
     };
@@ -71,7 +70,7 @@ async fn exp2_of_multiple(m: &Machine, x: &Share, factor: f64, width: u32) -> Re
 /// The logarithm of `x + offset`, for an offset of 0 or 1; the lowest real where that is not positive.
 pub async fn log(m: &Machine, x: &Share, offset: i128, base: Base) -> Result<Share> {
     let settings = m.settings();
-    let x = Secret { dtype: DType::Real, share: m.add_constant(x, offset << settings.fraction_bits) };
+    let x = Secret { dtype: DType::Real, share: m.add_constant(x, two_to(settings.fraction_bits) * offset) };
     let x = Normalised::of_width(m, &x, settings.encoded_bits() + offset as u32).await?;
     let positive = x.positive(m);
     let log = log_of_normalised(m, &x, base, settings.fraction_bits);
@@ -83,7 +82,7 @@ pub async fn log(m: &Machine, x: &Share, offset: i128, base: Base) -> Result<Sha
 async fn log_of_normalised(m: &Machine, x: &Normalised, base: Base, fraction: u32) -> Result<Share> {
     let point = 2 * working_bits(m.settings());
     let of_mantissa = LOG[base as usize].unscaled(m, &argument(m, &x.mantissa)).await?;
-    let of_two = nearest_integer([LN_2, 1.0, LOG10_2][base as usize] * power_of_two(point as i32));
+    let of_two = (*LN_2 * UNITS[base as usize]).encoded(point);
     m.truncate(&of_mantissa.add(&x.exponent.scale(of_two)), Rescale::wrap_free(point - fraction)).await
 }
 
@@ -98,14 +97,14 @@ pub async fn power_of_positive(m: &Machine, x: &Share, y: &Share) -> Result<Shar
     // No slope reaches `2^size_bits`, and an exponent that does makes the result vanish or saturate.
     let size_bits = (fraction.max(settings.whole_bits()) + 2).next_power_of_two().ilog2();
     let slope_bits = working.min(settings.product_bits() - 2 * size_bits - fraction);
-    let one = 1 << fraction;
+    let one = two_to(fraction);
 
     let far_slope = async {
         let x = Normalised::of_width(m, &Secret::real(x.clone()), width).await?;
         log_of_normalised(m, &x, Base::E, slope_bits).await
     };
     let near_slope = async {
-        let argument = m.add_constant(&x.scale(4), -5 * one).scale((1 << working) / 3);
+        let argument = m.add_constant(&x.scale(4), -5 * one).scale(two_to(working) / 3);
         let slope =
             LOG_SLOPE.unscaled(m, &m.truncate(&argument, Rescale::wrap_free(fraction)).await?).await?;
         m.truncate(&slope, Rescale::wrap_free(2 * working - slope_bits)).await
@@ -123,5 +122,5 @@ pub async fn power_of_positive(m: &Machine, x: &Share, y: &Share) -> Result<Shar
 
     let slope = far.add(&m.select(&is_near, &near.sub(&far)).await?);
     let exponent = m.multiply_rescaled(&scaled, &slope, Rescale::wrap_free(slope_bits)).await?;
-    exp2_of_multiple(m, &exponent, LOG2_E, width.max(fraction + 2 * size_bits)).await
+    exp2_of_multiple(m, &exponent, *LOG2_E, width.max(fraction + 2 * size_bits)).await
 }

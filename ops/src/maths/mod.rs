@@ -3,27 +3,31 @@
 //! Each function brings its argument into a short interval, evaluates a Chebyshev series there, and scales the
 //! result back. They work with guard bits that fill the ring, so they always truncate wrap-free.
 
+mod dividend;
 mod exponential;
 mod normalise;
 mod piecewise_sigmoid;
 mod power;
+mod precise;
 mod precision;
 mod quotient;
-mod real_quotient;
 mod reciprocal;
 mod roots;
 mod series;
 mod squashing;
+mod whole_quotient;
 
-use privpy_core::{Machine, Share, Task};
+use privpy_core::{Machine, Share, Task, two_to};
 
 use crate::Unary;
 use crate::operand::{Operand, Secret};
 pub use exponential::{Base, exp, log, power_of_positive};
+pub use precise::PI;
 pub use precision::{saturated, working_bits};
-pub use quotient::{divide, nearly_floor_divide};
+pub use quotient::divide;
 pub use roots::{rsqrt, sqrt};
 pub use series::Series;
+pub use whole_quotient::nearly_floor_divide;
 
 /// The elements in one chunk of a maths function.
 pub const CHUNK: usize = 2048;
@@ -47,9 +51,9 @@ pub fn function(kind: Unary) -> Option<Function> {
         },
         Unary::Exp => |m, x| Box::pin(exp(m, x)),
         Unary::Exp2 => |m, x| Box::pin(exponential::exp2(m, x)),
-        Unary::Expm1 => {
-            |m, x| Box::pin(async { Ok(m.add_constant(&exp(m, x).await?, -1 << m.settings().fraction_bits)) })
-        }
+        Unary::Expm1 => |m, x| {
+            Box::pin(async { Ok(m.add_constant(&exp(m, x).await?, -two_to(m.settings().fraction_bits))) })
+        },
         Unary::Log => |m, x| Box::pin(log(m, x, 0, Base::E)),
         Unary::Log2 => |m, x| Box::pin(log(m, x, 0, Base::Two)),
         Unary::Log10 => |m, x| Box::pin(log(m, x, 0, Base::Ten)),

@@ -1,13 +1,12 @@
 //! From fixed point to floating point, on shares.
 
-use privpy_core::plain::{nearest_integer, power_of_two};
-use privpy_core::{DType, Machine, Rescale, Result, Share};
+use privpy_core::{DType, Machine, Rescale, Result, Share, two_to};
 
 use super::power::{factors_of_power, product_of};
 use super::precision::working_bits;
 use crate::compare::negate_if;
 use crate::logic::weighted_sum;
-use crate::operand::{Operand, Secret, fraction_bits, magnitude_bits};
+use crate::operand::{Secret, fraction_bits};
 
 /// A number as `±mantissa * 2^exponent`.
 pub struct Normalised {
@@ -24,30 +23,6 @@ pub struct Normalised {
 }
 
 impl Normalised {
-    /// A public number is normalised in the clear, so it is not rounded to the grid first.
-    pub async fn of_operand(m: &Machine, x: &Operand) -> Result<Self> {
-        let Operand::Public(public) = x else {
-            let x = x.to_number(m).await?;
-            return Self::of_width(m, &x, magnitude_bits(m.settings(), x.dtype)).await;
-        };
-        let (values, unit) = (public.values.to_reals(), power_of_two(working_bits(m.settings()) as i32));
-        let each = |function: &dyn Fn(f64, f64, i32) -> i128| -> Vec<i128> {
-            let of_value = |&value: &f64| {
-                let (mantissa, exponent) = libm::frexp(value.abs());
-                // So small a number vanishes in any quotient, and its exponent must stay short.
-                function(value, mantissa.max(0.5), exponent.max(-128))
-            };
-            values.iter().map(of_value).cycle().take(public.len).collect()
-        };
-        Ok(Self {
-            mantissa: m.constants(&each(&|_, mantissa, _| nearest_integer(mantissa * unit))),
-            exponent: m.constants(&each(&|_, _, exponent| exponent.into())),
-            odd: m.constants(&each(&|_, _, exponent| (exponent & 1).into())),
-            negative: m.constant_bits(&each(&|value, _, _| (value < 0.0).into())),
-            zero: m.constant_bits(&each(&|value, _, _| (value == 0.0).into())),
-        })
-    }
-
     /// An integer below `2^width` in magnitude.
     pub async fn of_integer(m: &Machine, x: &Share, width: u32) -> Result<Self> {
         Self::of_width(m, &Secret { dtype: DType::Integer, share: x.clone() }, width).await
@@ -67,11 +42,13 @@ impl Normalised {
             (injected.slice(0..shift_bits.len() * len), injected.block(len, shift_bits.len()));
 
         let mut factors = factors_of_power(m, &shift, shift_bits.len());
-        factors.push(magnitude.add(&is_zero.scale(1 << (width - 1))));
-        let mantissa = mantissa_of(m, &product_of(m, factors).await?, width).await?;
+        factors.push(magnitude.add(&is_zero.shifted(width - 1)));
+        let mantissa = mantissa_of(m, &product_of(m, factors).await?, width, working_bits(settings)).await?;
         let highest = i128::from(width - fraction_bits(settings, x.dtype));
-        let exponent =
-            m.add_constant(&weighted_sum(&shift, (0..shift_bits.len()).map(|bit| -1 << bit)), highest);
+        let exponent = m.add_constant(
+            &weighted_sum(&shift, (0..shift_bits.len()).map(|bit| -two_to(bit as u32))),
+            highest,
+        );
         let odd = m.add_constant(&shift.block(len, 0).scale(1 - 2 * (highest % 2)), highest % 2);
         Ok(Self { mantissa, exponent, odd, negative, zero })
     }
@@ -82,18 +59,17 @@ impl Normalised {
     }
 }
 
-/// A mantissa with the working bits, from one with `width` bits.
-pub async fn mantissa_of(m: &Machine, shifted: &Share, width: u32) -> Result<Share> {
-    let working = working_bits(m.settings());
-    let Some(surplus) = width.checked_sub(working) else { return Ok(shifted.scale(1 << (working - width))) };
+/// A mantissa with `bits` bits, from one with `width` bits.
+pub async fn mantissa_of(m: &Machine, shifted: &Share, width: u32, bits: u32) -> Result<Share> {
+    let Some(surplus) = width.checked_sub(bits) else { return Ok(shifted.shifted(bits - width)) };
     // Without its leading half, so that a mantissa of 1 is still within what can be truncated.
-    let rest = m.add_constant(shifted, -1 << (width - 1));
-    Ok(m.add_constant(&m.truncate(&rest, Rescale::wrap_free(surplus)).await?, 1 << (working - 1)))
+    let rest = m.add_constant(shifted, -two_to(width - 1));
+    Ok(m.add_constant(&m.truncate(&rest, Rescale::wrap_free(surplus)).await?, two_to(bits - 1)))
 }
 
 /// A mantissa as the argument of a series on `0.5..=1`.
 pub fn argument(m: &Machine, mantissa: &Share) -> Share {
-    m.add_constant(&mantissa.scale(4), -3 << working_bits(m.settings()))
+    m.add_constant(&mantissa.scale(4), -3 * two_to(working_bits(m.settings())))
 }
 
 /// The sign and then the binary digits of numbers below `2^width` in magnitude, as planes from the highest down.

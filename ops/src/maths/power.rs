@@ -1,16 +1,13 @@
 //! Scaling by a secret power of two.
 
-use privpy_core::{Machine, Rescale, Result, Share};
+use privpy_core::{Machine, Rescale, Result, Share, two_to};
 
 use super::precision::working_bits;
-
-/// The sign of a difference of exponents is this bit.
-pub const EXPONENT_SIGN: u32 = 8;
 
 /// The factors of `2^n`, where `planes` holds the `count` bits of `n` as ring elements, lowest first.
 pub fn factors_of_power(m: &Machine, planes: &Share, count: usize) -> Vec<Share> {
     let len = planes.len() / count;
-    (0..count).map(|bit| m.add_constant(&planes.block(len, bit).scale((1 << (1 << bit)) - 1), 1)).collect()
+    (0..count).map(|bit| m.add_constant(&planes.block(len, bit).scale(two_to(1 << bit) - 1), 1)).collect()
 }
 
 /// The exact product of at least one factor.
@@ -51,8 +48,7 @@ impl Power {
     ) -> Result<(Self, T)> {
         let (settings, len) = (m.settings(), exponent.len());
         let half = settings.ring_bits / 2;
-        let biased =
-            m.add_constant(exponent, (settings.fraction_bits + half - working_bits(settings)).into());
+        let biased = m.add_constant(exponent, settings.fraction_bits + half - working_bits(settings));
         let low_bits = half.ilog2() as usize;
         let low_power = async {
             let planes = m.bits(&biased, &(0..=half.ilog2()).collect::<Vec<_>>()).await?;

@@ -1,87 +1,179 @@
-//! Quotients of normalised numbers.
+//! Quotients by a secret, to the last place.
+//!
+//! With `|y| * 2^shift` as the mantissa, `x / y` is `±x * 2^shift` over that mantissa. A reciprocal `r` gives the
+//! upper half of its bits. The error `e = 1 - mantissa * r` is exact, and the factor `1 + e` gives the rest.
 
-use privpy_core::{DType, Machine, Rescale, Result, Share};
+use privpy_core::{DType, Machine, Rescale, Result, Settings, Share, two_to};
 
-use super::normalise::Normalised;
-use super::power::{EXPONENT_SIGN, Power};
-use super::precision::{certain_bits, saturated, working_bits};
-use super::real_quotient;
-use super::reciprocal::reciprocal;
-use crate::compare::negate_if;
-use crate::operand::Operand;
+use super::dividend::{Dividend, Pieces};
+use super::normalise::{Digits, mantissa_of};
+use super::power::{factors_of_power, product_of};
+use super::precision::saturated;
+use super::reciprocal::{LOST_BITS, reciprocal};
+use crate::logic::weighted_sum;
+use crate::operand::{Operand, magnitude_bits};
+use crate::rounding::{floor_shift, nearest_quotient};
+
+/// The bits of the steps of a quotient.
+#[derive(Clone, Copy)]
+struct Widths {
+    /// Below the last place. The errors of all steps come to less than half a last place.
+    guard: u32,
+    /// Of the quotient with those.
+    quotient: u32,
+    /// After the point of the reciprocal, and how many of them are right.
+    reciprocal: u32,
+    right: u32,
+    /// Where the dividend is cut, since its product with the reciprocal would not fit the ring.
+    cut: u32,
+}
+
+impl Widths {
+    fn of(settings: &Settings) -> Self {
+        let guard = if settings.ring_bits > 64 && settings.fraction_bits >= 16 { 8 } else { 5 };
+        let quotient = settings.encoded_bits() + guard;
+        let reciprocal = (quotient.div_ceil(2) + LOST_BITS + 1).min(settings.product_bits() / 2 - 1);
+        let right = reciprocal - LOST_BITS;
+        let cut = reciprocal - LOST_BITS.min(settings.fraction_bits - guard);
+        Self { guard, quotient, reciprocal, right, cut }
+    }
+}
 
 /// `x / y`. A quotient past the range, and `x / 0`, is the largest real of its sign; `0 / 0` is 0.
-pub async fn divide(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
-    if let (Operand::Secret(x), Operand::Secret(y)) = (x, y)
-        && (x.dtype, y.dtype) == (DType::Real, DType::Real)
-    {
-        return Box::pin(real_quotient::divide(m, &x.share, &y.share)).await;
-    }
-    let (x, y) = m.net().both(Normalised::of_operand(m, x), Normalised::of_operand(m, y)).await?;
-    let (exponent, negative) = (x.exponent.sub(&y.exponent), x.negative.add(&y.negative));
-
-    let mantissa = async {
-        let (reciprocal, signed) =
-            m.net().both(reciprocal(m, &y.mantissa), negate_if(m, &negative, &x.mantissa)).await?;
-        mantissa_product(m, &signed, &reciprocal).await
-    };
-    let limits = async {
-        let range = Power::exponents(m);
-        let (working, above_lowest) = (working_bits(m.settings()), m.add_constant(&exponent, -range.start()));
-        // Near the highest exponent the mantissas decide. The margin keeps the error of a quotient that does not
-        // saturate from taking it out of range.
-        let margin = 2 << (working - certain_bits(m.settings()));
-        let spare_exponent = m.add_constant(&exponent.neg(), *range.end()).scale(1 << working);
-        let room = m.add_constant(&spare_exponent.add(&y.mantissa.sub(&x.mantissa).scale(2)), -margin);
-        let (vanishes, overflows) = m
-            .net()
-            .both(m.bit(&above_lowest, EXPONENT_SIGN), m.bit(&room, working + EXPONENT_SIGN + 3))
-            .await?;
-        let (infinite, sign) = m.net().both(m.or(&overflows, &y.zero), m.inject(&negative)).await?;
-        let nonzero = m.not(&x.zero);
-        let saturates = m.and(&infinite, &nonzero).await?;
-        let largest = m.add_constant(&sign.scale(-2), 1).scale(saturated(m.settings()));
-        m.net().both(m.and(&nonzero.add(&saturates), &m.not(&vanishes)), m.select(&saturates, &largest)).await
-    };
-    let (mantissa, (power, saturation)) = m.net().both(mantissa, Power::new(m, &exponent, limits)).await?;
-    Ok(power.times(m, &mantissa).await?.add(&saturation))
-}
-
-/// An integer within 2 of `x / y`, for integers below `2^width` in magnitude and a positive `y`.
 ///
-/// It is long division, in digits as wide as a quotient of mantissas is accurate.
-pub async fn nearly_floor_divide(m: &Machine, x: &Share, y: &Share, width: u32) -> Result<Share> {
-    let settings = m.settings();
-    let digit_bits = certain_bits(settings);
-    let (divisor, mut rest) =
-        m.net().both(Normalised::of_integer(m, y, width), Normalised::of_integer(m, x, width)).await?;
-    let reciprocal = reciprocal(m, &divisor.mantissa).await?;
-
-    // The quotient of what is left is below 2^bound.
-    let (mut quotient, mut bound) = (x.zeros(x.len()), width);
-    loop {
-        // A digit is computed as the encoding of a real, so it can be no wider than one.
-        let shift = bound.saturating_sub(settings.encoded_bits());
-        let exponent = m.add_constant(&rest.exponent.sub(&divisor.exponent), -i128::from(shift));
-        // A digit below 1 is left out, so that what is left never grows.
-        let live = async {
-            let is_large = m.bit(&exponent.neg(), EXPONENT_SIGN).await?;
-            Ok((m.and(&is_large, &m.not(&rest.zero)).await?, ()))
-        };
-        let mantissa = async {
-            mantissa_product(m, &negate_if(m, &rest.negative, &rest.mantissa).await?, &reciprocal).await
-        };
-        let as_real = m.add_constant(&exponent, -i128::from(settings.fraction_bits));
-        let (mantissa, (power, ())) = m.net().both(mantissa, Power::new(m, &as_real, live)).await?;
-        quotient = quotient.add(&power.times(m, &mantissa).await?.scale(1 << shift));
-        if shift == 0 && bound <= digit_bits {
-            return Ok(quotient);
-        }
-        bound = (bound + 1).saturating_sub(digit_bits).max(shift + 2);
-        rest = Normalised::of_integer(m, &x.sub(&m.multiply(&quotient, y).await?), width).await?;
+/// It is exact if it is representable, and that of two integers is rounded to the nearest.
+pub async fn divide(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
+    let (settings, are_integers) = (m.settings(), x.dtype().max(y.dtype()) < DType::Real);
+    let (x, y) = m.net().both(Dividend::new(m, x, y.dtype()), y.to_number(m)).await?;
+    let (width, y, widths) = (magnitude_bits(settings, y.dtype), y.share, Widths::of(settings));
+    let (len, rest_bits) = (y.len(), x.rest_bits(m));
+    if len == 0 {
+        return Ok(y);
     }
+    let stride = 1 << rest_bits;
+    let strides = (1..width / stride + 1).map(|strides| strides * stride);
+
+    let analysis = async {
+        let digits = Digits::of(m, &y, width).await?;
+        Ok((digits.negative(), digits.shift(m).await?))
+    };
+    let ((negative, shift), (past_ends, pieces)) =
+        m.net().both(analysis, m.net().both(x.past_ends(m, &y), x.pieces(m))).await?;
+    let at_least = |least: u32| shift.passes(|shift| shift >= least as usize);
+    let planes: Vec<Share> = (0..rest_bits)
+        .map(|bit| shift.bit(bit))
+        .chain([negative.clone()])
+        .chain(strides.clone().map(at_least))
+        .collect();
+    let injected = m.inject(&Share::concat(&planes)).await?;
+    let (rest, steps) = (rest_bits as usize * len, (rest_bits as usize + 1) * len);
+    let sign = m.add_constant(&injected.slice(rest..steps).scale(-2), 1);
+    let steps = injected.slice(steps..injected.len());
+
+    let mut factors = factors_of_power(m, &injected.slice(0..rest), rest_bits as usize);
+    factors.push(sign.clone());
+    // Both operands need the factors. In two halves, they cost the divisor no round more than one product tree.
+    let upper = factors.split_off(factors.len() / 2 + 1);
+    let growth = strides.map(|bits| two_to(bits) - two_to(bits - stride));
+    let by_strides = m.add_constant(&weighted_sum(&steps, growth), 1);
+    let times = async |factor: &Share, x: &Share| m.multiply(&factor.tile(x.len() / len), x).await;
+    let halves = async {
+        let (upper, strode) = m.net().both(product_of(m, upper), m.multiply(&y, &by_strides)).await?;
+        m.net().both(times(&upper, &pieces.share), m.multiply(&upper, &strode)).await
+    };
+    let (lower, (half_x, half_y)) = m.net().both(product_of(m, factors), halves).await?;
+
+    let divisor = async {
+        let mantissa = m.multiply(&lower, &half_y).await?;
+        let exact_bits = width.min(settings.product_bits() - LOST_BITS);
+        let (short, exact) = m
+            .net()
+            .both(
+                mantissa_of(m, &mantissa, width, widths.reciprocal + 1),
+                mantissa_of(m, &mantissa, width, exact_bits),
+            )
+            .await?;
+        Ok((reciprocal(m, &short, widths.reciprocal, widths.reciprocal).await?, (exact, exact_bits)))
+    };
+    let dividend = async {
+        let shifted = async {
+            let pieces = Pieces { share: times(&lower, &half_x).await?, exponents: pieces.exponents.clone() };
+            pieces.shifted(m, &steps, stride, (x.point + widths.guard) as i32 - width as i32).await
+        };
+        let saturation = async {
+            let is_harmless = shift.passes(|shift| shift as u32 + x.harmless_from(m) < width);
+            m.inject(&m.and(&past_ends.add(&negative.tile(2)), &m.not(&is_harmless).tile(2)).await?).await
+        };
+        let signed = async {
+            let both = if are_integers { Share::concat([&x.share, &y]) } else { y.zeros(0) };
+            times(&sign, &both).await
+        };
+        let (shifted, (saturation, signed)) = m.net().both(shifted, m.net().both(saturation, signed)).await?;
+        let ([above, below], [signed_x, size]) = (saturation.split(), signed.split());
+        let in_range = m.add_constant(&above.add(&below).neg(), 1);
+        let (shifted, signed_x) =
+            m.net().both(times(&in_range, &shifted), times(&in_range, &signed_x)).await?;
+        let high = m.truncate(&shifted, Rescale::wrap_free(widths.cut)).await?;
+        Ok(([shifted.sub(&high.shifted(widths.cut)), high], above.sub(&below), [signed_x, size]))
+    };
+    // Over zero the reciprocal is noise, but the dividend is then exactly zero.
+    let ((reciprocal, mantissa), (halves, saturation, [signed_x, size])) =
+        m.net().both(divisor, dividend).await?;
+    let near = Box::pin(over_mantissa(m, widths, &halves, &reciprocal, mantissa)).await?;
+
+    let quotient = if are_integers {
+        let is_odd = async { m.inject(&m.bit(&near, widths.guard).await?).await };
+        let (low, is_odd) = m.net().both(floor_shift(m, &near, widths.guard), is_odd).await?;
+        let remainder = signed_x.shifted(x.point).sub(&m.multiply(&low, &size).await?);
+        nearest_quotient(m, &low, &remainder, &size, &is_odd, width).await?
+    } else {
+        floor_shift(m, &m.add_constant(&near, two_to(widths.guard - 1)), widths.guard).await?
+    };
+    Ok(quotient.add(&saturation.scale(saturated(settings))))
 }
 
-async fn mantissa_product(m: &Machine, x: &Share, y: &Share) -> Result<Share> {
-    m.multiply_rescaled(x, y, Rescale::wrap_free(working_bits(m.settings()))).await
+/// `(low + high * 2^cut) / mantissa`, within a few units. The mantissa comes with its number of bits.
+async fn over_mantissa(
+    m: &Machine,
+    widths: Widths,
+    [low, high]: &[Share; 2],
+    reciprocal: &Share,
+    (mantissa, mantissa_bits): (Share, u32),
+) -> Result<Share> {
+    let Widths { quotient, reciprocal: point, right, cut, .. } = widths;
+    let of_high = async {
+        let product = m.multiply(high, reciprocal).await?;
+        m.net()
+            .both(
+                m.truncate(&product, Rescale::wrap_free(point - cut)),
+                m.truncate(&product, Rescale::wrap_free(point)),
+            )
+            .await
+    };
+    let of_low = m.multiply_rescaled(low, reciprocal, Rescale::wrap_free(point));
+    let error_bits = quotient - right;
+    let error = async {
+        // The product wraps, and its small distance from 1 does not.
+        let error =
+            m.add_constant(&m.multiply(&mantissa, reciprocal).await?.neg(), two_to(mantissa_bits + point));
+        let error = m.truncate(&error, Rescale::wrap_free(mantissa_bits + point - quotient)).await?;
+        if error_bits <= right {
+            return Ok(error);
+        }
+        Ok(error.add(&long_product(m, &error, &error, error_bits, quotient).await?))
+    };
+    let (((of_high, coarse), of_low), error) = m.net().both(m.net().both(of_high, of_low), error).await?;
+    Ok(of_high.add(&of_low).add(&long_product(m, &coarse, &error, error_bits, quotient - cut).await?))
+}
+
+/// `x * y / 2^dropped`, for factors below `2^width` whose product may be a little too long for the ring.
+async fn long_product(m: &Machine, x: &Share, y: &Share, width: u32, dropped: u32) -> Result<Share> {
+    let excess = (2 * width).saturating_sub(m.settings().product_bits());
+    if excess == 0 {
+        return m.multiply_rescaled(x, y, Rescale::wrap_free(dropped)).await;
+    }
+    let high = m.truncate(x, Rescale::wrap_free(excess)).await?;
+    let low =
+        m.truncate(&m.multiply(&x.sub(&high.shifted(excess)), y).await?, Rescale::wrap_free(excess)).await?;
+    m.truncate(&m.multiply(&high, y).await?.add(&low), Rescale::wrap_free(dropped - excess)).await
 }

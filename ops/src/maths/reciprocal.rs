@@ -1,15 +1,59 @@
 //! The reciprocal of a mantissa, from which quotients start.
+//!
+//! With `T = 3 - 4 * mantissa` and `c = 3` it is `4 / (c - T)`. That is `2 * (c + T)` times the same form of
+//! `2 * c^2 - 1` and `2 * T^2 - 1`. `T` stays within `-1..=1`, so each step doubles the bits of `c` that are right.
 
-use std::sync::LazyLock;
+use privpy_core::{Int, Machine, Rescale, Result, Share, two_to};
 
-use privpy_core::{Machine, Result, Share};
+/// How many of its last bits rounding may spoil.
+pub const LOST_BITS: u32 = 4;
 
-use super::normalise::argument;
-use super::series::Series;
+/// From 1 to 2, with `bits` fraction bits, of which at least `wanted` are right but for rounding. The mantissa has
+/// one bit more.
+pub async fn reciprocal(m: &Machine, mantissa: &Share, bits: u32, wanted: u32) -> Result<Share> {
+    let mut centres = vec![Int::new(3)];
+    while let Some(&last) = centres.last().filter(|&&last| last < two_to(wanted)) {
+        centres.push(2 * last * last - 1);
+    }
+    let last = centres.pop().expect("there is a centre");
+    // Each factor is read as a number from 1 to 2, so a larger `c` leaves `T` fewer fraction bits.
+    let exponent = |centre: Int| Int::BITS - 1 - centre.leading_zeros();
+    let point = |step: usize| bits - exponent(centres[step]);
+    let factor = |step: usize, t: &Share| m.add_constant(t, centres[step] << point(step));
+    let scale = 2 + bits + centres.iter().map(|&centre| 1 + exponent(centre)).sum::<u32>();
 
-static RECIPROCAL: LazyLock<Series> = LazyLock::new(|| Series::new(0.5, 1.0, |x| 1.0 / x));
+    let (mut t, mut product) = (m.add_constant(&mantissa.neg(), 3 * two_to(point(0))), None);
+    for step in 0..centres.len() {
+        let multiplied = async {
+            match &product {
+                None => {
+                    m.truncate(&factor(0, &t).scale(power_over(scale, last)), Rescale::wrap_free(bits)).await
+                }
+                Some(product) => {
+                    m.multiply_rescaled(product, &factor(step, &t), Rescale::wrap_free(bits)).await
+                }
+            }
+        };
+        let squared = async {
+            if step + 1 == centres.len() {
+                return Ok(t.clone());
+            }
+            let rescale = Rescale::wrap_free(2 * point(step) - 1 - point(step + 1));
+            Ok(m.add_constant(&m.multiply_rescaled(&t, &t, rescale).await?, -two_to(point(step + 1))))
+        };
+        let (multiplied, squared) = m.net().both(multiplied, squared).await?;
+        (product, t) = (Some(multiplied), squared);
+    }
+    Ok(product.expect("there is a step"))
+}
 
-/// From 1 to 2, with the working bits.
-pub async fn reciprocal(m: &Machine, mantissa: &Share) -> Result<Share> {
-    RECIPROCAL.at(m, &argument(m, mantissa)).await
+/// `2^exponent / divisor`, to the nearest. The power itself may be too large for an integer.
+fn power_over(exponent: u32, divisor: Int) -> Int {
+    let (mut quotient, mut rest) = (Int::ZERO, Int::ONE);
+    for done in (0..exponent).step_by(64) {
+        let bits = (exponent - done).min(64);
+        let digit = (rest << bits) / divisor;
+        (quotient, rest) = ((quotient << bits) + digit, (rest << bits) - digit * divisor);
+    }
+    quotient + Int::from(2 * rest > divisor)
 }

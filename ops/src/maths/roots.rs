@@ -5,16 +5,16 @@ use std::sync::LazyLock;
 use privpy_core::{Machine, Rescale, Result, Share};
 
 use super::normalise::{Normalised, argument};
-use super::power::{EXPONENT_SIGN, Power};
-use super::precision::{saturated, working_bits};
+use super::power::Power;
+use super::precision::{exponent_bits, saturated, working_bits};
 use super::series::{Series, piecewise};
 use crate::operand::Secret;
 
 /// For an even exponent, and for an odd one that has been rounded down.
 static SQRT: LazyLock<[Series; 2]> =
-    LazyLock::new(|| [1.0, 2.0].map(|k| Series::new(0.5, 1.0, |x| libm::sqrt(k * x))));
+    LazyLock::new(|| [1.0, 2.0].map(|k| Series::new(0.5, 1.0, |x| (x * k).sqrt())));
 static RSQRT: LazyLock<[Series; 2]> =
-    LazyLock::new(|| [1.0, 2.0].map(|k| Series::new(0.5, 1.0, |x| 1.0 / libm::sqrt(k * x))));
+    LazyLock::new(|| [1.0, 2.0].map(|k| Series::new(0.5, 1.0, |x| (x * k).sqrt().recip())));
 
 /// The square root; 0 for a negative number.
 pub async fn sqrt(m: &Machine, x: &Share) -> Result<Share> {
@@ -29,7 +29,7 @@ pub async fn rsqrt(m: &Machine, x: &Share) -> Result<Share> {
 
 /// `x^(direction / 2)` where `x` is positive and 0 elsewhere, and the ring element 1 where it is positive.
 async fn root(m: &Machine, x: &Share, series: &[Series], direction: i128) -> Result<(Share, Share)> {
-    let x = Normalised::of_operand(m, &Secret::real(x.clone()).into()).await?;
+    let x = Normalised::of_width(m, &Secret::real(x.clone()), m.settings().encoded_bits()).await?;
     let (argument, positive) = (argument(m, &x.mantissa), x.positive(m));
     let power = async {
         // Even, so the halving is exact.
@@ -40,7 +40,11 @@ async fn root(m: &Machine, x: &Share, series: &[Series], direction: i128) -> Res
             if direction * i128::from(m.settings().whole_bits() / 2) >= lowest {
                 return Ok(positive.clone());
             }
-            m.and(&positive, &m.not(&m.bit(&m.add_constant(&half, -lowest), EXPONENT_SIGN).await?)).await
+            m.and(
+                &positive,
+                &m.not(&m.bit(&m.add_constant(&half, -lowest), exponent_bits(m.settings()) + 1).await?),
+            )
+            .await
         };
         Power::new(m, &half, m.net().both(live, m.inject(&positive))).await
     };

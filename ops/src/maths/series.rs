@@ -1,39 +1,45 @@
 //! Chebyshev series, with the degree that the precision needs.
-//!
-//! Coefficients come from `libm`, not the platform: parties that rounded one differently would compute noise.
 
-use std::f64::consts::PI;
+use std::sync::LazyLock;
 
-use privpy_core::plain::{nearest_integer, power_of_two};
-use privpy_core::{Bilinear, Machine, Rescale, Result, Share};
+use privpy_core::plain::power_of_two;
+use privpy_core::{Bilinear, Machine, Rescale, Result, Share, two_to};
 
+use super::precise::{PI, Precise};
 use super::precision::{accurate_bits, working_bits};
 
 const NODES: usize = 48;
 
 /// A function on `-1..=1`, as a sum of Chebyshev polynomials.
 pub struct Series {
-    coefficients: Vec<f64>,
+    coefficients: Vec<Precise>,
+}
+
+/// The cosine of `degree` times the angle of a node.
+fn cosine(degree: usize, node: usize) -> Precise {
+    static HALF_TURN: LazyLock<Vec<Precise>> = LazyLock::new(|| {
+        (0..=2 * NODES).map(|step| (*PI * step as f64 / (2 * NODES) as f64).cos()).collect()
+    });
+    let step = degree * (2 * node + 1) % (4 * NODES);
+    HALF_TURN[step.min(4 * NODES - step)]
 }
 
 impl Series {
     /// Interpolates `function` on `low..=high`, which the argument `-1..=1` then stands for.
-    pub fn new(low: f64, high: f64, function: impl Fn(f64) -> f64) -> Self {
-        let angle = |node: usize| PI * (node as f64 + 0.5) / NODES as f64;
-        let samples: Vec<f64> = (0..NODES)
-            .map(|node| function(low + (high - low) * (libm::cos(angle(node)) + 1.0) / 2.0))
-            .collect();
+    pub fn new(low: f64, high: f64, function: impl Fn(Precise) -> Precise) -> Self {
+        let samples: Vec<Precise> =
+            (0..NODES).map(|node| function((cosine(1, node) + 1.0) * ((high - low) / 2.0) + low)).collect();
         let coefficient = |degree: usize| {
-            let terms =
-                samples.iter().enumerate().map(|(node, y)| y * libm::cos(degree as f64 * angle(node)));
-            terms.sum::<f64>() * if degree == 0 { 1.0 } else { 2.0 } / NODES as f64
+            let terms = samples.iter().enumerate().map(|(node, &y)| y * cosine(degree, node));
+            terms.fold(Precise::ZERO, |sum, term| sum + term) * if degree == 0 { 1.0 } else { 2.0 }
+                / NODES as f64
         };
         Self { coefficients: (0..NODES).map(coefficient).collect() }
     }
 
     /// The least degree past which the terms are negligible, and at least 1.
     fn degree(&self, m: &Machine) -> usize {
-        let negligible = power_of_two(-2 - accurate_bits(m.settings()) as i32);
+        let negligible = power_of_two(-2 - accurate_bits(m.settings()) as i32).into();
         self.coefficients.iter().rposition(|coefficient| coefficient.abs() > negligible).unwrap_or(0).max(1)
     }
 
@@ -41,12 +47,11 @@ impl Series {
     /// That takes half the products of the plain sum, by `T_(half+j) = 2 * T_half * T_j - T_(half-j)`.
     fn halves(&self, m: &Machine, basis: &[Share]) -> [Share; 2] {
         let half = basis.len() - 1;
-        let at = |degree: usize| self.coefficients.get(degree).copied().unwrap_or(0.0);
-        let low = |degree| at(degree) - if degree < half { at(2 * half - degree) } else { 0.0 };
-        let high = |degree| if degree > 0 { 2.0 * at(half + degree) } else { 0.0 };
-        let encode =
-            |coefficient: f64| nearest_integer(coefficient * power_of_two(working_bits(m.settings()) as i32));
-        let sum = |coefficient: &dyn Fn(usize) -> f64| {
+        let at = |degree: usize| self.coefficients.get(degree).copied().unwrap_or(Precise::ZERO);
+        let low = |degree| at(degree) - if degree < half { at(2 * half - degree) } else { Precise::ZERO };
+        let high = |degree| if degree > 0 { at(half + degree) * 2.0 } else { Precise::ZERO };
+        let encode = |coefficient: Precise| coefficient.encoded(working_bits(m.settings()));
+        let sum = |coefficient: &dyn Fn(usize) -> Precise| {
             let terms = basis.iter().cloned().zip((0..=half).map(coefficient).map(encode));
             Share::weighted_sum(terms)
         };
@@ -94,7 +99,7 @@ pub async fn piecewise(
 /// `T_0(t)` to `T_degree(t)`. Each level doubles the degree, by `T_(a+b) = 2 * T_a * T_b - T_(a-b)`.
 async fn chebyshev_basis(m: &Machine, t: &Share, degree: usize) -> Result<Vec<Share>> {
     let bits = working_bits(m.settings());
-    let mut basis = vec![m.filled(1 << bits, t.len()), t.clone()];
+    let mut basis = vec![m.filled(two_to(bits), t.len()), t.clone()];
     while basis.len() <= degree {
         let (known, a) = (&basis, basis.len() - 1);
         let level = (1..=a.min(degree - a)).map(|b| async move {

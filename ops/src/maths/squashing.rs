@@ -3,16 +3,16 @@
 use std::f64::consts::LN_2;
 use std::sync::OnceLock;
 
-use privpy_core::plain::{nearest_integer, power_of_two};
 use privpy_core::{Machine, Rescale, Result, Share};
 
+use super::precise::Precise;
 use super::precision::{accurate_bits, working_bits};
 use super::series::{Series, piecewise};
 use crate::logic::weighted_sum;
 
 /// A function that is symmetric about `(0, f(0))`, and flat far from zero.
 pub struct Squashing {
-    function: fn(f64) -> f64,
+    function: fn(Precise) -> Precise,
     /// Its limits at minus and plus infinity.
     limits: [f64; 2],
     /// Where its pieces meet, right of zero; short enough for degree 16 at the default precision.
@@ -20,7 +20,7 @@ pub struct Squashing {
     /// From where on it is within `2^-bits` of its limit.
     flat_from: fn(bits: f64) -> f64,
     /// The pieces for each number of accurate bits.
-    pieces: [OnceLock<Pieces>; 64],
+    pieces: [OnceLock<Pieces>; 65],
 }
 
 /// The function less `f(0)`, right of zero.
@@ -31,23 +31,23 @@ struct Pieces {
 }
 
 pub static SIGMOID: Squashing = Squashing {
-    function: |x| 1.0 / (1.0 + libm::exp(-x)),
+    function: |x| ((-x).exp() + 1.0).recip(),
     limits: [0.0, 1.0],
     joints: [3.0, 8.5],
     flat_from: |bits| bits * LN_2,
-    pieces: [const { OnceLock::new() }; 64],
+    pieces: [const { OnceLock::new() }; 65],
 };
 
 pub static TANH: Squashing = Squashing {
-    function: libm::tanh,
+    function: |x| ((x * -2.0).exp() + 1.0).recip() * 2.0 - 1.0,
     limits: [-1.0, 1.0],
     joints: [1.375, 4.0],
     flat_from: |bits| (bits + 1.0) * LN_2 / 2.0,
-    pieces: [const { OnceLock::new() }; 64],
+    pieces: [const { OnceLock::new() }; 65],
 };
 
 pub static ERF: Squashing = Squashing {
-    function: libm::erf,
+    function: Precise::erf,
     limits: [-1.0, 1.0],
     joints: [1.5, 3.0],
     flat_from: |bits| {
@@ -56,7 +56,7 @@ pub static ERF: Squashing = Squashing {
             .find(|&x| libm::erfc(x + 1.0 / 16.0) < libm::exp2(-bits))
             .unwrap_or(6.0)
     },
-    pieces: [const { OnceLock::new() }; 64],
+    pieces: [const { OnceLock::new() }; 65],
 };
 
 impl Squashing {
@@ -66,7 +66,7 @@ impl Squashing {
         let (fraction, working, accurate) =
             (settings.fraction_bits, working_bits(settings), accurate_bits(settings));
         let Pieces { ends, series } = self.pieces[accurate as usize].get_or_init(|| self.cut(accurate));
-        let encode = |value: f64, bits: u32| nearest_integer(value * power_of_two(bits as i32));
+        let encode = |value: f64, bits: u32| Precise::from(value).encoded(bits);
 
         let starts = ends[1..].iter().rev().map(|end| -end).chain(ends.iter().copied());
         let steps = starts.map(|start| async move {
@@ -81,12 +81,12 @@ impl Squashing {
         let weights: Vec<Share> =
             (0..zero).map(|piece| within(zero + piece).sub(&within(zero - 1 - piece))).collect();
         let weights = Share::concat(&weights);
-        let of_pieces = |bits: u32, value: fn(f64, f64) -> f64| {
-            weighted_sum(&weights, ends.windows(2).map(|ends| encode(value(ends[0], ends[1]), bits)))
+        let of_pieces = |bits: u32, value: fn(f64, f64) -> Precise| {
+            weighted_sum(&weights, ends.windows(2).map(|ends| value(ends[0], ends[1]).encoded(bits)))
         };
         // Past the pieces the slope is zero, so that a far-off `x` drops out here.
-        let slope = of_pieces(working, |low, high| 2.0 / (high - low));
-        let centred = x.sub(&of_pieces(fraction, |low, high| (low + high) / 2.0));
+        let slope = of_pieces(working, |low, high| Precise::from(2.0) / (high - low));
+        let centred = x.sub(&of_pieces(fraction, |low, high| ((low + high) / 2.0).into()));
         let t = m.multiply_rescaled(&centred, &slope, Rescale::wrap_free(fraction)).await?;
 
         let [low, high] = self.limits.map(|limit| encode(limit, fraction));
@@ -100,7 +100,7 @@ impl Squashing {
         let end = libm::floor((self.flat_from)(accurate_bits.into()) * 16.0) / 16.0;
         let joints = self.joints.into_iter().filter(|&joint| joint < end - 0.5);
         let ends: Vec<f64> = [0.0].into_iter().chain(joints).chain([end]).collect();
-        let odd = |x| (self.function)(x) - (self.function)(0.0);
+        let odd = |x| (self.function)(x) - (self.function)(Precise::ZERO);
         Pieces { series: ends.windows(2).map(|ends| Series::new(ends[0], ends[1], odd)).collect(), ends }
     }
 }

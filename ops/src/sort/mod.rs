@@ -5,7 +5,7 @@ mod order;
 mod shuffled;
 
 use privpy_core::shuffle::Rows;
-use privpy_core::{DType, Machine, Result, Share};
+use privpy_core::{DType, Int, Machine, Result, Share};
 
 use crate::Tensor;
 use crate::layout::{Shape, axis_index};
@@ -34,7 +34,7 @@ pub async fn sort(m: &Machine, x: &Tensor, axis: isize, wants_positions: bool) -
 
 /// Each element's position in its row.
 fn positions(m: &Machine, rows: Rows) -> Share {
-    m.constants(&Vec::from_iter(0..rows.width as i128)).tile(rows.len / rows.width.max(1))
+    m.constants(&Vec::from_iter((0..rows.width as u64).map(Int::from))).tile(rows.len / rows.width.max(1))
 }
 
 /// Values to sort by. Equal ones keep their order.
@@ -72,7 +72,7 @@ impl Keys {
     fn without_ties(&self, m: &Machine) -> Order {
         let (positions, bits) = (positions(m, self.rows), self.value_bits + self.position_bits);
         if bits + 2 <= m.settings().ring_bits {
-            return Order::by(self.values.scale(1 << self.position_bits).add(&positions), bits);
+            return Order::by(self.values.shifted(self.position_bits).add(&positions), bits);
         }
         Order {
             keys: Share::concat([&self.values, &positions]),

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use privpy_core::{Machine, Result, Share};
+use privpy_core::{Machine, Result, Share, two_to};
 
 /// How to compare two elements.
 pub struct Order {
@@ -29,7 +29,7 @@ impl Order {
     /// times `2^sign_bit`, which flips the sign of each of its differences and changes nothing else.
     pub async fn wraps(&self, m: &Machine, keys: &Share) -> Result<Share> {
         let keys = keys.slice(0..keys.len() / self.vectors());
-        m.bit(&m.add_constant(&keys, 1 << (self.sign_bit - 1)), self.sign_bit).await
+        m.bit(&m.add_constant(&keys, two_to(self.sign_bit - 1)), self.sign_bit).await
     }
 
     /// Bits that are 1 where the first of two elements comes before the second, from their keys' differences.

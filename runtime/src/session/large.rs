@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use privpy_config::{InputName, names};
 use privpy_core::plain::show_shape;
-use privpy_core::{DType, Parcel, Result, ensure, error, prg};
-use privpy_ops as ops;
+use privpy_core::{DType, Machine, Parcel, Plain, Result, Values, ensure, error, prg};
+use privpy_ops::{self as ops, Tensor};
 use privpy_store::format::{Header, Payload};
 use privpy_store::{Place, ShareFile, Source, Split, Splitter, Store, row_words};
 
@@ -25,11 +25,12 @@ pub struct Shelf {
 
 impl Session {
     /// Plays a client of a local session: splits `source` block by block into a temporary file.
-    pub fn provide_source(&mut self, client: &str, name: Option<&str>, mut source: Source) -> Result<()> {
+    pub fn provide_source(&mut self, client: &str, name: Option<&str>, source: Source) -> Result<()> {
         self.parties.check_alive()?;
         let outline = self.outline(source.dtype, &source.shape, &source.columns);
         let Role::Local { inputs, .. } = &mut self.role else { return Err(holds_no_data()) };
         let (name, payload) = (InputName::new(client, name)?, source.check(&self.config)?);
+        let mut source = source.watching_digits(format!("the input from {name}"), self.config.settings());
         let splitter = Splitter::new(&prg::fresh_key()?, self.config.settings());
         let spill = Spill::zeros(&self.config, 1, payload.bytes)?.swap_remove(0);
         source.split(&name, &splitter, |first_word, words| spill.write(first_word, words))?;
@@ -105,7 +106,8 @@ impl Session {
         );
         self.budget().check(&shape)?;
         let label = label(array, rows);
-        let task = async |index: usize, m: &_| ops::save(m, &label, &value.tensors[index]).await;
+        let task =
+            async |index: usize, m: &_| Ok(ops::save(m, &label, &value.tensors[index], false).await?.0);
         let parcels = self.parties.run(transfer_work(&shape), task)?;
         array.write(rows, parcels, &self.config).inspect_err(|cause| self.parties.fail(cause.clone()))
     }
@@ -130,7 +132,13 @@ impl Session {
             Role::Local { saved: Saved::OnDisk(keeper), .. } => keeper,
             Role::Deployed(server) => &mut server.keeper,
         };
-        let stage = |index, store: &Store, header| stage(array, index, store, header);
+        let nothing = Tensor::public(Plain::vector(Values::Integer(Vec::new())));
+        let task = async |_, m: &Machine| match m.has_checks() {
+            true => ops::save(m, name, &nothing, true).await,
+            false => Ok((Parcel::Words(Vec::new().into()), Vec::new())),
+        };
+        let verdicts = Split::checked(DType::Integer, &[0], self.parties.run(0, task)?);
+        let stage = |index, store: &Store, header| stage(array, &verdicts, index, store, header);
         keeper.save_with(name, (*dtype, shape), &stage, &mut self.parties)
     }
 
@@ -152,7 +160,7 @@ impl Session {
         if let Some(item) = self.shelf.items.get(place) {
             return Ok(item.clone());
         }
-        let held = |Split { dtype, shape, columns, parcels }: &Split| {
+        let held = |Split { dtype, shape, columns, parcels, .. }: &Split| {
             (self.outline(*dtype, shape, columns), parcels.iter().cloned().map(Summand::Held).collect())
         };
         match (&self.role, place) {
@@ -172,16 +180,36 @@ impl Session {
             self.role.keeper().ok_or_else(|| error!(Internal, "no store; please report this bug"))?;
         let element_bytes = u64::from(self.config.settings().ring_bits / 8);
         let open = |file: &Arc<ShareFile>| {
-            let bytes = element_bytes * file.header.shape.iter().product::<usize>() as u64;
+            let bytes = element_bytes
+                * (file.header.shape.iter().product::<usize>() + file.header.checks.len()) as u64;
             is_read.then(|| Summand::of_file(file, bytes)).transpose()
         };
         let (files, summands): (Vec<_>, Vec<_>) =
             keeper.agree_on(place, &mut self.parties, open)?.into_iter().unzip();
+        let (header @ Header { dtype, shape, columns, .. }, summands) =
+            (&files[0].header, summands.into_iter().flatten().collect::<Vec<_>>());
         if is_read {
-            keeper.note_use(&files[0].header, &self.parties)?;
+            keeper.note_use(header, &self.parties)?;
+            // The others go ahead.
+            self.resume_checks(header, &summands).inspect_err(|cause| self.parties.fail(cause.clone()))?;
         }
-        let Header { dtype, shape, columns, .. } = &files[0].header;
-        Ok((self.outline(*dtype, shape, columns), summands.into_iter().flatten().collect()))
+        Ok((self.outline(*dtype, shape, columns), summands))
+    }
+
+    /// Takes over the checks of a saved value, whose verdicts follow its elements.
+    fn resume_checks(&mut self, Header { shape, checks, .. }: &Header, summands: &[Summand]) -> Result<()> {
+        if checks.is_empty() {
+            return Ok(());
+        }
+        let width = self.config.settings().ring_bits as usize / 64;
+        let read = |summand: &Summand| {
+            let mut words = vec![0; checks.len() * width];
+            summand.read(shape.iter().product::<usize>() * width, &mut words)?;
+            Ok((Parcel::Words(words.into()), checks.clone()))
+        };
+        let verdicts =
+            Split::checked(DType::Integer, &[0], summands.iter().map(read).collect::<Result<_>>()?);
+        feed(&mut self.parties, "verdicts", &verdicts).map(drop)
     }
 
     fn outline(&self, dtype: DType, shape: &[usize], columns: &Option<Vec<String>>) -> Outline {
@@ -236,13 +264,16 @@ fn snapshot(array: &Large, spills: Vec<Spill>) -> Result<Vec<Summand>> {
     spills.into_iter().enumerate().map(fill).collect()
 }
 
-/// A summand that is still a seed stays one.
-fn stage(array: &Large, index: usize, store: &Store, header: Header) -> Result<()> {
-    if let Some(Summand::Held(parcel)) = array.untouched().map(|originals| &originals[index]) {
+/// A summand that is still a seed stays one, unless `verdicts` must follow it.
+fn stage(array: &Large, verdicts: &Split, index: usize, store: &Store, header: Header) -> Result<()> {
+    let untouched = array.untouched().filter(|_| verdicts.checks.is_empty());
+    if let Some(Summand::Held(parcel)) = untouched.map(|originals| &originals[index]) {
         return store.stage(&header, parcel);
     }
-    let id = header.id.clone();
-    let mut file = store.begin(header, Payload { is_seed: false, bytes: array.bytes() })?;
+    let (id, (after, bytes)) = (header.id.clone(), Payload::of(&verdicts.parcels[index]));
+    let payload = Payload { is_seed: false, bytes: array.bytes() + after.bytes };
+    let mut file = store.begin(Header { checks: verdicts.checks.clone(), ..header }, payload)?;
     array.copy(index, |_, words| file.push(bytemuck::cast_slice(words)))?;
+    file.push(bytes)?;
     store.stage_incoming(&id, file).map(drop)
 }

@@ -15,6 +15,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use privpy_config::warning::Warning;
 use privpy_config::{Config, InputName, ShouldStop, names};
 use privpy_core::{Error, Plain, Result, ensure, error, prg};
 use privpy_ops::{self as ops, Op, Tensor};
@@ -212,9 +213,12 @@ impl Session {
     pub fn save(&mut self, name: &str, value: &Value) -> Result<()> {
         self.admit(&[value])?;
         names::check_name("a saved value", name)?;
-        let task = async |index: usize, m: &_| ops::save(m, name, &value.tensors[index]).await;
-        let split =
-            Split::new(value.dtype(), value.shape(), self.parties.run(transfer_work(value.shape()), task)?);
+        let task = async |index: usize, m: &_| ops::save(m, name, &value.tensors[index], true).await;
+        let split = Split::checked(
+            value.dtype(),
+            value.shape(),
+            self.parties.run(transfer_work(value.shape()), task)?,
+        );
         let keeper = match &mut self.role {
             Role::Local { saved: Saved::InMemory(saved), .. } => {
                 self.shelf.items.remove(&Place::Saved(name.into()));
@@ -276,6 +280,9 @@ impl Session {
             None => self.parties.run(work, async |index, m: &_| ops::execute(m, op, each[index]).await)?,
         };
         self.note_effort(demand);
+        ops::guard_warning(self.config.settings(), op, each[0])
+            .iter()
+            .for_each(|it| Warning::Precision.give(it));
         Ok(self.value(tensors))
     }
 
@@ -312,7 +319,7 @@ impl Session {
         };
         let task = async |index: usize, m: &_| ops::output(m, &label, &value.tensors[index]).await;
         let parcels = self.parties.run(transfer_work(value.shape()), task)?;
-        let split = Split::new(value.dtype(), value.shape(), parcels);
+        let split = Split::checked(value.dtype(), value.shape(), parcels);
         if let (Role::Deployed(server), Some(release)) = (&mut self.role, release) {
             return server.keep(release, &split, &mut self.parties).map(|()| None);
         }
@@ -376,9 +383,9 @@ impl fmt::Debug for Session {
 
 /// Gives each hosted party its parcel.
 fn feed(parties: &mut Parties, label: &str, split: &Split) -> Result<Vec<Tensor>> {
-    let Split { dtype, shape, parcels, .. } = split;
+    let Split { dtype, shape, parcels, checks, .. } = split;
     parties.run(transfer_work(shape), async |index, m| {
-        ops::input(m, label, *dtype, shape, &parcels[index]).await
+        ops::input(m, label, *dtype, shape, &parcels[index], checks).await
     })
 }
 

@@ -112,7 +112,10 @@ impl Server {
         let Release { name, to, receivers } = release;
         self.sequence += 1;
         let (sequence, id) = (self.sequence, self.keeper.next_id());
-        let facts = json!({"to": receivers, "id": id, "dtype": split.dtype, "shape": split.shape});
+        let mut facts = json!({"to": receivers, "id": id, "dtype": split.dtype, "shape": split.shape});
+        if !split.checks.is_empty() {
+            facts["checks"] = json!(split.checks);
+        }
         parties.record(&self.account, "revealed", Place::Result(name.clone()).facts(facts))?;
         self.keeper.replace(Item::Result { name, sequence, receivers: to }, &id, sequence, split, parties)
     }

@@ -39,7 +39,11 @@ impl Client {
     ) -> Result<()> {
         let name = InputName::new(&self.name, name)?;
         self.config.clients().map_or(Ok(()), |clients| clients.check_uploads(&self.name))?;
-        let mut upload = Upload { name, payload: source.check(&self.config)?, source, survey: None };
+        let (payload, source) = (
+            source.check(&self.config)?,
+            source.watching_digits(format!("the input from {name}"), self.config.settings()),
+        );
+        let mut upload = Upload { name, payload, source, survey: None };
         let absolute = |path| path::absolute(path).map_err(|cause| files::cannot_read(path, &cause));
         let resume_path = resume_path.map(absolute).transpose()?;
         self.attempt(progress, |client, meter| {

@@ -15,7 +15,7 @@ use privpy_core::{Scheme, Settings, Truncation};
 pub use costs::check_costs;
 pub use masking::{check_masking, unmasked_message};
 pub use values::check_values;
-pub use world::{Passing, World, share};
+pub use world::{Number, Passing, World, share};
 
 /// How hard to test. An engine on fallbacks is thousands of times slower than a native one.
 #[derive(Clone, Copy)]
@@ -28,12 +28,13 @@ pub struct Effort {
     pub many_chunks: bool,
 }
 
-/// Runs the whole suite on an engine with `parties` parties, in both rings.
+/// Runs the whole suite on an engine with `parties` parties, in each ring.
 pub fn check_engine(scheme: Arc<dyn Scheme>, parties: usize, effort: Effort) {
-    for ring_bits in [64, 128] {
+    for ring_bits in [64, 128, 256] {
         let settings = Settings::new(ring_bits, None, Truncation::WrapFree, parties).unwrap();
         let world = World::new(scheme.clone(), settings);
-        check_values(&world, effort);
+        let cases = if ring_bits == 256 { effort.cases.div_ceil(3) } else { effort.cases };
+        check_values(&world, Effort { cases, ..effort });
         check_costs(&world);
     }
 }

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 use privpy_core::shuffle::Rows;
-use privpy_core::{Bilinear, CHUNK, Convolution, Extension, MatrixProduct, Rescale, Truncation};
+use privpy_core::{Bilinear, CHUNK, Convolution, Extension, Int, MatrixProduct, Rescale, Truncation, two_to};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
@@ -38,19 +38,20 @@ struct Suite<'a> {
 }
 
 /// Integers below `2^bits` in magnitude, of every size, and often at an edge.
-fn below(bits: u32) -> BoxedStrategy<i128> {
-    let most = i128::MAX >> (127 - bits);
+fn below(bits: u32) -> BoxedStrategy<Int> {
+    let most = Int::MAX >> (255 - bits);
+    let sized = move |(high, low, shift)| (Int::from_words(high, low) >> (255 - bits + shift)).max(-most);
     prop_oneof![
-        3 => (-most..=most, 0..bits).prop_map(|(value, shift)| value >> shift),
+        3 => (any::<i128>(), any::<i128>(), 0..bits).prop_map(sized),
         1 => (0..bits, -1..=0i128, any::<bool>()).prop_map(|(bit, step, negative)| {
-            ((1 << bit) + step) * if negative { -1 } else { 1 }
+            (two_to(bit) + step) * if negative { -1 } else { 1 }
         }),
-        1 => proptest::sample::select(vec![0, 1, -1, most, -most]),
+        1 => proptest::sample::select(vec![Int::ZERO, Int::ONE, -Int::ONE, most, -most]),
     ]
     .boxed()
 }
 
-fn assert_rounded(got: i128, exact: i128, bits: u32) {
+fn assert_rounded(got: Int, exact: Int, bits: u32) {
     let (down, is_representable) = (exact >> bits, exact.trailing_zeros() >= bits);
     assert!(got == down || got == down + 1 && !is_representable, "{exact} over 2^{bits} gave {got}");
 }
@@ -67,15 +68,15 @@ impl Suite<'_> {
     }
 
     /// Two equally long vectors.
-    fn pairs(&self, left: u32, right: u32) -> impl Strategy<Value = (Vec<i128>, Vec<i128>)> + use<> {
+    fn pairs(&self, left: u32, right: u32) -> impl Strategy<Value = (Vec<Int>, Vec<Int>)> + use<> {
         vec((below(left), below(right)), 0..=self.effort.longest).prop_map(|pairs| pairs.into_iter().unzip())
     }
 
-    fn wrap(&self, value: i128) -> i128 {
-        value << (128 - self.ring) >> (128 - self.ring)
+    fn wrap(&self, value: Int) -> Int {
+        value << (256 - self.ring) >> (256 - self.ring)
     }
 
-    fn each(&self, x: &[i128], y: &[i128], function: impl Fn(i128, i128) -> i128) -> Vec<i128> {
+    fn each(&self, x: &[Int], y: &[Int], function: impl Fn(Int, Int) -> Int) -> Vec<Int> {
         x.iter().zip(y).map(|(&x, &y)| self.wrap(function(x, y))).collect()
     }
 
@@ -98,7 +99,7 @@ impl Suite<'_> {
                 // A product reads the parts of a share that an output may not.
                 m.multiply(&linear, &linear).await
             });
-            let linear = |x: i128, y| x.wrapping_mul(c).wrapping_sub(y).wrapping_add(x).wrapping_add(c);
+            let linear = |x: Int, y| x.wrapping_mul(c).wrapping_sub(y).wrapping_add(x).wrapping_add(c);
             assert_eq!(got, self.each(&x, &y, |x, y| linear(x, y).wrapping_pow(2)));
         });
     }
@@ -106,7 +107,7 @@ impl Suite<'_> {
     fn ring_products(&self) {
         self.for_all(self.pairs(self.ring - 1, self.ring - 1), |(x, y)| {
             let got = self.world.compute(&[&x, &y], async |m, s| m.multiply(&s[0], &s[1]).await);
-            assert_eq!(got, self.each(&x, &y, i128::wrapping_mul));
+            assert_eq!(got, self.each(&x, &y, Int::wrapping_mul));
         });
     }
 
@@ -120,7 +121,7 @@ impl Suite<'_> {
         });
         self.for_all(cases, |(product, x, y)| {
             let MatrixProduct { stack, rows, inner, columns, column_major } = product;
-            let at = |values: &[i128],
+            let at = |values: &[Int],
                       side: usize,
                       [layer, row, column]: [usize; 3],
                       height: usize,
@@ -128,7 +129,7 @@ impl Suite<'_> {
                 values[layer * height * width
                     + if column_major[side] { column * height + row } else { row * width + column }]
             };
-            let expected: Vec<i128> = (0..stack * rows * columns)
+            let expected: Vec<Int> = (0..stack * rows * columns)
                 .map(|index| {
                     let (layer, row, column) =
                         (index / (rows * columns), index / columns % rows, index % columns);
@@ -141,7 +142,7 @@ impl Suite<'_> {
                             columns,
                         ))
                     });
-                    self.wrap(terms.fold(0, i128::wrapping_add))
+                    self.wrap(terms.fold(Int::ZERO, Int::wrapping_add))
                 })
                 .collect();
             let form = Bilinear::Matrix(product);
@@ -218,7 +219,7 @@ impl Suite<'_> {
                 Ok(m.inject(&bit).await?.add(&m.inject(&flip).await?.scale(2)))
             });
             let bit_and_flip =
-                |x: i128, _| (x >> position & 1) + 2 * ((x ^ x.wrapping_add(1)) >> position & 1);
+                |x: Int, _| (x >> position & 1) + 2 * ((x ^ x.wrapping_add(Int::ONE)) >> position & 1);
             assert_eq!(got, self.each(&x, &x, bit_and_flip));
         });
     }
@@ -231,8 +232,8 @@ impl Suite<'_> {
                 Ok(m.inject(&bits).await?.add(&m.inject(&any_so_far).await?.scale(2)))
             });
             let plane = |index: usize| {
-                let any_so_far = |x: i128| positions[..=index].iter().any(|position| x >> position & 1 == 1);
-                self.each(&x, &x, |x, _| (x >> positions[index] & 1) + 2 * i128::from(any_so_far(x)))
+                let any_so_far = |x: Int| positions[..=index].iter().any(|position| x >> position & 1 == 1);
+                self.each(&x, &x, |x, _| (x >> positions[index] & 1) + 2 * Int::from(any_so_far(x)))
             };
             assert_eq!(got, (0..positions.len()).flat_map(plane).collect::<Vec<_>>());
         });
@@ -247,13 +248,13 @@ impl Suite<'_> {
                     m.select(&and, &s[0]).await?.add(&m.select(&or.add(&m.constant_bits(&y)), &s[1]).await?);
                 m.multiply(&chosen, &chosen).await
             });
-            let chosen = |x: i128, y: i128| ((x & !y & 1) * x).wrapping_add((((x | y) ^ y) & 1) * y);
+            let chosen = |x: Int, y: Int| ((x & !y & 1) * x).wrapping_add((((x | y) ^ y) & 1) * y);
             assert_eq!(got, self.each(&x, &y, |x, y| chosen(x, y).wrapping_pow(2)));
         });
     }
 
     fn random_secrets(&self) {
-        let draw = || self.world.compute(&[], async |m, _| m.random(256).await);
+        let draw = || self.world.compute::<Int>(&[], async |m, _| m.random(256).await);
         let mut values = [draw(), draw()].concat();
         for bit in 0..self.ring {
             let ones = values.iter().filter(|&&value| value >> bit & 1 == 1).count();
@@ -272,7 +273,7 @@ impl Suite<'_> {
             m.engine().shuffling().unwrap().shuffle(m.net(), &both, rows).await
         });
         let (first, second) = got.split_at(rows.len);
-        assert_eq!(second, self.each(first, first, |x, _| -x));
+        assert_eq!(second, first.iter().map(|x: &i128| -x).collect_vec());
         let orders = first
             .chunks(3)
             .zip(0..)
@@ -293,6 +294,6 @@ impl Suite<'_> {
                 .await?;
             m.select(&negative, &square).await
         });
-        assert_eq!(got, self.each(&x, &x, |x, _| if x < 0 { (x * x) >> 16 } else { 0 }));
+        assert_eq!(got, x.iter().map(|&x| if x < 0 { (x * x) >> 16 } else { 0 }).collect_vec());
     }
 }

@@ -6,9 +6,27 @@ use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Wake, Waker};
 
 use privpy_core::{
-    Expected, Machine, Message, Network, Parcel, Result, Scheme, Settings, Share, Transport, Words,
+    Expected, Int, Machine, Message, Network, Parcel, Result, Scheme, Settings, Share, Transport, Words,
 };
 use privpy_transport::memory_mesh;
+
+/// What a test writes its secrets in: `i128` is enough for the narrower rings.
+pub trait Number: Copy + Into<Int> {
+    /// The low bits of `value`.
+    fn of(value: Int) -> Self;
+}
+
+impl Number for Int {
+    fn of(value: Int) -> Self {
+        value
+    }
+}
+
+impl Number for i128 {
+    fn of(value: Int) -> Self {
+        value.as_i128()
+    }
+}
 
 /// A message on its way, which a tap may read or replace.
 pub struct Passing<'a> {
@@ -50,16 +68,17 @@ impl World {
     }
 
     /// A data owner's parcels, for [`share`].
-    pub fn split(&self, secrets: &[i128]) -> (Vec<Parcel>, usize) {
-        (self.scheme.split(&self.settings, secrets).unwrap(), secrets.len())
+    pub fn split(&self, secrets: &[impl Number]) -> (Vec<Parcel>, usize) {
+        let secrets: Vec<Int> = secrets.iter().map(|&secret| secret.into()).collect();
+        (self.scheme.split(&self.settings, &secrets).unwrap(), secrets.len())
     }
 
     /// Shares each input, runs `program` on the shares, and reveals its result to a receiver.
-    pub fn compute(
+    pub fn compute<N: Number>(
         &self,
-        inputs: &[&[i128]],
+        inputs: &[&[N]],
         program: impl AsyncFn(&Machine, &[Share]) -> Result<Share>,
-    ) -> Vec<i128> {
+    ) -> Vec<N> {
         let inputs: Vec<_> = inputs.iter().map(|input| self.split(input)).collect();
         let outputs = self.run(async |m| {
             let mut shares = Vec::new();
@@ -70,7 +89,7 @@ impl World {
             Ok((m.output(&result).await?, result.len()))
         });
         let (parcels, lengths): (Vec<Parcel>, Vec<usize>) = outputs.into_iter().unzip();
-        self.scheme.combine(&self.settings, &parcels, lengths[0]).unwrap()
+        self.scheme.combine(&self.settings, &parcels, lengths[0]).unwrap().into_iter().map(N::of).collect()
     }
 
     /// Each party's result of `program`, which must succeed.

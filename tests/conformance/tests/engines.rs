@@ -12,8 +12,8 @@ use privpy_scalar_engine::Scalar;
 
 const NATIVE: Effort = Effort { cases: 48, longest: 150, many_chunks: true };
 
-fn check_masking_in_both_rings(scheme: Arc<dyn Scheme>, parties: usize) {
-    for ring_bits in [64, 128] {
+fn check_masking_in_each_ring(scheme: Arc<dyn Scheme>, parties: usize) {
+    for ring_bits in [64, 128, 256] {
         check_masking(&World::new(
             scheme.clone(),
             Settings::new(ring_bits, None, Truncation::WrapFree, parties).unwrap(),
@@ -28,7 +28,7 @@ fn privpy4_conforms() {
 
 #[test]
 fn privpy4_masks_every_message() {
-    check_masking_in_both_rings(Arc::new(PrivPy4), 4);
+    check_masking_in_each_ring(Arc::new(PrivPy4), 4);
 }
 
 #[test]
@@ -38,7 +38,7 @@ fn aby3_conforms() {
 
 #[test]
 fn aby3_masks_every_message() {
-    check_masking_in_both_rings(Arc::new(Aby3), 3);
+    check_masking_in_each_ring(Arc::new(Aby3), 3);
 }
 
 #[test]
@@ -55,7 +55,7 @@ fn spdz_conforms_with_eight_parties() {
 
 #[test]
 fn spdz_masks_every_message() {
-    check_masking_in_both_rings(Arc::new(Spdz), 2);
+    check_masking_in_each_ring(Arc::new(Spdz), 2);
 }
 
 #[test]

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use itertools::Itertools;
 use privpy_backend_aby3::Aby3;
 use privpy_backend_privpy4::PrivPy4;
+use privpy_backend_spdz::Spdz;
 use privpy_conformance::{World, share};
-use privpy_core::{DType, Rescale, Scheme, Settings, Truncation};
+use privpy_core::{Check, DType, Int, Rescale, Scheme, Settings, Truncation};
 use privpy_kernels::{W128, Word};
 use privpy_ops::{Op, declassify, execute, input};
 
@@ -20,7 +21,7 @@ fn shuffling_worlds(ring_bits: u32) -> [World; 2] {
 fn argsort(world: &World, dtype: DType, keys: &[i128], width: usize) -> (Vec<usize>, u64) {
     let (parcels, len) = world.split(keys);
     let mut results = world.run(async |m| {
-        let keys = input(m, "", dtype, &[len / width, width], &parcels[m.net().party()]).await?;
+        let keys = input(m, "", dtype, &[len / width, width], &parcels[m.net().party()], &[]).await?;
         let before = m.net().cost().rounds;
         let positions = execute(m, &Op::Argsort(-1), &[&keys]).await?;
         let rounds = m.net().cost().rounds - before;
@@ -73,4 +74,24 @@ fn a_server_that_learns_n_roundings_of_one_value_learns_log_n_of_its_dropped_bit
     let thresholds = |direction| seen[0].iter().filter(move |seen| seen.1 == direction).map(|seen| seen.0);
     let (below, above) = (thresholds(1).max().unwrap(), thresholds(0).min().unwrap());
     assert!((below..=above).contains(&DROPPED) && above - below < 1 << (32 - 12 + 5), "{below:x}..{above:x}");
+}
+
+/// What the servers hand over is zero, so a receiver who ignores the verdict still learns nothing.
+#[test]
+fn a_withheld_result_is_zero_on_the_shares() {
+    let engines: [(Arc<dyn Scheme>, usize); 3] =
+        [(Arc::new(PrivPy4), 4), (Arc::new(Aby3), 3), (Arc::new(Spdz), 2)];
+    for (scheme, parties) in engines {
+        let world = World::new(scheme, Settings::new(128, None, Truncation::WrapFree, parties).unwrap());
+        for (values, expected) in [([7, 5], [7, 5, 1]), ([7, 0], [0, 0, 0])] {
+            let (parcels, _) = world.split(&values.map(i128::from));
+            let require = Op::Require(Check::new("a zero", true).unwrap());
+            let parcels = world.run(async |m| {
+                let x = input(m, "", DType::Integer, &[2], &parcels[m.net().party()], &[]).await?;
+                execute(m, &require, &[&x]).await?;
+                Ok(privpy_ops::output(m, "", &x).await?.0)
+            });
+            assert_eq!(world.scheme.combine(&world.settings, &parcels, 3).unwrap(), expected.map(Int::new));
+        }
+    }
 }

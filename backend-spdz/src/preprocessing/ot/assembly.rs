@@ -73,10 +73,8 @@ impl<W: Word, L: Word> Offline<'_, W, L> {
 
     /// Numbers whose low bits are the planes, and whose other bits, the extra ones too, are uniform.
     fn uniform_above(&self, planes: &Share, len: usize) -> Share {
-        let width = planes.len() / len;
-        planes
-            .compose_binary(len)
-            .add(&self.numbers(len).scale(1 << (width / 2)).scale(1 << width.div_ceil(2)))
+        let width = (planes.len() / len) as u32;
+        planes.compose_binary(len).add(&self.numbers(len).shifted(width / 2).shifted(width.div_ceil(2)))
     }
 
     /// Right modulo `2^K` if the next check passes. Its extra bits may be wrong, so they must never be shown.

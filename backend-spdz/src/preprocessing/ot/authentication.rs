@@ -14,14 +14,6 @@ use crate::broadcast::Subject;
 use crate::io::{GUARDS, subset_sums};
 use crate::opening::random_combination;
 
-/// The low bytes of a word, or the word with zeros above it.
-#[inline(always)]
-fn convert<A: Word, B: Word>(word: A) -> B {
-    let (mut converted, len) = (B::ZERO, size_of::<A>().min(size_of::<B>()));
-    bytemuck::bytes_of_mut(&mut converted)[..len].copy_from_slice(&bytemuck::bytes_of(&word)[..len]);
-    converted
-}
-
 impl<W: Word, L: Word> Offline<'_, W, L> {
     /// The links, which must be let go of before the next round or message.
     pub async fn links(&self) -> Result<RefMut<'_, Links>> {
@@ -45,7 +37,7 @@ impl<W: Word, L: Word> Offline<'_, W, L> {
         let (net, len) = (self.net, summands.len() + 1);
         let hiding = net.draw::<L>(net.party(), Purpose::Secrets, 1)[0];
         let x = Words::collect(
-            (0..len).map(|index| summands.get(index).map_or(hiding, |&summand| convert(summand))),
+            (0..len).map(|index| summands.get(index).map_or(hiding, |&summand| summand.resize())),
         );
         let mut macs = zip_words!(x => self.alpha() * x);
 
@@ -67,7 +59,7 @@ impl<W: Word, L: Word> Offline<'_, W, L> {
 
         self.check_authentication(&x, &macs).await?;
         let macs = macs.slice(0..summands.len());
-        Ok(Share::new([zip_words!(summands => summands), zip_words!(macs => convert::<L, W>(macs))]))
+        Ok(Share::new([zip_words!(summands => summands), zip_words!(macs => macs.resize::<W>())]))
     }
 
     async fn check_authentication(&self, x: &[L], macs: &[L]) -> Result<()> {

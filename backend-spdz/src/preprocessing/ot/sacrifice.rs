@@ -4,7 +4,7 @@
 //! product is still right when the factor's low bits are zero, so a check of the product itself would show them.
 //! SPDZ2k hides `a` behind a twin. Here `b` has one too, and only the product of the two hidden factors is checked.
 
-use privpy_core::{Network, Result, Share, ensure};
+use privpy_core::{Int, Network, Result, Share, ensure};
 use privpy_kernels::{Cipher, Keystream, Word};
 
 use super::triples::times_public;
@@ -19,8 +19,8 @@ pub const PARTS: usize = 8;
 pub async fn sacrifice<W: Word>(net: &Network, server: &Server<W>, candidates: &Share) -> Result<[Share; 3]> {
     let [a, twin_a, b, twin_b, products @ ..] = candidates.split::<PARTS>();
     let mut coins = Keystream::new(Cipher::ChaCha12, &*server.broadcast.toss_coins(net).await?);
-    let [t, u] = [(); 2].map(|()| Vec::from_iter(coins.words(a.len()).into_iter().map(i128::from)));
-    let hide = |weights: &[i128], x: &Share, twin: &Share| x.scale_each(weights).add(twin);
+    let [t, u] = [(); 2].map(|()| Vec::from_iter(coins.words(a.len()).into_iter().map(Int::from)));
+    let hide = |weights: &[Int], x: &Share, twin: &Share| x.scale_each(weights).add(twin);
     let product = hide(&t, &hide(&u, &products[0], &products[1]), &hide(&u, &products[2], &products[3]));
 
     let hidden_a = server.open_whole(net, &hide(&t, &a, &twin_a)).await?;

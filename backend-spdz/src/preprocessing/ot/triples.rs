@@ -108,5 +108,5 @@ pub fn times_public<W: Word>(x: &Share, factors: &[W]) -> Share {
 /// By Newton's method, for a square that is 1 modulo 8. Each step nearly doubles the right bits from 3, and loses
 /// one of the extra bits.
 fn inverse_root<W: Word>(square: W) -> W {
-    (0..8).fold(W::ONE, |root, _| root * ((W::from_u128(3) - square * root * root) >> 1))
+    (0..=W::BITS.ilog2()).fold(W::ONE, |root, _| root * ((W::from_u128(3) - square * root * root) >> 1))
 }

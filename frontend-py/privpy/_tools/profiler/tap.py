@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..._binding.abi import BINARY, REDUCTION, UNARY, lib
+from ..._binding.warning import users_frame
 from ..._secrets import session as sessions
 
 _PREFIX = "privpy_value_"
@@ -72,7 +73,7 @@ def _call_and_report(function: Any, *arguments: Any) -> Any:
     # Another call could replace the text of the error.
     if status:
         return status
-    after, frame = session.stats(), sessions._users_frame()
+    after, frame = session.stats(), users_frame()
     event = Event(
         frame.f_code.co_filename,
         frame.f_lineno,

@@ -39,7 +39,7 @@ impl Keeper {
         parcels: &[Parcel],
         parties: &mut Parties,
     ) -> Result<Vec<Tensor>> {
-        let header @ Header { id, dtype, shape, .. } = &files[0].header;
+        let header @ Header { id, dtype, shape, checks, .. } = &files[0].header;
         let key = &header.record_key();
         let (place, has_trials) = (header.place(), parties.machines()[0].engine().trials().is_some());
         let busy = || error!(SessionFailed, "another run is testing the {place}; run one at a time");
@@ -56,7 +56,7 @@ impl Keeper {
         // The session's first cause may be another, such as an interrupt.
         let (label, was_cheated) = (format!("{place}, {id}"), AtomicBool::new(false));
         let outcome = parties.run(transfer_work(shape), async |index, m| {
-            let input = ops::input(m, &label, *dtype, shape, &parcels[index]);
+            let input = ops::input(m, &label, *dtype, shape, &parcels[index], checks);
             let outcome = match notes.get(index) {
                 Some(note) => with_notes(m, &self.stores[index], key, note, must_finish, input).await,
                 None => input.await,

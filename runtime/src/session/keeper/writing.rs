@@ -96,5 +96,7 @@ impl Keeper {
 }
 
 fn staging(split: &Split) -> impl Fn(usize, &Store, Header) -> Result<()> {
-    |index, store, header| store.stage(&header, &split.parcels[index])
+    |index, store, header| {
+        store.stage(&Header { checks: split.checks.clone(), ..header }, &split.parcels[index])
+    }
 }
