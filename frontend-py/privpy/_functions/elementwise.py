@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 from .._binding.abi import BINARY, UNARY, lib
 from .._binding.plain import BOOL, DTYPE_CODES, INTEGER, REAL, secret_dtype
 from .._errors import ArgumentError, OperandError, SecrecyError
+from .._precision.counterparts import PLAIN
 from .._secrets.array import SArr
 from .._secrets.named import lined_up, named
 from .._secrets.operands import Operand, apply, as_array, c_handles, session_of, to_value, wrap
@@ -23,7 +24,8 @@ from .._secrets.value import Value, create
 
 def unary(plain: Function) -> Callable[..., Any]:
     """Registers the library's unary operation of the same name."""
-    kind = UNARY[plain.__name__.lstrip("_")]
+    name = plain.__name__.lstrip("_")
+    kind, PLAIN[name] = UNARY[name], plain
 
     def implementation(x: Operand, /, out: SArr | None = None) -> Any:
         return deliver(apply(lib.privpy_value_unary, kind, x), out)
@@ -206,4 +208,7 @@ def _together(kind: int, pairs: list[tuple[Operand, Operand]]) -> list[Any]:
     )
     results = [Value(session, handle) for handle in handles]
     session._check(status)
+    if session._tracker:
+        for x, y, result in zip(left, right, results, strict=True):
+            session._tracker.follow(lib.privpy_value_binary, (kind, x, y), result)
     return [wrap(result) for result in results]

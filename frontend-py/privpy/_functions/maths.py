@@ -9,6 +9,7 @@ import numpy as np
 from .._binding.abi import UNARY, c_list, lib
 from .._binding.plain import INTEGER, REAL
 from .._errors import ArgumentError
+from .._precision.counterparts import PLAIN
 from .._secrets.arguments import checked_axes, require_public
 from .._secrets.array import SArr
 from .._secrets.operands import Operand, apply, apply_with, as_array
@@ -109,3 +110,4 @@ def softmax(x: Operand, axis: int | tuple[int, ...] | None = -1) -> Any:
 
 
 SCIPY_SPECIAL.update(erf=erf, expit=sigmoid)
+PLAIN.update(sigmoid=_sigmoid, sigmoid_piecewise=lambda x: _sigmoid(x, method="piecewise"), softmax=_softmax)

@@ -7,10 +7,12 @@ import numpy as np
 
 from .._binding.plain import BOOL, INTEGER, REAL
 from .._errors import OperandError, RangeError
+from .._precision.counterparts import Step
 from .._secrets.arguments import require_public
 from .._secrets.array import SArr
 from .._secrets.operands import Operand, as_array, session_of
 from .._secrets.registry import implements
+from .._secrets.secret import Secret
 from .._secrets.structure import deliver
 from .elementwise import astype, bits_of_reals, positive, unary
 
@@ -29,10 +31,16 @@ def _round(a: Operand, decimals: int = 0, out: SArr | None = None) -> Any:
     a = astype(a, REAL) if a.dtype == BOOL else a
     fraction_bits, whole_bits = bits_of_reals(session_of([a]))
     if decimals < 0:
-        return deliver(_to_tens(a, -decimals, 62 if a.dtype == INTEGER else whole_bits), out)
-    if a.dtype == INTEGER or decimals > _digits_in(fraction_bits):
+        result = _to_tens(a, -decimals, 62 if a.dtype == INTEGER else whole_bits)
+    elif a.dtype == INTEGER or decimals > _digits_in(fraction_bits):
         return deliver(positive(a), out)
-    return deliver(_to_places(a, decimals, fraction_bits, whole_bits) if decimals else rint(a), out)
+    else:
+        result = _to_places(a, decimals, fraction_bits, whole_bits) if decimals else rint(a)
+    if isinstance(a, Secret) and (tracker := a._session._tracker):
+        # The steps above count last places, which a double does not have.
+        step = Step("round", lambda x: np.round(x, decimals), [a._value()], is_elementwise=True, deciding=[0])
+        tracker.follow_as_one(step, result._value())
+    return deliver(result, out)
 
 
 round = implements(np.round)(_round)

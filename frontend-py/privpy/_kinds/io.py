@@ -57,6 +57,8 @@ def save(name: str, x: Operand) -> None:
         return
     value = secret._value()
     value.session._check(lib.privpy_value_save(value.session._handle, value, c_name(name)))
+    if value.session._tracker:
+        value.session._tracker.save(c_name(name), value)
 
 
 def load(name: str) -> Any:

@@ -126,5 +126,7 @@ def _repeated(session: Session, shape: Shape, element: Plain) -> Value:
 
 
 def c_handles(values: Sequence[Value]) -> Any:
-    """A C array of handles. The caller keeps the values alive."""
-    return c_list(c_void_p, [value.handle for value in values])
+    """A C array of handles, which keeps the values alive."""
+    handles = c_list(c_void_p, [value.handle for value in values])
+    handles.values = values
+    return handles

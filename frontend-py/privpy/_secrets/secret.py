@@ -77,12 +77,15 @@ class Secret:
         """
         value = self._value()
         plain = value.session._reveal(value.handle, to, name)
+        value.judge("revealed")
         return None if plain is None else self._unwrapped(plain)
 
     def declassify(self) -> Any:
         """Makes the value public to every server, and returns it."""
         value = self._value()
-        return self._unwrapped(value.session._declassify(value.handle))
+        plain = value.session._declassify(value.handle)
+        value.judge("declassified")
+        return self._unwrapped(plain)
 
     def __round__(self, ndigits: int | None = None) -> Any:
         return self._whole(np.rint) if ndigits is None else _numpy.round(self, ndigits)

@@ -65,6 +65,8 @@ class Storage:
         """Writes one element to each position, or the same to all."""
         session, flat = self.value.session, np.ascontiguousarray(positions, np.intp)
         session._check(lib.privpy_value_put(session._handle, self.value, flat.ctypes.data, flat.size, values))
+        if session._tracker:
+            session._tracker.put(self.value, flat, values)
 
 
 def _address(array: Plain) -> int:

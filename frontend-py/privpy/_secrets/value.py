@@ -15,11 +15,13 @@ Shape = tuple[int, ...]
 class Value:
     """One `privpy_value`, freed with its last reference. ctypes takes it in place of its handle."""
 
-    __slots__ = ("_as_parameter_", "session")
+    __slots__ = ("_as_parameter_", "session", "twin")
 
     def __init__(self, session: Session, handle: int | None) -> None:
         self._as_parameter_ = handle
         self.session = session
+        #: What the session's tracker, if it has one, knows beside the value.
+        self.twin = None
 
     # The default argument outlives the module's globals at shutdown.
     def __del__(self, free: Any = lib.privpy_value_free) -> None:
@@ -36,6 +38,11 @@ class Value:
         check(lib.privpy_value_info(self._as_parameter_, info))
         return tuple(info.shape[: info.ndim]), DTYPES[info.dtype]
 
+    def judge(self, how: str) -> None:
+        """On an engine without secrecy, warns if a value that has left the session has lost its digits."""
+        if self.session._tracker:
+            self.session._tracker.judge(self, how)
+
 
 def create(session: Session, function: Any, *arguments: Any) -> Value:
     """Calls `function(session, *arguments, &out)`."""
@@ -44,6 +51,8 @@ def create(session: Session, function: Any, *arguments: Any) -> Value:
     value = Value(session, handle.value)
     if status or session._interrupts:
         session._check(status)
+    if session._tracker:
+        session._tracker.follow(function, arguments, value)
     return value
 
 

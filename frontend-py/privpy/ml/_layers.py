@@ -12,6 +12,7 @@ import numpy as np
 from .._binding.abi import REDUCTION, c_list, lib
 from .._binding.plain import INTEGER, Plain
 from .._errors import ArgumentError, OperandError
+from .._precision.counterparts import PLAIN
 from .._secrets.arguments import by_numpy, require_public
 from .._secrets.operands import Operand, as_array, session_of, to_value, wrap
 from .._secrets.secret import first_secret
@@ -222,3 +223,23 @@ def _plain_batch_norm(x: Any, vectors: Sequence[Any], eps: float) -> Any:
     if not np.all(variance + eps > 0):
         raise ArgumentError("variance + eps must be above zero")
     return (x - mean) * (scale / np.sqrt(variance + eps)) + bias
+
+
+def _conv2d_of_call(arrays: Sequence[Plain], *settings: Any) -> Any:
+    x, weights, bias = (*arrays, None)[:3]
+    return _plain_conv2d(x, weights, bias, _Sliding(*map(list, settings[:3])), settings[3])
+
+
+def _pool2d_of_call(arrays: Sequence[Plain], kind: str, size: Any, *sliding: Any) -> Any:
+    return _plain_pool2d(kind, arrays[0], list(size), _Sliding(*map(list, sliding)))
+
+
+def _batch_norm_of_call(arrays: Sequence[Plain], eps: float) -> Any:
+    try:
+        return _plain_batch_norm(arrays[0], arrays[1:], eps)
+    except ArgumentError:
+        # A variance that has lost its digits may be zero.
+        return np.nan
+
+
+PLAIN.update(conv2d=_conv2d_of_call, pool2d=_pool2d_of_call, batch_norm=_batch_norm_of_call)

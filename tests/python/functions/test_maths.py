@@ -103,6 +103,7 @@ def test_quotients_of_any_signs_and_sizes_are_right_or_saturate(numbers):
 
 
 @over(STANDARD + UNUSUAL)
+@pytest.mark.filterwarnings("ignore::privpy.PrecisionWarning")
 def test_public_factors_and_divisors_of_any_size(numbers):
     public = np.geomspace(1e-24, numbers.largest / 2, 2001) * np.resize([1, -1], 2001)
     for secrets in [numbers.reals(400), numbers.integers(400)]:

@@ -27,8 +27,9 @@ X, Y = PIXELS / 16, np.eye(10)[LABELS]
 IMAGES = np.pad(np.kron(X.reshape(-1, 1, 8, 8), np.ones((3, 3))), [(0, 0), (0, 0), (2, 2), (2, 2)])
 
 
-@pytest.fixture(params=["privpy4", "aby3"])
+@pytest.fixture(params=["privpy4", "aby3", "clear"])
 def session(request):
+    """On `clear`, a `PrecisionWarning` fails the test."""
     with pp.Session(backend=request.param) as session:
         yield session
 
@@ -80,11 +81,14 @@ def test_the_network(session):
 def test_lenet(normalise):
     model = lenet_trainer.train(IMAGES[:-100], LABELS[:-100], normalise, steps=250)
     assert np.mean(lenet.predict(model, IMAGES[-100:]) == LABELS[-100:]) > 0.6
-    with pp.Session(backend="aby3"):
-        hidden = {name: pp.share(array) for name, array in model.items()}
-        assert_close([lenet.distances(hidden, pp.share(IMAGES[-3:]))], [lenet.distances(model, IMAGES[-3:])])
+    expected = lenet.distances(model, IMAGES[-3:])
+    for backend in "aby3", "clear":
+        with pp.Session(backend=backend):
+            hidden = {name: pp.share(array) for name, array in model.items()}
+            assert_close([lenet.distances(hidden, pp.share(IMAGES[-3:]))], [expected])
 
 
+@pytest.mark.parametrize("session", ["privpy4", "aby3"], indirect=True)
 def test_the_rounds_of_one_sample(session):
     def rounds(function, *arguments):
         return cost(session, lambda: function(*arguments))[0]

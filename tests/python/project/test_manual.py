@@ -63,8 +63,10 @@ def sample_files(tmp_path, monkeypatch, rng):
 
 @pytest.mark.usefixtures("sample_files")
 @pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python")])
-def test_the_python_runs(name, rng, capsys):
-    set_launch(Launch(inputs=INPUTS.get(name, {})))
+@pytest.mark.parametrize("overrides", [{}, {"backend": "clear"}], ids=["as written", "clear"])
+def test_the_python_runs(name, overrides, rng, capsys):
+    """On `clear`, a `PrecisionWarning` would fail it."""
+    set_launch(Launch(overrides=overrides, inputs=INPUTS.get(name, {})))
     try:
         for block in blocks(name, "python"):
             code = compile(block, name, "exec")
@@ -88,6 +90,10 @@ def test_the_tutorials_commands_print_what_it_says(tmp_path):
         assert re.fullmatch(
             ".*".join(map(re.escape, re.split(r"\.\.\.(?!\.)", shown))), done.stdout, re.DOTALL
         )
+    inputs = ["--input", "alice=alice.csv", "--input", "bob=bob.csv"]
+    done = run([*COMMAND, "run", "job.py", "--backend", "clear", *inputs], cwd=tmp_path)
+    assert done.returncode == 0
+    assert "loses digits" not in done.stderr
 
 
 @pytest.mark.parametrize("language", WRAPPERS)

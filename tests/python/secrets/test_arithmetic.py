@@ -63,6 +63,7 @@ def test_an_inexact_product_is_within_a_unit(session, rng, unit):
     assert_matches(x * y, x.reveal() * y.reveal(), unit)
 
 
+@pytest.mark.filterwarnings("ignore::privpy.PrecisionWarning")
 def test_many_roundings_of_one_product_show_a_receiver_half_as_many_dropped_bits(session, unit):
     dropped, count = 0.3125, 2**12
     copies = np.broadcast_to(pp.share(dropped), count) * pp.share(unit)

@@ -47,6 +47,7 @@ def test_quotients(session):
     assert_matches(pp.share(100) // pp.share(9), np.int64(11))
 
 
+@pytest.mark.filterwarnings("ignore::privpy.PrecisionWarning")
 def test_maths(session):
     a = np.array([164, 426727, 0.0])
     assert_matches(np.sqrt(pp.share(a)), np.sqrt(a), 1e-9)
