@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._binding.plain import BOOL, REAL, Plain
-from .cells import CELL
+from .cells import CELL, SHAKE
 from .counterparts import Step
 
 #: Of the sites that an operand's errors come from, this many are tried as the cause of a result's.
 _MOST_SUSPECTS = 3
+_SUMS = {"add", "subtract", "sum", "cumsum", "mean", "matmul", "conv2d"}
 
 
 class _Suspect(NamedTuple):
@@ -53,6 +54,11 @@ def result_of(
         is_sound, unrounded = is_sound & (ideal != unrounded), actual
     if not step.is_selection:
         shaken = shake(shaken)
+    if step.name in _SUMS:
+        # Where terms cancel, so may their shaking, by chance.
+        sizes = [abs(each) for each in ideals]
+        least = SHAKE / 8 * (sizes[0] + sizes[1] if step.name == "subtract" else run(sizes))
+        shaken = np.where(abs(shaken - ideal) < least, ideal + least, shaken)
     cells = np.zeros(actual.shape, CELL)
     cells["actual"] = actual
     cells["ideal"] = np.where(is_sound, ideal, actual)

@@ -294,6 +294,12 @@ def test_no_false_alarm(program, ring_bits, rng):
         assert losses(lambda: [result.reveal() for result in program(rng)]) == []
 
 
+def test_no_residual_is_taken_for_a_value_by_chance(rng):
+    with clear():
+        a, b = pp.share(rng.normal(size=(2, 3000)))
+        assert not any(losses(gap.reveal) for gap in (a * b) / b - a)
+
+
 def test_no_alarm_where_the_double_is_the_wrong_one(rng):
     with clear(256):
         small = rng.integers(1, 99, 1000) / 64
