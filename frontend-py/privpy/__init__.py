@@ -9,7 +9,7 @@ import typing as _typing
 from . import linalg, random
 from ._binding.abi import VERSION as _VERSION
 from ._binding.engines import engines
-from ._errors import Error, NotPrivateWarning, PrecisionWarning, UnfinishedRunWarning
+from ._errors import Error, NotPrivateWarning, UnfinishedRunWarning
 from ._functions.contraction import einsum
 from ._functions.creation import array, asarray, eye, full, full_like, ones, ones_like, zeros, zeros_like
 from ._functions.elementwise import (

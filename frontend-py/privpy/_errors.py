@@ -73,12 +73,6 @@ class NotPrivateWarning(UserWarning):
     __module__ = "privpy"
 
 
-class PrecisionWarning(UserWarning):
-    """Temporary."""
-
-    __module__ = "privpy"
-
-
 class UnfinishedRunWarning(UserWarning):
     """A result comes from a run that has not finished, so other results may still be an earlier run's."""
 
