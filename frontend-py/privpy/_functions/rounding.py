@@ -66,7 +66,7 @@ def _to_places(x: Any, places: int, fraction_bits: int, whole_bits: int) -> Any:
     last_place = 10**places / 2**fraction_bits
     gap = rint(scaled) - scaled + last_place / 2
     if fraction_bits <= whole_bits:
-        return x + gap // last_place / 2**fraction_bits
+        return x + gap // last_place / 2.0**fraction_bits
     # The count of last places would be out of range. With this many bits, `/` is as good as exact.
     return x + (gap - gap % last_place) / 10**places
 

@@ -86,5 +86,8 @@ def loss_in(cells: Plain, place: float, limit: float) -> Loss | None:
         return None
     cells, parts = cells[parts > 0], parts[parts > 0]
     worst = cells[np.argmax(parts)]
+    # A cure gives a residual digits of its own, if the double has any.
+    size, noise = abs(cells["ideal"]), abs(cells["shaken"] - cells["ideal"])
+    parts = np.where(size > _NOISE_MARGIN * noise, abs(cells["actual"] - cells["ideal"]) / size, parts)
     missing_bits = np.max(cells["depth"] + np.log2(parts))
     return Loss(worst["actual"], worst["ideal"], int(worst["site"]), float(missing_bits))

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._binding.abi import Array, Info, check, lib
 from .._binding.plain import BOOL, INTEGER, REAL, Plain, take_plain
+from .._binding.warning import users_frame
 from .._errors import NUMPY_ERRORS, PrecisionWarning
 from . import advice
 from .cells import SHAKE, Loss, exact_cells, loss_in, wrongness
@@ -69,8 +70,8 @@ def _bystanding(method: Callable[P, None]) -> Callable[P, None]:
 class Tracker:
     """Keeps the `twin` of each of a session's values. A call that it cannot follow starts afresh."""
 
-    def __init__(self, handle: int | None, settings: dict[str, Any], users_frame: Callable[[], FrameType]):
-        self._handle, self._settings, self._users_frame = handle, settings, users_frame
+    def __init__(self, handle: int | None, settings: dict[str, Any]) -> None:
+        self._handle, self._settings = handle, settings
         self._place = 2.0 ** -settings["fraction_bits"]
         self._limit = 2.0 ** (settings["ring_bits"] - 2 * settings["fraction_bits"] - 2)
         self._largest = 0.0
@@ -139,7 +140,7 @@ class Tracker:
 
     def judge(self, value: Any, how: str) -> None:
         """Warns if a value that has left the session is wrong."""
-        twin, frame = _twin(value), self._users_frame()
+        twin, frame = _twin(value), users_frame()
         loss = twin.inherited or self._loss(twin)
         if loss is None:
             return
@@ -166,7 +167,7 @@ class Tracker:
         """Whether opaque code makes this call, and what its result inherits."""
         twins = [_twin(operand) for operand in operands]
         inherited = next((twin.inherited for twin in twins if twin.inherited), None)
-        if not _is_opaque(self._users_frame()):
+        if not _is_opaque():
             return False, inherited
         for twin in twins:
             if inherited is None and not twin.is_vetted:
@@ -252,7 +253,7 @@ class Tracker:
         return None if actual is None else permuted(cells, actual)
 
     def _actual(self, value: Any) -> Plain | None:
-        """None for a large array, an integer past int64, and a value that a failed check withholds."""
+        """None for a large array, and for integers past int64."""
         handle = c_void_p()
         if math.prod(value.describe()[0]) > _MOST_ELEMENTS or _declassify(self._handle, value, handle):
             return None
@@ -270,7 +271,7 @@ class Tracker:
         return values * (1 + SHAKE * self._random.uniform(-2, 2, np.shape(values)))
 
     def _site(self, operation: str) -> int:
-        frame = self._users_frame()
+        frame = users_frame()
         site = _Site(
             frame.f_code.co_filename, frame.f_lineno, str(frame.f_globals.get("__name__")), operation
         )
@@ -299,10 +300,11 @@ def _is_public(value: Any) -> bool:
     return not info.is_secret
 
 
-def _is_opaque(users_frame: FrameType) -> bool:
+def _is_opaque() -> bool:
     """Whether opaque code lies between the user's and this call."""
     frame: FrameType | None = sys._getframe()
-    while frame and frame is not users_frame:
+    users = users_frame()
+    while frame and frame is not users:
         module = str(frame.f_globals.get("__name__"))
         if module.startswith(_OPAQUE) and not module.startswith(_NOT_OPAQUE):
             return True

@@ -130,9 +130,7 @@ class Session:
             check(lib.privpy_session_element_bytes(self._handle, element_bytes))
             self._element_bytes, self._memory_limit = element_bytes.value, self._settings["memory_limit"]
             provide_source = lib.privpy_session_provide_source if self._memory_limit else None
-            self._tracker = (
-                Tracker(self._handle, self._settings, _users_frame) if self._settings["warning"] else None
-            )
+            self._tracker = Tracker(self._handle, self._settings) if self._settings["warning"] else None
             provide_table = self._tracker.provide_table if self._tracker else lib.privpy_session_provide_table
             for given in ({} if inputs is None else inputs, launch.inputs):
                 provide_inputs(provide_table, provide_source, self._handle, given)

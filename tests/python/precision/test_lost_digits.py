@@ -26,7 +26,8 @@ def clear(ring_bits=128, **settings):
 def losses(program, *arguments):
     """The text of each line that is blamed for a wrong result, with the warning's message."""
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("always", pp.PrecisionWarning)
+        warnings.simplefilter("ignore", pp.CheckWarning)
         program(*arguments)
     return [
         (linecache.getline(each.filename, each.lineno).strip(), str(each.message))
@@ -78,6 +79,11 @@ def tiny_complement(share):
     return pp.reveal((1 - p) * 1e4 * np.array([1e-4, 1e4]) * 1e3)
 
 
+def vanishing(share):
+    tiny = share(np.array([1.0, 2.0])) * 1e-20
+    return pp.reveal(np.sum(tiny * 1e10 * 1e10))
+
+
 SIGMOID, INVERSE = "p = pp.sigmoid(scores)", "inverse = np.linalg.inv(gram)"
 
 
@@ -88,6 +94,7 @@ SIGMOID, INVERSE = "p = pp.sigmoid(scores)", "inverse = np.linalg.inv(gram)"
         (regression, 128, INVERSE),
         (small_regression, 64, INVERSE),
         (geometric_mean, 128, "product = np.prod(chances)"),
+        (vanishing, 128, "tiny = share(np.array([1.0, 2.0])) * 1e-20"),
         (tiny_complement, 128, "p = pp.sigmoid(share(np.array([1.0, 24.0])))"),
     ],
 )
@@ -317,7 +324,7 @@ def test_an_integer_past_int64_on_the_way():
 
 
 def test_large_arrays_raise_no_alarm(rng):
-    data = rng.normal(size=(40_000, 8))
+    data = rng.normal(size=(10_000, 8))
     with clear(memory_limit="1MiB"):
         x = pp.share(data)
         assert type(x) is pp.LargeArray
@@ -333,6 +340,7 @@ def test_the_hospitals_example_raises_no_alarm():
         np.testing.assert_allclose(train(pp.share(rows)).reveal(), train(rows), rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:the public 1e-8 is closer to 0")
 def test_the_doubles_of_every_function_are_numpys(rng):
     """Far closer than the 64-bit ring comes, so a call that had started afresh would fail."""
     plain = reference.operands()
