@@ -8,8 +8,9 @@ from ._binding.abi import lib
 from ._binding.plain import REAL
 from ._errors import ArgumentError
 from ._functions.contraction import dot_along
-from ._functions.reductions import Axes, reduced_shape
-from ._functions.scaling import normalised
+from ._functions.reductions import Axes, count_along, reduced_shape
+from ._functions.scaling import Scale, range_of_reals
+from ._functions.statistics import NORM_RANGE, expect, norm_from
 from ._secrets.arguments import checked_axes, require_public
 from ._secrets.operands import Operand, apply, as_array, converted, unboxed
 from ._secrets.registry import implements, unsupported
@@ -41,8 +42,9 @@ def norm(x: Operand, ord: float | str | None = None, axis: Axes = None, keepdims
     if len(axes) not in (1, 2) and (ord is not None or axis is not None):
         raise ArgumentError(f"a norm is taken along one axis or two, not {len(axes)}")
     if ord is None or (len(axes), ord) in ((1, 2), (2, "fro")):
-        scaled, size = normalised(x, axes)
-        result = np.sqrt(dot_along(scaled, scaled, axes)).reshape(size.shape) * size
+        scale = Scale.along(x, axes)
+        scaled = scale.divided(x)
+        result = norm_from(dot_along(scaled, scaled, axes).reshape(scale.size.shape), scale)
     else:
         result = (_vector_norm if len(axes) == 1 else _matrix_norm)(x, ord, *axes)
     return unboxed(result.reshape(reduced_shape(x.shape, axes, keepdims)))
@@ -54,7 +56,7 @@ def _vector_norm(x: Any, order: float | str, *axes: int) -> Any:
     if order == 0:
         return np.count_nonzero(x, axes).astype(REAL)
     if order == 1:
-        return abs(x).sum(axes)
+        return _sums(abs(x), axes)
     if order == -np.inf:
         return abs(x).min(axes)
     if not order > 1:
@@ -64,7 +66,18 @@ def _vector_norm(x: Any, order: float | str, *axes: int) -> Any:
     if order == np.inf:
         return largest
     ratios = sizes / np.where(largest == 0, 1, largest)
-    return (ratios**order).sum(axes, keepdims=True) ** (1 / order) * largest
+    root = (ratios**order).sum(axes, keepdims=True) ** (1 / order)
+    # The root is at most the count.
+    count = count_along(x.shape, axes) or 1
+    expect(x, lambda: root * (largest / count) < range_of_reals(x) / count, NORM_RANGE)
+    return root * largest
+
+
+def _sums(sizes: Any, axes: tuple[int, ...]) -> Any:
+    if (count := count_along(sizes.shape, axes)) > 1:
+        # A mean is right even where the sum is out of range.
+        expect(sizes, lambda: sizes.mean(axes) < range_of_reals(sizes) / count, NORM_RANGE)
+    return sizes.sum(axes, keepdims=True)
 
 
 def _matrix_norm(x: Any, order: float | str, *axes: int) -> Any:
@@ -73,5 +86,5 @@ def _matrix_norm(x: Any, order: float | str, *axes: int) -> Any:
     if isinstance(order, str) or abs(order) not in (1, np.inf):
         raise ArgumentError(f"{order!r} is not the order of a matrix norm")
     summed, compared = axes if abs(order) == 1 else axes[::-1]
-    sums = abs(x).sum(summed, keepdims=True)
+    sums = _sums(abs(x), (summed,))
     return sums.max(compared, initial=0) if order > 0 else sums.min(compared)

@@ -3,14 +3,16 @@
 import argparse
 import hashlib
 import os
+import sys
 from pathlib import Path
 
+from .._binding.abi import c_path, lib, read_json
 from .._errors import ArgumentError
 from .._owners import tables
 from .._owners.client import Client
 from .._owners.inputs import is_model
 from .outcome import printable
-from .participant import add_config, progress_bar, require_config
+from .participant import add_config, has_config, progress_bar, require_config
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,15 +62,22 @@ def _share_model(options: argparse.Namespace) -> None:
     from ..ml._onnx import packed, read_model
 
     file = read_model(options.file)
-    weights, columns = packed(file.graph, file.weights())
+    weights = file.weights()
     target = options.graph or options.file.with_suffix(".graph.onnx")
     file.check_graph_path(target)
-    if options.dry_run:
-        print(f"{len(file.graph.nodes):,} nodes and {weights.size:,} weights; nothing was sent")
-    else:
+    if not options.dry_run:
         require_config(options.config)
+    settings = read_json(lib.privpy_config_describe, c_path(options.config), None)
+    upload, count = packed(file.graph, weights, settings), sum(weight.size for weight in weights.values())
+    for loss in upload.losses:
+        print(printable(f"privpy: warning: {loss}"), file=sys.stderr)
+    if options.dry_run:
+        if not has_config(options.config):
+            print(f"with no config, this assumes the default fraction_bits={settings['fraction_bits']}")
+        print(f"{len(file.graph.nodes):,} nodes and {count:,} weights; nothing was sent")
+    else:
         with Client(options.config) as client, progress_bar("uploading") as progress:
-            client.upload(weights, options.name, columns=columns, progress=progress)
-        print(f"every server has stored its shares of {weights.size:,} weights")
+            client.upload(upload.values, options.name, columns=upload.columns, progress=progress)
+        print(f"every server has stored its shares of {count:,} weights")
     file.write_graph(target)
     print(printable(f"wrote the public graph {target}; give it to the servers' operators"))

@@ -13,7 +13,7 @@ from .._binding.plain import BOOL
 from .._errors import ArgumentError, OperandError
 from .._secrets.arguments import by_numpy, checked_axes, checked_axis
 from .._secrets.array import SArr
-from .._secrets.operands import Operand, as_array, as_secret, converted, session_of, to_value, wrap
+from .._secrets.operands import Operand, as_array, as_secret, converted, session_of, to_value, unboxed, wrap
 from .._secrets.registry import Function, implements, unsupported
 from .._secrets.structure import deliver
 from .._secrets.value import Shape, create
@@ -86,8 +86,8 @@ def _fold(
         a = np.where(as_mask(where, a.shape), a, converted(neutral, a.dtype))
 
     if ufunc.identity is None and initial is not None and not count_along(a.shape, axes):
-        result = reduce("sum", a, axes, keepdims).astype(a.dtype) + converted(initial, a.dtype)
-        return deliver(result, out)
+        zeros = reduce("sum", a, axes, keepdims).astype(a.dtype)
+        return deliver(unboxed(np.where(True, converted(initial, a.dtype), zeros)), out)
     result = reduce(_LOGICAL.get(ufunc, _REDUCTION_OF[ufunc]), a, axes, keepdims)
     if initial is not None:
         result = ufunc(result, converted(initial, dtype or result.dtype))

@@ -8,28 +8,58 @@ from .._secrets.operands import session_of
 from .elementwise import bits_of_reals
 from .reductions import count_along
 
+#: A result this close to the end of the range counts as past it, since rounding may take it there.
+_NEARLY = 1 - 2.0**-20
+
+
+class Scale:
+    """`size`, the least power of two by which `count` reals of at most `largest` get below `2**bits`.
+
+    By default, `bits` is the most for which the sum of their squares is in range.
+    """
+
+    def __init__(self, largest: Any, count: int, bits: int | None = None) -> None:
+        self._fraction, whole = bits_of_reals(session_of([largest]))
+        if bits is None:
+            bits = (whole - 1 - (count - 1).bit_length()) // 2
+        self._top = top = whole - max(bits, 1)
+        exponents = np.arange(1 - self._fraction, top + 1)
+
+        # As a vector, so that its many comparisons can stream by rows under a memory_limit.
+        self._is_reached = largest.reshape(largest.size)[:, None] >= 2.0 ** (exponents + bits - 1)
+        size = np.where(self._is_reached, 2.0 ** (exponents - 1), 0.0).sum(-1) + 2.0**-self._fraction
+        self.size = size.reshape(largest.shape)
+        #: 1 / size may be below the last place, so a value goes up by an integer and down by a public factor.
+        self.up, self.down = np.where(self._is_reached, 1, 2).prod(-1).reshape(largest.shape), 2.0**-top
+
+    @classmethod
+    def along(cls, x: Any, axes: tuple[int, ...], bits: int | None = None, room: int = 1) -> "Scale":
+        """With one size for each result of a reduction along the axes, which it keeps.
+
+        The sum of the squares stays in range when it is multiplied by `room`.
+        """
+        return cls(np.max(abs(x), axes, keepdims=True, initial=0), count_along(x.shape, axes) * room, bits)
+
+    def divided(self, x: Any) -> Any:
+        """`x / size`."""
+        return x * self.up * self.down
+
+    def is_in_range(self, x: Any, power: int) -> Any:
+        """Whether each `x * size**power` is in range, without computing it."""
+        # Only sizes above 1 lower the bound.
+        exponents, limit = np.arange(self._top + 1), range_of_reals(x)
+        # Multiples of the last place, so that their differences add up exactly.
+        bounds = np.ldexp(np.ceil(np.ldexp(limit, self._fraction - power * exponents)), -self._fraction)
+        steps = np.where(self._is_reached[:, self._fraction :], np.diff(bounds), 0.0)
+        return x.reshape(x.size) < steps.sum(-1) + bounds[0]
+
 
 def normalised(x: Any, axes: tuple[int, ...], bits: int | None = None) -> tuple[Any, Any]:
-    """Reals `x / size`, below `2**bits` in magnitude, and `size`, the least power of two that makes them so.
-
-    There is one size for each result of a reduction along the axes, which it keeps. By default, `bits` is the
-    most for which the sum of the squares is in range.
-    """
-    largest = np.max(abs(x), axes, keepdims=True, initial=0)
-    # As a vector, so that its many comparisons can stream by rows under a memory_limit.
-    up, down, size = scaling(largest.reshape(largest.size), count_along(x.shape, axes), bits)
-    return x * up.reshape(largest.shape) * down, size.reshape(largest.shape)
+    """Reals `x / size` and `size`, as `Scale.along` chooses it."""
+    scale = Scale.along(x, axes, bits)
+    return scale.divided(x), scale.size
 
 
-def scaling(largest: Any, count: int, bits: int | None = None) -> tuple[Any, float, Any]:
-    """Two factors whose product is `1 / size`, and `size`, for `count` elements of at most this magnitude."""
-    fraction, whole = bits_of_reals(session_of([largest]))
-    if bits is None:
-        bits = (whole - 1 - (count - 1).bit_length()) // 2
-    top = whole - max(bits, 1)
-    exponents = np.arange(1 - fraction, top + 1)
-
-    is_reached = largest[..., None] >= 2.0 ** (exponents + bits - 1)
-    size = np.where(is_reached, 2.0 ** (exponents - 1), 0.0).sum(-1) + 2.0**-fraction
-    # 1 / size may be below the last place, so x goes up by an integer and down by a public factor.
-    return np.where(is_reached, 1, 2).prod(-1), 2.0**-top, size
+def range_of_reals(x: Any) -> float:
+    """The magnitude from which a result in the session of `x` is said to be out of range."""
+    return 2.0 ** bits_of_reals(session_of([x]))[1] * _NEARLY

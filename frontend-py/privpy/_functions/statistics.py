@@ -1,5 +1,7 @@
 """Means, spreads, covariances and histograms. No sum on the way has to be in range, except as `var` says."""
 
+import math
+from collections.abc import Callable
 from ctypes import c_ssize_t
 from typing import Any
 
@@ -11,16 +13,39 @@ from .._binding.plain import INTEGER, REAL, as_plain, secret_dtype
 from .._errors import ArgumentError, OperandError, SecrecyError
 from .._secrets.arguments import by_numpy, require_public
 from .._secrets.array import SArr
-from .._secrets.operands import Operand, apply_with, as_array, as_secret, converted, unboxed
+from .._secrets.operands import Operand, apply_with, as_array, as_secret, converted, session_of, unboxed
 from .._secrets.registry import implements, unsupported
 from .._secrets.secret import Secret
 from .._secrets.structure import deliver
+from .checks import require
 from .contraction import dot_along
+from .elementwise import bits_of_reals
 from .reductions import Axes, as_mask, count_along, reduce, reduced_axes, reduced_shape
-from .scaling import normalised
+from .scaling import Scale, normalised
 
 #: A histogram compares about this many pairs of a value and an edge at once.
 _PAIRS_AT_ONCE = 1 << 20
+
+_VARIANCE_RANGE = (
+    "a variance is past the range of reals, so it is wrong; use std, scale the data down, "
+    "or use a larger ring_bits"
+)
+_COVARIANCE_RANGE = (
+    "a covariance is past the range of reals, so it is wrong; use corrcoef, scale the data down, "
+    "or use a larger ring_bits"
+)
+NORM_RANGE = (
+    "a norm is past the range of reals, so it is wrong; scale the data down, or use a larger ring_bits"
+)
+_CONSTANT = (
+    "a variable of corrcoef is constant, so its correlations are undefined, and given as 0; leave it out"
+)
+_TOO_FEW = (
+    "where= selects no elements, or no more than ddof, so a mean, var or std is undefined; "
+    "reveal the count with it, or widen the selection"
+)
+_NO_WEIGHT = "the weights of an average sum to zero, or nearly, so it is undefined; use weights of one sign"
+_NO_DENSITY = "the counts of a histogram sum to zero, so its density is undefined; widen the bins"
 
 
 @implements(np.mean)
@@ -39,7 +64,7 @@ def mean(
         return deliver(reduce("mean", a, axis, keepdims), out)
     a = as_secret(a, out, where)
     axes, mask = reduced_axes(axis, a.ndim), as_mask(where, a.shape)
-    result = _sum_over(np.where(mask, converted(a, REAL), 0.0), _freedom(mask, axes, 0), axes)
+    result = _mean_where(converted(a, REAL), mask, _count(mask, axes, 0), axes)
     return deliver(_finished(result, a, axes, keepdims), out)
 
 
@@ -64,7 +89,11 @@ def average(
     if isinstance(weights, Secret):
         # Below 1, so that no product with one is out of range.
         shares = normalised(weights, axes, bits=1)[0] * 0.5
-        result = _sum_over(a * shares, shares.sum(axes, keepdims=True), axes)
+        total = shares.sum(axes, keepdims=True)
+        # Weights of one sign give at least a half, whatever the rounding of each.
+        noise = min(4 * count_along(a.shape, axes) * _last_place(total), 0.25)
+        expect(total, lambda: np.equal(*np.less.outer([-noise, noise], total)), _NO_WEIGHT)
+        result = _sum_over(a * shares, total, axes)
     elif np.all(totals := weights.sum(axes, keepdims=True)):
         result = dot_along(a, as_plain(weights / totals), axes)
     else:
@@ -140,11 +169,14 @@ def cov(
     if fweights is not None or aweights is not None:
         raise unsupported("cov with fweights= or aweights=")
     variables = _variables(m, y, rowvar)
-    freedom = _freedom(np.ones(variables.shape[1], bool), (0,), _ddof(not bias if ddof is None else ddof))
-    deviations, size = _deviations(variables, (1,))
+    freedom = degrees_of_freedom(variables.shape[1], _ddof(not bias if ddof is None else ddof))
+    deviations, scale = _deviations(variables, (1,))
+    products, size = deviations @ deviations.T / freedom, scale.size
+    # No entry is larger than those on the diagonal.
+    expect(size, lambda: scale.is_in_range(products.diagonal(), 2), _COVARIANCE_RANGE)
     # By the smaller size first, so that nothing on the way is larger than both ends.
     smaller = np.minimum(size, size.T)
-    return (deviations @ deviations.T / freedom * smaller * (size - smaller + size.T)).squeeze()
+    return (products * smaller * (size - smaller + size.T)).squeeze()
 
 
 @implements(np.corrcoef)
@@ -153,6 +185,7 @@ def corrcoef(x: Operand, y: Operand = None, rowvar: bool = True, *, dtype: DType
     _require_real("corrcoef", dtype)
     deviations, _ = _deviations(_variables(x, y, rowvar), (1,))
     products = deviations @ deviations.T
+    expect(products, lambda: products.diagonal() > 2 * _last_place(products), _CONSTANT)
     norms = np.sqrt(products.diagonal())
     return unboxed(np.minimum(np.maximum(products / np.outer(norms, norms), -1), 1).squeeze())
 
@@ -174,7 +207,10 @@ def histogram(
             raise ArgumentError(f"weights of shape {weights.shape} do not fit values of shape {a.shape}")
         weights = converted(weights, np.result_type(weights.dtype, INTEGER)).ravel()
     counts = _counts(a.ravel(), edges, weights)
-    return (counts / np.diff(edges).astype(REAL) / counts.sum() if density else counts), edges
+    if not density:
+        return counts, edges
+    expect(counts, lambda: counts.sum() != 0, _NO_DENSITY)
+    return counts / np.diff(edges).astype(REAL) / counts.sum(), edges
 
 
 def _counts(values: Any, edges: Any, weights: Any) -> Any:
@@ -198,27 +234,60 @@ def _ddof(ddof: float, correction: float | None = None) -> float:
     require_public("ddof", ddof, correction)
     if correction is not None and ddof != 0:
         raise ArgumentError("ddof and correction are one setting; give only one of them")
-    return float(by_numpy(float, ddof if correction is None else correction))
+    ddof = float(by_numpy(float, ddof if correction is None else correction))
+    if not math.isfinite(ddof):
+        raise ArgumentError(f"ddof is a finite number, not {ddof}")
+    return ddof
 
 
-def variance_from(squares: Any, size: Any, freedom: Any) -> Any:
-    """The variance, from the sum of the squared deviations in units of `size` squared."""
-    return squares / freedom * size * size
+def expect(x: Any, condition: Callable[[], Any], message: str) -> None:
+    """A check that warns, in the session of `x`. With checks off, the condition is not computed."""
+    if session_of([x])._settings["checks"]:
+        require(condition(), message, warn=True)
 
 
-def deviation_from(squares: Any, size: Any, freedom: Any) -> Any:
+def variance_from(squares: Any, scale: Scale, freedom: Any) -> Any:
+    """The variance, from the sum of the squared deviations in units of the scale's size squared."""
+    quotient = squares / freedom
+    expect(squares, lambda: scale.is_in_range(quotient, 2), _VARIANCE_RANGE)
+    return quotient * scale.size * scale.size
+
+
+def deviation_from(squares: Any, scale: Scale, freedom: Any) -> Any:
     """The root of `variance_from`, which itself need not be in range."""
-    return np.sqrt(squares) / np.sqrt(freedom) * size
+    return np.sqrt(squares) / np.sqrt(freedom) * scale.size
 
 
-def _freedom(mask: Any, axes: tuple[int, ...], ddof: float) -> Any:
-    return degrees_of_freedom(np.sum(mask, axes, keepdims=True), ddof)
+def norm_from(squares: Any, scale: Scale) -> Any:
+    """The root of a sum of squares that is in units of the scale's size squared."""
+    root = np.sqrt(squares)
+    expect(root, lambda: scale.is_in_range(root, 1), NORM_RANGE)
+    return root * scale.size
+
+
+def room(ddof: float) -> int:
+    """By how much a division by the degrees of freedom may raise a sum: they can be a fraction."""
+    return math.ceil(1 / (1 - ddof % 1)) if ddof > 0 else 1
+
+
+def _last_place(x: Any) -> float:
+    return 2.0 ** -bits_of_reals(session_of([x]))[0]
+
+
+def _count(mask: Any, axes: tuple[int, ...], ddof: float) -> Any:
+    """How many elements the mask selects, which must be some, and more than `ddof`."""
+    count, least = np.sum(mask, axes, keepdims=True), max(ddof, 0)
+    if isinstance(count, Secret):
+        expect(count, lambda: count > least, _TOO_FEW)
+    else:
+        degrees_of_freedom(count, least)
+    return count
 
 
 def degrees_of_freedom(count: Any, ddof: float) -> Any:
-    """How many elements count, less `ddof`."""
+    """A public count of elements, less `ddof`."""
     freedom = count - ddof
-    if not isinstance(freedom, Secret) and not np.all(freedom > 0):
+    if not np.all(freedom > 0):
         raise ArgumentError(f"the result is undefined: it needs more than {ddof:g} elements")
     return freedom
 
@@ -234,31 +303,42 @@ def _sum_over(terms: Any, divisor: Any, axes: tuple[int, ...]) -> Any:
     return centre * (count_along(terms.shape, axes) / divisor) + left_out / divisor
 
 
+def _mean_where(a: Any, mask: Any, count: Any, axes: tuple[int, ...]) -> Any:
+    return _sum_over(np.where(mask, a, 0.0), count, axes)
+
+
 def _deviations(
-    a: Any, axes: tuple[int, ...], where: Operand = True, centre: Operand = None
-) -> tuple[Any, Any]:
-    """The deviations from the mean as multiples of a size, and that size. Those masked out are zero."""
+    a: Any,
+    axes: tuple[int, ...],
+    ddof: float = 0,
+    centre: Operand = None,
+    mask: Any = None,
+    count: Any = None,
+) -> tuple[Any, Scale]:
+    """The deviations from the mean, divided by a scale, and that scale. Those masked out are zero."""
 
     def around(x: Any, centre: Operand) -> Any:
-        gaps = x - (np.mean(x, axes, keepdims=True, where=where) if centre is None else centre)
-        return gaps if where is True else gaps * where
+        if mask is None:
+            return x - (np.mean(x, axes, keepdims=True) if centre is None else centre)
+        return (x - (_mean_where(x, mask, count, axes) if centre is None else centre)) * mask
 
     gaps = around(converted(a, REAL), centre)
     if gaps.shape != a.shape:
         raise ArgumentError(f"mean= does not fit shape {a.shape}; compute it with keepdims=True")
-    deviations, size = normalised(gaps, axes)
+    scale = Scale.along(gaps, axes, room=room(ddof))
+    deviations = scale.divided(gaps)
     # Scaling up magnifies the rounding of the first mean.
-    return around(deviations, None) if centre is None else deviations, size
+    return around(deviations, None) if centre is None else deviations, scale
 
 
 def _squared_deviations(
     a: Any, axes: tuple[int, ...], ddof: float, where: Operand, centre: Operand
-) -> tuple[Any, Any, Any]:
-    """Their sum in units of a size squared, that size, and the degrees of freedom."""
+) -> tuple[Any, Scale, Any]:
+    """Their sum in units of a scale's size squared, that scale, and the degrees of freedom."""
     mask = as_mask(where, a.shape)
-    freedom = _freedom(mask, axes, ddof)
-    deviations, size = _deviations(a, axes, where is True or mask, centre)
-    return dot_along(deviations, deviations, axes).reshape(size.shape), size, freedom
+    count = _count(mask, axes, ddof)
+    deviations, scale = _deviations(a, axes, ddof, centre, None if where is True else mask, count)
+    return dot_along(deviations, deviations, axes).reshape(scale.size.shape), scale, count - ddof
 
 
 def _variables(m: Operand, y: Operand, rowvar: bool) -> Any:

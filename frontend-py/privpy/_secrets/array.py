@@ -1,15 +1,17 @@
 """`SNum` and `SArr`. Their operators and methods are names for entries of the registry."""
 
 import operator
+import sys
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from .._binding.plain import Plain
-from .._errors import ArgumentError, OperandError
+from .._errors import ArgumentError, OperandError, SecrecyError
 from .._owners.columns import Columns, normalised
+from . import shuffles
 from .named import call_on_tables
 from .registry import IMPLEMENTATIONS, call, run, unsupported
 from .secret import Arguments, Function, Options, Secret
@@ -185,7 +187,7 @@ class SArr(Numeric):
     """A secret array with a public shape. Its views alias it, as in NumPy."""
 
     __module__ = "privpy"
-    __slots__ = ()
+    __slots__ = ("_measured_at",)
 
     __iadd__ = _in_place(np.add)
     __isub__ = _in_place(np.subtract)
@@ -244,12 +246,23 @@ class SArr(Numeric):
         self._columns = None
 
     def __setitem__(self, key: Any, values: Any) -> None:
+        if type(key) is int and type(self) is type(values) is SArr and values._storage is self._storage:
+            shuffles.refuse_shuffle(sys._getframe().f_back, getattr(self, "_measured_at", None))
         call(operator.setitem, self, key, values)
 
     def __len__(self) -> int:
         if not self._shape:
             raise OperandError("a secret with no axes has no len()")
+        self._measured_at = shuffles.site_of(sys._getframe().f_back)
         return self._shape[0]
+
+    def __array__(self, *args: object, **kwargs: object) -> NoReturn:
+        try:
+            super().__array__()
+        except SecrecyError as error:
+            if shuffles.may_be_permuting(sys._getframe().f_back):
+                error.args = (f"{error}; to shuffle it, {shuffles.ADVICE}",)
+            raise
 
 
 def _one_value(value: Any) -> Any:

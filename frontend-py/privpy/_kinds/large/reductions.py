@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._functions.contraction import dot_along
 from ..._functions.reductions import count_along, reduced_shape
-from ..._functions.scaling import scaling
-from ..._functions.statistics import degrees_of_freedom, deviation_from, variance_from
+from ..._functions.scaling import Scale
+from ..._functions.statistics import degrees_of_freedom, deviation_from, norm_from, room, variance_from
 from ..._secrets.operands import unboxed
 from ..._secrets.registry import Function
 from ..._secrets.value import Shape
@@ -80,13 +80,13 @@ def _spread(plain: Function, partials: Partials, count: int, axes: Axes, ddof: f
     freedom = degrees_of_freedom(count, ddof)
     centre = 0.0 if plain is np.linalg.norm else _merged(np.mean, partials(partial(np.mean, axis=axes)))
     largest = _merged(np.max, partials(_largest_deviation, axes, centre))
-    up, down, size = scaling(largest, count)
-    total, squares = _merged(np.sum, partials(_moments, axes, centre, up, down))
+    scale = Scale(largest, count * room(ddof))
+    total, squares = _merged(np.sum, partials(_moments, axes, centre, scale.up, scale.down))
     if plain is np.linalg.norm:
-        return np.sqrt(squares) * size
+        return norm_from(squares, scale)
     # Scaling up magnifies the rounding of the mean, which the total of the deviations measures.
     squares = np.maximum(squares - total * (total / count), 0)
-    return (variance_from if plain is np.var else deviation_from)(squares, size, freedom)
+    return (variance_from if plain is np.var else deviation_from)(squares, scale, freedom)
 
 
 def _largest_deviation(x: Any, axes: Axes, centre: Any) -> Any:

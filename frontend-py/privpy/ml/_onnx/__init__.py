@@ -1,13 +1,15 @@
 """Models from ONNX files. Only `files` and `parsing` need the `onnx` package."""
 
 import importlib.util
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..._binding.abi import FilePath, c_path
 from ..._binding.plain import Plain
-from ..._errors import ArgumentError, UnsupportedError
+from ..._errors import ArgumentError, PrecisionWarning, UnsupportedError
 from ..._secrets.secret import Client
+from ..._secrets.session import warn
 from .model import OnnxModel
 from .weights import packed as packed
 from .weights import uploaded
@@ -25,7 +27,9 @@ def load_onnx(path: FilePath, *, client: Client | None = None, name: str | None 
     if client is None and name is not None:
         raise ArgumentError("name= is that of a client's upload; give client= too")
     file = read_model(path)
-    return OnnxModel(file.graph, file.weights() if client is None else uploaded(file.graph, client, name))
+    if client is None:
+        return OnnxModel(file.graph, file.weights())
+    return OnnxModel(*uploaded(file.graph, client, name))
 
 
 def read_model(path: FilePath) -> "ModelFile":
@@ -38,7 +42,10 @@ def read_model(path: FilePath) -> "ModelFile":
     return ModelFile(Path(path))
 
 
-def read_upload(path: FilePath) -> tuple[Plain, list[str]]:
-    """The array that stands for a model as its owner's input, and its column names."""
+def read_upload(path: FilePath, settings: Mapping[str, Any]) -> tuple[Plain, list[str]]:
+    """The array that stands for a model as its owner's input, and its column names. It warns of losses."""
     file = read_model(path)
-    return packed(file.graph, file.weights())
+    upload = packed(file.graph, file.weights(), settings)
+    for loss in upload.losses:
+        warn(PrecisionWarning(loss))
+    return upload.values, upload.columns

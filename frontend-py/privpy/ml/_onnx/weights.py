@@ -3,8 +3,8 @@
 The input is one column of reals. The name of the column, which is public, says which graph it belongs to.
 """
 
-import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,24 +12,46 @@ from ..._binding.plain import INTEGER, REAL, Plain
 from ..._errors import ArgumentError, RangeError
 from ..._kinds.io import ss
 from ..._secrets.secret import Client
+from .fine import Divisor, Factor
 from .graph import Graph
+from .losses import losses
+from .plan import Entry, Form, Values, fine_plan, rounded_plan
+
+#: By the version in the column's name. The last is the one that is written.
+_PLANS = {1: rounded_plan, 2: fine_plan}
 
 
-def packed(graph: Graph, weights: dict[str, Plain]) -> tuple[Plain, list[str]]:
-    """The array to upload, and its column names."""
-    for name, weight in weights.items():
-        is_held = (weight >= -(2**53)) & (weight <= 2**53) if weight.dtype == INTEGER else np.isfinite(weight)
-        if not np.all(is_held):
-            raise RangeError(f"the weight {name!r} holds a NaN, an infinity or an integer past 2^53")
-    column = np.concatenate([np.zeros(0), *(weights[name].ravel() for name in graph.weights)], dtype=REAL)
-    return column[:, None], [_label(graph)]
+class Upload(NamedTuple):
+    """The array to upload, its column names, and a sentence for each weight that loses its digits."""
+
+    values: Plain
+    columns: list[str]
+    losses: list[str]
 
 
-def uploaded(graph: Graph, client: Client, name: str | None) -> dict[str, Any]:
-    """The secret weights that a client has uploaded for this graph."""
+def packed(graph: Graph, weights: Values, settings: Mapping[str, Any]) -> Upload:
+    """The upload for a session with these settings."""
+    version, fraction = max(_PLANS), settings["fraction_bits"]
+    plan, values, whole = _PLANS[version](graph), dict(weights), settings["ring_bits"] - 2 * fraction - 2
+    with np.errstate(all="ignore"):
+        for name, recipe in plan.recipes.items():
+            values[name] = recipe(values)
+    parts, errors = [np.zeros(0)], {}
+    for name, entry in plan.entries.items():
+        weight = values[entry.source]
+        _check(entry.source, weight, whole)
+        arrays, errors[name] = _encoded(entry, weight, fraction, whole)
+        parts += map(np.ravel, arrays)
+    column = np.concatenate(parts, dtype=REAL)
+    return Upload(column[:, None], [_label(graph, version)], losses(plan, values, errors, settings))
+
+
+def uploaded(graph: Graph, client: Client, name: str | None) -> tuple[Graph, dict[str, Any]]:
+    """The graph to run on what a client has uploaded for this one, and its secret weights."""
     column = ss(client, name)
-    shapes = {key: tuple(length or 0 for length in slot.shape or ()) for key, slot in graph.weights.items()}
-    if column.shape != (sum(map(math.prod, shapes.values())), 1) or column.columns != [_label(graph)]:
+    names = getattr(column, "columns", None)
+    plan = next((make(graph) for version, make in _PLANS.items() if names == [_label(graph, version)]), None)
+    if plan is None or column.shape != (sum(entry.size for entry in plan.entries.values()), 1):
         which = "the input" if name is None else f"input {name!r}"
         raise ArgumentError(
             f"{which} of client {client!r} is not the weights of this graph; use the graph file that "
@@ -37,11 +59,55 @@ def uploaded(graph: Graph, client: Client, name: str | None) -> dict[str, Any]:
         )
     column.columns = None
     weights, start = {}, 0
-    for key, shape in shapes.items():
-        part = column[start : start + math.prod(shape)]
-        weights[key], start = part.reshape(shape).astype(graph.weights[key].dtype), start + part.size
-    return weights
+    for key, entry in plan.entries.items():
+        weights[key] = _decoded(entry, column[start : start + entry.size])
+        start += entry.size
+    return plan.graph, weights
 
 
-def _label(graph: Graph) -> str:
-    return f"onnx weights 1 for graph {graph.fingerprint()}"
+def _label(graph: Graph, version: int) -> str:
+    return f"onnx weights {version} for graph {graph.fingerprint()}"
+
+
+def _check(name: str, weight: Plain, whole_bits: int) -> None:
+    is_held = (weight >= -(2**53)) & (weight <= 2**53) if weight.dtype == INTEGER else np.isfinite(weight)
+    if not np.all(is_held):
+        raise RangeError(f"the weight {name!r} holds a NaN, an infinity or an integer past 2^53")
+    if np.any(abs(weight.astype(REAL, copy=False)) >= 2.0**whole_bits):
+        raise RangeError(
+            f"the weight {name!r} is out of range: reals stay below 2^{whole_bits}; "
+            "scale it down, or use a larger ring_bits"
+        )
+
+
+def _encoded(entry: Entry, weight: Plain, fraction_bits: int, whole_bits: int) -> tuple[list[Plain], Plain]:
+    """The arrays that hold a weight, and by how much they miss it."""
+
+    def rounded(x: Plain) -> Plain:
+        return np.ldexp(np.rint(np.ldexp(x, fraction_bits)), -fraction_bits)
+
+    weight = weight.astype(REAL, copy=False)
+    if entry.form is Form.DIVISOR:
+        gain = np.ldexp(1.0, np.clip(-np.frexp(weight)[1], 0, whole_bits - 1))
+        raised = rounded(weight * gain)
+        return [raised, gain], weight - raised / gain
+    high = rounded(weight)
+    if entry.form is Form.ROUNDED:
+        return [high], weight - high
+    step = _step(entry, fraction_bits)
+    low = rounded((weight - high) / step)
+    return [high, low], weight - high - low * step
+
+
+def _decoded(entry: Entry, part: Any) -> Any:
+    if entry.form is Form.ROUNDED:
+        return part.reshape(entry.shape).astype(entry.dtype)
+    first, second = (half.reshape(entry.shape) for half in (part[: len(part) // 2], part[len(part) // 2 :]))
+    if entry.form is Form.DIVISOR:
+        return Divisor(first, second)
+    return Factor(first, second, _step(entry, part._session._settings["fraction_bits"]))
+
+
+def _step(entry: Entry, fraction_bits: int) -> float:
+    """The least for which no sum of products with the low part is larger than the data."""
+    return 2.0 ** min((entry.terms - 1).bit_length() - fraction_bits, 0)

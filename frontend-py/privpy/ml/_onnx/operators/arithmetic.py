@@ -11,6 +11,7 @@ from ...._binding.plain import BOOL, INTEGER, REAL
 from ...._functions.maths import erf, sigmoid, softmax
 from ...._secrets.operands import converted
 from ...._secrets.secret import Secret
+from ..fine import Divisor, over, times
 from .registry import DTYPES, integers, operator
 
 Array = Any
@@ -88,7 +89,7 @@ _FAMILIES: list[tuple[Callable[..., Any], dict[str, Any], dict[str, Callable[...
             "GreaterOrEqual": np.greater_equal,
             "Less": np.less,
             "LessOrEqual": np.less_equal,
-            "Mul": np.multiply,
+            "Mul": times,
             "Or": np.logical_or,
             "Sub": np.subtract,
             "Xor": np.logical_xor,
@@ -115,8 +116,10 @@ for _adapt, _traits, _functions in _FAMILIES:
 
 @operator("Div")
 def _divide(x: Array, y: Array) -> Array:
+    if isinstance(y, Divisor) or not x.dtype == y.dtype == INTEGER:
+        return over(x, y)
     # Integers round towards zero.
-    return np.sign(x) * np.sign(y) * (abs(x) // abs(y)) if x.dtype == y.dtype == INTEGER else x / y
+    return np.sign(x) * np.sign(y) * (abs(x) // abs(y))
 
 
 @operator("Pow")

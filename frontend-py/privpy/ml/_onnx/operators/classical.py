@@ -9,6 +9,7 @@ import numpy as np
 
 from ...._functions.indexing import take
 from ...._functions.maths import sigmoid, softmax
+from ..fine import matmul, times
 from .registry import operator
 
 Array = Any
@@ -25,7 +26,7 @@ _NORMS: dict[str, Any] = {
 def _linear_regressor(
     x: Array, coefficients: Array, intercepts: Array, *, post_transform: str = "NONE"
 ) -> Array:
-    return np.atleast_2d(x) @ coefficients.T + intercepts
+    return matmul(np.atleast_2d(x), coefficients.T) + intercepts
 
 
 @operator("LinearClassifier", is_classical=True, outputs=2, only={"post_transform": _TRANSFORMS})
@@ -46,7 +47,7 @@ def _linear_classifier(
 
 @operator("Scaler", is_classical=True)
 def _scaler(x: Array, offset: Array, scale: Array) -> Array:
-    return (x - offset) * scale
+    return times(x - offset, scale)
 
 
 @operator("Normalizer", is_classical=True, only={"norm": _NORMS})

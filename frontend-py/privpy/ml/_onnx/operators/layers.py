@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...._errors import UnsupportedError
+from ...._errors import ArgumentError, UnsupportedError
 from ...._functions.maths import rsqrt
 from ..._layers import batch_norm, conv2d, pool2d
+from ..fine import convolved, matmul, moved, times
 from .registry import operator
 
 Array = Any
@@ -74,7 +75,11 @@ def _conv(
 ) -> Array:
     window = _Window(x, weights.shape[2:], auto_pad, pads, strides, dilations)
     stride, padding, dilation = (each.tolist() for each in (window.stride, window.padding, window.dilation))
-    return window.lowered(conv2d(window.x, window.raised(weights), bias, stride, padding, dilation, group))
+
+    def convolve(images: Array, filters: Array, bias: Array) -> Array:
+        return conv2d(images, filters, bias, stride, padding, dilation, group)
+
+    return window.lowered(convolved(convolve, window.x, moved(window.raised, weights), bias))
 
 
 @operator("MaxPool", only=_PADDINGS)
@@ -124,7 +129,7 @@ def _global_max_pool(x: Array) -> Array:
 
 @operator("MatMul")
 def _matmul(x: Array, y: Array) -> Array:
-    return x @ y
+    return matmul(x, y)
 
 
 @operator("Gemm")
@@ -138,7 +143,8 @@ def _gemm(
     transA: int = 0,
     transB: int = 0,
 ) -> Array:
-    product = (np.swapaxes(a, -1, -2) if transA and a.ndim > 1 else a) @ (b.T if transB else b)
+    left = moved(lambda x: np.swapaxes(x, -1, -2), a) if transA and a.ndim > 1 else a
+    product = matmul(left, b.T if transB else b)
     product = product if alpha == 1 else alpha * product
     return product if c is None else product + (c if beta == 1 else beta * c)
 
@@ -156,7 +162,14 @@ def _batch_normalization(
     spatial: int = 1,
     training_mode: int = 0,
 ) -> Array:
-    return batch_norm(x, scale, bias, mean, variance, epsilon)
+    if variance is not None:
+        return batch_norm(x, scale, bias, mean, variance, epsilon)
+    # The weights' owner has divided the scale by the standard deviation.
+    if not x.shape[1:2] == scale.shape == bias.shape == mean.shape:
+        raise ArgumentError(f"each weight needs one element for each channel of shape {x.shape}")
+    shape = (-1, *[1] * (x.ndim - 2))
+    scale, bias, mean = (moved(lambda part: part.reshape(shape), each) for each in (scale, bias, mean))
+    return times(x - mean, scale) + bias
 
 
 @operator("LayerNormalization", outputs=3)
