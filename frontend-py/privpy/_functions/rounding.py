@@ -9,10 +9,13 @@ from .._binding.plain import BOOL, INTEGER, REAL
 from .._errors import OperandError, RangeError
 from .._secrets.arguments import require_public
 from .._secrets.array import SArr
-from .._secrets.operands import Operand, as_array, session_of
+from .._secrets.operands import Operand, as_array, as_secret, converted, session_of
 from .._secrets.registry import implements
 from .._secrets.structure import deliver
 from .elementwise import astype, bits_of_reals, positive, unary
+
+#: The most zeros of a power of ten that can be a public integer, also when it is doubled.
+_INT64_DIGITS = 18
 
 ceil = unary(np.ceil)
 floor = unary(np.floor)
@@ -43,24 +46,28 @@ def _to_tens(x: Any, zeros: int, whole_bits: int) -> Any:
     most = _digits_in(whole_bits - 1)
     if zeros > most:
         raise RangeError(f"decimals={-zeros} is past the range of {x.dtype} secrets; use at least {-most}")
-    step = 10**zeros
+    half: Any = 5 * 10 ** (min(zeros, _INT64_DIGITS) - 1)
+    for _ in range(zeros - _INT64_DIGITS):
+        # Neither an int64 nor a double holds every larger power of ten, and a secret does.
+        half = as_secret(converted(half, REAL), x) * 10
+    step = 2 * half
     # The remainder by two steps also tells which neighbour is the even one.
     rest = x % (2 * step)
-    return x + (step * (rest > step // 2) + step * (rest >= 3 * step // 2) - rest)
+    return x + (step * (rest > half) + step * (rest >= 3 * half) - rest)
 
 
 def _to_places(x: Any, places: int, fraction_bits: int, whole_bits: int) -> Any:
     # `x * 10**places` may be out of range, but only its value modulo 2 matters.
-    scaled, most = x, _digits_in(whole_bits - 1)
+    scaled, most = x, min(_digits_in(whole_bits - 1), _INT64_DIGITS)
     for done in range(0, places, most):
         scaled = scaled % 2 * 10 ** min(most, places - done)
     # The correction is rounded before it is divided, so that the result equals the encoded decimal.
     last_place = 10**places / 2**fraction_bits
     gap = rint(scaled) - scaled + last_place / 2
     if fraction_bits <= whole_bits:
-        return x + gap // last_place / 2**fraction_bits
+        return x + gap // last_place / 2.0**fraction_bits
     # The count of last places would be out of range. With this many bits, `/` is as good as exact.
-    return x + (gap - gap % last_place) / 10**places
+    return x + (gap - gap % last_place) / float(10**places)
 
 
 def _digits_in(bits: int) -> int:
