@@ -9,7 +9,15 @@ import typing as _typing
 from . import linalg, random
 from ._binding.abi import VERSION as _VERSION
 from ._binding.engines import engines
-from ._errors import Error, NotPrivateWarning, UnfinishedRunWarning
+from ._errors import (
+    CheckFailed,
+    CheckWarning,
+    Error,
+    NotPrivateWarning,
+    PrecisionWarning,
+    UnfinishedRunWarning,
+)
+from ._functions.checks import require
 from ._functions.contraction import einsum
 from ._functions.creation import array, asarray, eye, full, full_like, ones, ones_like, zeros, zeros_like
 from ._functions.elementwise import (
@@ -150,7 +158,7 @@ __version__ = _VERSION
 abs = absolute
 mod = remainder
 true_divide = divide
-_MODEL_READERS[".onnx"] = lambda path: _importlib.import_module(".ml._onnx", __name__).read_upload(path)
+_MODEL_READERS[".onnx"] = lambda *given: _importlib.import_module(".ml._onnx", __name__).read_upload(*given)
 
 if _typing.TYPE_CHECKING:
     from . import dask as dask
@@ -165,10 +173,13 @@ else:
 
 
 __all__ = [
+    "CheckFailed",
+    "CheckWarning",
     "Client",
     "Error",
     "LargeArray",
     "NotPrivateWarning",
+    "PrecisionWarning",
     "SArr",
     "SNum",
     "Session",
@@ -300,6 +311,7 @@ __all__ = [
     "relu",
     "remainder",
     "repeat",
+    "require",
     "reshape",
     "resize",
     "reveal",

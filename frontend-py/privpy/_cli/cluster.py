@@ -44,7 +44,8 @@ def run_cluster(script: Program, launch: Launch) -> None:
         check(lib.privpy_cluster_create(c_path(launch.config), overrides, c_path(home), cluster))
         stack.callback(lib.privpy_cluster_free, cluster)
         providers = lib.privpy_cluster_provide_table, lib.privpy_cluster_provide_source
-        provide_inputs(*providers, cluster.value, launch.inputs)
+        settings = read_json(lib.privpy_config_describe, c_path(launch.config), overrides)
+        provide_inputs(*providers, cluster.value, launch.inputs, settings)
 
         processes = read_json(lib.privpy_cluster_describe, cluster)["processes"]
         write_program(script, handed := directory / "program.json")

@@ -3,15 +3,14 @@
 import argparse
 import hashlib
 import os
-import sys
 from pathlib import Path
 
 from .._binding.abi import c_path, lib, read_json
 from .._errors import ArgumentError
 from .._owners import tables
 from .._owners.client import Client
-from .._owners.inputs import is_model
-from .outcome import printable
+from .._owners.inputs import check_digits, is_model
+from .outcome import printable, warnings_as_lines
 from .participant import add_config, has_config, progress_bar, require_config
 
 
@@ -29,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     tables.add_table_options(parser)
 
 
+@warnings_as_lines()
 def execute(options: argparse.Namespace) -> None:
     """Returns once every server has stored its shares."""
     if is_model(options.file):
@@ -38,7 +38,9 @@ def execute(options: argparse.Namespace) -> None:
         raise ArgumentError("--graph applies only to an .onnx file")
     reading = tables.table_options(options)
     if options.dry_run:
-        print(tables.describe(tables.scan(options.file, **reading)))
+        table = tables.scan(options.file, **reading)
+        print(tables.describe(table))
+        check_digits(table, options.config)
         return
     require_config(options.config)
     with Client(options.config) as client:
@@ -68,16 +70,15 @@ def _share_model(options: argparse.Namespace) -> None:
     if not options.dry_run:
         require_config(options.config)
     settings = read_json(lib.privpy_config_describe, c_path(options.config), None)
-    upload, count = packed(file.graph, weights, settings), sum(weight.size for weight in weights.values())
-    for loss in upload.losses:
-        print(printable(f"privpy: warning: {loss}"), file=sys.stderr)
+    values, columns = packed(file.graph, weights, settings)
+    count = sum(weight.size for weight in weights.values())
     if options.dry_run:
         if not has_config(options.config):
             print(f"with no config, this assumes the default fraction_bits={settings['fraction_bits']}")
         print(f"{len(file.graph.nodes):,} nodes and {count:,} weights; nothing was sent")
     else:
         with Client(options.config) as client, progress_bar("uploading") as progress:
-            client.upload(upload.values, options.name, columns=upload.columns, progress=progress)
+            client.upload(values, options.name, columns=columns, progress=progress)
         print(f"every server has stored its shares of {count:,} weights")
     file.write_graph(target)
     print(printable(f"wrote the public graph {target}; give it to the servers' operators"))

@@ -22,6 +22,7 @@ from .._binding.abi import (
     read_json,
 )
 from .._binding.plain import take_plain
+from .._binding.warning import kept_in, warn
 from .._errors import ArgumentError, UnfinishedRunWarning
 from .._text import printable
 from .inputs import opened, send, takes_blocks
@@ -43,6 +44,7 @@ class Client:
         self._handle, self._opener = c_void_p(), os.getpid()
         check(lib.privpy_client_open(c_path(config), c_overrides(overrides), self._handle))
         self._free = weakref.finalize(self, lib.privpy_client_free, self._handle)
+        self._settings = read_json(lib.privpy_config_describe, c_path(config), c_overrides(overrides))
         self._local = local = threading.local()
         self._worker = ThreadPoolExecutor(1, "privpy-client", lambda: setattr(local, "is_worker", True))
 
@@ -62,13 +64,13 @@ class Client:
         """Splits an array, a table or a file into shares, and returns once every server has stored its own.
 
         It replaces this client's earlier input of that name. `columns` names the entries of the last axis.
-        Of an ONNX model it takes the weights.
+        Of an ONNX model it takes the weights, with a `PrecisionWarning` for each that loses its digits.
         A large file is read in blocks. With `resume`, the path for a secret note of how far its upload got,
         the same call goes on after an interruption.
         """
         item, note = (self._handle, c_optional_name(name)), c_path(resume)
         # Here and not on the other thread, so that Ctrl-C stops a long scan.
-        source, columns = opened(data, columns, self._takes_blocks)
+        source, columns = opened(data, columns, self._takes_blocks, self._settings)
 
         def upload(report: Any) -> None:
             send(
@@ -83,7 +85,8 @@ class Client:
     def fetch(self, name: str, *, progress: OnProgress | None = None) -> Any:
         """A result that was revealed to this client, as a NumPy value.
 
-        It warns with `UnfinishedRunWarning` if the run that revealed it has not finished.
+        It warns with `UnfinishedRunWarning` if the run that revealed it has not finished. A check of that run
+        that has failed raises `CheckFailed`, or warns with `CheckWarning`.
         """
         value, run = self._fetch(name, progress)
         if run and run["warning"]:
@@ -159,12 +162,15 @@ class Client:
         if self._opener != os.getpid():
             # A forked child lacks the worker. The library refuses the handle, and says why.
             check(lib.privpy_client_connect(self._handle, Progress(), None))
-        outcome = self._worker.submit(action, Progress(report))
+        given: builtins.list[Warning] = []
+        outcome = self._worker.submit(kept_in(given)(action), Progress(report))
         try:
             wait([outcome])
         finally:
             stop.set()
             wait([outcome])
+        for warning in given:
+            warn(warning)
         if raised:
             raise raised.pop()
         return outcome.result()

@@ -7,7 +7,7 @@ from ctypes import c_char_p
 from functools import partial
 from typing import Any
 
-from .._binding.abi import Array, c_list, c_name, c_optional_name, check
+from .._binding.abi import Array, FilePath, c_list, c_name, c_optional_name, c_path, check, lib
 from .._binding.plain import REAL, c_array
 from .._errors import ArgumentError, Error, OperandError, UnsupportedError
 from .columns import normalised
@@ -16,16 +16,20 @@ from .tables import Findings, Scan, memory_reported, read_input, read_scanned, s
 
 #: For each client: an array, a table, a file, or a dict of those by name. The name None is the unnamed input.
 Inputs = Mapping[Any, Any]
+#: As the library describes a config or a session.
+Settings = Mapping[str, Any]
 #: Takes an array or a source, its column names and their count, and gives the library's status.
 Sender = Callable[[Any, Any, int], int]
 
 #: A file of up to this many elements is sent at once.
 _WHOLE_ELEMENTS = 1 << 18
 #: By suffix: the array and column names that stand for a model. `privpy` fills it, as `ml` builds on this.
-MODEL_READERS: dict[str, Callable[[Any], tuple[Any, Any]]] = {}
+MODEL_READERS: dict[str, Callable[[Any, Settings], tuple[Any, Any]]] = {}
 
 
-def provide_inputs(provide_table: Any, provide_source: Any, handle: int | None, inputs: Inputs) -> None:
+def provide_inputs(
+    provide_table: Any, provide_source: Any, handle: int | None, inputs: Inputs, settings: Settings
+) -> None:
     """Passes each input to a session or a cluster. Without `provide_source`, every file is read whole."""
     if not isinstance(inputs, Mapping):
         raise OperandError(f"inputs is a dict from clients to arrays or files, not {type(inputs).__name__}")
@@ -34,7 +38,8 @@ def provide_inputs(provide_table: Any, provide_source: Any, handle: int | None, 
             try:
                 item = handle, c_name(client), c_optional_name(name)
                 whole = partial(provide_table, *item)
-                send(data, None, whole, provide_source and partial(provide_source, *item))
+                streamed = provide_source and partial(provide_source, *item)
+                send(*opened(data, None, partial(takes_blocks, streamed), settings), whole, streamed)
             except Error as error:
                 which = "the input" if name is None else f"input {name!r}"
                 raise type(error)(f"{which} of client {client!r}: {error}") from None
@@ -45,8 +50,10 @@ def is_model(path: str | os.PathLike[str]) -> bool:
     return os.fsdecode(path).lower().endswith(".onnx")
 
 
-def takes_blocks(streamed: Sender) -> bool:
+def takes_blocks(streamed: Sender | None) -> bool:
     """Whether the engine has large arrays. Asked with a scalar, which is refused before anything happens."""
+    if streamed is None:
+        return False
     try:
         with c_source(Scan(None, REAL, (), Findings("npy"), lambda: iter(()))) as scalar:
             check(streamed(scalar, None, 0))
@@ -55,7 +62,9 @@ def takes_blocks(streamed: Sender) -> bool:
     return True
 
 
-def opened(data: Any, columns: Sequence[str] | None, in_blocks: Callable[[], bool]) -> tuple[Any, Any]:
+def opened(
+    data: Any, columns: Sequence[str] | None, in_blocks: Callable[[], bool], settings: Settings
+) -> tuple[Any, Any]:
     """The data and its column names, with a file read or, if it can be sent in blocks, checked."""
     if not isinstance(data, str | os.PathLike):
         return data, columns
@@ -64,12 +73,11 @@ def opened(data: Any, columns: Sequence[str] | None, in_blocks: Callable[[], boo
     if columns is not None:
         raise ArgumentError("an ONNX model has no columns to name")
     with memory_reported():
-        return MODEL_READERS[".onnx"](data)
+        return MODEL_READERS[".onnx"](data, settings)
 
 
 def send(data: Any, columns: Sequence[str] | None, whole: Sender, streamed: Sender | None) -> None:
-    """Calls `streamed` with a large file, on an engine that takes one in blocks, and otherwise `whole`."""
-    data, columns = opened(data, columns, lambda: streamed is not None and takes_blocks(streamed))
+    """Sends what `opened` gave: a large file by `streamed` if the engine takes blocks, or else by `whole`."""
     if isinstance(data, Scan):
         columns = data.columns if columns is None else columns
         if streamed and math.prod(data.shape) > _WHOLE_ELEMENTS and takes_blocks(streamed):
@@ -78,6 +86,13 @@ def send(data: Any, columns: Sequence[str] | None, whole: Sender, streamed: Send
             return
         data = read_scanned(data)
     check(whole(*c_table(data, columns)))
+
+
+def check_digits(table: Scan, config: FilePath | None) -> None:
+    """Warns of the columns that would lose their digits under a config, by default `$PRIVPY_CONFIG`."""
+    if table.shape:
+        with c_source(table) as source:
+            check(lib.privpy_source_check_digits(c_path(config), None, source, *_c_names(table.columns)))
 
 
 def c_table(data: Any, columns: Sequence[str] | None = None) -> tuple[Array, Any, int]:

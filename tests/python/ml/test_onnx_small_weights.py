@@ -210,7 +210,7 @@ def test_released_uploads_run_and_new_ones_cost_little_more(tmp_path, rng, build
 def test_the_layout_of_an_upload_is_fixed(tmp_path):
     """Stores hold uploads of this version, so a change of the layout needs another."""
     file = read_model(scaler(tmp_path / "model.onnx", [3.0], [1 + 2.0**-20]))
-    values, (label,), _ = packed(file.graph, file.weights(), {"ring_bits": 64, "fraction_bits": 16})
+    values, (label,) = packed(file.graph, file.weights(), {"ring_bits": 64, "fraction_bits": 16})
     assert (values.ravel().tolist(), label[:24]) == ([3, 1, 2.0**-4], "onnx weights 2 for graph")
 
 
@@ -247,7 +247,9 @@ def test_zeros_in_all_but_name_are_not_reported(tmp_path):
     fitted = pipeline.make_pipeline(preprocessing.StandardScaler(), linear_model.Ridge()).fit(x, y - y.mean())
     file = read_model(exported(tmp_path / "model.onnx", fitted, np.float32(x)))
     assert sum(0 < abs(weight).max() < 1e-12 for weight in file.weights().values()) == 2
-    assert packed(file.graph, file.weights(), DEFAULTS).losses == []
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        packed(file.graph, file.weights(), DEFAULTS)
 
 
 def test_a_weight_out_of_range_is_named(tmp_path):

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from ..._binding.abi import FilePath, c_path
 from ..._binding.plain import Plain
-from ..._errors import ArgumentError, PrecisionWarning, UnsupportedError
+from ..._errors import ArgumentError, UnsupportedError
 from ..._secrets.secret import Client
-from ..._secrets.session import warn
 from .model import OnnxModel
 from .weights import packed as packed
 from .weights import uploaded
@@ -43,9 +42,6 @@ def read_model(path: FilePath) -> "ModelFile":
 
 
 def read_upload(path: FilePath, settings: Mapping[str, Any]) -> tuple[Plain, list[str]]:
-    """The array that stands for a model as its owner's input, and its column names. It warns of losses."""
+    """The array that stands for a model as its owner's input, and its column names."""
     file = read_model(path)
-    upload = packed(file.graph, file.weights(), settings)
-    for loss in upload.losses:
-        warn(PrecisionWarning(loss))
-    return upload.values, upload.columns
+    return packed(file.graph, file.weights(), settings)

@@ -4,12 +4,13 @@ The input is one column of reals. The name of the column, which is public, says 
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..._binding.plain import INTEGER, REAL, Plain
-from ..._errors import ArgumentError, RangeError
+from ..._binding.warning import warn
+from ..._errors import ArgumentError, PrecisionWarning, RangeError
 from ..._kinds.io import ss
 from ..._secrets.secret import Client
 from .fine import Divisor, Factor
@@ -21,16 +22,8 @@ from .plan import Entry, Form, Values, fine_plan, rounded_plan
 _PLANS = {1: rounded_plan, 2: fine_plan}
 
 
-class Upload(NamedTuple):
-    """The array to upload, its column names, and a sentence for each weight that loses its digits."""
-
-    values: Plain
-    columns: list[str]
-    losses: list[str]
-
-
-def packed(graph: Graph, weights: Values, settings: Mapping[str, Any]) -> Upload:
-    """The upload for a session with these settings."""
+def packed(graph: Graph, weights: Values, settings: Mapping[str, Any]) -> tuple[Plain, list[str]]:
+    """The array to upload under these settings, and its column names. It warns of what is not kept."""
     version, fraction = max(_PLANS), settings["fraction_bits"]
     plan, values, whole = _PLANS[version](graph), dict(weights), settings["ring_bits"] - 2 * fraction - 2
     with np.errstate(all="ignore"):
@@ -42,8 +35,9 @@ def packed(graph: Graph, weights: Values, settings: Mapping[str, Any]) -> Upload
         _check(entry.source, weight, whole)
         arrays, errors[name] = _encoded(entry, weight, fraction, whole)
         parts += map(np.ravel, arrays)
-    column = np.concatenate(parts, dtype=REAL)
-    return Upload(column[:, None], [_label(graph, version)], losses(plan, values, errors, settings))
+    for loss in losses(plan, values, errors, settings):
+        warn(PrecisionWarning(loss))
+    return np.concatenate(parts, dtype=REAL)[:, None], [_label(graph, version)]
 
 
 def uploaded(graph: Graph, client: Client, name: str | None) -> tuple[Graph, dict[str, Any]]:
