@@ -278,7 +278,7 @@ def _count(mask: Any, axes: tuple[int, ...], ddof: float) -> Any:
     """How many elements the mask selects, which must be some, and more than `ddof`."""
     count, least = np.sum(mask, axes, keepdims=True), max(ddof, 0)
     if isinstance(count, Secret):
-        expect(count, lambda: count > least, _TOO_FEW)
+        expect(count, lambda: np.greater(count, least), _TOO_FEW)
     else:
         degrees_of_freedom(count, least)
     return count

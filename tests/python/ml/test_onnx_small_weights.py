@@ -257,6 +257,7 @@ def test_a_weight_out_of_range_is_named(tmp_path):
         pp.Session(inputs={"owner": scaler(tmp_path / "model.onnx", [1e19], [1.0])})
 
 
+@pytest.mark.filterwarnings("default::privpy.PrecisionWarning")
 def test_a_dry_run_reports_at_the_settings_of_the_config(tmp_path):
     path, config = hidden_layer(tmp_path / "model.onnx"), tmp_path / "wide.toml"
     done = command("share", path, "--dry-run")
@@ -268,6 +269,7 @@ def test_a_dry_run_reports_at_the_settings_of_the_config(tmp_path):
     assert "assumes" not in done.out
 
 
+@pytest.mark.filterwarnings("default::privpy.PrecisionWarning")
 def test_a_deployed_owner_is_told(tmp_path):
     path = hidden_layer(tmp_path / "model.onnx")
     (tmp_path / "home").mkdir()
