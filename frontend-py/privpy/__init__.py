@@ -158,7 +158,7 @@ __version__ = _VERSION
 abs = absolute
 mod = remainder
 true_divide = divide
-_MODEL_READERS[".onnx"] = lambda path: _importlib.import_module(".ml._onnx", __name__).read_upload(path)
+_MODEL_READERS[".onnx"] = lambda *given: _importlib.import_module(".ml._onnx", __name__).read_upload(*given)
 
 if _typing.TYPE_CHECKING:
     from . import dask as dask

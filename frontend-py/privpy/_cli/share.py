@@ -5,12 +5,13 @@ import hashlib
 import os
 from pathlib import Path
 
+from .._binding.abi import c_path, lib, read_json
 from .._errors import ArgumentError
 from .._owners import tables
 from .._owners.client import Client
 from .._owners.inputs import check_digits, is_model
 from .outcome import printable, warnings_as_lines
-from .participant import add_config, progress_bar, require_config
+from .participant import add_config, has_config, progress_bar, require_config
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,15 +64,21 @@ def _share_model(options: argparse.Namespace) -> None:
     from ..ml._onnx import packed, read_model
 
     file = read_model(options.file)
-    weights, columns = packed(file.graph, file.weights())
+    weights = file.weights()
     target = options.graph or options.file.with_suffix(".graph.onnx")
     file.check_graph_path(target)
-    if options.dry_run:
-        print(f"{len(file.graph.nodes):,} nodes and {weights.size:,} weights; nothing was sent")
-    else:
+    if not options.dry_run:
         require_config(options.config)
+    settings = read_json(lib.privpy_config_describe, c_path(options.config), None)
+    values, columns = packed(file.graph, weights, settings)
+    count = sum(weight.size for weight in weights.values())
+    if options.dry_run:
+        if not has_config(options.config):
+            print(f"with no config, this assumes the default fraction_bits={settings['fraction_bits']}")
+        print(f"{len(file.graph.nodes):,} nodes and {count:,} weights; nothing was sent")
+    else:
         with Client(options.config) as client, progress_bar("uploading") as progress:
-            client.upload(weights, options.name, columns=columns, progress=progress)
-        print(f"every server has stored its shares of {weights.size:,} weights")
+            client.upload(values, options.name, columns=columns, progress=progress)
+        print(f"every server has stored its shares of {count:,} weights")
     file.write_graph(target)
     print(printable(f"wrote the public graph {target}; give it to the servers' operators"))

@@ -44,6 +44,7 @@ class Client:
         self._handle, self._opener = c_void_p(), os.getpid()
         check(lib.privpy_client_open(c_path(config), c_overrides(overrides), self._handle))
         self._free = weakref.finalize(self, lib.privpy_client_free, self._handle)
+        self._settings = read_json(lib.privpy_config_describe, c_path(config), c_overrides(overrides))
         self._local = local = threading.local()
         self._worker = ThreadPoolExecutor(1, "privpy-client", lambda: setattr(local, "is_worker", True))
 
@@ -63,13 +64,13 @@ class Client:
         """Splits an array, a table or a file into shares, and returns once every server has stored its own.
 
         It replaces this client's earlier input of that name. `columns` names the entries of the last axis.
-        Of an ONNX model it takes the weights.
+        Of an ONNX model it takes the weights, with a `PrecisionWarning` for each that loses its digits.
         A large file is read in blocks. With `resume`, the path for a secret note of how far its upload got,
         the same call goes on after an interruption.
         """
         item, note = (self._handle, c_optional_name(name)), c_path(resume)
         # Here and not on the other thread, so that Ctrl-C stops a long scan.
-        source, columns = opened(data, columns, self._takes_blocks)
+        source, columns = opened(data, columns, self._takes_blocks, self._settings)
 
         def upload(report: Any) -> None:
             send(

@@ -133,7 +133,7 @@ class Session:
             self._tracker = Tracker(self._handle, self._settings) if self._settings["warning"] else None
             provide_table = self._tracker.provide_table if self._tracker else lib.privpy_session_provide_table
             for given in ({} if inputs is None else inputs, launch.inputs):
-                provide_inputs(provide_table, provide_source, self._handle, given)
+                provide_inputs(provide_table, provide_source, self._handle, given, self._settings)
         except BaseException:
             lib.privpy_session_abandon(self._handle, FAILURE["program"])
             raise

@@ -1,8 +1,9 @@
 """Models from ONNX files. Only `files` and `parsing` need the `onnx` package."""
 
 import importlib.util
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..._binding.abi import FilePath, c_path
 from ..._binding.plain import Plain
@@ -25,7 +26,9 @@ def load_onnx(path: FilePath, *, client: Client | None = None, name: str | None 
     if client is None and name is not None:
         raise ArgumentError("name= is that of a client's upload; give client= too")
     file = read_model(path)
-    return OnnxModel(file.graph, file.weights() if client is None else uploaded(file.graph, client, name))
+    if client is None:
+        return OnnxModel(file.graph, file.weights())
+    return OnnxModel(*uploaded(file.graph, client, name))
 
 
 def read_model(path: FilePath) -> "ModelFile":
@@ -38,7 +41,7 @@ def read_model(path: FilePath) -> "ModelFile":
     return ModelFile(Path(path))
 
 
-def read_upload(path: FilePath) -> tuple[Plain, list[str]]:
+def read_upload(path: FilePath, settings: Mapping[str, Any]) -> tuple[Plain, list[str]]:
     """The array that stands for a model as its owner's input, and its column names."""
     file = read_model(path)
-    return packed(file.graph, file.weights())
+    return packed(file.graph, file.weights(), settings)
