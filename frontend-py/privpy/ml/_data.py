@@ -90,7 +90,7 @@ def one_hot(labels: Any, classes: int) -> tuple[Any, Any]:
     return indicators * 1, is_valid
 
 
-def row_blocks(x: Any, width: int) -> Iterator[slice]:
+def row_blocks(x: Any, width: int, elements: int = _BLOCK_ELEMENTS) -> Iterator[slice]:
     """Slices that cover the rows, each short enough for `width` values a row to be in memory."""
-    step = min(max(_BLOCK_ELEMENTS // width, 64), block_rows(session_of([x]), width))
+    step = min(max(elements // width, 64), block_rows(session_of([x]), width))
     return (slice(start, start + step) for start in range(0, len(x), step))

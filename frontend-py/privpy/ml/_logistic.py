@@ -8,9 +8,10 @@ import numpy as np
 
 from .._functions.maths import sigmoid
 from .._secrets.operands import Operand, as_secret
-from ._data import as_labels, as_table, names_of, one_hot, row_blocks
+from ._cross_entropy import CrossEntropy
+from ._data import as_labels, as_table, names_of, one_hot
 from ._estimator import Classifier
-from ._numerics import Inverse, Standardisation, affine, last_place
+from ._numerics import affine, last_place
 from ._settings import flag, number, whole
 
 
@@ -44,12 +45,14 @@ class LogisticRegression(Classifier):
         x = as_table(X, y)
         indicators, is_valid = one_hot(as_labels(y, x.shape[0]), classes)
 
-        units = Standardisation.of(x, centre=centre, penalty=penalty)
-        objective = _Objective(units.apply(x), indicators, units.factor * math.sqrt(penalty), centre)
-        weights, self.converged_, self.n_iter_ = self._minimise(objective, steps, tol)
-        if classes > 2:
-            weights = weights @ objective.contrasts.T
-        coef, remainder, self.intercept_ = units.undo(weights[:-1], weights[-1])
+        objective = CrossEntropy(x, indicators, centre, penalty)
+        weights, step, converged, self.n_iter_ = self._minimise(objective, steps, tol)
+        coef, remainder, self.intercept_ = objective.units.undo(weights - step * converged)
+        if tol is None:
+            # Judged on the table itself, the last step also shows digits that the coefficients cannot hold.
+            logits = affine(x, coef, remainder, self.intercept_)
+            converged &= objective.agrees(logits, weights, _tolerance(coef))
+        self.converged_ = converged
         self.coef_, self.coef_remainder_ = coef.T, remainder.T
         self.labels_valid_ = as_secret(is_valid, coef)[()]
         self.feature_names_in_ = names_of(X)
@@ -71,76 +74,35 @@ class LogisticRegression(Classifier):
         scores = self.decision_function(x)
         return scores if scores.ndim == 2 else np.stack([np.zeros(len(scores)), scores], axis=1)
 
-    def _minimise(self, objective: "_Objective", steps: int, tol: float | None) -> tuple[Any, Any, int]:
-        """The best weights, whether they have converged, and the number of steps taken.
+    def _minimise(self, objective: CrossEntropy, steps: int, tol: float | None) -> tuple[Any, Any, Any, int]:
+        """The best weights, Newton's step from there, whether it is a small one, and the number of steps taken.
 
-        A step that raises the loss is taken back and shortened, and no server learns which steps those were.
+        A step that ends on a steep rise has overshot. It is taken back and shortened, and no server learns
+        which steps those were. The slope needs only the gradient, where the loss would need logarithms.
         """
-        rows, place = objective.z.shape[0], last_place(objective.root_penalty)
-        best = step = as_secret(np.zeros(objective.shape), objective.root_penalty)
-        least = rows * math.log(len(objective.contrasts)) * 1.01 + 1
+        gradient = objective.first_gradient()
+        newton = step = gradient * (1 / objective.first_curvature)
+        best, is_whole = np.zeros_like(step), objective.units.is_complete
+        place = last_place(step)
         for done in self._progress(steps):
-            trial = best - step
-            loss, gradient, hessian = objective.at(trial)
-            newton = (Inverse(hessian, rows) @ gradient.T.reshape(-1, 1)).reshape(objective.shape[::-1]).T
-            is_better = loss <= least + 16 * rows * place
-            best, least = np.where(is_better, trial, best), np.where(is_better, loss, least)
-            step = np.where(is_better, newton, step * 0.25)
-            converged = is_better & (abs(newton).max() <= (8 * math.sqrt(place) if tol is None else tol))
-            if tol is not None and converged.declassify():
-                return best - step, converged, done + 1
-        return best - step * converged, converged, steps
+            if done:
+                trial, left = best - step, steps - done - 1
+                slope, further, is_whole = objective.newton(trial, done, left, tol is not None or not left)
+                is_better = (gradient + 2 * slope).ravel() @ newton.ravel() > -2 * place
+                best, gradient, newton, step = np.where(
+                    is_better,
+                    np.stack([trial, slope, further, further]),
+                    np.stack([best, gradient, newton, step * 0.25]),
+                )
+            if tol is not None:
+                moves = abs(objective.units.standardised(newton))
+                converged = (moves <= max(tol, place)).all() & is_whole & objective.units.is_complete
+                if converged.declassify() or done == steps - 1:
+                    return best, newton, converged, done + 1
+        is_small = gradient.ravel() @ newton.ravel() < objective.first_curvature * _tolerance(step)
+        return best, newton, is_small & is_whole & objective.units.is_complete, steps
 
 
-class _Objective:
-    """The penalised cross-entropy of standardised rows.
-
-    The weights have a row for each feature and one for the intercept. Adding a number to each logit changes
-    no probability, so they have a column for each of the `classes - 1` contrasts, and the logits sum to 0.
-    """
-
-    def __init__(self, z: Any, indicators: Any, root_penalty: Any, has_intercept: bool) -> None:
-        self.z, self.indicators, self.constant = z, indicators, float(has_intercept)
-        self.root_penalty = np.append(root_penalty, 1 - self.constant)[:, None]
-        self.contrasts = _contrasts(indicators.shape[1])
-        self.shape = z.shape[1] + 1, self.contrasts.shape[1]
-
-    def at(self, weights: Any) -> tuple[Any, Any, Any]:
-        """The loss, its gradient, and its Hessian over the weights in column-major order."""
-        shrunk = self.root_penalty * weights
-        loss, gradient = (shrunk * shrunk).sum() * 0.5, self.root_penalty * shrunk
-        hessian = np.diag(np.tile(self.root_penalty[:, 0] ** 2, self.shape[1]))
-        for rows in row_blocks(self.z, math.prod(self.shape)):
-            indicators = self.indicators[rows]
-            design = np.concatenate([self.z[rows], np.full((len(indicators), 1), self.constant)], axis=1)
-            logits = design @ weights @ self.contrasts.T
-            top = logits.max(axis=1, keepdims=True)
-            powers = np.exp(logits - top)
-            total = powers.sum(axis=1, keepdims=True)
-            chances = powers * (1 / total)
-            loss = loss + (np.log(total) + top).sum() - logits.ravel() @ indicators.ravel()
-            gradient = gradient + design.T @ ((chances - indicators) @ self.contrasts)
-            hessian = hessian + self._curvature(design, chances)
-        return loss, gradient, hessian
-
-    def _curvature(self, design: Any, chances: Any) -> Any:
-        """The Hessian of these rows' loss. Only the blocks on and above the diagonal are computed."""
-        side, count = self.shape
-        means = chances @ self.contrasts
-        blocks = {}
-        for i in range(count):
-            second_moments = chances @ (self.contrasts[:, i, None] * self.contrasts[:, i:])
-            covariances = second_moments - means[:, i, None] * means[:, i:]
-            strip = design.T @ (covariances[:, :, None] * design[:, None]).reshape(len(design), -1)
-            for j in range(i, count):
-                blocks[i, j] = blocks[j, i] = strip[:, (j - i) * side : (j - i + 1) * side]
-        return np.vstack([np.hstack([blocks[i, j] for j in range(count)]) for i in range(count)])
-
-
-def _contrasts(classes: int) -> Any:
-    """Columns that sum to 0. Helmert's are orthonormal, which keeps the penalty; a pair gives log-odds."""
-    if classes == 2:
-        return np.array([[-0.5], [0.5]])
-    sizes = np.arange(1, classes)
-    helmert = np.triu(np.ones((classes, classes - 1))) - np.eye(classes, classes - 1, -1) * sizes
-    return helmert / np.sqrt(sizes * (sizes + 1))
+def _tolerance(x: Any) -> float:
+    """How far the last step may move a logit. What is left after it is about the square of that."""
+    return min(max(32 * math.sqrt(last_place(x)), 2.0**-11), 2.0**-5)

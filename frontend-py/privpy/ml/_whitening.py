@@ -1,0 +1,55 @@
+"""The change of units in which the columns of a table are orthogonal."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._functions.maths import rsqrt
+from ._chebyshev import inverse_root, rounding, whole_bits
+from ._numerics import Standardisation
+
+
+class Whitening:
+    """The rows `z` and the L2 penalty's `root`, in units where `z.T @ z + weight * root.T @ root` is `len(z) * I`.
+
+    With `centre`, the intercept is among the weights. A Gram matrix keeps only half of the digits of nearly
+    dependent columns, so the rows are whitened twice. `is_complete` says whether that was enough.
+    """
+
+    def __init__(self, x: Any, centre: bool, penalty: float, weight: int) -> None:
+        self._centre, self._units = centre, Standardisation.of(x, centre=centre, penalty=penalty)
+        rows, side = x.shape[0], x.shape[1] + centre
+        # Whitening magnifies the rounding of the rows, so they are held this much too large until it is done.
+        lift = 1 << min(whole_bits(self._units.factor) // 3, 20)
+        factor = self._units.factor * lift
+        z = Standardisation(self._units.offset, factor).apply(x)
+        root = np.diag(factor * math.sqrt(penalty))
+        if centre:
+            z = np.concatenate([z, np.full((rows, 1), float(lift))], axis=1)
+            root = np.pad(root, [(0, 0), (0, 1)])
+
+        def mean_gram(z: Any, root: Any) -> Any:
+            z, root = z * (1 / lift), root * (1 / lift)
+            return (z.T @ z + root.T @ root * weight) * (1 / rows)
+
+        # A column whose spread is too large for any factor is still far from standard.
+        gram = mean_gram(z, root)
+        scale = rsqrt((gram.diagonal() + 0.25) * side)
+        self._first = inverse_root(gram * scale * scale[:, None]) * scale[:, None]
+        z, root = z @ self._first, root @ self._first
+        self._second = inverse_root(mean_gram(z, root))
+        self.z, self.root = z @ self._second * (1 / lift), root @ self._second * (1 / lift)
+        shortfall = (self._second * rounding(gram)).ravel() @ self._second.ravel()
+        self.is_complete = shortfall < 0.5
+
+    def standardised(self, weights: Any) -> Any:
+        """The same weights for standardised columns, with the intercept's last."""
+        return self._first @ (self._second @ weights)
+
+    def undo(self, weights: Any) -> tuple[Any, Any, Any]:
+        """The arguments of `affine` that give `z @ weights` from the table."""
+        weights = self.standardised(weights)
+        if self._centre:
+            return self._units.undo(weights[:-1], weights[-1])
+        return self._units.undo(weights, 0)
