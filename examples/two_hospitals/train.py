@@ -6,8 +6,8 @@ import numpy as np
 
 import privpy as pp
 
-STEPS = 100
-LEARNING_RATE = 0.5
+STEPS = 50
+LEARNING_RATE = 1.0
 
 
 def train(rows: Any) -> Any:
@@ -16,17 +16,16 @@ def train(rows: Any) -> Any:
     mean = features.mean(axis=0)
     centred = features - mean
     scale = pp.rsqrt((centred**2).mean(axis=0))
-    x = centred * scale
+    x = np.column_stack([centred * scale, np.ones(len(rows))])
 
-    weights, intercept = np.zeros(x.shape[1]), 0.0
+    model = np.zeros(x.shape[1])
     for _ in range(STEPS):
-        error = pp.sigmoid(x @ weights + intercept) - labels
-        weights = weights - LEARNING_RATE / len(x) * (x.T @ error)
-        intercept = intercept - LEARNING_RATE * error.mean()
+        error = pp.sigmoid(x @ model) - labels
+        model = model - LEARNING_RATE / len(x) * (x.T @ error)
 
     # The model takes raw features, so the means and deviations need not be revealed with it.
-    weights = weights * scale
-    return np.concatenate([weights, [intercept - mean @ weights]])
+    weights = model[:-1] * scale
+    return np.concatenate([weights, [model[-1] - mean @ weights]])
 
 
 if __name__ == "__main__":
