@@ -12,7 +12,7 @@ import numpy as np
 from ._numerics import last_place
 
 #: The relative error of a solution, within the bounds.
-ERROR = 1e-3
+_ERROR = 1e-3
 #: No step takes the largest eigenvalue so near to 0 that rounding would matter to it.
 _MARGIN = 0.01
 
@@ -23,14 +23,14 @@ def whole_bits(x: Any) -> int:
     return int(settings["ring_bits"] - 2 * settings["fraction_bits"] - 2)
 
 
-def rounding(matrix: Any) -> float:
+def _rounding(matrix: Any) -> float:
     """More than a few roundings of each entry move an eigenvalue."""
     return 4 * math.sqrt(matrix.shape[-1]) * last_place(matrix)
 
 
 def inverse_root(matrix: Any) -> Any:
     """`root`, such that `root.T @ (matrix + rounding) @ root` is nearly I. No eigenvalue is above 1."""
-    side, damping = len(matrix), rounding(matrix)
+    side, damping = len(matrix), _rounding(matrix)
     ratio, ratios = damping / 2, []
     while ratio < 0.99:
         ratios.append(max(ratio, _MARGIN**2))
@@ -53,12 +53,12 @@ def inverse_root(matrix: Any) -> Any:
     return root
 
 
-def solve(matrix: Any, right: Any, largest: float, ratio: float, error: float = ERROR) -> Any:
+def solve(matrix: Any, right: Any, largest: float, ratio: float, error: float = _ERROR) -> Any:
     """Solves `matrix @ x = right`, or a stack of those, for eigenvalues from `ratio * largest` to `largest`.
 
     A step multiplies both sides by `shift - matrix`, which divides the condition number by almost 4.
     """
-    side, noise = matrix.shape[-1], rounding(matrix)
+    side, noise = matrix.shape[-1], _rounding(matrix)
     # Both sides are held `lift` times too large for as long as rounding would swamp a small eigenvalue.
     lift, most = 1, 4 ** min(whole_bits(matrix) // 8, 7)
     while lift < most and noise > ratio * lift:
@@ -88,7 +88,7 @@ def solve_by_vectors(matrix: Any, right: Any, degree: int) -> Any:
 
     This is Chebyshev's recurrence, left unscaled so that a step is one product.
     """
-    angle = math.acosh(1 / ERROR) / degree
+    angle = math.acosh(1 / _ERROR) / degree
     factor = 2 * math.cosh(angle) * np.eye(len(matrix)) - matrix
     sizes = np.cosh(angle * np.arange(degree))
     sizes[0] = 0.5
@@ -96,4 +96,4 @@ def solve_by_vectors(matrix: Any, right: Any, degree: int) -> Any:
     before, solution = 0, terms[0]
     for term in terms[1:]:
         before, solution = solution, factor @ solution - before + term
-    return solution * ERROR
+    return solution * _ERROR

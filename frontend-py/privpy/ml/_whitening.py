@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._functions.maths import rsqrt
-from ._chebyshev import inverse_root, rounding, whole_bits
+from ._chebyshev import inverse_root, whole_bits
 from ._numerics import Standardisation
 
 
 class Whitening:
-    """The rows `z` and the L2 penalty's `root`, in units where `z.T @ z + weight * root.T @ root` is `len(z) * I`.
+    """The rows `z` and an L2 penalty's `root`, such that `z.T @ z + weight * root.T @ root` is `len(z) * I`.
 
     With `centre`, the intercept is among the weights. A Gram matrix keeps only half of the digits of nearly
     dependent columns, so the rows are whitened twice. `is_complete` says whether that was enough.
@@ -30,18 +30,22 @@ class Whitening:
             root = np.pad(root, [(0, 0), (0, 1)])
 
         def mean_gram(z: Any, root: Any) -> Any:
-            z, root = z * (1 / lift), root * (1 / lift)
             return (z.T @ z + root.T @ root * weight) * (1 / rows)
 
         # A column whose spread is too large for any factor is still far from standard.
-        gram = mean_gram(z, root)
+        gram = mean_gram(z * (1 / lift), root * (1 / lift))
         scale = rsqrt((gram.diagonal() + 0.25) * side)
         self._first = inverse_root(gram * scale * scale[:, None]) * scale[:, None]
         z, root = z @ self._first, root @ self._first
-        self._second = inverse_root(mean_gram(z, root))
-        self.z, self.root = z @ self._second * (1 / lift), root @ self._second * (1 / lift)
-        shortfall = (self._second * rounding(gram)).ravel() @ self._second.ravel()
-        self.is_complete = shortfall < 0.5
+        self._second = inverse_root(mean_gram(z * (1 / lift), root * (1 / lift)))
+        self.z, root = z @ self._second * (1 / lift), root @ self._second * (1 / lift)
+
+        # Directions that are still short hold little but rounding. A penalty keeps it from being fitted.
+        short = np.eye(side) - mean_gram(self.z, root)
+        for _ in range(3):
+            short = short @ short
+        self.root = np.concatenate([root, short * math.sqrt(rows / weight)])
+        self.is_complete = short.trace() < 2**-8
 
     def standardised(self, weights: Any) -> Any:
         """The same weights for standardised columns, with the intercept's last."""
