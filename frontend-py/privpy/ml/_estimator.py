@@ -1,6 +1,7 @@
 """What the estimators have in common: scikit-learn's conventions, and the ways out of a fit."""
 
 import abc
+import copy
 import dataclasses
 import importlib
 import warnings
@@ -16,7 +17,8 @@ from .._secrets.operands import Operand
 from .._secrets.secret import Client, first_secret
 from . import _stored
 from ._data import as_labels, as_table, names_of
-from ._numerics import REMAINDER_SCALE
+from ._numerics import REMAINDER_SCALE, tail_scale
+from ._scoring import refuse_plain_scoring
 
 _Self = TypeVar("_Self", bound="Estimator")
 
@@ -33,6 +35,8 @@ class Estimator:
 
     #: The attributes that are the model: secrets, or lists of them.
     _PARAMETERS: ClassVar[tuple[str, ...]]
+    #: Further ones, which a model that an earlier release saved may lack.
+    _OPTIONAL: ClassVar[tuple[str, ...]] = ()
     #: scikit-learn's name for this kind of estimator.
     _KIND: ClassVar[str | None] = None
 
@@ -81,7 +85,8 @@ class Estimator:
         A local session returns them by attribute. A deployed server returns None, and learns nothing.
         """
         plain: dict[str, Any] = {}
-        for attribute, value in self._fitted().items():
+        for key, value in self._fitted().items():
+            attribute = key.lstrip("_")
             if isinstance(value, list):
                 plain[attribute] = [x.reveal(to, f"{name}.{attribute}{i}") for i, x in enumerate(value)]
             else:
@@ -91,10 +96,17 @@ class Estimator:
         if "coef_remainder_" in plain:
             coef = plain["coefs_"][0] if "coefs_" in plain else plain["coef_"]
             coef += plain.pop("coef_remainder_") / REMAINDER_SCALE
+        if "coef_tail_" in plain:
+            plain["coef_"] += plain.pop("coef_tail_") / tail_scale(self._fitted()["coef_"])
         for check, meaning in _CHECKS.items():
             if not plain.get(check, True):
                 warnings.warn(f"{type(self).__name__}: {meaning}", RuntimeWarning, stacklevel=2)
         return plain
+
+    def __sklearn_clone__(self: _Self) -> _Self:
+        """An unfitted copy. A search makes one before it fits or scores, where it does not catch errors."""
+        refuse_plain_scoring(self)
+        return type(self)(**copy.deepcopy(self.get_params(deep=False)))
 
     def __sklearn_is_fitted__(self) -> bool:
         return all(attribute in vars(self) for attribute in self._PARAMETERS)
@@ -110,7 +122,7 @@ class Estimator:
     def _fitted(self) -> dict[str, Any]:
         if not self.__sklearn_is_fitted__():
             raise ArgumentError(f"this {type(self).__name__} is not fitted; call fit or load first")
-        return {attribute: getattr(self, attribute) for attribute in self._PARAMETERS}
+        return {key: getattr(self, key) for key in self._PARAMETERS + self._OPTIONAL if key in vars(self)}
 
     def _table(self, x: Operand) -> Any:
         """Rows for the fitted model."""

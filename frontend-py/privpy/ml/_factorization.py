@@ -7,13 +7,18 @@ from typing import Any
 import numpy as np
 
 from .._errors import ArgumentError
-from .._secrets.operands import Operand, as_secret
+from .._functions.checks import require
+from .._functions.elementwise import bits_of_reals
+from .._secrets.operands import Operand, as_secret, session_of
 from ._data import as_table, by_position, names_of, row_blocks
 from ._estimator import Estimator
-from ._numerics import Inverse, last_place, rough_inverse, solve_normal
+from ._magnitudes import Magnitude, bits_of
+from ._numerics import Inverse, last_place, solve_normal, tolerance, wants_checks
 from ._settings import generator, number, whole
 
 _REFINEMENTS = 3
+#: Room in the range for the factors of a row with few known entries, which can be large.
+_SPARE_BITS = 16
 
 
 @dataclass(eq=False)
@@ -40,22 +45,28 @@ class MatrixFactorization(Estimator):
         if rank > min(x.shape):
             raise ArgumentError(f"n_components={rank} is more than the shorter side of X, of shape {x.shape}")
 
-        factor = rough_inverse(abs(x).max())
-        z, penalty = x * factor, alpha * factor
-        columns = as_secret(random.random((x.shape[1], rank)) / math.sqrt(rank), factor)
+        # The unit of the entries is the square of that of the factors.
+        lift, units = _lift(x), Magnitude(_root_of_largest(x, alpha))
+        z, penalty = units.divide(units.divide(x, lift), lift), _penalty(alpha, units, lift)
+        columns = as_secret(random.random((x.shape[1], rank)) * (2**lift / math.sqrt(rank)), penalty)
         for _ in self._progress(steps):
-            rows = _balanced(_regress(z, mask, columns, penalty), columns)
+            earlier = _regress(z, mask, columns, penalty), columns
+            rows = _balanced(*earlier)
             columns = _balanced(_regress(z.T, None if mask is None else mask.T, rows, penalty), rows)
-        self.components_, self.n_iter_ = (columns / np.sqrt(factor)).T, steps
+        if wants_checks(x):
+            _check_convergence(z, mask, penalty, earlier, (_regress(z, mask, columns, penalty), columns))
+        self.components_, self.n_iter_ = units.multiply(columns, lift).T, steps
         self.feature_names_in_ = names_of(X)
         return self
 
     def transform(self, X: Operand, *, mask: Operand = None) -> Any:
         """The secret factors of each row, from its known entries."""
         x, mask = self._known(X, mask)
-        factor = rough_inverse(abs(self.components_).max())
-        penalty = (math.sqrt(number("alpha", self.alpha, most=1e6)) * factor) ** 2
-        return _regress(x, mask, self.components_.T * factor, penalty) * factor
+        alpha, lift = number("alpha", self.alpha, most=1e6), _lift(x)
+        # Rows far larger than those of the fit must stay in range too.
+        units = Magnitude(np.maximum(abs(self.components_).max(), _root_of_largest(x, alpha)))
+        z, columns = units.divide(units.divide(x, lift), lift), units.divide(self.components_.T, lift)
+        return units.multiply(_regress(z, mask, columns, _penalty(alpha, units, lift)), lift)
 
     def fit_transform(self, X: Operand, y: Operand = None, *, mask: Operand = None) -> Any:
         """`fit`, then `transform`."""
@@ -74,12 +85,8 @@ class MatrixFactorization(Estimator):
         """Minus the secret root mean square error on the known entries."""
         factors = self.transform(X, mask=mask)
         x, mask = self._known(X, mask)
-        norms = []
-        for rows in row_blocks(x, x.shape[1]):
-            error = x[rows] - factors[rows] @ self.components_
-            norms.append(np.linalg.norm(error if mask is None else error * mask[rows]))
         count = math.prod(x.shape) if mask is None else np.maximum(mask.sum(), 1)
-        return -np.linalg.norm(np.stack(norms)) / np.sqrt(count)
+        return -np.linalg.norm(_column_errors(x, mask, factors, self.components_.T)) / np.sqrt(count)
 
     def _known(self, x: Operand, mask: Operand) -> tuple[Any, Any]:
         table, own = self._table(x), names_of(x)
@@ -100,6 +107,46 @@ def _known(x: Any, mask: Operand, names: list[str] | None) -> tuple[Any, Any]:
     mask = by_position(mask, names)
     mask = (mask if mask.dtype == bool else mask != 0) * 1
     return x * mask, mask
+
+
+def _lift(x: Any) -> int:
+    """Factors are scaled to about `2**lift`, so that weak components keep their digits beside strong ones."""
+    fraction, whole = bits_of_reals(session_of([x]))
+    # The sums of a regression have three such factors in each term, and their inverse roots need digits too.
+    return max(min((whole - _SPARE_BITS - bits_of(max(x.shape))) // 3, 3 * fraction // 8), 0)
+
+
+def _root_of_largest(x: Any, alpha: float) -> Any:
+    return np.sqrt(abs(x).max() + (alpha + last_place(x)))
+
+
+def _penalty(alpha: float, units: Magnitude, lift: int) -> Any:
+    root = units.pick(np.minimum(math.sqrt(alpha) * 2.0 ** (lift - units.exponents), 2**lift))
+    return root * root
+
+
+def _column_errors(x: Any, mask: Any, rows: Any, columns: Any) -> Any:
+    """The norm of each column of `x - rows @ columns.T`, on its known entries."""
+    norms = []
+    for block in row_blocks(x, x.shape[1]):
+        error = x[block] - rows[block] @ columns.T
+        norms.append(np.linalg.norm(error if mask is None else error * mask[block], axis=0))
+    return norms[0] if len(norms) == 1 else np.linalg.norm(np.stack(norms), axis=0)
+
+
+def _check_convergence(z: Any, mask: Any, penalty: Any, *pairs: tuple[Any, Any]) -> None:
+    """Warns unless the last step left the objective as it was, or each column is nearly exact."""
+    weight, sizes, roots = np.sqrt(penalty), np.linalg.norm(z, axis=0), []
+    for rows, columns in pairs:
+        errors = _column_errors(z, mask, rows, columns)
+        roots.append(np.linalg.norm(np.append(errors, np.linalg.norm(np.vstack([rows, columns])) * weight)))
+    rounding = (sizes.sum() * 64 + 16 * math.sqrt(z.size) * 2 ** _lift(z)) * last_place(z)
+    require(
+        (abs(roots[0] - roots[1]) <= roots[1] * tolerance(z) + rounding)
+        | (errors <= sizes * tolerance(z) + rounding),
+        "MatrixFactorization: the fit has not converged; raise max_iter or alpha, or standardise the columns",
+        warn=True,
+    )
 
 
 def _regress(x: Any, mask: Any, other: Any, penalty: Any) -> Any:

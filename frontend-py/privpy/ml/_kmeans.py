@@ -7,11 +7,28 @@ from typing import Any
 import numpy as np
 
 from .._errors import ArgumentError
-from .._secrets.operands import Operand, as_array
-from ._data import as_table, by_position, names_of
+from .._functions.checks import require
+from .._functions.elementwise import bits_of_reals
+from .._kinds.large.on_disk import assembled
+from .._secrets.operands import Operand, as_array, session_of
+from ._data import as_table, by_position, names_of, row_blocks
 from ._estimator import Estimator
-from ._numerics import Standardisation, rough_inverse
+from ._magnitudes import Magnitude, Staircase, bits_of
+from ._numerics import last_place, tolerance, wants_checks
 from ._settings import generator, whole
+
+#: Up to this many values, comparing all pairs takes no more traffic than a knock-out, and far fewer rounds.
+_MOST_FOR_ALL_PAIRS = 12
+#: A gap of up to this many last places counts as none.
+_ROUNDING = 2
+_INERTIA_WARNING = (
+    "KMeans: the sum of the squared distances is past the range of reals, or too near their last place; "
+    "scale the rows, or use ring_bits=256"
+)
+_PRECISION_WARNING = (
+    "KMeans: some rows are so far from the others that the distances among those lose their digits; "
+    "clip the outliers, or use ring_bits=256"
+)
 
 
 @dataclass(eq=False)
@@ -40,30 +57,51 @@ class KMeans(Estimator):
             raise ArgumentError(f"n_clusters={count} is more than the {x.shape[0]} rows of X")
         given = self._given_centres((count, x.shape[1]), names_of(X))
 
-        units = _common_units(x)
-        z = units.apply(x)
-        squares = (z * z).sum(axis=1)
-        results = []
-        for done in self._progress(steps * (runs if given is None else 1)):
-            if done % steps == 0:
-                centres = _spread_out(z, squares, count, random) if given is None else units.apply(given)
-            centres = _lloyd_step(z, centres)
-            if (done + 1) % steps == 0:
-                results.append((centres, (squares + _distances(z, centres).min(axis=1)).sum()))
-        candidates, inertias = map(np.stack, zip(*results, strict=True))
-        centres = candidates[np.argmin(inertias)]
-        self.cluster_centers_ = centres / units.factor + units.offset
-        self.labels_ = np.argmin(_distances(z, centres), axis=1)
-        self.inertia_ = _unscaled(inertias.min(), units)
+        offset = x.mean(axis=0)
+        largest = abs(x - offset).max()
+        units = Magnitude(largest if given is None else np.maximum(largest, abs(given - offset).max()))
+        lift = _lift(x, x.size)
+        z = units.divide(x - offset, lift)
+        centres = (
+            _spread_out(z, count, runs, random) if given is None else units.divide(given - offset, lift)[None]
+        )
+        for _ in self._progress(steps):
+            earlier, centres = centres, _lloyd_step(z, centres)
+        last_two = np.stack([earlier, centres], axis=1)
+        if len(centres) > 1:
+            is_best = _is_least(_losses(z, _members(z, centres), centres))
+            last_two = (last_two * is_best[:, None, None, None]).sum(axis=0, keepdims=True)
+        centres, members = last_two[0, 1], _members(z, last_two[0])
+        before, after = members[:, :count], members[:, count:]
+
+        # The means once more, in the units of the rows, where small columns have all their digits.
+        near = units.multiply(centres, lift) + offset
+        self.cluster_centers_ = near + _over(before.T @ (x - before @ near), before.sum(axis=0), len(x))
+        self.labels_ = after @ np.arange(count)
+        self.inertia_, self._is_inertia_held, widest = _inertia(x - after @ self.cluster_centers_)
+        if wants_checks(x):
+            losses = _losses(z, members, np.stack([centres, centres]))
+            _check_fit(z, losses, is_exact=widest <= _ROUNDING * last_place(x), largest=largest)
         self.n_iter_ = steps
         self.feature_names_in_ = names_of(X)
         return self
 
+    @property
+    def inertia_(self) -> Any:
+        """The secret sum of the squared distances. The centres do not need it, so only its use is checked."""
+        if "inertia_" not in vars(self):
+            raise AttributeError("this KMeans has no inertia_; call fit first")
+        if self._is_inertia_held is not None:
+            require(self._is_inertia_held, _INERTIA_WARNING, warn=True)
+        return vars(self)["inertia_"]
+
+    @inertia_.setter
+    def inertia_(self, value: Any) -> None:
+        vars(self).update(inertia_=value, _is_inertia_held=None)
+
     def predict(self, X: Operand) -> Any:
         """The secret number of each row's nearest centre."""
-        x = self._table(X)
-        units = _common_units(self.cluster_centers_)
-        return np.argmin(_distances(units.apply(x), units.apply(self.cluster_centers_)), axis=1)
+        return self._members(self._table(X)) @ np.arange(len(self.cluster_centers_))
 
     def fit_predict(self, X: Operand, y: Operand = None) -> Any:
         """`fit(X).labels_`."""
@@ -72,10 +110,19 @@ class KMeans(Estimator):
     def score(self, X: Operand, y: Operand = None) -> Any:
         """Minus the secret sum of each row's squared distance from its nearest centre."""
         x = self._table(X)
-        units = _common_units(np.vstack([self.cluster_centers_, x.min(axis=0), x.max(axis=0)]))
-        z = units.apply(x)
-        nearest = _distances(z, units.apply(self.cluster_centers_)).min(axis=1)
-        return -_unscaled((z * z).sum() + nearest.sum(), units)
+        inertia, is_held, _ = _inertia(x - self._members(x) @ self.cluster_centers_)
+        require(is_held, _INERTIA_WARNING, warn=True)
+        return -inertia
+
+    def _members(self, x: Any) -> Any:
+        offset, lift = self.cluster_centers_.mean(axis=0), _lift(x, x.shape[1])
+        x, centres = x - offset, self.cluster_centers_ - offset
+        largest, extent = abs(x).max(), abs(centres).max()
+        if wants_checks(x):
+            least = largest * (math.sqrt(last_place(x) / tolerance(x)) / 2**lift)
+            require((extent >= least) | (extent <= _ROUNDING * last_place(x)), _PRECISION_WARNING, warn=True)
+        units = Magnitude(np.maximum(largest, extent))
+        return _members(units.divide(x, lift), units.divide(centres, lift)[None])
 
     def _given_centres(self, shape: tuple[int, int], names: list[str] | None) -> Any:
         if isinstance(self.init, str) and self.init == "k-means++":
@@ -85,38 +132,110 @@ class KMeans(Estimator):
         return by_position(as_array(self.init), names)
 
 
-def _common_units(x: Any) -> Standardisation:
-    """One factor for all columns, which keeps the clusters as they are and the squares in range."""
-    return Standardisation(x.mean(axis=0), rough_inverse(x.std(axis=0).max()))
+def _lift(x: Any, terms: int) -> int:
+    """Values are scaled up to `2**lift`, the most at which so many squared differences add up in range.
 
-
-def _unscaled(squares: Any, units: Standardisation) -> Any:
-    """Quotients saturate, where a product would overflow."""
-    return np.maximum(squares, 0) / units.factor / units.factor
+    So the distances within a cluster keep their digits beside a far outlier.
+    """
+    return (bits_of_reals(session_of([x]))[1] - 3 - bits_of(terms)) // 2
 
 
 def _distances(z: Any, centres: Any) -> Any:
-    """The squared distance from each row to each centre, less the row's own square."""
-    return (centres * centres).sum(axis=1) - 2 * (z @ centres.T)
+    """The squared distance from each row to each centre of each run, less the row's own square."""
+    flat = centres.reshape(-1, centres.shape[-1])
+    return ((flat[:, None] @ flat[:, :, None]).ravel() - z @ (2 * flat.T)).reshape(len(z), *centres.shape[:2])
+
+
+def _is_least(values: Any) -> Any:
+    """1 for the first of the least values along the last axis, and 0 for the others."""
+    count = values.shape[-1]
+    if not 1 < count <= _MOST_FOR_ALL_PAIRS:
+        return (np.argmin(values, axis=-1)[..., None] == np.arange(count)) * 1
+    first, second = np.triu_indices(count, 1)
+    first_wins = values[..., first] <= values[..., second]
+    outcomes = np.argsort(np.append(first, second), kind="stable").reshape(count, count - 1)
+    return np.concatenate([first_wins, ~first_wins], axis=-1)[..., outcomes].all(axis=-1) * 1
+
+
+def _members(z: Any, centres: Any) -> Any:
+    """For each row, and each centre of each run, 1 if it is the nearest of its run."""
+    runs, count = centres.shape[:2]
+    blocks = (
+        z[rows] for rows in row_blocks(z, runs * count * min(count, _MOST_FOR_ALL_PAIRS) // 2 + z.shape[1])
+    )
+    return assembled(len(z), (_is_least(_distances(x, centres)).reshape(len(x), -1) for x in blocks))
 
 
 def _lloyd_step(z: Any, centres: Any) -> Any:
-    members = (np.argmin(_distances(z, centres), axis=1)[:, None] == np.arange(len(centres))) * 1
+    members, flat = _members(z, centres), centres.reshape(-1, centres.shape[-1])
     sizes = members.sum(axis=0)
-    is_empty = sizes == 0
-    return np.where(is_empty, centres.T, (z.T @ members) / (sizes + is_empty)).T
+    return (flat + _over(members.T @ z - sizes[:, None] * flat, sizes, len(z))).reshape(centres.shape)
 
 
-def _spread_out(z: Any, squares: Any, count: int, random: np.random.Generator) -> Any:
-    """Greedy k-means++. The draws are public, but the rows that they pick after the first are secret."""
-    first = int(random.integers(z.shape[0]))
-    centres = z[first : first + 1]
-    nearest = np.maximum(squares[:, None] + _distances(z, centres), 0)
-    for _ in range(1, count):
+def _over(sums: Any, sizes: Any, most: int) -> Any:
+    """Each row of `sums` over its size, a whole number up to `most`, in half the rounds of a quotient."""
+    guesses = np.unique(np.rint(2 ** (np.arange(8 * bits_of(most) + 1) / 8)))
+    lift = 2 ** max(bits_of(most) + 8 - bits_of_reals(session_of([sums]))[0], 0)
+    inverse = Staircase(sizes, np.sqrt(guesses[:-1] * guesses[1:])).pick(lift / guesses)
+    both = np.column_stack([sums, sizes]) * inverse[:, None] * (1 / lift)
+    # The guess is within 7%, and each step squares its error.
+    both[:, -1] = 1 - both[:, -1]
+    for _ in range(3):
+        both = both * both[:, -1:] + both * (np.arange(both.shape[1]) < sums.shape[1]).astype(int)
+    return both[:, :-1]
+
+
+def _losses(z: Any, members: Any, centres: Any) -> Any:
+    """The sum of the squared distances in each run, less the rows' own squares."""
+    flat = centres.reshape(-1, centres.shape[-1])
+    terms = (members.sum(axis=0)[:, None] * flat - 2 * (members.T @ z)) * flat
+    return terms.reshape(len(centres), -1).sum(axis=1)
+
+
+def _spread_out(z: Any, count: int, runs: int, random: np.random.Generator) -> Any:
+    """Greedy k-means++ for each run. The draws are public, but the rows that they pick later are secret."""
+    trials = 2 + int(math.log(count))
+    draws = [(int(random.integers(len(z))), random.random((count - 1, trials))) for _ in range(runs)]
+    firsts, fractions = (np.array(part) for part in zip(*draws, strict=True))
+    # With this margin no rounding makes a distance negative, so their running sums only rise.
+    squares = ((z * z).sum(axis=1) + (z.shape[1] + 2) * last_place(z)).reshape(-1, 1, 1)
+    centres = assembled(runs, (z[row : row + 1] for row in firsts))[:, None]
+    nearest = squares + _distances(z, centres)
+    for step in range(count - 1):
         running = np.cumsum(nearest, axis=0)
-        is_past = (running >= running[-1] * random.random(2 + int(math.log(count)))) * 1
-        candidates = (z.T @ np.vstack([is_past[:1], is_past[1:] - is_past[:-1]])).T
-        distances = np.clip(squares[:, None] + _distances(z, candidates), 0, nearest)
-        best = np.argmin(distances.sum(axis=0))
-        centres, nearest = np.vstack([centres, candidates[best]]), distances[:, best][:, None]
+        is_past = (running >= running[-1] * fractions[:, step]).reshape(len(z), -1) * 1
+        candidates = (np.vstack([is_past[:1], is_past[1:] - is_past[:-1]]).T @ z).reshape(runs, trials, -1)
+        distances = np.minimum(squares + _distances(z, candidates), nearest)
+        is_best = _is_least(distances.sum(axis=0))
+        centres = np.concatenate([centres, is_best[:, None] @ candidates], axis=1)
+        nearest = (distances * is_best).sum(axis=2, keepdims=True)
     return centres
+
+
+def _inertia(gaps: Any) -> tuple[Any, Any, Any]:
+    """The sum of the squares, which saturates; whether a real holds its digits; and the largest gap."""
+    widest, lift, place = abs(gaps).max(), _lift(gaps, gaps.size), last_place(gaps)
+    units, whole = Magnitude(widest), bits_of_reals(session_of([gaps]))[1]
+    z = units.divide(gaps, lift)
+    squares = (z * z).sum()
+    most = units.pick(2.0 ** np.minimum(whole - 1 + 2 * (lift - units.exponents), whole - 1))
+    fits = squares < most
+    inertia = np.where(fits, units.multiply(units.multiply(squares * fits, lift), lift), 2.0 ** (whole - 1))
+    return inertia, fits & ((inertia >= place / tolerance(z)) | (widest <= _ROUNDING * place)), widest
+
+
+def _check_fit(z: Any, losses: Any, is_exact: Any, largest: Any) -> None:
+    """`losses` are those of the last centres, with the rows that made them and with their nearest rows."""
+    inertia, rounding = losses[1] + (z * z).sum(), z.size * last_place(z)
+    require(
+        losses[0] - losses[1] <= inertia * tolerance(z) + rounding,
+        "KMeans: the fit has not converged, as rows still change clusters; raise max_iter",
+        warn=True,
+    )
+    require(is_exact | (inertia >= rounding / tolerance(z)), _PRECISION_WARNING, warn=True)
+    require(
+        (largest <= _ROUNDING * last_place(z)) | (largest >= last_place(z) / tolerance(z)),
+        "KMeans: the spread of the rows is too near the last place of a real; "
+        "scale them up before sharing them, or use ring_bits=256",
+        warn=True,
+    )

@@ -10,21 +10,24 @@ from .._errors import ArgumentError
 from .._secrets.operands import Operand
 from ._data import as_table, as_targets, names_of
 from ._estimator import Estimator
-from ._numerics import Standardisation, affine, last_place, nonzero, solve_normal
+from ._least_squares import LeastSquares
+from ._numerics import affine, last_place, nonzero, wants_checks
 from ._settings import flag, number
 
-_Self = TypeVar("_Self", bound="_LeastSquares")
-
-_REFINEMENTS = 12
+_Self = TypeVar("_Self", bound="_LinearModel")
 
 
-class _LeastSquares(Estimator):
+class _LinearModel(Estimator):
     _PARAMETERS = ("coef_", "coef_remainder_", "intercept_")
+    _OPTIONAL = ("_coef_tail_",)
     _KIND = "regressor"
 
     def predict(self, X: Operand) -> Any:
         """The secret prediction for each row."""
-        return affine(self._table(X), self.coef_.T, self.coef_remainder_.T, self.intercept_)
+        x, tail = self._table(X), self._fitted().get("_coef_tail_")
+        return affine(
+            x, self.coef_.T, self.coef_remainder_.T, self.intercept_, None if tail is None else tail.T
+        )
 
     def score(self, X: Operand, y: Operand) -> Any:
         """The secret R², averaged over the targets. It is no lower than about -2**24."""
@@ -42,26 +45,21 @@ class _LeastSquares(Estimator):
 
     def _fit(self: _Self, data: Operand, y: Operand, penalty: float, centre: bool) -> _Self:
         x = as_table(data, y)
-        rows = x.shape[0]
-        y = as_targets(y, rows)
-        targets = as_table(y.reshape(rows, -1), x)
-        inputs = Standardisation.of(x, centre=centre, penalty=penalty)
-        outputs = Standardisation.of(targets, centre=centre)
-
-        z = inputs.apply(x)
-        gram = z.T @ z + np.diag((inputs.factor * math.sqrt(penalty)) ** 2)
-        weights = solve_normal(gram, z.T @ outputs.apply(targets), rows, _REFINEMENTS)
-        coef, remainder, intercept = inputs.undo(weights / outputs.factor, outputs.offset)
+        y = as_targets(y, len(x))
+        fit = LeastSquares(x, as_table(y.reshape(len(x), -1), x), penalty, centre)
+        if wants_checks(x):
+            fit.check(type(self).__name__)
         which = 0 if y.ndim == 1 else slice(None)
-        self.coef_: Any = coef.T[which]
-        self.coef_remainder_: Any = remainder.T[which]
-        self.intercept_: Any = intercept[which]
+        self.coef_: Any = fit.coef.T[which]
+        self.coef_remainder_: Any = fit.remainder.T[which]
+        self._coef_tail_: Any = fit.tail.T[which]
+        self.intercept_: Any = fit.intercept[which]
         self.feature_names_in_ = names_of(data)
         return self
 
 
 @dataclass(eq=False, kw_only=True)
-class LinearRegression(_LeastSquares):
+class LinearRegression(_LinearModel):
     """Ordinary least squares. It fits `coef_` and `intercept_`."""
 
     fit_intercept: bool = True
@@ -72,7 +70,7 @@ class LinearRegression(_LeastSquares):
 
 
 @dataclass(eq=False)
-class Ridge(_LeastSquares):
+class Ridge(_LinearModel):
     """Least squares with the penalty `alpha * sum(coef_**2)`. It fits `coef_` and `intercept_`."""
 
     alpha: float = 1.0

@@ -30,6 +30,21 @@ def last_place(x: Any) -> float:
     return float(2.0**-fraction)
 
 
+def tail_scale(x: Any) -> float:
+    """A coefficient may have a third part, `tail / tail_scale`. Any real times a tail is well in range."""
+    return 256 / last_place(x)
+
+
+def tolerance(x: Any) -> float:
+    """The relative error that a fit may have without a warning: three digits, or two in the 64-bit ring."""
+    return max(2.0**-10, 2 * math.sqrt(last_place(x)))
+
+
+def wants_checks(x: Any) -> bool:
+    """Whether the session of `x` delivers warnings, so that their conditions are worth computing."""
+    return bool(session_of([x])._settings["checks"])
+
+
 def nonzero(spread: Any) -> Any:
     """The spread, or 1 where it is no more than rounding."""
     return np.where(spread > 2 * last_place(spread), spread, 1.0)
@@ -71,9 +86,10 @@ class Standardisation:
         return coef, remainder, bias - affine(self.offset, coef, remainder, 0)
 
 
-def affine(x: Any, coef: Any, remainder: Any, intercept: Any) -> Any:
+def affine(x: Any, coef: Any, remainder: Any, intercept: Any, tail: Any = None) -> Any:
     """`x @ coef + intercept`, with the digits of the coefficients that are below the last place."""
-    return x @ coef + (x @ remainder) * (1 / REMAINDER_SCALE) + intercept
+    result = x @ coef + (x @ remainder) * (1 / REMAINDER_SCALE) + intercept
+    return result if tail is None else result + (x @ tail) * (1 / tail_scale(tail))
 
 
 class Inverse:

@@ -3,10 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from .._functions.checks import require
 from .._secrets.operands import Operand
 from ._data import as_table, names_of
 from ._estimator import Estimator
-from ._numerics import nonzero, rough_inverse
+from ._magnitudes import Magnitude
+from ._numerics import last_place, tolerance, wants_checks
 from ._settings import flag
 
 
@@ -27,17 +31,17 @@ class StandardScaler(Estimator):
         flag("with_mean", self.with_mean)
         x, with_std = as_table(X), flag("with_std", self.with_std)
         mean = x.mean(axis=0)
-        self.mean_, self.scale_ = mean, nonzero(x.std(axis=0)) if with_std else mean * 0 + 1
+        self.mean_, self.scale_ = mean, _scale(x, mean) if with_std else mean * 0 + 1
         self.feature_names_in_ = names_of(X)
         return self
 
     def transform(self, X: Operand) -> Any:
         """The standardised rows."""
         x = self._table(X)
-        # Two products cost less than a quotient, and the second restores the digits that the first lacks.
-        factor = rough_inverse(self.scale_)
+        # Products cost less than a quotient, and the inverse of a scale near 1 has all its digits.
+        units = Magnitude(self.scale_)
         centred = x - self.mean_ if self.with_mean else x
-        return self._named(centred * factor * (1 / (self.scale_ * factor)), X)
+        return self._named(units.divide(centred) * (1 / units.divide(self.scale_)), X)
 
     def fit_transform(self, X: Operand, y: Operand = None) -> Any:
         """`fit(X).transform(X)`."""
@@ -47,3 +51,16 @@ class StandardScaler(Estimator):
         """Standardised rows in their first units."""
         x = self._table(X) * self.scale_
         return self._named(x + self.mean_ if self.with_mean else x, X)
+
+
+def _scale(x: Any, mean: Any) -> Any:
+    """The standard deviations, or 1 for a column that differs only by rounding, to a double or to a real."""
+    spread, place, doubles = x.std(axis=0), last_place(x), abs(mean) * 2.0**-51
+    if wants_checks(x):
+        require(
+            (spread <= doubles) | (spread >= place / tolerance(x)),
+            "StandardScaler: the spread of a column is too near the last place of a real to standardise it; "
+            "scale it up before sharing it, or use ring_bits=256",
+            warn=True,
+        )
+    return np.where(spread > doubles + 2 * place, spread, 1.0)

@@ -175,6 +175,7 @@ MatrixFactorization(2, max_iter=1, random_state=0); MLPClassifier(3, max_iter=1,
 """),
 )
 @pytest.mark.parametrize("elements", [600, 190], ids=["labels in memory", "labels on disk"])
+@pytest.mark.filterwarnings("ignore:.*has not converged")
 def test_estimators(model, elements):
     def fitted():
         x, y, estimator = pp.ss("X"), (pp.ss("v") > 0) * 1, eval(model, vars(pp.ml))

@@ -17,9 +17,9 @@ MODELS = [
     pp.ml.LinearRegression(),
     pp.ml.Ridge(2.0),
     pp.ml.LogisticRegression(max_iter=7),
-    pp.ml.KMeans(2, n_init=1, max_iter=2),
+    pp.ml.KMeans(2, n_init=1, max_iter=4),
     pp.ml.MLPClassifier((3, 2), max_iter=2),
-    pp.ml.MatrixFactorization(2, max_iter=1),
+    pp.ml.MatrixFactorization(2, max_iter=4),
 ]
 
 
