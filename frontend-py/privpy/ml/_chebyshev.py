@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from .._functions.elementwise import bits_of_reals
+from .._secrets.operands import session_of
 from ._numerics import last_place
 
 #: The relative error of a solution, within the bounds.
@@ -19,8 +21,7 @@ _MARGIN = 0.01
 
 def whole_bits(x: Any) -> int:
     """The reals in the session of `x` stay below 2 to this power."""
-    settings = x._session._settings
-    return int(settings["ring_bits"] - 2 * settings["fraction_bits"] - 2)
+    return bits_of_reals(session_of([x]))[1]
 
 
 def _rounding(matrix: Any) -> float:

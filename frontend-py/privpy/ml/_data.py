@@ -75,9 +75,15 @@ def as_labels(y: Operand, rows: int) -> Any:
 
 
 def one_hot(labels: Any, classes: int) -> tuple[Any, Any]:
-    """A row of indicators for each label, and whether all labels are classes. Visible ones must be."""
-    indicators = labels[:, None] == np.arange(classes)
-    is_valid = indicators.sum() == len(labels)
+    """A row of indicators for each label, and whether all labels are classes."""
+    indicators = (labels[:, None] == np.arange(classes)) * 1
+    return indicators, indicators.sum() == len(labels)
+
+
+def as_indicators(y: Operand, rows: int, classes: int) -> tuple[Any, Any]:
+    """`one_hot` of the labels of a fit. Visible ones must be classes."""
+    labels = as_labels(y, rows)
+    indicators, is_valid = one_hot(labels, classes)
     if not isinstance(labels, Secret):
         is_refused = not is_valid
     else:
@@ -87,7 +93,7 @@ def one_hot(labels: Any, classes: int) -> tuple[Any, Any]:
             f"with n_classes={classes}, each label must be a whole number from 0 to {classes - 1}; "
             "set n_classes, or renumber the labels"
         )
-    return indicators * 1, is_valid
+    return indicators, is_valid
 
 
 def row_blocks(x: Any, width: int, elements: int = _BLOCK_ELEMENTS) -> Iterator[slice]:

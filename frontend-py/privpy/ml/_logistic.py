@@ -1,6 +1,5 @@
 """Logistic regression, by Newton's method."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,15 +7,15 @@ import numpy as np
 
 from .._functions.maths import sigmoid
 from .._secrets.operands import Operand, as_secret
+from ._checked import CheckedClassifier
 from ._cross_entropy import CrossEntropy
-from ._data import as_labels, as_table, names_of, one_hot
-from ._estimator import Classifier
-from ._numerics import affine, last_place
+from ._data import as_indicators, as_table, names_of
+from ._numerics import affine, last_place, tolerance
 from ._settings import flag, number, whole
 
 
 @dataclass(eq=False, kw_only=True)
-class LogisticRegression(Classifier):
+class LogisticRegression(CheckedClassifier):
     """Minimises `C * sum(cross-entropy) + sum(coef_**2) / 2` over the labels 0 to `n_classes - 1`.
 
     It fits `coef_` and `intercept_`, and the secret booleans `converged_` and `labels_valid_`. It takes
@@ -31,6 +30,7 @@ class LogisticRegression(Classifier):
     tol: float | None = None
 
     _PARAMETERS = ("coef_", "coef_remainder_", "intercept_", "converged_", "labels_valid_")
+    _OPTIONAL = ("_coef_tail_",)
 
     @property
     def classes_(self) -> Any:
@@ -43,24 +43,25 @@ class LogisticRegression(Classifier):
         centre, steps = flag("fit_intercept", self.fit_intercept), whole("max_iter", self.max_iter)
         tol = None if self.tol is None else number("tol", self.tol)
         x = as_table(X, y)
-        indicators, is_valid = one_hot(as_labels(y, x.shape[0]), classes)
+        indicators, is_valid = as_indicators(y, x.shape[0], classes)
 
         objective = CrossEntropy(x, indicators, centre, penalty)
         weights, step, converged, self.n_iter_ = self._minimise(objective, steps, tol)
-        coef, remainder, self.intercept_ = objective.units.undo(weights - step * converged)
+        coef, remainder, intercept, tail = objective.units.undo(weights - step * converged)
         if tol is None:
             # Judged on the table itself, the last step also shows digits that the coefficients cannot hold.
-            logits = affine(x, coef, remainder, self.intercept_)
-            converged &= objective.agrees(logits, weights, _tolerance(coef))
-        self.converged_ = converged
-        self.coef_, self.coef_remainder_ = coef.T, remainder.T
+            logits = affine(x, coef, remainder, intercept, tail)
+            converged &= objective.agrees(logits, weights, tolerance(coef))
+        self.coef_, self.coef_remainder_, self._coef_tail_ = coef.T, remainder.T, tail.T
+        self.intercept_, self.converged_ = intercept, converged
         self.labels_valid_ = as_secret(is_valid, coef)[()]
         self.feature_names_in_ = names_of(X)
-        return self
+        return self._checked()
 
     def decision_function(self, X: Operand) -> Any:
         """The secret log-odds of each row, or with more than two classes a score for each."""
-        scores = affine(self._table(X), self.coef_.T, self.coef_remainder_.T, self.intercept_)
+        x, tail = self._table(X), self._fitted().get("_coef_tail_")
+        scores = affine(x, self.coef_.T, self.coef_remainder_.T, self.intercept_, None if tail is None else tail.T)
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
     def predict_proba(self, X: Operand) -> Any:
@@ -99,10 +100,5 @@ class LogisticRegression(Classifier):
                 converged = (moves <= max(tol, place)).all() & is_whole & objective.units.is_complete
                 if converged.declassify() or done == steps - 1:
                     return best, newton, converged, done + 1
-        is_small = gradient.ravel() @ newton.ravel() < objective.first_curvature * _tolerance(step)
+        is_small = gradient.ravel() @ newton.ravel() < objective.first_curvature * tolerance(step)
         return best, newton, is_small & is_whole & objective.units.is_complete, steps
-
-
-def _tolerance(x: Any) -> float:
-    """How far the last step may move a logit. What is left after it is about the square of that."""
-    return min(max(32 * math.sqrt(last_place(x)), 2.0**-11), 2.0**-5)

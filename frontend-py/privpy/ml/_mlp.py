@@ -10,8 +10,8 @@ import numpy as np
 
 from .._functions.maths import softmax
 from .._secrets.operands import Operand, as_secret
-from ._data import as_labels, as_table, names_of, one_hot
-from ._estimator import Classifier
+from ._checked import CheckedClassifier
+from ._data import as_indicators, as_table, names_of
 from ._numerics import Standardisation, affine
 from ._settings import generator, number, whole
 
@@ -22,7 +22,7 @@ _WIDE = 64
 
 
 @dataclass(eq=False)
-class MLPClassifier(Classifier):
+class MLPClassifier(CheckedClassifier):
     """ReLU layers and a softmax over the labels 0 to `n_classes - 1`.
 
     It fits the lists `coefs_` and `intercepts_`, and the secret boolean `labels_valid_`. It trains on
@@ -59,7 +59,7 @@ class MLPClassifier(Classifier):
         per_epoch = math.ceil(rows / whole("batch_size", self.batch_size))
         epochs = max(_DEFAULT_EPOCHS, math.ceil(_DEFAULT_STEPS / per_epoch))
         epochs = epochs if self.max_iter is None else whole("max_iter", self.max_iter)
-        indicators, is_valid = one_hot(as_labels(y, rows), classes)
+        indicators, is_valid = as_indicators(y, rows, classes)
 
         units = Standardisation.of(x)
         layers = [as_secret(_initial(random, *sides), x) for sides in pairwise([width, *hidden, classes])]
@@ -78,7 +78,7 @@ class MLPClassifier(Classifier):
         self.intercepts_ = [intercept, *(layer[-1] for layer in layers[1:])]
         self.labels_valid_, self.n_iter_ = as_secret(is_valid, first)[()], epochs
         self.feature_names_in_ = names_of(X)
-        return self
+        return self._checked()
 
     def _width(self) -> int:
         return len(self.coefs_[0])

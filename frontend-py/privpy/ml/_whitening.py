@@ -7,7 +7,7 @@ import numpy as np
 
 from .._functions.maths import rsqrt
 from ._chebyshev import inverse_root, whole_bits
-from ._numerics import Standardisation
+from ._numerics import REMAINDER_SCALE, Standardisation, affine, tail_scale
 
 
 class Whitening:
@@ -51,9 +51,17 @@ class Whitening:
         """The same weights for standardised columns, with the intercept's last."""
         return self._first @ (self._second @ weights)
 
-    def undo(self, weights: Any) -> tuple[Any, Any, Any]:
+    def undo(self, weights: Any) -> tuple[Any, Any, Any, Any]:
         """The arguments of `affine` that give `z @ weights` from the table."""
         weights = self.standardised(weights)
-        if self._centre:
-            return self._units.undo(weights[:-1], weights[-1])
-        return self._units.undo(weights, 0)
+        weights, bias = (weights[:-1], weights[-1]) if self._centre else (weights, 0)
+        # Only the product of the two fractions is rounded, so it alone has digits for the smaller parts.
+        both = np.column_stack([weights, self._units.factor])
+        left, right = np.hsplit(both - np.floor(both), [-1])
+        scale = round(tail_scale(weights))
+        lift = min(scale, 1 << whole_bits(weights) - 2)
+        rounded, finer, finest = np.stack([left, left * REMAINDER_SCALE, left * lift]) * right
+        coef = (weights - left) * both[:, -1:] + left * (both[:, -1:] - right) + rounded
+        remainder = finer - rounded * REMAINDER_SCALE
+        tail = (finest - finer * (lift // REMAINDER_SCALE)) * (scale // lift)
+        return coef, remainder, bias - affine(self._units.offset, coef, remainder, 0, tail), tail
