@@ -13,7 +13,7 @@ from .._functions.elementwise import bits_of_reals
 from .._secrets.operands import session_of
 from ._numerics import last_place
 
-#: The relative error of a solution, within the bounds.
+#: The relative error of `solve_by_vectors`, within its bounds.
 _ERROR = 1e-3
 #: No step takes the largest eigenvalue so near to 0 that rounding would matter to it.
 _MARGIN = 0.01
@@ -54,10 +54,11 @@ def inverse_root(matrix: Any) -> Any:
     return root
 
 
-def solve(matrix: Any, right: Any, largest: float, ratio: float, error: float = _ERROR) -> Any:
+def solve(matrix: Any, right: Any, largest: float, ratio: float, error: float) -> Any:
     """Solves `matrix @ x = right`, or a stack of those, for eigenvalues from `ratio * largest` to `largest`.
 
     A step multiplies both sides by `shift - matrix`, which divides the condition number by almost 4.
+    `error` is that of the solution, relatively.
     """
     side, noise = matrix.shape[-1], _rounding(matrix)
     # Both sides are held `lift` times too large for as long as rounding would swamp a small eigenvalue.

@@ -38,7 +38,7 @@ class CrossEntropy:
         self.gain = self._root_gain**2
         root = self.units.root * self._root_gain
         self._penalty = root.T @ root
-        #: The Hessian where the weights are 0 is this multiple of I, and no eigenvalue is ever above the next.
+        #: The Hessian where the weights are 0 is this multiple of I. No eigenvalue exceeds the next.
         self.first_curvature = self.gain * rows / flatness
         self._largest = self.gain * rows * (0.25 if self._is_binary else 0.5)
         self._is_dense = self._is_binary or math.prod(self.shape) <= _MOST_DENSE
@@ -71,7 +71,7 @@ class CrossEntropy:
         if probe:
             known = self._known_solutions()
             right = np.concatenate([right, self._hessian @ known], axis=1)
-        solved = self._solve(right, done)
+        solved = self._solve(right, done, probe or left < 2)
         step = solved[:, 0].reshape(self.shape[::-1]).T
         if not probe:
             return gradient, step, None
@@ -129,9 +129,11 @@ class CrossEntropy:
         self._inverses = solve(diagonal, identities, self._largest, max(_least_ratio(done), 1e-8), 0.05)
         self._conditioned = self._precondition(self._hessian) * (1 / self._unit)
 
-    def _solve(self, right: Any, done: int) -> Any:
+    def _solve(self, right: Any, done: int, is_precise: bool) -> Any:
         if self._is_dense:
-            return solve(self._hessian, right, self._largest, _least_ratio(done))
+            return solve(
+                self._hessian, right, self._largest, _least_ratio(done), 1e-3 if is_precise else 0.04
+            )
         right = self._precondition(right) * (self._root_gain / self._unit)
         degree = round(12 * 1.14 ** min(done, 40))
         solved = self._centred(solve_by_vectors(self._conditioned, right, degree))
@@ -156,5 +158,5 @@ class CrossEntropy:
 
 
 def _least_ratio(done: int) -> float:
-    """A step of Newton's divides a row's curvature by about e at most, so early systems need few products."""
-    return float(0.25 ** min(done + 2, 100))
+    """A step seldom divides the curvature by more than this base, so early systems need few products."""
+    return float(6.0 ** -min(done + 1, 100))

@@ -61,7 +61,9 @@ class LogisticRegression(CheckedClassifier):
     def decision_function(self, X: Operand) -> Any:
         """The secret log-odds of each row, or with more than two classes a score for each."""
         x, tail = self._table(X), self._fitted().get("_coef_tail_")
-        scores = affine(x, self.coef_.T, self.coef_remainder_.T, self.intercept_, None if tail is None else tail.T)
+        scores = affine(
+            x, self.coef_.T, self.coef_remainder_.T, self.intercept_, None if tail is None else tail.T
+        )
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
     def predict_proba(self, X: Operand) -> Any:
@@ -76,29 +78,44 @@ class LogisticRegression(CheckedClassifier):
         return scores if scores.ndim == 2 else np.stack([np.zeros(len(scores)), scores], axis=1)
 
     def _minimise(self, objective: CrossEntropy, steps: int, tol: float | None) -> tuple[Any, Any, Any, int]:
-        """The best weights, Newton's step from there, whether it is a small one, and the number of steps taken.
+        """The best weights, Newton's step from there, whether that is small, and the number of steps taken.
 
-        A step that ends on a steep rise has overshot. It is taken back and shortened, and no server learns
-        which steps those were. The slope needs only the gradient, where the loss would need logarithms.
+        A step that overshoots is taken back and shortened, and a short one doubles the next.
+        No server learns which steps those were.
         """
         gradient = objective.first_gradient()
-        newton = step = gradient * (1 / objective.first_curvature)
-        best, is_whole = np.zeros_like(step), objective.units.is_complete
-        place = last_place(step)
+        newton = gradient * (1 / objective.first_curvature)
+        best, step, is_whole = np.zeros_like(newton), newton, objective.units.is_complete
         for done in self._progress(steps):
             if done:
                 trial, left = best - step, steps - done - 1
-                slope, further, is_whole = objective.newton(trial, done, left, tol is not None or not left)
-                is_better = (gradient + 2 * slope).ravel() @ newton.ravel() > -2 * place
-                best, gradient, newton, step = np.where(
-                    is_better,
-                    np.stack([trial, slope, further, further]),
-                    np.stack([best, gradient, newton, step * 0.25]),
+                there, further, is_whole = objective.newton(trial, done, left, tol is not None or not left)
+                is_better, is_short = _judge(objective, trial, there, gradient, newton)
+                best, gradient, newton, step, again = np.where(
+                    np.stack([*[is_better] * 4, is_short])[:, None, None],
+                    np.stack([trial, there, further, further, further]),
+                    np.stack([best, gradient, newton, step * 0.25, np.zeros(step.shape)]),
                 )
+                step = step + again
             if tol is not None:
                 moves = abs(objective.units.standardised(newton))
-                converged = (moves <= max(tol, place)).all() & is_whole & objective.units.is_complete
+                converged = (
+                    (moves <= max(tol, last_place(step))).all() & is_whole & objective.units.is_complete
+                )
                 if converged.declassify() or done == steps - 1:
                     return best, newton, converged, done + 1
         is_small = gradient.ravel() @ newton.ravel() < objective.first_curvature * tolerance(step)
         return best, newton, is_small & is_whole & objective.units.is_complete, steps
+
+
+def _judge(objective: CrossEntropy, trial: Any, there: Any, gradient: Any, newton: Any) -> Any:
+    """Whether to keep a step, and whether it fell short, from the gradients at its end and at its start.
+
+    The loss would need a logarithm for each row. But it is about `there @ trial` plus the entropy of the
+    chances, so that product shows a leap to a far worse place, and the slope along the step shows the rest.
+    """
+    left = np.stack([5 * there + 6 * gradient, 10 * there - gradient, there]).reshape(3, 1, -1)
+    products = (left @ np.stack([newton, newton, -trial]).reshape(3, -1, 1)).ravel()
+    rounding = 2 * last_place(trial)
+    holds = products > np.array([-rounding, rounding, -objective.gain * len(objective.units.z) / 4])
+    return holds[:2] & holds[2]

@@ -58,10 +58,10 @@ class Whitening:
         # Only the product of the two fractions is rounded, so it alone has digits for the smaller parts.
         both = np.column_stack([weights, self._units.factor])
         left, right = np.hsplit(both - np.floor(both), [-1])
-        scale = round(tail_scale(weights))
-        lift = min(scale, 1 << whole_bits(weights) - 2)
+        scale = tail_scale(weights)
+        lift = min(scale, 2.0 ** (whole_bits(weights) - 2))
         rounded, finer, finest = np.stack([left, left * REMAINDER_SCALE, left * lift]) * right
         coef = (weights - left) * both[:, -1:] + left * (both[:, -1:] - right) + rounded
         remainder = finer - rounded * REMAINDER_SCALE
-        tail = (finest - finer * (lift // REMAINDER_SCALE)) * (scale // lift)
+        tail = (finest - finer * (lift / REMAINDER_SCALE)) * (scale / lift)
         return coef, remainder, bias - affine(self._units.offset, coef, remainder, 0, tail), tail

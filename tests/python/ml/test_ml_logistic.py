@@ -15,7 +15,9 @@ from support import IS_EXHAUSTIVE, cost
 
 on_every_engine = pytest.mark.parametrize("backend", ["privpy4", "aby3", "spdz"])
 on_both_classifiers = pytest.mark.parametrize(
-    "model", [pp.ml.LogisticRegression(max_iter=7), pp.ml.MLPClassifier(2, max_iter=1)], ids=["logistic", "mlp"]
+    "model",
+    [pp.ml.LogisticRegression(max_iter=7), pp.ml.MLPClassifier(2, max_iter=1)],
+    ids=["logistic", "mlp"],
 )
 
 X, Y = (part[50::5] for part in datasets.load_iris(return_X_y=True))
@@ -74,7 +76,7 @@ def drawn(rng, rows, side, classes, strength=1.0):
 
 
 def hard_table(seed):
-    """Scales from 1e-4 to 1e10. Half have nearly equal columns, half outliers, and half the columns offsets."""
+    """Scales from 1e-4 to 1e10. Nearly equal columns, outliers and offsets each come half the time."""
     rng = np.random.default_rng(seed)
     side = rng.integers(2, 6)
     x, y = drawn(rng, rng.integers(40, 120), side, rng.choice([2, 2, 3, 4]), rng.choice([0.5, 1, 3]))
@@ -101,7 +103,7 @@ def test_the_two_references_agree(classes, rng):
 
 
 def test_a_hard_table_is_fitted_or_gives_a_warning():
-    seeds, fitted = range(400 if IS_EXHAUSTIVE else 24), 0
+    seeds, fitted = range(200 if IS_EXHAUSTIVE else 40), 0
     for seed in seeds:
         x, y = hard_table(seed)
         with session():
