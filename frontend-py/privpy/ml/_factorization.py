@@ -12,7 +12,7 @@ from .._functions.elementwise import bits_of_reals
 from .._secrets.operands import Operand, as_secret, session_of
 from ._data import as_table, by_position, names_of, row_blocks
 from ._estimator import Estimator
-from ._magnitudes import Magnitude, bits_of
+from ._magnitudes import Magnitude, bits_of, room
 from ._numerics import Inverse, last_place, solve_normal, tolerance, wants_checks
 from ._settings import generator, number, whole
 
@@ -111,9 +111,9 @@ def _known(x: Any, mask: Operand, names: list[str] | None) -> tuple[Any, Any]:
 
 def _lift(x: Any) -> int:
     """Factors are scaled to about `2**lift`, so that weak components keep their digits beside strong ones."""
-    fraction, whole = bits_of_reals(session_of([x]))
+    fraction = bits_of_reals(session_of([x]))[0]
     # The sums of a regression have three such factors in each term, and their inverse roots need digits too.
-    return max(min((whole - _SPARE_BITS - bits_of(max(x.shape))) // 3, 3 * fraction // 8), 0)
+    return max(min((room(x) - _SPARE_BITS - bits_of(max(x.shape))) // 3, 3 * fraction // 8), 0)
 
 
 def _root_of_largest(x: Any, alpha: float) -> Any:

@@ -13,7 +13,7 @@ from .._kinds.large.on_disk import assembled
 from .._secrets.operands import Operand, as_array, session_of
 from ._data import as_table, by_position, names_of, row_blocks
 from ._estimator import Estimator
-from ._magnitudes import Magnitude, Staircase, bits_of
+from ._magnitudes import Magnitude, Staircase, bits_of, room
 from ._numerics import last_place, tolerance, wants_checks
 from ._settings import generator, whole
 
@@ -137,7 +137,7 @@ def _lift(x: Any, terms: int) -> int:
 
     So the distances within a cluster keep their digits beside a far outlier.
     """
-    return (bits_of_reals(session_of([x]))[1] - 3 - bits_of(terms)) // 2
+    return min(bits_of_reals(session_of([x]))[1] - 3 - bits_of(terms), room(x) - 6) // 2
 
 
 def _distances(z: Any, centres: Any) -> Any:

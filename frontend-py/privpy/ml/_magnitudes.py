@@ -74,11 +74,19 @@ def bits_of(count: int) -> int:
     return (count - 1).bit_length()
 
 
+def room(x: Any) -> int:
+    """The whole bits that a product of values that were scaled up may fill, in the session of `x`."""
+    session = session_of([x])
+    whole = bits_of_reals(session)[1]
+    # A one-round truncation fails with a chance that is the product's part of the range.
+    return max(whole - 34, 16) if session._settings["truncation"] == "one_round" else whole
+
+
 def rough_spread(x: Any) -> Any:
     """From 1 to 1.5 times the root mean square of each column, at any scale."""
-    fraction, whole = bits_of_reals(session_of([x]))
     # A column's norm is at most the sum of its absolute values, and so its squares add up within the range.
-    lift = min(fraction, whole // 2 - 2) - bits_of(len(x))
+    fraction, whole = bits_of_reals(session_of([x]))
+    lift = min(min(fraction, whole // 2 - 2) - bits_of(len(x)), room(x) // 2 - 4)
     mean = Magnitude(abs(x).mean(axis=0))
     z = mean.divide(x, lift)
     squares = 2.0 ** np.arange(2 * lift - 2, 2 * (lift + bits_of(len(x))) + 3) * len(x) / 2 ** bits_of(len(x))

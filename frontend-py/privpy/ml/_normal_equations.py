@@ -8,7 +8,7 @@ import numpy as np
 
 from .._functions.elementwise import bits_of_reals
 from .._secrets.operands import session_of
-from ._magnitudes import bits_of
+from ._magnitudes import bits_of, room
 from ._numerics import last_place
 
 #: A step takes each eigenvalue `e` to `g * e * (2 - g * e)`. This gain `g` raises the small ones the fastest
@@ -39,7 +39,7 @@ class NormalEquations:
 
     def __init__(self, x: Any) -> None:
         (rows, self._side), (fraction, whole) = x.shape, bits_of_reals(session_of([x]))
-        self.lift = min(fraction, whole // 2 - 1)
+        self.lift = min(fraction, room(x) // 2 - 1)
         self.one = 4.0**self.lift
         #: Bounds on the rounding of a column, which may have been in doubles, and of the equations.
         self._column_error = 2.0**-52 + math.sqrt(rows) * 2.0 ** -(fraction + self.lift)

@@ -227,6 +227,15 @@ def test_as_many_clusters_as_distinct_rows(count):
         np.testing.assert_allclose(model.cluster_centers_.reveal()[model.labels_.reveal()], x, atol=1e-9)
 
 
+def test_products_stay_small_enough_for_the_one_round_truncation(rng):
+    x, y = trips(rng)
+    with session(truncation="one_round"):
+        predicted = pp.ml.LinearRegression().fit(x, y).predict(x).reveal()
+        inertia = pp.ml.KMeans(3).fit(IRIS).inertia_.reveal()
+    np.testing.assert_allclose(predicted, least_squares(x, y), atol=1e-3)
+    assert inertia == pytest.approx(cluster.KMeans(3, n_init=10, random_state=0).fit(IRIS).inertia_)
+
+
 def test_the_scaler_keeps_its_digits_at_any_scale(rng):
     x = rng.normal(size=(40, 3)) * [1e17, 1e12, 1]
     with session():
