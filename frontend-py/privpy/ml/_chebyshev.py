@@ -9,19 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .._functions.elementwise import bits_of_reals
-from .._secrets.operands import session_of
+from ._magnitudes import room
 from ._numerics import last_place
 
 #: The relative error of `solve_by_vectors`, within its bounds.
 _ERROR = 1e-3
 #: No step takes the largest eigenvalue so near to 0 that rounding would matter to it.
 _MARGIN = 0.01
-
-
-def whole_bits(x: Any) -> int:
-    """The reals in the session of `x` stay below 2 to this power."""
-    return bits_of_reals(session_of([x]))[1]
 
 
 def _rounding(matrix: Any) -> float:
@@ -62,7 +56,7 @@ def solve(matrix: Any, right: Any, largest: float, ratio: float, error: float) -
     """
     side, noise = matrix.shape[-1], _rounding(matrix)
     # Both sides are held `lift` times too large for as long as rounding would swamp a small eigenvalue.
-    lift, most = 1, 4 ** min(whole_bits(matrix) // 8, 7)
+    lift, most = 1, 4 ** min(room(matrix) // 8, 7)
     while lift < most and noise > ratio * lift:
         lift *= 4
     ratio, ratios = max(ratio, noise / lift, noise / largest), []

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._functions.maths import sigmoid, softmax
-from ._chebyshev import solve, solve_by_vectors, whole_bits
+from ._chebyshev import solve, solve_by_vectors
 from ._data import row_blocks
+from ._magnitudes import room
 from ._whitening import Whitening
 
 #: Each block of rows has its own rounds, so blocks are as large as memory easily allows.
@@ -33,7 +34,7 @@ class CrossEntropy:
         self.units = Whitening(x, centre, penalty, flatness)
         self.shape = self.units.z.shape[1], self._targets.shape[1]
 
-        spare_bits = whole_bits(self.units.root) - rows.bit_length() - 10
+        spare_bits = room(self.units.root) - rows.bit_length() - 10
         self._root_gain = 1 << min(max(spare_bits // 2, 0), 8)
         self.gain = self._root_gain**2
         root = self.units.root * self._root_gain

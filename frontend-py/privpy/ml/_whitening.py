@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._functions.maths import rsqrt
-from ._chebyshev import inverse_root, whole_bits
+from ._chebyshev import inverse_root
+from ._magnitudes import room
 from ._numerics import REMAINDER_SCALE, Standardisation, affine, tail_scale
 
 
@@ -21,7 +22,7 @@ class Whitening:
         self._centre, self._units = centre, Standardisation.of(x, centre=centre, penalty=penalty)
         rows, side = x.shape[0], x.shape[1] + centre
         # Whitening magnifies the rounding of the rows, so they are held this much too large until it is done.
-        lift = 1 << min(whole_bits(self._units.factor) // 3, 20)
+        lift = 1 << min(room(self._units.factor) // 3, 20)
         factor = self._units.factor * lift
         z = Standardisation(self._units.offset, factor).apply(x)
         root = np.diag(factor * math.sqrt(penalty))
@@ -59,9 +60,9 @@ class Whitening:
         both = np.column_stack([weights, self._units.factor])
         left, right = np.hsplit(both - np.floor(both), [-1])
         scale = tail_scale(weights)
-        lift = min(scale, 2.0 ** (whole_bits(weights) - 2))
+        lift = min(scale, max(2.0 ** (room(weights) - 2), REMAINDER_SCALE))
         rounded, finer, finest = np.stack([left, left * REMAINDER_SCALE, left * lift]) * right
         coef = (weights - left) * both[:, -1:] + left * (both[:, -1:] - right) + rounded
         remainder = finer - rounded * REMAINDER_SCALE
-        tail = (finest - finer * (lift / REMAINDER_SCALE)) * (scale / lift)
+        tail = (finest - finer * (lift / REMAINDER_SCALE)) * round(scale / lift)
         return coef, remainder, bias - affine(self._units.offset, coef, remainder, 0, tail), tail

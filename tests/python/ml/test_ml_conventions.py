@@ -117,8 +117,8 @@ def test_a_format_with_too_few_digits_is_refused():
 def test_a_bad_fit_is_reported_to_the_receiver():
     with pytest.warns(RuntimeWarning, match="not converged"):
         pp.ml.LogisticRegression(max_iter=2).fit(X, Y).reveal()
-    with pytest.warns(RuntimeWarning, match="n_classes"):
-        pp.ml.MLPClassifier(2, max_iter=1).fit(X, pp.share(Y + 1)).reveal(name="other")
+    with pp.Session(backend="aby3"), pytest.warns(RuntimeWarning, match="n_classes"):
+        pp.ml.MLPClassifier(2, max_iter=1).fit(X, pp.share(Y + 1)).reveal()
     with pp.Session(backend="clear"), pytest.raises(ValueError, match="set n_classes"):
         pp.ml.LogisticRegression().fit(X, pp.share(Y + 1))
 

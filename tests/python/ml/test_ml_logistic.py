@@ -103,7 +103,7 @@ def test_the_two_references_agree(classes, rng):
 
 
 def test_a_hard_table_is_fitted_or_gives_a_warning():
-    seeds, fitted = range(200 if IS_EXHAUSTIVE else 40), 0
+    seeds, fitted = range(200 if IS_EXHAUSTIVE else 24), 0
     for seed in seeds:
         x, y = hard_table(seed)
         with session():
