@@ -1,6 +1,5 @@
 """Logistic regression, by Newton's method."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,14 +7,15 @@ import numpy as np
 
 from .._functions.maths import sigmoid
 from .._secrets.operands import Operand, as_secret
-from ._data import as_labels, as_table, names_of, one_hot, row_blocks
-from ._estimator import Classifier
-from ._numerics import Inverse, Standardisation, affine, last_place
+from ._checked import CheckedClassifier
+from ._cross_entropy import CrossEntropy
+from ._data import as_indicators, as_table, names_of
+from ._numerics import affine, last_place, tolerance
 from ._settings import flag, number, whole
 
 
 @dataclass(eq=False, kw_only=True)
-class LogisticRegression(Classifier):
+class LogisticRegression(CheckedClassifier):
     """Minimises `C * sum(cross-entropy) + sum(coef_**2) / 2` over the labels 0 to `n_classes - 1`.
 
     It fits `coef_` and `intercept_`, and the secret booleans `converged_` and `labels_valid_`. It takes
@@ -30,6 +30,7 @@ class LogisticRegression(Classifier):
     tol: float | None = None
 
     _PARAMETERS = ("coef_", "coef_remainder_", "intercept_", "converged_", "labels_valid_")
+    _OPTIONAL = ("_coef_tail_",)
 
     @property
     def classes_(self) -> Any:
@@ -42,22 +43,27 @@ class LogisticRegression(Classifier):
         centre, steps = flag("fit_intercept", self.fit_intercept), whole("max_iter", self.max_iter)
         tol = None if self.tol is None else number("tol", self.tol)
         x = as_table(X, y)
-        indicators, is_valid = one_hot(as_labels(y, x.shape[0]), classes)
+        indicators, is_valid = as_indicators(y, x.shape[0], classes)
 
-        units = Standardisation.of(x, centre=centre, penalty=penalty)
-        objective = _Objective(units.apply(x), indicators, units.factor * math.sqrt(penalty), centre)
-        weights, self.converged_, self.n_iter_ = self._minimise(objective, steps, tol)
-        if classes > 2:
-            weights = weights @ objective.contrasts.T
-        coef, remainder, self.intercept_ = units.undo(weights[:-1], weights[-1])
-        self.coef_, self.coef_remainder_ = coef.T, remainder.T
+        objective = CrossEntropy(x, indicators, centre, penalty)
+        weights, step, converged, self.n_iter_ = self._minimise(objective, steps, tol)
+        coef, remainder, intercept, tail = objective.units.undo(weights - step * converged)
+        if tol is None:
+            # Judged on the table itself, the last step also shows digits that the coefficients cannot hold.
+            logits = affine(x, coef, remainder, intercept, tail)
+            converged &= objective.agrees(logits, weights, tolerance(coef))
+        self.coef_, self.coef_remainder_, self._coef_tail_ = coef.T, remainder.T, tail.T
+        self.intercept_, self.converged_ = intercept, converged
         self.labels_valid_ = as_secret(is_valid, coef)[()]
         self.feature_names_in_ = names_of(X)
-        return self
+        return self._checked()
 
     def decision_function(self, X: Operand) -> Any:
         """The secret log-odds of each row, or with more than two classes a score for each."""
-        scores = affine(self._table(X), self.coef_.T, self.coef_remainder_.T, self.intercept_)
+        x, tail = self._table(X), self._fitted().get("_coef_tail_")
+        scores = affine(
+            x, self.coef_.T, self.coef_remainder_.T, self.intercept_, None if tail is None else tail.T
+        )
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
     def predict_proba(self, X: Operand) -> Any:
@@ -71,76 +77,45 @@ class LogisticRegression(Classifier):
         scores = self.decision_function(x)
         return scores if scores.ndim == 2 else np.stack([np.zeros(len(scores)), scores], axis=1)
 
-    def _minimise(self, objective: "_Objective", steps: int, tol: float | None) -> tuple[Any, Any, int]:
-        """The best weights, whether they have converged, and the number of steps taken.
+    def _minimise(self, objective: CrossEntropy, steps: int, tol: float | None) -> tuple[Any, Any, Any, int]:
+        """The best weights, Newton's step from there, whether that is small, and the number of steps taken.
 
-        A step that raises the loss is taken back and shortened, and no server learns which steps those were.
+        A step that overshoots is taken back and shortened, and a short one doubles the next.
+        No server learns which steps those were.
         """
-        rows, place = objective.z.shape[0], last_place(objective.root_penalty)
-        best = step = as_secret(np.zeros(objective.shape), objective.root_penalty)
-        least = rows * math.log(len(objective.contrasts)) * 1.01 + 1
+        gradient = objective.first_gradient()
+        newton = gradient * (1 / objective.first_curvature)
+        best, step, is_whole = np.zeros_like(newton), newton, objective.units.is_complete
         for done in self._progress(steps):
-            trial = best - step
-            loss, gradient, hessian = objective.at(trial)
-            newton = (Inverse(hessian, rows) @ gradient.T.reshape(-1, 1)).reshape(objective.shape[::-1]).T
-            is_better = loss <= least + 16 * rows * place
-            best, least = np.where(is_better, trial, best), np.where(is_better, loss, least)
-            step = np.where(is_better, newton, step * 0.25)
-            converged = is_better & (abs(newton).max() <= (8 * math.sqrt(place) if tol is None else tol))
-            if tol is not None and converged.declassify():
-                return best - step, converged, done + 1
-        return best - step * converged, converged, steps
+            if done:
+                trial, left = best - step, steps - done - 1
+                there, further, is_whole = objective.newton(trial, done, left, tol is not None or not left)
+                is_better, is_short = _judge(objective, trial, there, gradient, newton)
+                best, gradient, newton, step, again = np.where(
+                    np.stack([*[is_better] * 4, is_short])[:, None, None],
+                    np.stack([trial, there, further, further, further]),
+                    np.stack([best, gradient, newton, step * 0.25, np.zeros(step.shape)]),
+                )
+                step = step + again
+            if tol is not None:
+                moves = abs(objective.units.standardised(newton))
+                converged = (
+                    (moves <= max(tol, last_place(step))).all() & is_whole & objective.units.is_complete
+                )
+                if converged.declassify() or done == steps - 1:
+                    return best, newton, converged, done + 1
+        is_small = gradient.ravel() @ newton.ravel() < objective.first_curvature * tolerance(step)
+        return best, newton, is_small & is_whole & objective.units.is_complete, steps
 
 
-class _Objective:
-    """The penalised cross-entropy of standardised rows.
+def _judge(objective: CrossEntropy, trial: Any, there: Any, gradient: Any, newton: Any) -> Any:
+    """Whether to keep a step, and whether it fell short, from the gradients at its end and at its start.
 
-    The weights have a row for each feature and one for the intercept. Adding a number to each logit changes
-    no probability, so they have a column for each of the `classes - 1` contrasts, and the logits sum to 0.
+    The loss would need a logarithm for each row. But it is about `there @ trial` plus the entropy of the
+    chances, so that product shows a leap to a far worse place, and the slope along the step shows the rest.
     """
-
-    def __init__(self, z: Any, indicators: Any, root_penalty: Any, has_intercept: bool) -> None:
-        self.z, self.indicators, self.constant = z, indicators, float(has_intercept)
-        self.root_penalty = np.append(root_penalty, 1 - self.constant)[:, None]
-        self.contrasts = _contrasts(indicators.shape[1])
-        self.shape = z.shape[1] + 1, self.contrasts.shape[1]
-
-    def at(self, weights: Any) -> tuple[Any, Any, Any]:
-        """The loss, its gradient, and its Hessian over the weights in column-major order."""
-        shrunk = self.root_penalty * weights
-        loss, gradient = (shrunk * shrunk).sum() * 0.5, self.root_penalty * shrunk
-        hessian = np.diag(np.tile(self.root_penalty[:, 0] ** 2, self.shape[1]))
-        for rows in row_blocks(self.z, math.prod(self.shape)):
-            indicators = self.indicators[rows]
-            design = np.concatenate([self.z[rows], np.full((len(indicators), 1), self.constant)], axis=1)
-            logits = design @ weights @ self.contrasts.T
-            top = logits.max(axis=1, keepdims=True)
-            powers = np.exp(logits - top)
-            total = powers.sum(axis=1, keepdims=True)
-            chances = powers * (1 / total)
-            loss = loss + (np.log(total) + top).sum() - logits.ravel() @ indicators.ravel()
-            gradient = gradient + design.T @ ((chances - indicators) @ self.contrasts)
-            hessian = hessian + self._curvature(design, chances)
-        return loss, gradient, hessian
-
-    def _curvature(self, design: Any, chances: Any) -> Any:
-        """The Hessian of these rows' loss. Only the blocks on and above the diagonal are computed."""
-        side, count = self.shape
-        means = chances @ self.contrasts
-        blocks = {}
-        for i in range(count):
-            second_moments = chances @ (self.contrasts[:, i, None] * self.contrasts[:, i:])
-            covariances = second_moments - means[:, i, None] * means[:, i:]
-            strip = design.T @ (covariances[:, :, None] * design[:, None]).reshape(len(design), -1)
-            for j in range(i, count):
-                blocks[i, j] = blocks[j, i] = strip[:, (j - i) * side : (j - i + 1) * side]
-        return np.vstack([np.hstack([blocks[i, j] for j in range(count)]) for i in range(count)])
-
-
-def _contrasts(classes: int) -> Any:
-    """Columns that sum to 0. Helmert's are orthonormal, which keeps the penalty; a pair gives log-odds."""
-    if classes == 2:
-        return np.array([[-0.5], [0.5]])
-    sizes = np.arange(1, classes)
-    helmert = np.triu(np.ones((classes, classes - 1))) - np.eye(classes, classes - 1, -1) * sizes
-    return helmert / np.sqrt(sizes * (sizes + 1))
+    left = np.stack([5 * there + 6 * gradient, 10 * there - gradient, there]).reshape(3, 1, -1)
+    products = (left @ np.stack([newton, newton, -trial]).reshape(3, -1, 1)).ravel()
+    rounding = 2 * last_place(trial)
+    holds = products > np.array([-rounding, rounding, -objective.gain * len(objective.units.z) / 4])
+    return holds[:2] & holds[2]

@@ -1,0 +1,68 @@
+"""The change of units in which the columns of a table are orthogonal."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._functions.maths import rsqrt
+from ._chebyshev import inverse_root
+from ._magnitudes import room
+from ._numerics import REMAINDER_SCALE, Standardisation, affine, tail_scale
+
+
+class Whitening:
+    """The rows `z` and an L2 penalty's `root`, such that `z.T @ z + weight * root.T @ root` is `len(z) * I`.
+
+    With `centre`, the intercept is among the weights. A Gram matrix keeps only half of the digits of nearly
+    dependent columns, so the rows are whitened twice. `is_complete` says whether that was enough.
+    """
+
+    def __init__(self, x: Any, centre: bool, penalty: float, weight: int) -> None:
+        self._centre, self._units = centre, Standardisation.of(x, centre=centre, penalty=penalty)
+        rows, side = x.shape[0], x.shape[1] + centre
+        # Whitening magnifies the rounding of the rows, so they are held this much too large until it is done.
+        lift = 1 << min(room(self._units.factor) // 3, 20)
+        factor = self._units.factor * lift
+        z = Standardisation(self._units.offset, factor).apply(x)
+        root = np.diag(factor * math.sqrt(penalty))
+        if centre:
+            z = np.concatenate([z, np.full((rows, 1), float(lift))], axis=1)
+            root = np.pad(root, [(0, 0), (0, 1)])
+
+        def mean_gram(z: Any, root: Any) -> Any:
+            return (z.T @ z + root.T @ root * weight) * (1 / rows)
+
+        # A column whose spread is too large for any factor is still far from standard.
+        gram = mean_gram(z * (1 / lift), root * (1 / lift))
+        scale = rsqrt((gram.diagonal() + 0.25) * side)
+        self._first = inverse_root(gram * scale * scale[:, None]) * scale[:, None]
+        z, root = z @ self._first, root @ self._first
+        self._second = inverse_root(mean_gram(z * (1 / lift), root * (1 / lift)))
+        self.z, root = z @ self._second * (1 / lift), root @ self._second * (1 / lift)
+
+        # Directions that are still short hold little but rounding. A penalty keeps it from being fitted.
+        short = np.eye(side) - mean_gram(self.z, root)
+        for _ in range(3):
+            short = short @ short
+        self.root = np.concatenate([root, short * math.sqrt(rows / weight)])
+        self.is_complete = short.trace() < 2**-8
+
+    def standardised(self, weights: Any) -> Any:
+        """The same weights for standardised columns, with the intercept's last."""
+        return self._first @ (self._second @ weights)
+
+    def undo(self, weights: Any) -> tuple[Any, Any, Any, Any]:
+        """The arguments of `affine` that give `z @ weights` from the table."""
+        weights = self.standardised(weights)
+        weights, bias = (weights[:-1], weights[-1]) if self._centre else (weights, 0)
+        # Only the product of the two fractions is rounded, so it alone has digits for the smaller parts.
+        both = np.column_stack([weights, self._units.factor])
+        left, right = np.hsplit(both - np.floor(both), [-1])
+        scale = tail_scale(weights)
+        lift = min(scale, max(2.0 ** (room(weights) - 2), REMAINDER_SCALE))
+        rounded, finer, finest = np.stack([left, left * REMAINDER_SCALE, left * lift]) * right
+        coef = (weights - left) * both[:, -1:] + left * (both[:, -1:] - right) + rounded
+        remainder = finer - rounded * REMAINDER_SCALE
+        tail = (finest - finer * (lift / REMAINDER_SCALE)) * round(scale / lift)
+        return coef, remainder, bias - affine(self._units.offset, coef, remainder, 0, tail), tail
