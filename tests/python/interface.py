@@ -161,7 +161,9 @@ def _made_objects(folder: Path) -> Iterator[str]:
                 made[f"ml.{name}.fit()"] = model.fit(pp.share(x), y)
         for path, thing in made.items():
             own = set(dir(thing)) - (set(dir(type(thing))) if path.startswith("ml.") else set())
-            own |= set(getattr(thing, "__dict__", ()))
+            # A fitted attribute may be read through a property.
+            stored = getattr(thing, "__dict__", ())
+            own |= {name for name in stored if isinstance(getattr(type(thing), name, None), property)}
             yield from (f"privpy.{path}.{name}" for name in own if not name.startswith("_"))
     for engine in pp.engines():
         fields = engine if isinstance(engine, dict) else dir(engine)

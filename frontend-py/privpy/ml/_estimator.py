@@ -11,6 +11,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from tqdm import tqdm
 
+from .._binding.warning import kept_in, warn
 from .._errors import ArgumentError
 from .._functions.maths import softmax
 from .._secrets.operands import Operand
@@ -85,12 +86,18 @@ class Estimator:
         A local session returns them by attribute. A deployed server returns None, and learns nothing.
         """
         plain: dict[str, Any] = {}
-        for key, value in self._fitted().items():
-            attribute = key.lstrip("_")
-            if isinstance(value, list):
-                plain[attribute] = [x.reveal(to, f"{name}.{attribute}{i}") for i, x in enumerate(value)]
-            else:
-                plain[attribute] = value.reveal(to, f"{name}.{attribute}")
+        given: list[Warning] = []
+        with kept_in(given):
+            for key, value in self._fitted().items():
+                attribute = key.lstrip("_")
+                if isinstance(value, list):
+                    plain[attribute] = [x.reveal(to, f"{name}.{attribute}{i}") for i, x in enumerate(value)]
+                else:
+                    plain[attribute] = value.reveal(to, f"{name}.{attribute}")
+        # Each parameter comes with the session's failed checks, and once is enough.
+        distinct = {str(warning): warning for warning in given}
+        for warning in distinct.values():
+            warn(warning, is_repeated=False)
         if any(value is None for value in plain.values()):
             return None
         if "coef_remainder_" in plain:
@@ -99,7 +106,7 @@ class Estimator:
         if "coef_tail_" in plain:
             plain["coef_"] += plain.pop("coef_tail_") / tail_scale(self._fitted()["coef_"])
         for check, meaning in _CHECKS.items():
-            if not plain.get(check, True):
+            if not plain.get(check, True) and not any(meaning in text for text in distinct):
                 warnings.warn(f"{type(self).__name__}: {meaning}", RuntimeWarning, stacklevel=2)
         return plain
 

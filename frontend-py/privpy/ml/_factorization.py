@@ -51,8 +51,8 @@ class MatrixFactorization(Estimator):
         columns = as_secret(random.random((x.shape[1], rank)) * (2**lift / math.sqrt(rank)), penalty)
         for _ in self._progress(steps):
             earlier = _regress(z, mask, columns, penalty), columns
-            rows = _balanced(*earlier)
-            columns = _balanced(_regress(z.T, None if mask is None else mask.T, rows, penalty), rows)
+            rows = _balanced(*earlier, lift)
+            columns = _balanced(_regress(z.T, None if mask is None else mask.T, rows, penalty), rows, lift)
         if wants_checks(x):
             _check_convergence(z, mask, penalty, earlier, (_regress(z, mask, columns, penalty), columns))
         self.components_, self.n_iter_ = units.multiply(columns, lift).T, steps
@@ -136,14 +136,17 @@ def _column_errors(x: Any, mask: Any, rows: Any, columns: Any) -> Any:
 
 def _check_convergence(z: Any, mask: Any, penalty: Any, *pairs: tuple[Any, Any]) -> None:
     """Warns unless the last step left the objective as it was, or each column is nearly exact."""
-    weight, sizes, roots = np.sqrt(penalty), np.linalg.norm(z, axis=0), []
+    means = z.mean(axis=0) if mask is None else z.sum(axis=0) / np.maximum(mask.sum(axis=0), 1)
+    spreads = _column_errors(z, mask, np.ones((len(z), 1), int), means[:, None])
+    weight, roots = np.sqrt(penalty), []
     for rows, columns in pairs:
         errors = _column_errors(z, mask, rows, columns)
         roots.append(np.linalg.norm(np.append(errors, np.linalg.norm(np.vstack([rows, columns])) * weight)))
-    rounding = (sizes.sum() * 64 + 16 * math.sqrt(z.size) * 2 ** _lift(z)) * last_place(z)
+    rounding = (np.linalg.norm(z) * 64 + 16 * math.sqrt(z.size) * 2 ** _lift(z)) * last_place(z)
+    # Between components of like strength the steps are short, and many more may follow.
     require(
-        (abs(roots[0] - roots[1]) <= roots[1] * tolerance(z) + rounding)
-        | (errors <= sizes * tolerance(z) + rounding),
+        (abs(roots[0] - roots[1]) <= roots[1] * (tolerance(z) / 4) + rounding)
+        | (errors <= spreads * tolerance(z) + rounding),
         "MatrixFactorization: the fit has not converged; raise max_iter or alpha, or standardise the columns",
         warn=True,
     )
@@ -159,11 +162,11 @@ def _regress(x: Any, mask: Any, other: Any, penalty: Any) -> Any:
     return solve_normal(grams + ridge, moments[..., None], terms, _REFINEMENTS)[..., 0]
 
 
-def _balanced(factors: Any, other: Any) -> Any:
+def _balanced(factors: Any, other: Any, lift: int) -> Any:
     """The factors as orthogonal columns, each with half of its weight in `factors @ other.T`.
 
     The penalty is least in that form, which the regressions alone would take thousands of steps to reach.
     """
-    basis = Inverse(factors.T @ factors, len(factors)).whiten(factors)
-    weights = np.linalg.norm(other @ (factors.T @ basis), axis=0)
-    return basis * np.sqrt(weights + last_place(weights))
+    basis = Inverse(factors.T @ factors, len(factors)).whiten(factors * 2**lift)
+    weights = np.linalg.norm(other @ (factors.T @ basis * 2.0**-lift), axis=0)
+    return basis * np.sqrt(weights + last_place(weights)) * 2.0**-lift

@@ -35,9 +35,11 @@ class LeastSquares:
         offset = table.mean(axis=0) if centre else table[0] * 0
         table = table - offset if centre else table
         self._measure(table, offset)
-        z = self._units.divide(table, self._equations.lift - row_bits)
-        # The first mean was rounded to the last place, which would part columns that add up to a constant.
-        z = z - z.mean(axis=0) if centre else z
+        lift = self._equations.lift - row_bits
+        z = self._units.divide(table, lift)
+        # What the rounding of the offset left would part columns that add up to a constant.
+        drift = z.mean(axis=0) if centre else offset
+        z = z - drift
         products = (z.T @ z)[self._x]
         if penalty:
             roots = self._root_penalties(2.0**self._equations.lift, most=2.0**self._equations.lift)
@@ -46,6 +48,7 @@ class LeastSquares:
 
         self._restore_units()
         self.intercept = offset[self._y] - affine(offset[self._x], self.coef, self.remainder, 0, self.tail)
+        self.intercept += self._units[self._y].multiply(drift[self._y] - drift[self._x] @ self._weights, lift)
 
     def check(self, name: str) -> None:
         """Notes the conditions under which the predictions are right. `name` begins the warnings."""
@@ -64,7 +67,7 @@ class LeastSquares:
         # Rounding moves each value by up to half a last place, and each coefficient by that of its tail.
         # A constant target has no digits to lose.
         coef, weights = abs(np.stack([self.coef, self._weights]))
-        step = self._place / tolerance(noise)
+        step = self._place / 2 / tolerance(noise)
         moved = (coef * step).sum(axis=0) + (units.value[x] * (step / tail_scale(noise))).sum() + step
         require(
             (np.stack([moved - self._spread[y], self._spread[y] - 4 * self._place]) <= 0).any(axis=0),

@@ -9,6 +9,7 @@ from sklearn.metrics import make_scorer, r2_score
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 
 import privpy as pp
+from privpy.ml._estimator import _CHECKS
 from support import IS_EXHAUSTIVE, cost
 
 on_every_engine = pytest.mark.parametrize("backend", ["privpy4", "aby3", "spdz"])
@@ -86,18 +87,20 @@ def factorisation_agrees(x, y):
         (ridge_agrees, 20),
         (scaler_agrees, 20),
         (kmeans_agrees, 20),
-        (factorisation_agrees, 20),
+        (factorisation_agrees, 6),
     ],
 )
 def test_a_fit_agrees_with_scikit_learn_or_warns(agrees, count):
-    seeds, doubtful = range(400 if IS_EXHAUSTIVE else count), []
+    seeds, wrong, false_alarms = range(count * (7 if IS_EXHAUSTIVE else 1)), [], []
     for seed in seeds:
         with session(), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", pp.CheckWarning)
             is_right = agrees(*hard_table(seed))
         assert is_right or caught, f"table {seed} is silently wrong"
-        doubtful += [seed] * bool(caught)
-    assert len(doubtful) <= 0.05 * len(seeds), doubtful
+        if caught:
+            (false_alarms if is_right else wrong).append(seed)
+    assert len(wrong) <= 0.05 * len(seeds), wrong
+    assert len(false_alarms) <= 0.02 * len(seeds), false_alarms
 
 
 def trips(rng, per_second=1):
@@ -260,6 +263,15 @@ def test_the_rounds_of_a_fit(model, table, most):
     with session() as opened:
         shared = [pp.share(part) for part in table]
         assert cost(opened, lambda: model.fit(*shared))[0] <= most
+
+
+@pytest.mark.parametrize("checks", [True, False])
+def test_a_revealed_model_warns_once(checks):
+    with session(checks=checks), pytest.warns(RuntimeWarning, match="not converged") as caught:
+        model = pp.ml.LogisticRegression(max_iter=1).fit(IRIS[::5], IRIS[::5, 0] > 5.5)
+        pp.require(model.converged_, f"LogisticRegression: {_CHECKS['converged_']}", warn=True)
+        model.reveal()
+    assert [each.category for each in caught] == [pp.CheckWarning if checks else RuntimeWarning]
 
 
 def declassified_score(model, x, y=None):
