@@ -50,6 +50,7 @@ fn reals_of<'a>(op: &Op, operands: &[&'a Tensor], index: usize) -> Option<&'a [f
             true
         }
         Op::Where => index > 0,
+        Op::Copy => operands[index].len() == 1,
         Op::Put(_) | Op::PutSecret => {
             index + 1 == operands.len() && operands[0].dtype() == operands[index].dtype()
         }

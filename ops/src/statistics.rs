@@ -11,7 +11,7 @@ use crate::elementwise::{binary, unary};
 use crate::matmul::matmul;
 use crate::operand::{Operand, Secret};
 use crate::reduce::{reduce, sum_over};
-use crate::{Binary, Reduction, Tensor, Unary, arithmetic};
+use crate::{Binary, Reduction, Tensor, Unary, arithmetic, maths};
 
 /// In two passes. The variance and each deviation must be in range, but no square need be.
 ///
@@ -126,8 +126,11 @@ pub async fn softmax(m: &Machine, x: &Tensor, axes: Option<&[isize]>) -> Result<
     if x.len() == 0 {
         return Ok(x.clone());
     }
-    let lowered = binary(m, Binary::Subtract, x, &reduce(m, Reduction::Max, x, axes, true).await?).await?;
-    let powers = unary(m, Unary::Exp, &lowered).await?;
+    let largest = reduce(m, Reduction::Max, x, axes, true).await?;
+    let largest = largest.with_layout(largest.layout().broadcast(x.shape()));
+    // On shares, because a masked element is more than the range below the largest.
+    let lowered = x.share_as(m, DType::Real).await?.sub(&largest.share_as(m, DType::Real).await?);
+    let powers = Tensor::secret(Secret::real(maths::exp_of_difference(m, &lowered).await?), x.shape());
     let total = reduce(m, Reduction::Sum, &powers, axes, true).await?;
     binary(m, Binary::Multiply, &powers, &unary(m, Unary::Reciprocal, &total).await?).await
 }

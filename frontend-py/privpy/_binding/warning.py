@@ -20,11 +20,13 @@ _local = threading.local()
 Listener = CFUNCTYPE(None, c_void_p, c_uint32, c_char_p)
 
 
-@Listener
-def listener(_: object, kind: int, text: bytes) -> None:
-    """For `privpy_listen_for_warnings`."""
+def _keep(_: object, kind: int, text: bytes) -> None:
     warning = _KINDS.get(kind, RuntimeWarning)(text.decode(errors="replace"))
     PENDING.setdefault(threading.get_ident(), []).append(warning)
+
+
+#: For `privpy_listen_for_warnings`.
+listener = Listener(_keep)
 
 
 def give_pending() -> None:

@@ -141,7 +141,11 @@ def isclose(
 ) -> Any:
     """`abs(a - b) <= atol + rtol * abs(b)`. No secret is NaN, so `equal_nan` changes nothing."""
     a, b = as_number(a), as_number(b)
-    return less_equal(absolute(subtract(a, b)), add(atol, multiply(rtol, absolute(b))))
+    gap, allowed = absolute(subtract(a, b)), multiply(rtol, absolute(b))
+    if isinstance(allowed, Secret):
+        # A comparison with a tiny `atol` is exact, where a sum with it would be rounded.
+        return less_equal(subtract(gap, allowed), atol)
+    return less_equal(gap, add(atol, allowed))
 
 
 @implements(np.allclose)

@@ -70,7 +70,7 @@ impl Dividend {
     /// from `2^self.harmless_from()` on, by which no quotient is out of range.
     pub async fn past_ends(&self, m: &Machine, y: &Share) -> Result<Share> {
         let settings = m.settings();
-        let end_bits = settings.encoded_bits() - self.point;
+        let end_bits = self.end_bits(m);
         // The end is lowered by less than a double or a real can show, so that it is past the range itself.
         let finer = settings.encoded_bits().min(54).saturating_sub(end_bits).max(1);
         let finer = finer.min(settings.product_bits() - self.width);
@@ -79,7 +79,12 @@ impl Dividend {
     }
 
     pub fn harmless_from(&self, m: &Machine) -> u32 {
-        self.width + self.point - m.settings().encoded_bits()
+        self.width - self.end_bits(m)
+    }
+
+    /// No dividend is past a larger end either.
+    fn end_bits(&self, m: &Machine) -> u32 {
+        (m.settings().encoded_bits() - self.point).min(self.width)
     }
 
     fn fills_the_ring(&self, m: &Machine) -> bool {

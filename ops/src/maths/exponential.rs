@@ -34,6 +34,11 @@ pub async fn exp(m: &Machine, x: &Share) -> Result<Share> {
     exp2_of_multiple(m, x, *LOG2_E, m.settings().encoded_bits()).await
 }
 
+/// Likewise, of a difference of two reals, which may be past the range.
+pub async fn exp_of_difference(m: &Machine, x: &Share) -> Result<Share> {
+    exp2_of_multiple(m, x, *LOG2_E, m.settings().encoded_bits() + 1).await
+}
+
 /// `2^x`, likewise.
 pub async fn exp2(m: &Machine, x: &Share) -> Result<Share> {
     exp2_of_multiple(m, x, 1.0.into(), m.settings().encoded_bits()).await

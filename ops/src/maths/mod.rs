@@ -21,7 +21,7 @@ use privpy_core::{Machine, Share, Task, two_to};
 
 use crate::Unary;
 use crate::operand::{Operand, Secret};
-pub use exponential::{Base, exp, log, power_of_positive};
+pub use exponential::{Base, exp, exp_of_difference, log, power_of_positive};
 pub use precise::PI;
 pub use precision::{saturated, working_bits};
 pub use quotient::divide;
