@@ -1,5 +1,6 @@
 """Scaling by secret powers of two, so that sums of products neither overflow nor vanish."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,28 @@ from .reductions import count_along
 _NEARLY = 1 - 2.0**-20
 
 
+def room(x: Any) -> int:
+    """The whole bits that a product of values that were scaled up may fill, in the session of `x`."""
+    whole = bits_of_reals(session_of([x]))[1]
+    return min(max(whole - 34, 16), whole) if _may_wrap(x) else whole
+
+
+def _may_wrap(x: Any) -> bool:
+    """Whether a truncation can fail, with a chance that grows with what it truncates."""
+    return bool(session_of([x])._settings["truncation"] == "one_round")
+
+
 class Scale:
     """`size`, the least power of two by which `count` reals of at most `largest` get below `2**bits`.
 
-    By default, `bits` is the most for which the sum of their squares is in range.
+    By default, `bits` is the most for which the sum of their squares has `room`.
     """
 
     def __init__(self, largest: Any, count: int, bits: int | None = None) -> None:
         self._fraction, whole = bits_of_reals(session_of([largest]))
         if bits is None:
-            bits = (whole - 1 - (count - 1).bit_length()) // 2
+            spent = 1 + (count - 1).bit_length()
+            bits = min(max(room(largest) - spent, 2), whole - spent) // 2
         self._top = top = whole - max(bits, 1)
         exponents = np.arange(1 - self._fraction, top + 1)
 
@@ -29,20 +42,32 @@ class Scale:
         self._is_reached = largest.reshape(largest.size)[:, None] >= 2.0 ** (exponents + bits - 1)
         size = np.where(self._is_reached, 2.0 ** (exponents - 1), 0.0).sum(-1) + 2.0**-self._fraction
         self.size = size.reshape(largest.shape)
-        #: 1 / size may be below the last place, so a value goes up by an integer and down by a public factor.
-        self.up, self.down = np.where(self._is_reached, 1, 2).prod(-1).reshape(largest.shape), 2.0**-top
+        #: Their product is 1 / size, which may be below the last place. The first is an integer.
+        self.factors = self._gentle_factors() if _may_wrap(largest) else [self._up(slice(None)), 2.0**-top]
 
     @classmethod
-    def along(cls, x: Any, axes: tuple[int, ...], bits: int | None = None, room: int = 1) -> "Scale":
+    def along(cls, x: Any, axes: tuple[int, ...], bits: int | None = None, growth: int = 1) -> "Scale":
         """With one size for each result of a reduction along the axes, which it keeps.
 
-        The sum of the squares stays in range when it is multiplied by `room`.
+        The sum of the squares stays in range when it is multiplied by `growth`.
         """
-        return cls(np.max(abs(x), axes, keepdims=True, initial=0), count_along(x.shape, axes) * room, bits)
+        return cls(np.max(abs(x), axes, keepdims=True, initial=0), count_along(x.shape, axes) * growth, bits)
 
     def divided(self, x: Any) -> Any:
         """`x / size`."""
-        return x * self.up * self.down
+        return math.prod(self.factors, start=x)
+
+    def _up(self, steps: slice) -> Any:
+        return np.where(self._is_reached[:, steps], 1, 2).prod(-1).reshape(self.size.shape)
+
+    def _gentle_factors(self) -> list[Any]:
+        """They cost more products, but take no value to the end of the range and back."""
+        fraction, factors = self._fraction, [self._up(slice(self._fraction))]
+        for first in range(fraction, self._is_reached.shape[1], fraction):
+            steps = self._is_reached[:, first : first + fraction]
+            halvings = np.where(steps, 0.5 ** np.arange(1, steps.shape[1] + 1), 0.0)
+            factors.append(1 - halvings.sum(-1).reshape(self.size.shape))
+        return factors
 
     def is_in_range(self, x: Any, power: int) -> Any:
         """Whether each `x * size**power` is in range, without computing it."""

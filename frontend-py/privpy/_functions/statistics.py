@@ -265,7 +265,7 @@ def norm_from(squares: Any, scale: Scale) -> Any:
     return root * scale.size
 
 
-def room(ddof: float) -> int:
+def growth(ddof: float) -> int:
     """By how much a division by the degrees of freedom may raise a sum: they can be a fraction."""
     return math.ceil(1 / (1 - ddof % 1)) if ddof > 0 else 1
 
@@ -325,7 +325,7 @@ def _deviations(
     gaps = around(converted(a, REAL), centre)
     if gaps.shape != a.shape:
         raise ArgumentError(f"mean= does not fit shape {a.shape}; compute it with keepdims=True")
-    scale = Scale.along(gaps, axes, room=room(ddof))
+    scale = Scale.along(gaps, axes, growth=growth(ddof))
     deviations = scale.divided(gaps)
     # Scaling up magnifies the rounding of the first mean.
     return around(deviations, None) if centre is None else deviations, scale

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ._magnitudes import room
+from .._functions.scaling import room
 from ._numerics import last_place
 
 #: The relative error of `solve_by_vectors`, within its bounds.

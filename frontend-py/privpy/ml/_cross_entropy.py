@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._functions.maths import sigmoid, softmax
+from .._functions.scaling import room
 from ._chebyshev import solve, solve_by_vectors
 from ._data import row_blocks
-from ._magnitudes import room
 from ._whitening import Whitening
 
 #: Each block of rows has its own rounds, so blocks are as large as memory easily allows.

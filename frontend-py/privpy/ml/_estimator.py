@@ -13,15 +13,17 @@ from tqdm import tqdm
 
 from .._binding.warning import kept_in, warn
 from .._errors import ArgumentError
+from .._functions.checks import require
 from .._functions.maths import softmax
-from .._secrets.operands import Operand
+from .._secrets.operands import Operand, as_secret
 from .._secrets.secret import Client, first_secret
 from . import _stored
-from ._data import as_labels, as_table, names_of
-from ._numerics import REMAINDER_SCALE, tail_scale
+from ._data import as_labels, as_table, names_of, one_hot
+from ._numerics import REMAINDER_SCALE, tail_scale, wants_checks
 from ._scoring import refuse_plain_scoring
 
 _Self = TypeVar("_Self", bound="Estimator")
+_Classifier = TypeVar("_Classifier", bound="Classifier")
 
 #: Secret checks of a fit, and what it means if one is false.
 _CHECKS = {
@@ -152,9 +154,22 @@ class Estimator:
 
 
 class Classifier(Estimator, abc.ABC):
-    """A model of the labels 0, 1, 2 and so on."""
+    """A model of the labels 0, 1, 2 and so on.
+
+    A fit, and a load, note its secret checks, which then go with each result of the session.
+    """
 
     _KIND = "classifier"
+
+    @property
+    @abc.abstractmethod
+    def classes_(self) -> Any:
+        """The labels, which are public."""
+
+    @classmethod
+    def load(cls: type[_Classifier], name: str) -> _Classifier:
+        """The model of this class that was saved as `name`. Its parameters stay secret."""
+        return super().load(name)._checked()
 
     def predict(self, X: Operand) -> Any:
         """The secret label of each row."""
@@ -165,9 +180,23 @@ class Classifier(Estimator, abc.ABC):
         return softmax(self._logits(X))
 
     def score(self, X: Operand, y: Operand) -> Any:
-        """The secret accuracy."""
+        """The secret accuracy. A label that is none of the classes counts as a miss, and gives a warning."""
         predicted = self.predict(X)
-        return np.mean(predicted == as_labels(y, len(predicted)))
+        labels = as_labels(y, len(predicted))
+        if wants_checks(predicted):
+            require(
+                as_secret(one_hot(labels, len(self.classes_))[1], predicted),
+                f"{type(self).__name__}.score: some labels are not whole numbers below n_classes; "
+                "number them as in the fit",
+                warn=True,
+            )
+        return (predicted == labels).mean()
+
+    def _checked(self: _Classifier) -> _Classifier:
+        for attribute, meaning in _CHECKS.items():
+            if attribute in self._PARAMETERS:
+                require(getattr(self, attribute), f"{type(self).__name__}: {meaning}", warn=True)
+        return self
 
     @abc.abstractmethod
     def _logits(self, x: Operand) -> Any:

@@ -9,10 +9,11 @@ import numpy as np
 from .._errors import ArgumentError
 from .._functions.checks import require
 from .._functions.elementwise import bits_of_reals
+from .._functions.scaling import room
 from .._secrets.operands import Operand, as_secret, session_of
 from ._data import as_table, by_position, names_of, row_blocks
 from ._estimator import Estimator
-from ._magnitudes import Magnitude, bits_of, room
+from ._magnitudes import Magnitude, bits_of
 from ._numerics import Inverse, last_place, solve_normal, tolerance, wants_checks
 from ._settings import generator, number, whole
 

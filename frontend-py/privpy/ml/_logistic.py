@@ -7,15 +7,15 @@ import numpy as np
 
 from .._functions.maths import sigmoid
 from .._secrets.operands import Operand, as_secret
-from ._checked import CheckedClassifier
 from ._cross_entropy import CrossEntropy
 from ._data import as_indicators, as_table, names_of
+from ._estimator import Classifier
 from ._numerics import affine, last_place, tolerance
 from ._settings import flag, number, whole
 
 
 @dataclass(eq=False, kw_only=True)
-class LogisticRegression(CheckedClassifier):
+class LogisticRegression(Classifier):
     """Minimises `C * sum(cross-entropy) + sum(coef_**2) / 2` over the labels 0 to `n_classes - 1`.
 
     It fits `coef_` and `intercept_`, and the secret booleans `converged_` and `labels_valid_`. It takes

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._functions.elementwise import bits_of_reals
+from .._functions.scaling import room
 from .._secrets.operands import session_of
 from ._numerics import last_place
 
@@ -72,14 +73,6 @@ class Magnitude(Staircase):
 def bits_of(count: int) -> int:
     """The least `bits` with `count <= 2**bits`."""
     return (count - 1).bit_length()
-
-
-def room(x: Any) -> int:
-    """The whole bits that a product of values that were scaled up may fill, in the session of `x`."""
-    session = session_of([x])
-    whole = bits_of_reals(session)[1]
-    # A one-round truncation fails with a chance that is the product's part of the range.
-    return max(whole - 34, 16) if session._settings["truncation"] == "one_round" else whole
 
 
 def rough_spread(x: Any) -> Any:

@@ -10,8 +10,8 @@ import numpy as np
 
 from .._functions.maths import softmax
 from .._secrets.operands import Operand, as_secret
-from ._checked import CheckedClassifier
 from ._data import as_indicators, as_table, names_of
+from ._estimator import Classifier
 from ._numerics import Standardisation, affine
 from ._settings import generator, number, whole
 
@@ -22,7 +22,7 @@ _WIDE = 64
 
 
 @dataclass(eq=False)
-class MLPClassifier(CheckedClassifier):
+class MLPClassifier(Classifier):
     """ReLU layers and a softmax over the labels 0 to `n_classes - 1`.
 
     It fits the lists `coefs_` and `intercepts_`, and the secret boolean `labels_valid_`. It trains on
@@ -73,7 +73,7 @@ class MLPClassifier(CheckedClassifier):
                 velocities[i] = momentum * velocities[i] + gradient
                 layers[i] = layers[i] - size * velocities[i]
 
-        first, self.coef_remainder_, intercept = units.undo(layers[0][:-1], layers[0][-1])
+        first, self.coef_remainder_, intercept, _ = units.undo(layers[0][:-1], layers[0][-1])
         self.coefs_ = [first, *(layer[:-1] for layer in layers[1:])]
         self.intercepts_ = [intercept, *(layer[-1] for layer in layers[1:])]
         self.labels_valid_, self.n_iter_ = as_secret(is_valid, first)[()], epochs

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._functions.elementwise import bits_of_reals
+from .._functions.scaling import room
 from .._secrets.operands import session_of
-from ._magnitudes import bits_of, room
+from ._magnitudes import bits_of
 from ._numerics import last_place
 
 #: A step takes each eigenvalue `e` to `g * e * (2 - g * e)`. This gain `g` raises the small ones the fastest

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import ConfigError
 from .._functions.maths import rsqrt
+from .._functions.scaling import room
 from .._secrets.operands import session_of
 
 #: A coefficient is `coef + remainder / REMAINDER_SCALE`, which has 16 more bits than a real.
@@ -74,16 +75,19 @@ class Standardisation:
         """The rows in the new units."""
         return (x - self.offset) * self.factor
 
-    def undo(self, weights: Any, bias: Any) -> tuple[Any, Any, Any]:
+    def undo(self, weights: Any, bias: Any, *, has_tail: bool = False) -> tuple[Any, Any, Any, Any]:
         """The arguments of `affine` that give `apply(x) @ weights + bias` from `x`."""
-        factor = self.factor[:, None]
-        whole_weights, whole_factor = np.floor(weights), np.floor(factor)
-        # Only the product of the two fractions is rounded, and that one stays in range when it is scaled up.
-        left, right = weights - whole_weights, factor - whole_factor
-        rounded = left * right
-        coef = whole_weights * factor + left * whole_factor + rounded
-        remainder = (left * REMAINDER_SCALE) * right - rounded * REMAINDER_SCALE
-        return coef, remainder, bias - affine(self.offset, coef, remainder, 0)
+        # Only the product of the two fractions is rounded, so it alone has digits for the smaller parts.
+        both = np.column_stack([weights, self.factor])
+        left, right = np.hsplit(both - np.floor(both), [-1])
+        scale = tail_scale(weights)
+        lift = min(scale, max(2.0 ** (room(weights) - 2), REMAINDER_SCALE))
+        lifts = [1, REMAINDER_SCALE, lift][: 2 + has_tail]
+        rounded, finer, *finest = np.stack([left * each for each in lifts]) * right
+        coef = (weights - left) * both[:, -1:] + left * (both[:, -1:] - right) + rounded
+        remainder = finer - rounded * REMAINDER_SCALE
+        tail = (finest[0] - finer * (lift / REMAINDER_SCALE)) * round(scale / lift) if has_tail else None
+        return coef, remainder, bias - affine(self.offset, coef, remainder, 0, tail), tail
 
 
 def affine(x: Any, coef: Any, remainder: Any, intercept: Any, tail: Any = None) -> Any:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._functions.maths import rsqrt
+from .._functions.scaling import room
 from ._chebyshev import inverse_root
-from ._magnitudes import room
-from ._numerics import REMAINDER_SCALE, Standardisation, affine, tail_scale
+from ._numerics import Standardisation
 
 
 class Whitening:
@@ -56,13 +56,4 @@ class Whitening:
         """The arguments of `affine` that give `z @ weights` from the table."""
         weights = self.standardised(weights)
         weights, bias = (weights[:-1], weights[-1]) if self._centre else (weights, 0)
-        # Only the product of the two fractions is rounded, so it alone has digits for the smaller parts.
-        both = np.column_stack([weights, self._units.factor])
-        left, right = np.hsplit(both - np.floor(both), [-1])
-        scale = tail_scale(weights)
-        lift = min(scale, max(2.0 ** (room(weights) - 2), REMAINDER_SCALE))
-        rounded, finer, finest = np.stack([left, left * REMAINDER_SCALE, left * lift]) * right
-        coef = (weights - left) * both[:, -1:] + left * (both[:, -1:] - right) + rounded
-        remainder = finer - rounded * REMAINDER_SCALE
-        tail = (finest - finer * (lift / REMAINDER_SCALE)) * round(scale / lift)
-        return coef, remainder, bias - affine(self._units.offset, coef, remainder, 0, tail), tail
+        return self._units.undo(weights, bias, has_tail=True)

@@ -1,5 +1,6 @@
 """Reductions across rows, from those of parts of the rows. The parts may be blocks or partitions."""
 
+import math
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from ..._functions.contraction import dot_along
 from ..._functions.reductions import count_along, reduced_shape
 from ..._functions.scaling import Scale
-from ..._functions.statistics import degrees_of_freedom, deviation_from, norm_from, room, variance_from
+from ..._functions.statistics import degrees_of_freedom, deviation_from, growth, norm_from, variance_from
 from ..._secrets.operands import unboxed
 from ..._secrets.registry import Function
 from ..._secrets.value import Shape
@@ -80,8 +81,8 @@ def _spread(plain: Function, partials: Partials, count: int, axes: Axes, ddof: f
     freedom = degrees_of_freedom(count, ddof)
     centre = 0.0 if plain is np.linalg.norm else _merged(np.mean, partials(partial(np.mean, axis=axes)))
     largest = _merged(np.max, partials(_largest_deviation, axes, centre))
-    scale = Scale(largest, count * room(ddof))
-    total, squares = _merged(np.sum, partials(_moments, axes, centre, scale.up, scale.down))
+    scale = Scale(largest, count * growth(ddof))
+    total, squares = _merged(np.sum, partials(_moments, axes, centre, *scale.factors))
     if plain is np.linalg.norm:
         return norm_from(squares, scale)
     # Scaling up magnifies the rounding of the mean, which the total of the deviations measures.
@@ -93,8 +94,8 @@ def _largest_deviation(x: Any, axes: Axes, centre: Any) -> Any:
     return abs(x - _kept(centre, axes)).max(axes)
 
 
-def _moments(x: Any, axes: Axes, centre: Any, up: Any, down: float) -> Any:
-    deviations = (x - _kept(centre, axes)) * _kept(up, axes) * down
+def _moments(x: Any, axes: Axes, centre: Any, *factors: Any) -> Any:
+    deviations = math.prod((_kept(factor, axes) for factor in factors), start=x - _kept(centre, axes))
     total = deviations.sum(axes)
     is_in_memory = not isinstance(deviations, OnDisk)
     squares = dot_along(deviations, deviations, axes) if is_in_memory else (deviations**2).sum(axes)
