@@ -23,3 +23,4 @@ def require(condition: Operand, message: str, warn: bool = False) -> None:
         condition = condition.all()  # type: ignore[attr-defined]
     session, text = session_of([condition]), message.encode(errors="backslashreplace")
     session._check(lib.privpy_value_require(session._handle, to_value(session, condition), text, bool(warn)))
+    session._requirements += 1

@@ -107,6 +107,8 @@ class Session:
         self._thread = threading.get_ident()
         self._final_stats: Stats | None = None
         self._settings: dict[str, Any] = {}
+        #: How often `require` was called.
+        self._requirements = 0
         #: For each set of column names, the first table that had them.
         self._first_tables: dict[frozenset[str], Columns] = {}
 

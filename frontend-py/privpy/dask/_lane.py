@@ -145,8 +145,11 @@ class Lane:
         self.read(number, (b"saved", None, c_name(name)))
         return Described.of(named(self.partitions[number], Columns(names) if names else None))
 
-    def map(self, number: int, rows: int, function: Callable[..., Any], operands: list[Any]) -> Described:
-        """Keeps the result as a new partition."""
+    def map(
+        self, number: int, prefix: str, rows: int, function: Callable[..., Any], operands: list[Any]
+    ) -> tuple[Described, Saved | None]:
+        """Keeps the result as a new partition. A saved value takes any new checks to the driver."""
+        requirements = self.session._requirements
         result, own = self._apply(function, operands), self.own(rows)
         if result.shape[:1] != (own.stop - own.start,):
             raise ArgumentError(
@@ -154,15 +157,19 @@ class Lane:
                 f"not shape {result.shape}; use partials() for a summary"
             )
         self.partitions[number] = result
-        return Described.of(result)
+        has_required = self.session._requirements > requirements
+        return Described.of(result), self._left(prefix, as_secret(0)) if has_required else None
 
     def partial(self, prefix: str, function: Callable[..., Any], operands: list[Any]) -> Saved:
         """Leaves the result in the store for the driver."""
-        return Saved.of(f"{prefix}result-{self.index}", self._apply(function, operands))
+        return self._left(prefix, self._apply(function, operands))
 
     def own(self, rows: int) -> slice:
         """This lane's rows of an array."""
         return slice(rows * self.index // self.count, rows * (self.index + 1) // self.count)
+
+    def _left(self, prefix: str, x: Any) -> Saved:
+        return Saved.of(f"{prefix}result-{self.index}", x)
 
     def _apply(self, function: Callable[..., Any], operands: list[Any]) -> Any:
         return as_secret(function(*map(self._resolved, operands)))

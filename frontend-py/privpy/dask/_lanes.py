@@ -115,7 +115,12 @@ class Lanes:
         return PartitionedArray(self, number, self._run(method, number, *arguments))
 
     def _map(self, function: Callable[..., Any], operands: Sequence[Any], rows: int) -> PartitionedArray:
-        return self._new("map", rows, function, self._sendable(operands))
+        number = next(self._numbers)
+        outcomes = self._run("map", number, self._prefix, rows, function, self._sendable(operands))
+        for _, checks in outcomes:
+            if checks:
+                loaded(self._session, checks.name)
+        return PartitionedArray(self, number, [description for description, _ in outcomes])
 
     def _partials(self, function: Callable[..., Any], operands: Sequence[Any]) -> list[Any]:
         results: list[Saved] = self._run("partial", self._prefix, function, self._sendable(operands))

@@ -84,6 +84,21 @@ with pp.dask.Lanes(addresses=ADDRESSES) as lanes:
 print(json.dumps(report))
 """
 
+CHECKED = """
+def positive(rows):
+    pp.require(rows > 0, "a negative amount")
+    return rows
+
+with pp.dask.Lanes(addresses=ADDRESSES) as lanes:
+    x = lanes.ss("alice")
+    total = x.sum()
+    x.map(lambda rows: positive(rows + 5)).var(axis=1).max().reveal("carol", "carols-sound")
+    (x * 1e12).var(axis=1).gather()
+    total.reveal("carol", "carols-warned")
+    x.map(positive)
+total.reveal("carol", "carols-withheld")
+"""
+
 KILLED = """
 import signal
 
@@ -185,6 +200,16 @@ def test_logistic_regression(deployment, data):
         assert sum(report["read"][lane] for report in reports) == pytest.approx(read, rel=0.02)
         assert sum(report["trained"][lane] for report in reports) == pytest.approx(trained, rel=0.02)
         assert sum(report["driver"] for report in reports) < trained / 50
+
+
+def test_the_checks_of_the_lanes_reach_the_drivers_results(deployment, data):
+    deployment.succeed(script(CHECKED))
+    assert deployment.fetch("carol", "carols-sound") == pytest.approx(data[0].var(axis=1).max())
+    with pytest.warns(pp.CheckWarning, match="a variance is out of range"):
+        assert deployment.fetch("carol", "carols-warned") == data[0].sum()
+    with pytest.raises(pp.CheckFailed, match="a negative amount"):
+        deployment.fetch("carol", "carols-withheld")
+    assert not saved_files(deployment)
 
 
 def test_a_lost_worker_fails_the_job_and_nothing_is_retried(deployment):
