@@ -116,7 +116,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workload", choices=WORKLOADS)
     parser.add_argument("--backend", default="aby3", choices=[engine.name for engine in pp.engines()])
-    parser.add_argument("--ring-bits", type=int, default=128, choices=[64, 128])
+    parser.add_argument("--ring-bits", type=int, default=128, choices=[64, 128, 256])
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="the published MNIST or MovieLens files")
     options = parser.parse_args()
     with pp.Session(backend=options.backend, ring_bits=options.ring_bits) as session:

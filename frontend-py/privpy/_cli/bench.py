@@ -17,6 +17,8 @@ from .workloads import WORKLOADS
 _SETTINGS = ("backend", "ring_bits", "truncation", "transport", "parties", "preprocessing", "threads")
 _LINK = ("rtt_ms", "mbit")
 _LARGEST_SCALE = 10
+#: NumPy's own results are no finer than this.
+_NUMPY_PLACE = 2.0**-44
 _HEADER = f"{'workload':<16}{'seconds':>10}{'rounds':>8}{'bytes sent':>16}{'peak MB':>10}{'worst error':>13}"
 _ROW = "{workload:<16}{seconds:>10.4f}{rounds:>8}{bytes:>16,}{peak:>10}{worst_error:>13.1e}"
 
@@ -28,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--backend", metavar="B", help="the engine")
     parser.add_argument("--parties", metavar="N", type=int, help="the servers (default: the engine's least)")
-    parser.add_argument("--ring-bits", metavar="N", type=int, help="128 or 64")
+    parser.add_argument("--ring-bits", metavar="N", type=int, help="64, 128 or 256")
     parser.add_argument("--truncation", metavar="T", help="wrap_free or one_round")
     parser.add_argument("--preprocessing", metavar="P", help="for spdz: dealer, which must be trusted, or ot")
     parser.add_argument("--threads", metavar="N", type=int, help="the threads of each party")
@@ -96,7 +98,7 @@ def _checked_error(name: str, scale: float, result: Any, fraction_bits: int) -> 
     # NumPy gets the inputs as they were encoded: two that round to one number are equal.
     inputs = [np.rint(data / last_place) * last_place for data in workload.draw(scale)]
     error = workload.error(result, workload.function(*inputs), *inputs)
-    allowed = workload.tolerance * last_place
+    allowed = workload.tolerance * max(last_place, _NUMPY_PLACE)
     if not error <= allowed:
         raise Failure(
             FAILED, one_line(f"{name} differs from NumPy by {error:.3g}, and {allowed:.3g} is allowed")

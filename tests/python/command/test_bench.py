@@ -45,6 +45,11 @@ def test_every_workload(settings, bench):
     assert all(row.items() >= settings.items() and row["seconds"] > 0 for row in rows)
 
 
+def test_the_widest_ring_is_held_to_the_digits_that_numpy_has(bench):
+    rows = bench("--backend=aby3", "--ring-bits=256")
+    assert [(row["ring_bits"], row["worst_error"] < 1e-13) for row in rows] == [(256, True)] * len(WORKLOADS)
+
+
 @MODES
 def test_the_table_has_the_cost_of_one_run(mode, capfd):
     assert main(["bench", "mul", "--truncation=one_round", mode, "--repeats=2", "--scale=0.002"]) == 0
