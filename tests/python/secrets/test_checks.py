@@ -1,6 +1,8 @@
 """Conditions that go with results."""
 
 import contextlib
+import json
+import struct
 import warnings
 
 import numpy as np
@@ -170,3 +172,39 @@ def test_receivers_of_a_deployment_in_the_wide_ring_get_the_verdicts(engine, tmp
             "",
             "privpy: the result is withheld: too small a group\n",
         )
+
+
+WITHHELD = """
+import privpy as pp
+x = pp.ss("alice")
+(x * x).reveal(to="carol", name="carols-before")
+pp.require(x.sum() > 100, "too small a group")
+(x * x).reveal(to="carol", name="carols-after")
+"""
+
+
+def summed_shares(deployment):
+    """For each result, all that a receiver could make of the servers' files, whatever its client hides."""
+    sums = {}
+    for party in deployment.parties:
+        for path in deployment.store(party).glob("results/*.share"):
+            content = path.read_bytes()
+            header_bytes, form, length = struct.unpack_from("<IIQ", content, 12)
+            assert form == 1
+            name, start = json.loads(content[28 : 28 + header_bytes])["item"]["name"], 60 + header_bytes
+            words = [
+                int.from_bytes(content[at : at + 16], "little") for at in range(start, start + length, 16)
+            ]
+            sums[name] = (sums.get(name, 0) + np.array(words, object)) % 2**128
+    return {name: words.tolist() for name, words in sums.items()}
+
+
+@pytest.mark.parametrize("engine", ["privpy4", "aby3"])
+def test_a_withheld_result_is_zero_on_the_shares(engine, tmp_path):
+    with Deployment(tmp_path, engine).serve() as deployment:
+        deployment.upload("alice", np.array([1.0, 2, -3]))
+        deployment.succeed(WITHHELD)
+        assert summed_shares(deployment) == {
+            "carols-before": [1 << 32, 4 << 32, 9 << 32],
+            "carols-after": [0, 0, 0, 0],
+        }
