@@ -14,8 +14,12 @@ from support import ROOT, cost
 PAGE = ROOT / "docs/functions.md"
 _ROW = re.compile(r"^\| (`[^|]*`) \| ([^|]*) \| ([^|]*) \|([^|]*)\|$", re.MULTILINE)
 
-#: The errors that a row can state: at the defaults, and in the 64-bit ring.
-ERRORS = {"exact": (0, 0), "1 place": (2.0**-32, 2.0**-16), "1e-8": (1e-8, 1e-3)}
+#: The errors that a row can state, by ring. The expected values are doubles, coarser than the widest ring.
+ERRORS = {
+    "exact": {64: 0, 128: 0, 256: 0},
+    "1 place": {64: 2.0**-16, 128: 2.0**-32, 256: 2.0**-51},
+    "1e-8": {64: 1e-3, 128: 1e-8, 256: 1e-14},
+}
 
 
 class Row(NamedTuple):
@@ -24,7 +28,7 @@ class Row(NamedTuple):
     rounds: str
 
     def tolerance(self, ring_bits):
-        return ERRORS[self.error][ring_bits == 64]
+        return ERRORS[self.error][ring_bits]
 
 
 def calls_in(cell):

@@ -10,6 +10,7 @@ from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 
 import privpy as pp
 from privpy.ml._estimator import _CHECKS
+from privpy.ml._numerics import Standardisation, affine
 from support import IS_EXHAUSTIVE, cost
 
 on_every_engine = pytest.mark.parametrize("backend", ["privpy4", "aby3", "spdz"])
@@ -237,6 +238,17 @@ def test_products_stay_small_enough_for_the_one_round_truncation(rng):
         inertia = pp.ml.KMeans(3).fit(IRIS).inertia_.reveal()
     np.testing.assert_allclose(predicted, least_squares(x, y), atol=1e-3)
     assert inertia == pytest.approx(cluster.KMeans(3, n_init=10, random_state=0).fit(IRIS).inertia_)
+
+
+@pytest.mark.parametrize(("has_tail", "size"), [(False, 1e7), (True, 1e9)])
+def test_undoing_a_standardisation_keeps_the_scores(has_tail, size, rng):
+    x, weights = rng.normal(100, 1, (20, 3)) * [1e-2, 1, size], rng.normal(size=(3, 2))
+    with session():
+        x, weights = pp.share(x), pp.share(weights)
+        units = Standardisation.of(x)
+        scores = affine(x, *units.undo(weights, 0.5, has_tail=has_tail)).reveal()
+        expected = (x.reveal() - units.offset.reveal()) * units.factor.reveal() @ weights.reveal() + 0.5
+    np.testing.assert_allclose(scores, expected, rtol=0, atol=1e-7 if has_tail else 1e-6)
 
 
 def test_the_scaler_keeps_its_digits_at_any_scale(rng):
