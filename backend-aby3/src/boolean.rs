@@ -1,8 +1,8 @@
-//! AND, which is multiplication modulo 2, and the first steps of bit extraction.
+//! AND, which is multiplication modulo 2, and bit extraction.
 
 use async_trait::async_trait;
-use privpy_core::digits::{Addend, Table, TableRole};
-use privpy_core::{Booleans, Network, Result, Share, Usage, zip_words};
+use privpy_core::circuit::{CircuitRole, Extraction, WideCircuit};
+use privpy_core::{Booleans, Network, Result, Share, zip_words};
 use privpy_kernels::Word;
 
 use crate::Server;
@@ -14,31 +14,26 @@ impl<W: Word> Booleans for Server<W> {
         Share::of_bits(1, self.seat.share_of(1))
     }
 
-    async fn and(
-        &self,
-        net: &Network,
-        left: &Share,
-        right: &Share,
-        addend: Option<&Share>,
-        _: Usage,
-    ) -> Result<Share> {
+    async fn and(&self, net: &Network, left: &Share, right: &Share) -> Result<Share> {
         let [x, x_next, y, y_next] = [left.lane::<u64>(0), left.lane(1), right.lane(0), right.lane(1)];
-        let summand =
-            Share::of_bits(left.len(), [zip_words!(x, x_next, y, y_next => x & (y ^ y_next) ^ x_next & y)]);
-        self.share_bit_summands(net, summand.add_to_start(addend.map(|addend| addend.only_lane(0)).as_ref()))
-            .await
+        let summand = zip_words!(x, x_next, y, y_next => x & (y ^ y_next) ^ x_next & y);
+        self.share_bit_summands(net, Share::of_bits(left.len(), [summand])).await
     }
 
-    /// The leader shares the indicators of `u` between the followers, who know `v`. Two rounds.
-    async fn digit_tables(&self, net: &Network, x: &Share, tables: &[Table], _: Usage) -> Result<Share> {
+    /// The leader deals.
+    async fn extract(&self, net: &Network, x: &Share, extraction: &Extraction) -> Result<Share> {
         let role = self.next_role(net);
         let part = match role {
-            Role::Leader => TableRole::Sender { receiver: self.seat.previous, mask_holder: self.seat.next },
-            Role::Follower { leader, is_next: true, .. } => TableRole::MaskHolder { sender: leader },
-            Role::Follower { leader, .. } => TableRole::Receiver { sender: leader },
+            Role::Leader => CircuitRole::Dealer { receiver: self.seat.previous, drawer: self.seat.next },
+            Role::Follower { leader, partner, is_next } => {
+                CircuitRole::Follower { dealer: leader, partner, is_receiver: !is_next }
+            }
         };
-        let addend = Addend::new(&role.addend::<W>(x), Table::digits(tables), W::BITS);
-        self.share_bit_summands(net, addend.summand_of_tables(net, part, tables).await?).await
+        self.share_bit_summands(
+            net,
+            WideCircuit::of(extraction).summand(net, part, role.addend::<W>(x)).await?,
+        )
+        .await
     }
 
     async fn inject(&self, net: &Network, bits: &Share) -> Result<Share> {

@@ -1,7 +1,7 @@
 //! What each instruction costs.
 
-use privpy_core::digits::INDICATORS;
-use privpy_core::{CarryTree, Instruction, Price, Rescale, Settings, Truncation};
+use privpy_core::circuit::{Extraction, WideCircuit};
+use privpy_core::{Instruction, Price, Rescale, Settings, Truncation};
 
 pub fn of(settings: &Settings, instruction: Instruction) -> Price {
     let word = u64::from(settings.ring_bits);
@@ -20,8 +20,8 @@ pub fn of(settings: &Settings, instruction: Instruction) -> Price {
         Instruction::Inject => Price::new(1, 5 * word),
         Instruction::Select => Price::new(1, 7 * word),
         Instruction::Bit(position) => {
-            let tree = CarryTree::new(position);
-            Price::new(2 + tree.levels, INDICATORS as u64 * tree.digits + 3 * (tree.tables + tree.gates))
+            let circuit = WideCircuit::of(&Extraction::Bits(vec![position]));
+            Price::new(circuit.rounds() + 1, circuit.bits_sent() + 3)
         }
     }
 }

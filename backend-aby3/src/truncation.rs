@@ -2,7 +2,7 @@
 
 use async_trait::async_trait;
 use privpy_core::truncation::Half;
-use privpy_core::{Network, Rescale, Result, Share, Truncate, Truncation, Words, with_narrow_word};
+use privpy_core::{Fuse, Network, Rescale, Result, Share, Truncate, Truncation, Words, with_narrow_word};
 use privpy_kernels::Word;
 
 use crate::Server;
@@ -14,6 +14,15 @@ impl<W: Word> Truncate for Server<W> {
     async fn truncate(&self, net: &Network, x: &Share, rescale: Rescale) -> Result<Share> {
         let role = self.next_role(net);
         self.truncate_addends(net, role, &role.addend(x), rescale).await
+    }
+}
+
+impl<W: Word> Fuse for Server<W> {
+    /// Each role keeps its half where it will look for its addend.
+    fn early_quotient(&self, net: &Network, x: &Share, bits: u32) -> Share {
+        let role = self.next_role(net);
+        let half = Half::new(role.is_leader()).shift(&role.addend::<W>(x), bits);
+        follower_share(matches!(role, Role::Follower { is_next: true, .. }), Words::zeros(x.len()), half)
     }
 }
 

@@ -15,8 +15,9 @@ use std::marker::PhantomData;
 
 use async_trait::async_trait;
 use privpy_core::{
-    Bilinear, Booleans, Description, Engine, Extension, Instruction, Int, Network, Parcel, Price, Products,
-    Realign, Result, Scheme, Select, Settings, Share, Shuffle, Truncate, Truncation, with_ring_word,
+    Bilinear, Booleans, Description, Engine, Extension, Fuse, Instruction, Int, Network, Parcel, Price,
+    Products, Realign, Result, Scheme, Select, Settings, Share, Shuffle, Truncate, Truncation,
+    with_ring_word,
 };
 use privpy_kernels::Word;
 
@@ -113,6 +114,10 @@ impl<W: Word> Engine for Server<W> {
     }
 
     fn truncation(&self) -> Option<&dyn Truncate> {
+        Some(self)
+    }
+
+    fn fusion(&self) -> Option<&dyn Fuse> {
         Some(self)
     }
 

@@ -1,7 +1,7 @@
 //! What each instruction costs.
 
-use privpy_core::digits::INDICATORS;
-use privpy_core::{CarryTree, Instruction, Price, Rescale, Settings, Truncation};
+use privpy_core::circuit::{Extraction, WideCircuit};
+use privpy_core::{Instruction, Price, Rescale, Settings, Truncation};
 
 pub fn of(settings: &Settings, instruction: Instruction) -> Price {
     let word = u64::from(settings.ring_bits);
@@ -21,9 +21,8 @@ pub fn of(settings: &Settings, instruction: Instruction) -> Price {
         Instruction::Inject => Price::new(1, 8 * word),
         Instruction::Select => Price::new(1, 16 * word),
         Instruction::Bit(position) => {
-            let tree = CarryTree::new(position);
-            // Each plane is shared one way only, but for the result.
-            Price::new(2 + tree.levels, INDICATORS as u64 * tree.digits + 4 * (tree.tables + tree.gates + 1))
+            let circuit = WideCircuit::of(&Extraction::Bits(vec![position]));
+            Price::new(circuit.rounds() + 1, circuit.bits_sent() + 8)
         }
     }
 }

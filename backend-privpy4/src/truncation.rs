@@ -3,7 +3,7 @@
 use async_trait::async_trait;
 use privpy_core::truncation::{Half, top_bits};
 use privpy_core::{
-    Network, Rescale, Result, Share, Truncate, Truncation, Words, with_narrow_word, zip_words,
+    Fuse, Network, Rescale, Result, Share, Truncate, Truncation, Words, with_narrow_word, zip_words,
 };
 use privpy_kernels::Word;
 
@@ -17,6 +17,14 @@ impl<W: Word> Truncate for Server<W> {
             Truncation::OneRound => Ok(self.truncate_locally(x, rescale.bits)),
             Truncation::WrapFree => self.truncate_rows(net, x.lane(ROW), rescale.bits).await,
         }
+    }
+}
+
+impl<W: Word> Fuse for Server<W> {
+    /// Extraction reads only the rows.
+    fn early_quotient(&self, net: &Network, x: &Share, bits: u32) -> Share {
+        let half = Half::new(self.next_role(net).is_first(ROW)).shift(x.lane::<W>(ROW), bits);
+        Share::new([half, Words::zeros(x.len())])
     }
 }
 

@@ -1,8 +1,9 @@
 //! Authenticated bits: AND by triples, and the ways between bits and numbers.
 
 use async_trait::async_trait;
-use privpy_core::digits::{Addend, Table};
-use privpy_core::{Booleans, Network, Result, Share, Usage, packed, zip_words};
+use privpy_core::circuit::digits::{Addend, Table};
+use privpy_core::circuit::{Extraction, NarrowCircuit};
+use privpy_core::{Booleans, Network, Result, Share, packed, zip_words};
 use privpy_kernels::Word;
 
 use crate::Server;
@@ -15,14 +16,7 @@ impl<W: Word> Booleans for Server<W> {
     }
 
     /// Beaver's multiplication modulo 2.
-    async fn and(
-        &self,
-        net: &Network,
-        left: &Share,
-        right: &Share,
-        addend: Option<&Share>,
-        _: Usage,
-    ) -> Result<Share> {
+    async fn and(&self, net: &Network, left: &Share, right: &Share) -> Result<Share> {
         let len = left.len();
         let (opened, triple) =
             self.open_masked(net, Order::BitTriples { len }, &Share::concat([left, right])).await?;
@@ -32,18 +26,21 @@ impl<W: Word> Booleans for Server<W> {
             let one = self.one_bit.lane::<u64>(lane)[0].wrapping_neg();
             zip_words!(a, b, c, e in e.lane::<u64>(0), d in d.lane::<u64>(0) => c ^ e & (b ^ one & d) ^ a & d)
         });
-        Ok(Share::of_bits(len, lanes).add_to_start(addend))
+        Ok(Share::of_bits(len, lanes))
     }
 
     /// One addend is the opened `x + r`. The other is `-r`, whose indicators come with `r`.
-    async fn digit_tables(&self, net: &Network, x: &Share, tables: &[Table], _: Usage) -> Result<Share> {
-        let digits = Table::digits(tables);
+    async fn extract(&self, net: &Network, x: &Share, extraction: &Extraction) -> Result<Share> {
+        let circuit = NarrowCircuit::of(extraction);
+        let (tables, digits) = (&circuit.tables, Table::digits(&circuit.tables));
         let (opened, masks) = self.open_masked(net, Order::DigitMasks { len: x.len(), digits }, x).await?;
         let addend = Addend::new(opened.lane::<W>(0), digits, Self::RING_BITS);
         let lanes = (0..self.one_bit.lane_count()).map(|lane| {
             addend.evaluate(tables, masks.bits.lane(lane), self.one_bit.lane::<u64>(lane)[0] == 1)
         });
-        Ok(Share::of_bits(tables.len() * x.len(), lanes))
+        let planes = Share::of_bits(tables.len() * x.len(), lanes);
+        drop((opened, masks, addend));
+        circuit.run(planes, &self.one_bit, async |left, right| self.and(net, left, right).await).await
     }
 
     /// With a random bit `r` shared both ways and `c = bit ^ r` opened, the bit is `c + (1 - 2c) * r`.

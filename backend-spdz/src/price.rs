@@ -1,6 +1,7 @@
 //! What each instruction costs the servers. What the dealer sends is not in it.
 
-use privpy_core::{CarryTree, Instruction, Price, Settings};
+use privpy_core::circuit::{Extraction, NarrowCircuit};
+use privpy_core::{Instruction, Price, Settings};
 
 use crate::EXTRA_BITS;
 use crate::broadcast::DIGEST_BYTES;
@@ -37,8 +38,8 @@ pub fn of(settings: &Settings, instruction: Instruction) -> Option<Price> {
         Instruction::Inject => price(1, 1, 1, 0),
         Instruction::Select => price(2, 1 + 2 * word, 2, 0),
         Instruction::Bit(position) => {
-            let tree = CarryTree::new(position);
-            price(1 + tree.levels, word + 2 * tree.gates, 1 + tree.levels, 0)
+            let circuit = NarrowCircuit::of(&Extraction::Bits(vec![position]));
+            price(1 + circuit.depth(), word + 2 * circuit.gates(), 1 + circuit.depth(), 0)
         }
     })
 }

@@ -5,7 +5,7 @@
 
 use async_trait::async_trait;
 
-use crate::digits::Table;
+use crate::circuit::Extraction;
 use crate::shuffle::Rows;
 use crate::{Bilinear, Int, Network, Parcel, Rescale, Result, Share, Stockpile, Words};
 
@@ -85,6 +85,11 @@ pub trait Engine: Send {
         None
     }
 
+    /// For an engine that can compare a quotient before its truncation has ended.
+    fn fusion(&self) -> Option<&dyn Fuse> {
+        None
+    }
+
     /// For an engine that consumes correlated randomness.
     fn stockpile(&self) -> Option<&dyn Stockpile> {
         None
@@ -138,40 +143,28 @@ pub trait Truncate {
     async fn truncate(&self, net: &Network, x: &Share, rescale: Rescale) -> Result<Share>;
 }
 
+/// The wrap term of a truncation is a multiple of `2^(ring - bits)`, and a comparison of reals reads only lower bits.
+pub trait Fuse {
+    /// The wrap-free truncation of `x` modulo `2^(ring - bits)`, with no message. It rounds as that does in the same
+    /// [turn](Network::in_turn). It is only good for linear steps, and then [`Booleans::extract`] in that turn.
+    fn early_quotient(&self, net: &Network, x: &Share, bits: u32) -> Share;
+}
+
 /// Shares of packed bits, and the ways in and out of them.
 #[async_trait(?Send)]
 pub trait Booleans {
     /// This party's share of the public bit 1.
     fn one_bit(&self) -> Share;
 
-    /// `left AND right`, with `addend` XORed onto its first bits. `addend` counts as a left operand.
-    async fn and(
-        &self,
-        net: &Network,
-        left: &Share,
-        right: &Share,
-        addend: Option<&Share>,
-        usage: Usage,
-    ) -> Result<Share>;
+    /// `left AND right`.
+    async fn and(&self, net: &Network, left: &Share, right: &Share) -> Result<Share>;
 
-    /// Writes each secret as the sum of two addends, and evaluates each table on their digits.
-    /// The result has a plane of `x.len()` bits for each table.
-    async fn digit_tables(&self, net: &Network, x: &Share, tables: &[Table], usage: Usage) -> Result<Share>;
+    /// A plane of `x.len()` bits for each output. The engine writes each secret as the sum of two addends, and runs
+    /// one of the [circuits](crate::circuit) on their digits.
+    async fn extract(&self, net: &Network, x: &Share, extraction: &Extraction) -> Result<Share>;
 
     /// The bits as the ring elements 0 and 1.
     async fn inject(&self, net: &Network, bits: &Share) -> Result<Share>;
-}
-
-/// What a Boolean result is for. An engine may ignore it, or leave out what that use does not need.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Usage {
-    /// Anything.
-    Any,
-    /// The first `left` bits will only be left operands of [`Booleans::and`], and the rest only right ones.
-    Operands {
-        /// Where the left operands end.
-        left: usize,
-    },
 }
 
 /// A ring element times a bit.

@@ -6,8 +6,8 @@
 mod bilinear;
 mod channel;
 mod check;
+pub mod circuit;
 mod convolution;
-pub mod digits;
 mod engine;
 mod error;
 mod lockstep;
@@ -30,13 +30,13 @@ pub use channel::{Expected, Message, Tag, Transport};
 pub use check::{Check, MAX_CHECK_BYTES, MAX_CHECKS};
 pub use convolution::Convolution;
 pub use engine::{
-    Booleans, Engine, Notebook, Products, Realign, Select, Shuffle, TOLERATED_DRIFT, Trials, Truncate, Usage,
+    Booleans, Engine, Fuse, Notebook, Products, Realign, Select, Shuffle, TOLERATED_DRIFT, Trials, Truncate,
 };
 pub use error::{Error, ErrorKind, Result};
 #[doc(hidden)]
 pub use itertools::izip;
 pub use lockstep::{CHUNK, Task};
-pub use machine::{CarryTree, Condition, Machine, sklansky_levels};
+pub use machine::{Condition, Machine, sklansky_levels};
 pub use network::{Cost, Network};
 pub use parcel::{Parcel, to_signed};
 pub use plain::{DType, Plain, Values, two_to};

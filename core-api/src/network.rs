@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::future::poll_fn;
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -41,6 +42,7 @@ pub struct Network {
     tag: Cell<Tag>,
     bytes_sent: Cell<u64>,
     turn: Cell<usize>,
+    pinned_turn: Cell<Option<usize>>,
     interrupt: Arc<AtomicBool>,
     pub(crate) lockstep: Lockstep,
 }
@@ -63,6 +65,7 @@ impl Network {
             tag: Cell::default(),
             bytes_sent: Cell::default(),
             turn: Cell::default(),
+            pinned_turn: Cell::default(),
             interrupt,
         };
         // A vector of keys that grows, or that they are moved out of, leaves copies behind.
@@ -148,7 +151,19 @@ impl Network {
 
     /// Counts the runs of protocols whose roles differ in load, so that the parties can take each role in turn.
     pub fn next_turn(&self) -> usize {
-        self.turn.replace(self.turn.get().wrapping_add(1))
+        self.pinned_turn.get().unwrap_or_else(|| self.turn.replace(self.turn.get().wrapping_add(1)))
+    }
+
+    /// Runs `task` with every protocol in it, and none beside it, in the roles of `turn`.
+    pub async fn in_turn<T>(&self, turn: usize, task: impl Future<Output = T>) -> T {
+        let mut task = pin!(task);
+        poll_fn(|context| {
+            let outer = self.pinned_turn.replace(Some(turn));
+            let polled = task.as_mut().poll(context);
+            self.pinned_turn.set(outer);
+            polled
+        })
+        .await
     }
 
     /// Sets the count of [`Network::next_turn`]. All parties do it together.

@@ -1,6 +1,6 @@
 //! The kinds of correlated randomness.
 
-use privpy_core::digits::{Addend, DIGIT_BITS, INDICATORS};
+use privpy_core::circuit::digits::{Addend, DIGIT_BITS, INDICATORS};
 use privpy_core::plain::MAX_ELEMENTS;
 use privpy_core::{Bilinear, Convolution, Demand, MatrixProduct, Result, Share, Words, packed, zip_words};
 use privpy_kernels::Word;

@@ -5,7 +5,7 @@
 use privpy_kernels::Word;
 
 use super::Machine;
-use crate::digits::{DIGIT_BITS, RADIX, Table};
+use crate::circuit::digits::{DIGIT_BITS, RADIX, Table};
 use crate::share::with_word;
 use crate::truncation::{offset_for_opening, quotient_from_opening};
 use crate::{Bilinear, Int, Parcel, Purpose, Rescale, Result, Share, two_to, with_ring_word, zip_words};

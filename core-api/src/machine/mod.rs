@@ -1,19 +1,17 @@
 //! The whole instruction set on any engine: native where it has an extension, by a fallback elsewhere.
 
-mod carry;
+mod bits;
 mod fallback;
 mod ledger;
 
 use std::ops::Range;
 
-pub use carry::{CarryTree, sklansky_levels};
+pub use bits::sklansky_levels;
 pub use ledger::Condition;
 use ledger::Ledger;
 
-use crate::digits::Table;
 use crate::{
-    Bilinear, CHUNK, Engine, Int, Network, Parcel, Rescale, Result, Settings, Share, Usage, Words,
-    with_ring_word,
+    Bilinear, CHUNK, Engine, Int, Network, Parcel, Rescale, Result, Settings, Share, Words, with_ring_word,
 };
 
 /// One party of a running computation. Everything above the engines is written against it.
@@ -204,12 +202,17 @@ impl Machine {
 
     /// The element-wise AND of bits.
     pub async fn and(&self, left: &Share, right: &Share) -> Result<Share> {
-        self.gates(left, right, None, Usage::Any).await
+        assert_eq!(left.len(), right.len());
+        match self.engine.booleans() {
+            Some(_) if left.is_empty() => Ok(left.clone()),
+            Some(booleans) => booleans.and(&self.net, left, right).await,
+            None => self.multiply(left, right).await,
+        }
     }
 
     /// The element-wise OR of bits.
     pub async fn or(&self, left: &Share, right: &Share) -> Result<Share> {
-        self.gates(left, right, Some(&left.add(right)), Usage::Any).await
+        Ok(self.and(left, right).await?.add(left).add(right))
     }
 
     /// Bits as the ring elements 0 and 1.
@@ -244,29 +247,6 @@ impl Machine {
                     .await
             }
             _ => Ok(x.clone()),
-        }
-    }
-
-    async fn gates(
-        &self,
-        left: &Share,
-        right: &Share,
-        addend: Option<&Share>,
-        usage: Usage,
-    ) -> Result<Share> {
-        assert_eq!(left.len(), right.len());
-        match self.engine.booleans() {
-            Some(_) if left.is_empty() => Ok(left.clone()),
-            Some(booleans) => booleans.and(&self.net, left, right, addend, usage).await,
-            None => Ok(self.multiply(left, right).await?.add_to_start(addend)),
-        }
-    }
-
-    async fn digit_tables(&self, x: &Share, tables: &[Table], usage: Usage) -> Result<Share> {
-        match self.engine.booleans() {
-            _ if x.is_empty() => Ok(self.one_bit.zeros(0)),
-            Some(booleans) => booleans.digit_tables(&self.net, x, tables, usage).await,
-            None => Box::pin(self.digit_tables_by_random_bits(x, tables)).await,
         }
     }
 

@@ -25,8 +25,7 @@ impl Share {
     }
 
     /// Adds a share that may be shorter to the first elements.
-    pub fn add_to_start(self, addend: Option<&Self>) -> Self {
-        let Some(addend) = addend else { return self };
+    pub fn add_to_start(self, addend: &Self) -> Self {
         if self.element == Element::Bit {
             return self.xor_to_start(addend);
         }

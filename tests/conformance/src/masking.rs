@@ -23,7 +23,7 @@ type Column = [u64; LEN / 64];
 /// Checks each instruction, run twice so that a mask reused between runs shows too.
 pub fn check_masking(world: &World) {
     let mut instructions = vec![Instruction::Product { operands: 2, rescale: None }, Instruction::Select];
-    instructions.extend([Instruction::Inject, Instruction::And, Instruction::Bit(14)]);
+    instructions.extend([Instruction::Inject, Instruction::And, Instruction::Bit(14), Instruction::Bit(27)]);
     instructions.extend(
         world.scheme.describe().extensions.contains(&Extension::Shuffle).then_some(Instruction::Shuffle),
     );

@@ -21,6 +21,7 @@ pub fn check_values(world: &World, effort: Effort) {
     suite.rescaled_products();
     suite.bit_extraction();
     suite.bit_decomposition();
+    suite.leading_bits();
     suite.gates_and_selection();
     suite.random_secrets();
     if effort.many_chunks {
@@ -40,7 +41,9 @@ struct Suite<'a> {
 /// Integers below `2^bits` in magnitude, of every size, and often at an edge.
 fn below(bits: u32) -> BoxedStrategy<Int> {
     let most = Int::MAX >> (255 - bits);
-    let sized = move |(high, low, shift)| (Int::from_words(high, low) >> (255 - bits + shift)).max(-most);
+    let sized = move |(high, low, shift): (i128, i128, u32)| {
+        (Int::from_words(high, low) >> (255 - bits + shift)).max(-most)
+    };
     prop_oneof![
         3 => (any::<i128>(), any::<i128>(), 0..bits).prop_map(sized),
         1 => (0..bits, -1..=0i128, any::<bool>()).prop_map(|(bit, step, negative)| {
@@ -236,6 +239,20 @@ impl Suite<'_> {
                 self.each(&x, &x, |x, _| (x >> positions[index] & 1) + 2 * Int::from(any_so_far(x)))
             };
             assert_eq!(got, (0..positions.len()).flat_map(plane).collect::<Vec<_>>());
+        });
+    }
+
+    fn leading_bits(&self) {
+        self.for_all((self.pairs(self.ring - 1, 1), 1..self.ring), |((x, _), width)| {
+            let x: Vec<Int> = x.iter().take(4).map(|x| x % two_to(width.min(254))).collect();
+            let got = self.world.compute(&[&x], async |m, s| m.inject(&m.leading(&s[0], width).await?).await);
+            let reaches = |shift: u32, x: Int| match (width - shift).checked_sub(1) {
+                Some(bit) => x >= two_to(bit) || x < -two_to(bit),
+                None => x != 0,
+            };
+            let signs = x.iter().map(|&x| x < 0);
+            let reached = (0..=width).flat_map(|shift| x.iter().map(move |&x| reaches(shift, x)));
+            assert_eq!(got, signs.chain(reached).map(Int::from).collect::<Vec<_>>());
         });
     }
 

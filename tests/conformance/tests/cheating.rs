@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use privpy_backend_spdz::Spdz;
 use privpy_conformance::{World, sampled, share};
 use privpy_core::{
-    Bilinear, ErrorKind, Machine, MatrixProduct, Message, Parcel, Rescale, Result, Settings, Share,
+    Bilinear, ErrorKind, Int, Machine, MatrixProduct, Message, Parcel, Rescale, Result, Settings, Share,
     Truncation, Words,
 };
 use privpy_kernels::{W128, Word};
@@ -37,7 +37,7 @@ async fn every_instruction(m: &Machine, x: &Input, y: &Input) -> Result<Share> {
 }
 
 /// What each party saw opened, and its parcel for the receiver.
-fn run(world: &World) -> Vec<Result<(Vec<i128>, Parcel)>> {
+fn run(world: &World) -> Vec<Result<(Vec<Int>, Parcel)>> {
     let (x, y) = (world.split(&X), world.split(&Y));
     world.try_run(async |m| {
         let result = every_instruction(m, &x, &y).await?;

@@ -53,11 +53,11 @@ fn any_ring_elements_sort_by_their_signed_remainders() {
     }
 }
 
-/// Two rounds or three to shuffle, eight to compare keys with their positions, and one to open.
+/// Two rounds or three to shuffle, four to compare keys with their positions, and one to open.
 #[test]
 fn the_total_order_takes_no_round() {
     let rounds = shuffling_worlds(128).map(|world| argsort(&world, DType::Real, &[3, 1, 2], 3).1);
-    assert_eq!(rounds, [2 + 8 + 1, 3 + 8 + 1]);
+    assert_eq!(rounds, [2 + 4 + 1, 3 + 4 + 1]);
 }
 
 /// A server knows its summand's dropped bits, and the value rounds down unless those of the value are above them.
@@ -65,7 +65,7 @@ fn the_total_order_takes_no_round() {
 fn a_server_that_learns_n_roundings_of_one_value_learns_log_n_of_its_dropped_bits() {
     const DROPPED: u32 = 0x9e37_79b9;
     let [world, _] = shuffling_worlds(128);
-    let value = world.split(&[DROPPED.into(); 4096]);
+    let value = world.split(&[i128::from(DROPPED); 4096]);
     let seen = world.run(async |m| {
         let x = share(m, &value).await?;
         let rounded = m.open(&m.truncate(&x, Rescale::wrap_free(32)).await?).await?;

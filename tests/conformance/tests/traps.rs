@@ -56,7 +56,7 @@ async fn binary(m: &Machine, kind: Binary, x: &Tensor, y: &Tensor) -> Result<Ten
 fn iterate(world: &World, step: impl AsyncFn(&Machine, &Tensor, &Tensor) -> Result<Tensor>) -> (f64, u64) {
     let inputs = [1 << FRACTION, 1 << (FRACTION - 2)].map(|value| world.split(&[value; 64]).0);
     let results = world.run(async |m| {
-        let share = |index: usize| input(m, "", DType::Real, &[64], &inputs[index][m.net().party()]);
+        let share = |index: usize| input(m, "", DType::Real, &[64], &inputs[index][m.net().party()], &[]);
         let (mut w, rate) = (share(0).await?, share(1).await?);
         let before = m.net().cost().rounds;
         for _ in 0..200 {

@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex};
 use privpy_backend_spdz::Spdz;
 use privpy_conformance::{Effort, World, check_values, sampled, share};
 use privpy_core::{
-    Demand, ErrorKind, Machine, Message, Parcel, Preprocessing, Rescale, Result, Settings, Share, Truncation,
-    Words,
+    Demand, ErrorKind, Int, Machine, Message, Parcel, Preprocessing, Rescale, Result, Settings, Share,
+    Truncation, Words,
 };
 
 fn world(ring_bits: u32, parties: usize, preprocessing: Preprocessing) -> World {
@@ -40,7 +40,7 @@ async fn square_if_negative(m: &Machine, x: &(Vec<Parcel>, usize)) -> Result<Sha
     m.select(&m.bit(&x, 11).await?, &square).await
 }
 
-fn outcome(world: &World) -> Result<Vec<i128>> {
+fn outcome(world: &World) -> Result<Vec<Int>> {
     let x = world.split(&X);
     let parcels = world.try_run(async |m| m.output(&square_if_negative(m, &x).await?).await);
     world.scheme.combine(&world.settings, &parcels.into_iter().collect::<Result<Vec<_>>>()?, 1)

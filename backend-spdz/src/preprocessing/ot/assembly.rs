@@ -1,6 +1,6 @@
 //! Each kind of order, from random numbers, triples and bits. [`Order::demand`] counts what it takes.
 
-use privpy_core::digits::{DIGIT_BITS, RADIX};
+use privpy_core::circuit::digits::{DIGIT_BITS, RADIX};
 use privpy_core::{Bilinear, Result, Share};
 use privpy_kernels::Word;
 
