@@ -1,6 +1,6 @@
 //! Secret conditions that go with results.
 
-use privpy_core::{Check, Condition, Machine, Result, Share};
+use privpy_core::{Check, Condition, Int, Machine, Result, Share};
 
 use crate::Tensor;
 use crate::operand::Secret;
@@ -23,14 +23,16 @@ pub async fn with_verdicts(m: &Machine, numbers: Share, withholds: bool) -> Resu
     }
     let strict: Vec<usize> =
         (0..checks.len()).filter(|&index| withholds && checks[index].withholds).collect();
-    let released = async {
-        if strict.is_empty() {
-            return Ok(numbers.clone());
-        }
-        let is_released = m.all_of_planes(verdicts.gather(&strict), strict.len()).await?;
-        m.select(&is_released.tile(numbers.len()), &numbers).await
-    };
-    let (released, verdicts) = m.net().both(released, m.inject(&verdicts)).await?;
+    if strict.is_empty() {
+        return Ok((Share::concat([&numbers, &m.inject(&verdicts).await?]), checks));
+    }
+    let is_released = m.all_of_planes(verdicts.gather(&strict), strict.len()).await?;
+    // A warning says something about the data too, so it is withheld with them.
+    let warns = Vec::from_iter(checks.iter().map(|check| Int::from(!check.withholds)));
+    let is_silenced = m.not(&is_released).tile(checks.len()).scale_each(&warns);
+    let shown = async { m.inject(&m.or(&verdicts, &is_silenced).await?).await };
+    let (released, verdicts) =
+        m.net().both(m.select(&is_released.tile(numbers.len()), &numbers), shown).await?;
     Ok((Share::concat([&released, &verdicts]), checks))
 }
 

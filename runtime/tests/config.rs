@@ -46,7 +46,7 @@ fn faulty_settings_are_refused_with_the_cause_and_the_fix() {
         ("transport = 'tcp'", r#"did you mean "tls""#),
         ("ring_bits = '64'", "ring_bits must be a small whole number"),
         ("ring_bits = 4294967360", "ring_bits must be a small whole number"),
-        ("ring_bits = 32", "use 64 or 128"),
+        ("ring_bits = 32", "use 64, 128 or 256"),
         ("ring_bits = 64\nfraction_bits = 32", "no room for a product"),
         ("parties = 3", "runs with 4 parties, not 3"),
         ("link = 5", "link must be a table"),

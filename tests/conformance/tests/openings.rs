@@ -9,7 +9,7 @@ use privpy_backend_spdz::Spdz;
 use privpy_conformance::{World, share};
 use privpy_core::{Check, DType, Int, Rescale, Scheme, Settings, Truncation};
 use privpy_kernels::{W128, Word};
-use privpy_ops::{Op, declassify, execute, input};
+use privpy_ops::{Binary, Op, declassify, execute, input};
 
 fn shuffling_worlds(ring_bits: u32) -> [World; 2] {
     [(Arc::new(PrivPy4) as Arc<dyn Scheme>, 4), (Arc::new(Aby3), 3)].map(|(scheme, parties)| {
@@ -76,22 +76,25 @@ fn a_server_that_learns_n_roundings_of_one_value_learns_log_n_of_its_dropped_bit
     assert!((below..=above).contains(&DROPPED) && above - below < 1 << (32 - 12 + 5), "{below:x}..{above:x}");
 }
 
-/// What the servers hand over is zero, so a receiver who ignores the verdict still learns nothing.
+/// What the servers hand over is zero, so a receiver who ignores the verdict still learns nothing. Nor does a
+/// failed warning show.
 #[test]
 fn a_withheld_result_is_zero_on_the_shares() {
     let engines: [(Arc<dyn Scheme>, usize); 3] =
         [(Arc::new(PrivPy4), 4), (Arc::new(Aby3), 3), (Arc::new(Spdz), 2)];
     for (scheme, parties) in engines {
         let world = World::new(scheme, Settings::new(128, None, Truncation::WrapFree, parties).unwrap());
-        for (values, expected) in [([7, 5], [7, 5, 1]), ([7, 0], [0, 0, 0])] {
+        for (values, expected) in [([7, 5], [7, 5, 1, 0]), ([7, 0], [0, 0, 0, 1])] {
             let (parcels, _) = world.split(&values.map(i128::from));
             let require = Op::Require(Check::new("a zero", true).unwrap());
             let parcels = world.run(async |m| {
                 let x = input(m, "", DType::Integer, &[2], &parcels[m.net().party()], &[]).await?;
                 execute(m, &require, &[&x]).await?;
+                let never = execute(m, &Op::Binary(Binary::Less), &[&x, &x]).await?;
+                execute(m, &Op::Require(Check::warning("a warning".into())), &[&never]).await?;
                 Ok(privpy_ops::output(m, "", &x).await?.0)
             });
-            assert_eq!(world.scheme.combine(&world.settings, &parcels, 3).unwrap(), expected.map(Int::new));
+            assert_eq!(world.scheme.combine(&world.settings, &parcels, 4).unwrap(), expected.map(Int::new));
         }
     }
 }
