@@ -88,7 +88,20 @@ impl Network {
         self.let_others_send().await
     }
 
-    async fn let_others_send(&self) -> Result<()> {
+    /// For a scheduler of its own: runs `task` until it ends a round (`None`) or finishes, and adds the rounds that
+    /// it has taken to `rounds`, and not to this network's cost.
+    ///
+    /// Each party must advance the same tasks in the same order, call [`Network::let_others_send`], and then
+    /// advance the unfinished ones in that order again, before any new one.
+    pub async fn advance<T>(&self, task: &mut Task<'_, T>, rounds: &mut u64) -> Result<Option<T>> {
+        let outer = self.lockstep.rounds.replace(*rounds);
+        let outcome = self.lockstep.advance(task).await;
+        *rounds = self.lockstep.rounds.replace(outer);
+        outcome
+    }
+
+    /// Ends a round that the tasks have counted themselves.
+    pub async fn let_others_send(&self) -> Result<()> {
         if self.lockstep.nesting.get() == 0 {
             return self.flush();
         }

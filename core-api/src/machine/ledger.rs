@@ -38,6 +38,11 @@ impl Machine {
         !self.ledger.0.borrow().is_empty()
     }
 
+    /// How many different ones have been noted.
+    pub fn check_count(&self) -> usize {
+        self.ledger.0.borrow().len()
+    }
+
     /// Has `check` fail, for every later result, unless `condition` holds.
     pub async fn note(&self, check: &Check, condition: Condition) -> Result<()> {
         let (Condition::Bits(share) | Condition::Negative(share)) = &condition;
