@@ -4,12 +4,16 @@
 
 use std::cell::Cell;
 
-use privpy_core::{CHUNK, DType, Machine, Result, Share, Task, ensure};
+use privpy_core::{CHUNK, DType, Machine, Result, Settings, Share, Task, ensure};
 
+use crate::layout::broadcast_shapes;
 use crate::operand::{Operand, Secret, fraction_bits};
+use crate::plan::Planned;
 use crate::public_factor::check_divisors;
 use crate::tensor::result_shape;
-use crate::{Binary, Op, Tensor, Unary, arithmetic, audit, compare, euler, logic, maths, power, rounding};
+use crate::{
+    Binary, Op, Outline, Tensor, Unary, arithmetic, audit, compare, euler, logic, maths, power, rounding,
+};
 
 const BOTH_ENDS: [bool; 2] = [true, true];
 
@@ -94,7 +98,7 @@ macro_rules! task {
     };
 }
 
-pub async fn unary(m: &Machine, kind: Unary, x: &Tensor) -> Result<Tensor> {
+pub fn plan_unary(settings: &Settings, kind: Unary, x: Outline<'_>) -> Planned {
     let dtype = x.dtype();
     match kind {
         Unary::Negative => {
@@ -108,10 +112,18 @@ pub async fn unary(m: &Machine, kind: Unary, x: &Tensor) -> Result<Tensor> {
         }
         _ => {}
     }
-    let working_dtype =
-        if maths::function(kind).is_some() || kind == Unary::Rint { DType::Real } else { dtype };
-    x.check_range(m, working_dtype, BOTH_ENDS)?;
-    Box::pin(x.check_promotion(m, working_dtype)).await?;
+    let working = working_dtype(kind, dtype);
+    x.check_as(settings, working)?;
+    Ok((if kind == Unary::LogicalNot { DType::Bool } else { working }, x.shape().into()))
+}
+
+fn working_dtype(kind: Unary, dtype: DType) -> DType {
+    if maths::function(kind).is_some() || kind == Unary::Rint { DType::Real } else { dtype }
+}
+
+pub async fn unary(m: &Machine, kind: Unary, x: &Tensor) -> Result<Tensor> {
+    let dtype = x.dtype();
+    Box::pin(x.check_promotion(m, working_dtype(kind, dtype))).await?;
     Box::pin(audit::unary(m, kind, x)).await?;
     map(m, Weight::of_unary(kind), [x], &|[x]| match kind {
         Unary::Sign => task!({
@@ -133,7 +145,6 @@ pub async fn unary(m: &Machine, kind: Unary, x: &Tensor) -> Result<Tensor> {
 }
 
 pub async fn binary(m: &Machine, kind: Binary, x: &Tensor, y: &Tensor) -> Result<Tensor> {
-    check_binary(m, kind, x, y)?;
     Box::pin(audit::binary(m, kind, x, y)).await?;
     map(m, Weight::of_binary(kind, x, y), [x, y], &|[x, y]| match kind {
         Binary::FloorDivide => task!(rounding::divmod(m, &x, &y).await.map(|[quotient, _]| quotient)),
@@ -171,9 +182,23 @@ pub async fn binary_of_secrets(m: &Machine, kind: Binary, x: Secret, y: Secret) 
     result.share_as(m, result.dtype()).await
 }
 
-fn check_binary(m: &Machine, kind: Binary, x: &Tensor, y: &Tensor) -> Result<()> {
+pub fn plan_binary(settings: &Settings, kind: Binary, x: Outline<'_>, y: Outline<'_>) -> Planned {
+    use Binary::*;
+    check_binary(settings, kind, x, y)?;
     let common = x.dtype().max(y.dtype());
-    let both = |dtype, ends| x.check_range(m, dtype, ends).and(y.check_range(m, dtype, ends));
+    let dtype = match kind {
+        Add | Subtract | Multiply | Minimum | Maximum | BitwiseAnd | BitwiseOr | BitwiseXor => common,
+        FloorDivide | Remainder | Power | LeftShift | RightShift => common.max(DType::Integer),
+        Divide => DType::Real,
+        Less | LessEqual | Greater | GreaterEqual | Equal | NotEqual => DType::Bool,
+        LogicalAnd | LogicalOr | LogicalXor => DType::Bool,
+    };
+    Ok((dtype, broadcast_shapes(&[x.shape(), y.shape()])?))
+}
+
+pub fn check_binary(settings: &Settings, kind: Binary, x: Outline<'_>, y: Outline<'_>) -> Result<()> {
+    let common = x.dtype().max(y.dtype());
+    let both = |dtype, ends| x.check_ends(settings, dtype, ends).and(y.check_ends(settings, dtype, ends));
     match kind {
         Binary::Subtract => {
             ensure!(
@@ -206,17 +231,15 @@ fn check_binary(m: &Machine, kind: Binary, x: &Tensor, y: &Tensor) -> Result<()>
             );
             both(common, BOTH_ENDS)
         }
-        Binary::Multiply => {
-            x.check_range(m, x.dtype(), BOTH_ENDS).and(y.check_range(m, y.dtype(), BOTH_ENDS))
-        }
+        Binary::Multiply => x.check(settings).and(y.check(settings)),
         // Any public divisor will do, however large.
         Binary::Divide => {
-            x.check_range(m, x.dtype(), BOTH_ENDS).and(y.check_range(m, DType::Real, [false; 2]))?;
-            y.plain().map_or(Ok(()), |divisors| check_divisors(m.settings(), divisors))
+            x.check(settings).and(y.check_ends(settings, DType::Real, [false; 2]))?;
+            y.plain().map_or(Ok(()), |divisors| check_divisors(settings, divisors))
         }
         Binary::FloorDivide | Binary::Remainder => {
             both(common, BOTH_ENDS)?;
-            y.plain().map_or(Ok(()), |divisors| rounding::check_on_grid(m.settings(), divisors))
+            y.plain().map_or(Ok(()), |divisors| rounding::check_on_grid(settings, divisors))
         }
         // A public bound past the range orders like the end of the range.
         Binary::Less
@@ -235,10 +258,15 @@ fn check_binary(m: &Machine, kind: Binary, x: &Tensor, y: &Tensor) -> Result<()>
     }
 }
 
+pub fn plan_choose(settings: &Settings, condition: Outline<'_>, x: Outline<'_>, y: Outline<'_>) -> Planned {
+    let dtype = x.dtype().max(y.dtype());
+    x.check_as(settings, dtype).and(y.check_as(settings, dtype))?;
+    Ok((dtype, broadcast_shapes(&[condition.shape(), x.shape(), y.shape()])?))
+}
+
 /// `np.where`.
 pub async fn choose(m: &Machine, condition: &Tensor, x: &Tensor, y: &Tensor) -> Result<Tensor> {
     let dtype = x.dtype().max(y.dtype());
-    x.check_range(m, dtype, BOTH_ENDS).and(y.check_range(m, dtype, BOTH_ENDS))?;
     Box::pin(if x.dtype() < dtype { x } else { y }.check_promotion(m, dtype)).await?;
     map(m, Weight::Light, [condition, x, y], &|[condition, x, y]| {
         task!(compare::choose_by(m, &condition, &x, &y).await)
@@ -248,7 +276,6 @@ pub async fn choose(m: &Machine, condition: &Tensor, x: &Tensor, y: &Tensor) -> 
 
 /// `x.astype(dtype)`.
 pub async fn cast(m: &Machine, x: &Tensor, dtype: DType) -> Result<Tensor> {
-    x.check_range(m, dtype.max(x.dtype()), BOTH_ENDS)?;
     Box::pin(x.check_promotion(m, dtype)).await?;
     map(m, Weight::Light, [x], &|[x]| {
         task!(Ok(Secret { dtype, share: arithmetic::convert(m, &x, dtype).await? }))
@@ -256,10 +283,14 @@ pub async fn cast(m: &Machine, x: &Tensor, dtype: DType) -> Result<Tensor> {
     .await
 }
 
+pub fn plan_sigmoid_euler(settings: &Settings, x: Outline<'_>, steps: u32) -> Planned {
+    ensure!(steps > 0, Value, "Euler's method needs at least one step");
+    x.check_as(settings, DType::Real)?;
+    Ok((DType::Real, x.shape().into()))
+}
+
 /// See [`euler::sigmoid`].
 pub async fn sigmoid_euler(m: &Machine, x: &Tensor, steps: u32) -> Result<Tensor> {
-    ensure!(steps > 0, Value, "Euler's method needs at least one step");
-    x.check_range(m, DType::Real, BOTH_ENDS)?;
     Box::pin(x.check_promotion(m, DType::Real)).await?;
     map(m, Weight::Light, [x], &|[x]| task!(Ok(Secret::real(euler::sigmoid(m, &x, steps).await?)))).await
 }

@@ -88,6 +88,8 @@ async fn run(m: &Machine, op: &Op, operands: &[&Tensor]) -> Result<Tensor> {
     let moved: Option<Vec<&Tensor>> = (moved.as_ref())
         .map(|moved| operands.iter().zip(moved).map(|(&own, moved)| moved.as_ref().unwrap_or(own)).collect());
     let operands = moved.as_deref().unwrap_or(operands);
+    let outlines: smallvec::SmallVec<[_; 3]> = operands.iter().map(|&operand| operand.into()).collect();
+    crate::plan::with_guards_moved(m.settings(), op, &outlines).map_err(|error| named(m, op, error))?;
     if realigns_factors(op, operands) {
         realign_factors(m, operands).await?;
     }
@@ -136,7 +138,7 @@ async fn run(m: &Machine, op: &Op, operands: &[&Tensor]) -> Result<Tensor> {
             let epsilon = f64::from_bits(*epsilon_bits);
             Box::pin(batch_norm::batch_norm(m, x, [scale, bias], moments.try_into().ok(), epsilon))
         }
-        _ => return Err(error!(Value, "the operation does not take {} operands", operands.len())),
+        _ => unreachable!("the plan has counted the operands"),
     };
     if !m.engine().is_transparent() || matches!(op, Op::View { .. } | Op::Transpose(_)) {
         return task.await;
@@ -145,10 +147,18 @@ async fn run(m: &Machine, op: &Op, operands: &[&Tensor]) -> Result<Tensor> {
         let result = task.await?;
         audit::result(m, &result).await.map(|()| result)
     };
-    Box::pin(checked).await.map_err(|error| match error.kind {
-        ErrorKind::Range => error!(Range, "{}: {error}", op.name()),
+    Box::pin(checked).await.map_err(|error| named(m, op, error))
+}
+
+/// An engine without secrecy says which operation met a value out of range.
+fn named(m: &Machine, op: &Op, error: privpy_core::Error) -> privpy_core::Error {
+    let is_view = matches!(op, Op::View { .. } | Op::Transpose(_));
+    match error.kind {
+        ErrorKind::Range if m.engine().is_transparent() && !is_view => {
+            error!(Range, "{}: {error}", op.name())
+        }
         _ => error,
-    })
+    }
 }
 
 /// When both factors have drifted, the engine would realign a copy for this one product. Realigning the

@@ -6,10 +6,14 @@
 use privpy_core::plain::{nearest_double, power_of_two};
 use privpy_core::{Plain, Settings, Values};
 
-use crate::{Binary, Op, Tensor, maths};
+use crate::{Binary, Op, Outline, Tensor, maths};
 
 /// What takes the place of each operand that has a guard to move, if any has.
-pub fn moved(settings: &Settings, op: &Op, operands: &[&Tensor]) -> Option<Vec<Option<Tensor>>> {
+pub fn moved<'a>(
+    settings: &Settings,
+    op: &Op,
+    operands: &[impl Copy + Into<Outline<'a>>],
+) -> Option<Vec<Option<Tensor>>> {
     let takes_infinity = !matches!(op, Op::Binary(_));
     let needs_moving = |&value: &f64| is_lost(settings, value) || takes_infinity && value.is_infinite();
     let reals = |index: usize| reals_of(op, operands, index).filter(|reals| reals.iter().any(needs_moving));
@@ -22,7 +26,7 @@ pub fn moved(settings: &Settings, op: &Op, operands: &[&Tensor]) -> Option<Vec<O
         _ => value.round() + place.copysign(value - value.round()),
     };
     let operand = |index: usize| {
-        let (tensor, reals) = (operands[index], reals(index)?);
+        let (Outline::Public(tensor), reals) = (operands[index].into(), reals(index)?) else { return None };
         let plain =
             Plain::new(tensor.plain()?.shape().to_vec(), Values::Real(reals.iter().map(kept).collect()));
         Some(Tensor::public(plain.ok()?).with_layout(tensor.layout().clone()))
@@ -31,7 +35,11 @@ pub fn moved(settings: &Settings, op: &Op, operands: &[&Tensor]) -> Option<Vec<O
 }
 
 /// What to tell the user if an operand is all guard: a number among ordinary ones is merely rounded.
-pub fn guard_warning(settings: &Settings, op: &Op, operands: &[&Tensor]) -> Option<String> {
+pub fn guard_warning<'a>(
+    settings: &Settings,
+    op: &Op,
+    operands: &[impl Copy + Into<Outline<'a>>],
+) -> Option<String> {
     let is_all_guard = |reals: &&[f64]| reals.iter().all(|&value| value == 0.0 || is_lost(settings, value));
     let guards = (0..operands.len()).filter_map(|index| reals_of(op, operands, index)).filter(is_all_guard);
     let value = *guards.flatten().find(|&&value| value != 0.0)?;
@@ -44,19 +52,20 @@ pub fn guard_warning(settings: &Settings, op: &Op, operands: &[&Tensor]) -> Opti
 }
 
 /// The values of an operand that is a public term, bound or choice.
-fn reals_of<'a>(op: &Op, operands: &[&'a Tensor], index: usize) -> Option<&'a [f64]> {
+fn reals_of<'a>(op: &Op, operands: &[impl Copy + Into<Outline<'a>>], index: usize) -> Option<&'a [f64]> {
+    let operand: Outline<'a> = operands[index].into();
     let is_guard = match op {
         Op::Binary(Binary::Add | Binary::Subtract | Binary::Minimum | Binary::Maximum) | Op::View { .. } => {
             true
         }
         Op::Where => index > 0,
-        Op::Copy => operands[index].len() == 1,
+        Op::Copy => operand.len() == 1,
         Op::Put(_) | Op::PutSecret => {
-            index + 1 == operands.len() && operands[0].dtype() == operands[index].dtype()
+            index + 1 == operands.len() && operands[0].into().dtype() == operand.dtype()
         }
         _ => false,
     };
-    match operands[index].plain().filter(|_| is_guard)?.values() {
+    match operand.plain().filter(|_| is_guard)?.values() {
         Values::Real(reals) => Some(reals),
         _ => None,
     }

@@ -6,6 +6,7 @@ use privpy_core::plain::{element_count, show_shape};
 use privpy_core::{Result, Run, ensure, error};
 use smallvec::{SmallVec, smallvec};
 
+/// The length of each axis.
 pub type Shape = SmallVec<[usize; 4]>;
 
 /// Where an array's elements lie in a buffer.

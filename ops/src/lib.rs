@@ -1,7 +1,8 @@
 //! Array operations, written once over the instruction set.
 //!
-//! Every party calls [`execute`] with the same [`Op`] on its own [`Tensor`]s. Arguments are checked before any
-//! message is sent, so an error that is not [fatal](privpy_core::ErrorKind::is_fatal) leaves the parties in step.
+//! Every party calls [`execute`] with the same [`Op`] on its own [`Tensor`]s. [`plan`] checks the arguments
+//! before any message is sent, so an error that is not [fatal](privpy_core::ErrorKind::is_fatal) leaves the
+//! parties in step.
 //!
 //! The entry points return boxed tasks. An `async fn` is compiled again in each crate that awaits it, and these
 //! reach nearly all of this one.
@@ -26,8 +27,10 @@ mod matmul;
 mod oblivious;
 mod op;
 mod operand;
+mod outline;
 mod overflow;
 mod parts;
+mod plan;
 mod power;
 mod public_factor;
 mod random;
@@ -43,6 +46,9 @@ mod window;
 pub use execute::{execute, execute_together, work};
 pub use guards::guard_warning;
 pub use io::{declassify, input, output, save};
+pub use layout::Shape;
 pub use op::{Binary, Distribution, Op, Reduction, Sliding, Unary};
+pub use outline::Outline;
 pub use parts::Parts;
+pub use plan::plan;
 pub use tensor::Tensor;

@@ -1,24 +1,30 @@
 //! Matrix and outer products. Their traffic is that of the result, and each sum is scaled back once.
 
 use privpy_core::plain::{element_count, show_shape};
-use privpy_core::{Bilinear, DType, Int, Machine, MatrixProduct, Result, Share, ensure};
+use privpy_core::{Bilinear, DType, Int, Machine, MatrixProduct, Result, Settings, Share, ensure};
 
 use crate::layout::{Layout, Shape, broadcast_shapes};
 use crate::operand::{Operand, Secret};
+use crate::plan::Planned;
 use crate::public_factor::{PublicFactor, most_terms};
-use crate::{Tensor, audit};
+use crate::{Outline, Tensor, audit};
+
+pub fn plan(settings: &Settings, x: Outline<'_>, y: Outline<'_>) -> Planned {
+    let stack = Stack::new(&Layout::row_major(x.shape()), &Layout::row_major(y.shape()))?;
+    x.check(settings).and(y.check(settings))?;
+    Ok((x.dtype().max(y.dtype()), stack.shape))
+}
 
 /// `x @ y`.
 pub async fn matmul(m: &Machine, x: &Tensor, y: &Tensor) -> Result<Tensor> {
-    let plan = Plan::new(x, y)?;
-    x.check_range(m, x.dtype(), [true; 2]).and(y.check_range(m, y.dtype(), [true; 2]))?;
-    let (inner, most) = (plan.product.inner, most_terms(m.settings()));
+    let stack = Stack::new(x.layout(), y.layout())?;
+    let (inner, most) = (stack.product.inner, most_terms(m.settings()));
     if inner > most && [x, y].iter().any(|side| !side.is_secret() && side.dtype() == DType::Real) {
-        return Box::pin(matmul_in_blocks(m, x, y, most, &plan.shape)).await;
+        return Box::pin(matmul_in_blocks(m, x, y, most, &stack.shape)).await;
     }
-    let [left, right] = plan.layouts;
+    let [left, right] = stack.layouts;
     let (x, y) = (x.with_layout(left).elements(), y.with_layout(right).elements());
-    Ok(Tensor::secret(product(m, &Bilinear::Matrix(plan.product), &x, &y).await?, &plan.shape))
+    Ok(Tensor::secret(product(m, &Bilinear::Matrix(stack.product), &x, &y).await?, &stack.shape))
 }
 
 /// A real product as the sum of products over blocks of the summed axis.
@@ -36,7 +42,7 @@ async fn matmul_in_blocks(
             side.with_layout(side.layout().narrowed(axis, start..inner.min(start + block)))
         };
         let (x, y) = (narrow(x, x_axis), narrow(y, y_axis));
-        let Plan { product: form, layouts: [left, right], .. } = Plan::new(&x, &y)?;
+        let Stack { product: form, layouts: [left, right], .. } = Stack::new(x.layout(), y.layout())?;
         product(m, &Bilinear::Matrix(form), &x.with_layout(left).elements(), &y.with_layout(right).elements())
             .await
     });
@@ -45,11 +51,16 @@ async fn matmul_in_blocks(
     Ok(Tensor::secret(Secret::real(sum.expect("there is a block")), shape))
 }
 
+pub fn plan_outer(settings: &Settings, x: Outline<'_>, y: Outline<'_>) -> Planned {
+    let shape = Shape::from_slice(&[x.len(), y.len()]);
+    element_count(&shape)?;
+    x.check(settings).and(y.check(settings))?;
+    Ok((x.dtype().max(y.dtype()), shape))
+}
+
 /// `np.outer(x, y)`.
 pub async fn outer(m: &Machine, x: &Tensor, y: &Tensor) -> Result<Tensor> {
     let (rows, columns) = (x.len(), y.len());
-    element_count(&[rows, columns])?;
-    x.check_range(m, x.dtype(), [true; 2]).and(y.check_range(m, y.dtype(), [true; 2]))?;
     let form =
         Bilinear::Matrix(MatrixProduct { stack: 1, rows, inner: 1, columns, column_major: [false; 2] });
     Ok(Tensor::secret(product(m, &form, &x.elements(), &y.elements()).await?, &[rows, columns]))
@@ -58,9 +69,9 @@ pub async fn outer(m: &Machine, x: &Tensor, y: &Tensor) -> Result<Tensor> {
 /// See [`crate::work`].
 pub fn work(operands: &[&Tensor]) -> u64 {
     let [x, y] = operands else { return 0 };
-    Plan::new(x, y).map_or(0, |plan| {
-        let [left, right, len] = Bilinear::Matrix(plan.product).lengths();
-        (left + right + len * (20 + plan.product.inner / 4)) as u64
+    Stack::new(x.layout(), y.layout()).map_or(0, |stack| {
+        let [left, right, len] = Bilinear::Matrix(stack.product).lengths();
+        (left + right + len * (20 + stack.product.inner / 4)) as u64
     })
 }
 
@@ -98,19 +109,19 @@ pub async fn product(m: &Machine, form: &Bilinear, x: &Operand, y: &Operand) -> 
 }
 
 /// NumPy's rules for `@`, resolved to one stack of matrix products.
-struct Plan {
+struct Stack {
     product: MatrixProduct,
     /// How to read each operand, in the order in which the product takes it.
     layouts: [Layout; 2],
     shape: Shape,
 }
 
-impl Plan {
-    fn new(x: &Tensor, y: &Tensor) -> Result<Self> {
+impl Stack {
+    fn new(x: &Layout, y: &Layout) -> Result<Self> {
         let (x_axes, y_axes) = (x.shape().len(), y.shape().len());
         ensure!(x_axes > 0 && y_axes > 0, Value, "matmul does not take scalars; use `*`");
-        let left = if x_axes == 1 { x.layout().expanded(0) } else { x.layout().clone() };
-        let right = if y_axes == 1 { y.layout().expanded(1) } else { y.layout().clone() };
+        let left = if x_axes == 1 { x.expanded(0) } else { x.clone() };
+        let right = if y_axes == 1 { y.expanded(1) } else { y.clone() };
         let ((left_stack, [rows, inner]), (right_stack, [right_inner, columns])) =
             (split(&left), split(&right));
         ensure!(

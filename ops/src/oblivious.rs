@@ -1,18 +1,33 @@
 //! Reading, writing and searching at secret positions. Every element is touched for every position.
 
 use privpy_core::plain::{element_count, show_shape};
-use privpy_core::{Bilinear, DType, Machine, MatrixProduct, Result, Share, ensure};
+use privpy_core::{Bilinear, DType, Machine, MatrixProduct, Result, Settings, Share, ensure};
 
 use crate::layout::{Shape, broadcast_shapes};
 use crate::operand::Secret;
-use crate::{Binary, Reduction, Tensor, arithmetic, audit, elementwise, reduce};
+use crate::plan::Planned;
+use crate::{Binary, Outline, Reduction, Tensor, arithmetic, audit, elementwise, reduce};
 
 /// About how many pairs of a position and an element are worked on at once.
 const PAIRS_AT_ONCE: usize = 1 << 16;
 
+pub fn plan_take(settings: &Settings, x: Outline<'_>, indices: Outline<'_>) -> Planned {
+    ensure!(
+        indices.dtype() == DType::Integer,
+        Index,
+        "indices must be integers; use astype(int), or where for a mask"
+    );
+    ensure!(!x.shape().is_empty(), Index, "a scalar cannot be indexed");
+    ensure!(x.shape()[0] > 0 || indices.len() == 0, Index, "cannot index an axis of length 0");
+    let shape = taken_shape(x.shape(), indices.shape());
+    element_count(&shape)?;
+    x.check(settings).and(indices.check(settings))?;
+    Ok((x.dtype(), shape))
+}
+
 /// `x[indices]`. A negative index counts from the end, and one out of bounds reads zeros.
 pub async fn take(m: &Machine, x: &Tensor, indices: &Tensor) -> Result<Tensor> {
-    let (rows, columns, shape) = check(m, x, indices).await?;
+    let (rows, columns, shape) = indexed(m, x, indices).await?;
     let table = &x.share_as(m, x.dtype().max(DType::Integer)).await?;
     let indices = &indices.share_as(m, DType::Integer).await?;
     let read = async |indices: Share| {
@@ -34,10 +49,8 @@ pub async fn take(m: &Machine, x: &Tensor, indices: &Tensor) -> Result<Tensor> {
     from_numbers(m, share, x.dtype(), &shape).await
 }
 
-/// `x` after `x[indices] = values`. The last of equal indices wins, and one out of bounds writes nothing.
-pub async fn put(m: &Machine, x: &Tensor, indices: &Tensor, values: &Tensor) -> Result<Tensor> {
-    let (rows, columns, shape) = check(m, x, indices).await?;
-    let (count, number) = (indices.len(), x.dtype().max(DType::Integer));
+pub fn plan_put(settings: &Settings, x: Outline<'_>, indices: Outline<'_>, values: Outline<'_>) -> Planned {
+    let (dtype, shape) = plan_take(settings, x, indices)?;
     ensure!(
         broadcast_shapes(&[&shape, values.shape()]).is_ok_and(|common| common == shape),
         Value,
@@ -45,8 +58,15 @@ pub async fn put(m: &Machine, x: &Tensor, indices: &Tensor, values: &Tensor) -> 
         show_shape(values.shape()),
         show_shape(&shape)
     );
-    element_count(&[rows, count])?;
-    values.check_range(m, x.dtype().max(values.dtype()), [true; 2])?;
+    element_count(&[x.shape()[0], indices.len()])?;
+    values.check_as(settings, dtype)?;
+    Ok((dtype, x.shape().into()))
+}
+
+/// `x` after `x[indices] = values`. The last of equal indices wins, and one out of bounds writes nothing.
+pub async fn put(m: &Machine, x: &Tensor, indices: &Tensor, values: &Tensor) -> Result<Tensor> {
+    let (rows, columns, shape) = indexed(m, x, indices).await?;
+    let (count, number) = (indices.len(), x.dtype().max(DType::Integer));
     let table = x.share_as(m, number).await?;
     if count == 0 || table.is_empty() {
         return from_numbers(m, table, x.dtype(), x.shape()).await;
@@ -70,9 +90,15 @@ pub async fn put(m: &Machine, x: &Tensor, indices: &Tensor, values: &Tensor) -> 
     from_numbers(m, m.select(&stays, &table).await?.add(&written), x.dtype(), x.shape()).await
 }
 
+pub fn plan_search(settings: &Settings, sorted: Outline<'_>, values: Outline<'_>) -> Planned {
+    ensure!(sorted.shape().len() == 1, Value, "searchsorted needs a one-dimensional array to search in");
+    elementwise::check_binary(settings, Binary::Less, sorted, values)?;
+    element_count(&[values.shape(), sorted.shape()].concat())?;
+    Ok((DType::Integer, values.shape().into()))
+}
+
 /// `np.searchsorted`: how many of the sorted elements are below each value, or if `right` not above it.
 pub async fn search_sorted(m: &Machine, sorted: &Tensor, values: &Tensor, right: bool) -> Result<Tensor> {
-    ensure!(sorted.shape().len() == 1, Value, "searchsorted needs a one-dimensional array to search in");
     let values = values.with_layout(values.layout().expanded(values.shape().len()));
     let before =
         elementwise::binary(m, if right { Binary::LessEqual } else { Binary::Less }, sorted, &values).await?;
@@ -80,21 +106,14 @@ pub async fn search_sorted(m: &Machine, sorted: &Tensor, values: &Tensor, right:
 }
 
 /// The length of the first axis, the elements in one row, and the shape of `x[indices]`.
-async fn check(m: &Machine, x: &Tensor, indices: &Tensor) -> Result<(usize, usize, Shape)> {
-    ensure!(
-        indices.dtype() == DType::Integer,
-        Index,
-        "indices must be integers; use astype(int), or where for a mask"
-    );
-    let Some((&rows, row_shape)) = x.shape().split_first() else {
-        return Err(privpy_core::error!(Index, "a scalar cannot be indexed"));
-    };
-    ensure!(rows > 0 || indices.len() == 0, Index, "cannot index an axis of length 0");
-    let shape: Shape = indices.shape().iter().chain(row_shape).copied().collect();
-    element_count(&shape)?;
-    x.check_range(m, x.dtype(), [true; 2]).and(indices.check_range(m, DType::Integer, [true; 2]))?;
+async fn indexed(m: &Machine, x: &Tensor, indices: &Tensor) -> Result<(usize, usize, Shape)> {
+    let (rows, row_shape) = (x.shape()[0], &x.shape()[1..]);
     audit::indices(m, indices, rows).await?;
-    Ok((rows, row_shape.iter().product(), shape))
+    Ok((rows, row_shape.iter().product(), taken_shape(x.shape(), indices.shape())))
+}
+
+fn taken_shape(x: &[usize], indices: &[usize]) -> Shape {
+    indices.iter().chain(&x[1..]).copied().collect()
 }
 
 async fn from_numbers(m: &Machine, numbers: Share, dtype: DType, shape: &[usize]) -> Result<Tensor> {

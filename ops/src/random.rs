@@ -2,16 +2,16 @@
 
 use std::sync::LazyLock;
 
-use privpy_core::plain::element_count;
 use privpy_core::shuffle::Rows;
-use privpy_core::{DType, Machine, Rescale, Result, Share, ensure, two_to};
+use privpy_core::{DType, Machine, Rescale, Result, Settings, Share, ensure, two_to};
 
 use crate::layout::Shape;
 use crate::maths::{self, Base, PI, Series};
 use crate::operand::Secret;
+use crate::plan::Planned;
 use crate::rounding::floor_shift;
 use crate::sort::Keys;
-use crate::{Distribution, Tensor, arrange};
+use crate::{Distribution, Outline, Tensor, arrange};
 
 static COSINE: LazyLock<Series> = LazyLock::new(|| Series::new(0.0, 1.0, |turn| (*PI * turn).cos()));
 
@@ -21,7 +21,7 @@ pub async fn draw(m: &Machine, distribution: Distribution, shape: &[usize]) -> R
         Distribution::Normal => normal(m, len).await,
     };
     let task = |part: std::ops::Range<usize>| Box::pin(chunk(part.len())) as _;
-    let share = m.net().stream_by(maths::CHUNK, maths::FOOTPRINT, element_count(shape)?, &task).await?;
+    let share = m.net().stream_by(maths::CHUNK, maths::FOOTPRINT, shape.iter().product(), &task).await?;
     Ok(Tensor::secret(Secret::real(share), shape))
 }
 
@@ -45,9 +45,14 @@ async fn normal(m: &Machine, len: usize) -> Result<Share> {
     m.multiply_rescaled(&radius, &cosine, Rescale::wrap_free(working)).await
 }
 
+pub fn plan_permutation(settings: &Settings, x: Outline<'_>) -> Planned {
+    ensure!(!x.shape().is_empty(), Value, "a scalar cannot be permuted");
+    x.check(settings)?;
+    Ok((x.dtype(), x.shape().into()))
+}
+
 /// The array with its first axis in a random order.
 pub async fn permutation(m: &Machine, x: &Tensor) -> Result<Tensor> {
-    ensure!(!x.shape().is_empty(), Value, "a scalar cannot be permuted");
     let reversed: Shape = (0..x.shape().len()).rev().collect();
     let (rows, by_columns) =
         (Rows { len: x.shape()[0], width: x.shape()[0] }, x.with_layout(x.layout().permuted(&reversed)));

@@ -1,11 +1,36 @@
 //! Reductions along axes, each in a logarithmic number of rounds.
 
-use privpy_core::{DType, Machine, Rescale, Result, Share, ensure, two_to};
+use privpy_core::{DType, Machine, Rescale, Result, Settings, Share, ensure, two_to};
 
-use crate::axes::{Axes, Grouping};
+use crate::axes::{Axes, Grouping, Reduced};
 use crate::extremes::Contest;
 use crate::operand::{Operand, Secret, fraction_bits, magnitude_bits};
-use crate::{Binary, Reduction, Tensor, arithmetic, audit, elementwise};
+use crate::plan::Planned;
+use crate::{Binary, Outline, Reduction, Tensor, arithmetic, audit, elementwise};
+
+pub fn plan(
+    settings: &Settings,
+    kind: Reduction,
+    x: Outline<'_>,
+    axes: Option<&[isize]>,
+    keepdims: bool,
+) -> Planned {
+    x.check(settings)?;
+    let reduced = Reduced::new(x.shape(), axes)?;
+    let has_identity = matches!(kind, Reduction::Sum | Reduction::Prod | Reduction::Any | Reduction::All);
+    ensure!(reduced.count() > 0 || has_identity, Value, "the {kind} of no elements is undefined");
+    Ok((result_dtype(kind, x.dtype()), reduced.result_shape(keepdims)))
+}
+
+pub fn result_dtype(kind: Reduction, dtype: DType) -> DType {
+    match kind {
+        Reduction::Sum | Reduction::Prod => dtype.max(DType::Integer),
+        Reduction::Mean => DType::Real,
+        Reduction::Min | Reduction::Max => dtype,
+        Reduction::Argmin | Reduction::Argmax => DType::Integer,
+        Reduction::Any | Reduction::All => DType::Bool,
+    }
+}
 
 pub async fn reduce(
     m: &Machine,
@@ -14,12 +39,9 @@ pub async fn reduce(
     axes: Option<&[isize]>,
     keepdims: bool,
 ) -> Result<Tensor> {
-    x.check_range(m, x.dtype(), [true; 2])?;
     let axes = Axes::new(x, axes)?;
     let (shape, number) = (axes.result_shape(keepdims), x.dtype().max(DType::Integer));
     let (len, (planes, count)) = (shape.iter().product(), axes.planes());
-    let has_identity = matches!(kind, Reduction::Sum | Reduction::Prod | Reduction::Any | Reduction::All);
-    ensure!(count > 0 || has_identity, Value, "the {kind} of no elements is undefined");
 
     let result = match (kind, x.dtype()) {
         (Reduction::Sum, _) => {
@@ -58,10 +80,7 @@ pub async fn reduce(
                 largest_wins: matches!(kind, Reduction::Max | Reduction::Argmax),
             };
             let wants_position = matches!(kind, Reduction::Argmin | Reduction::Argmax);
-            Secret {
-                dtype: if wants_position { DType::Integer } else { dtype },
-                share: contest.decide(m, wants_position).await?,
-            }
+            Secret { dtype: result_dtype(kind, dtype), share: contest.decide(m, wants_position).await? }
         }
     };
     Ok(Tensor::secret(result, &shape))

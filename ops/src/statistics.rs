@@ -2,16 +2,36 @@
 
 use privpy_core::plain::{nearest_integer, power_of_two, range_advice};
 use privpy_core::{
-    Bilinear, Check, Condition, DType, Int, Machine, MatrixProduct, Rescale, Result, Share, ensure, two_to,
+    Bilinear, Check, Condition, DType, Int, Machine, MatrixProduct, Rescale, Result, Settings, Share, ensure,
+    two_to,
 };
 
-use crate::axes::{Axes, Grouping};
+use crate::axes::{Axes, Grouping, Reduced};
 use crate::checks::scattered;
 use crate::elementwise::{binary, unary};
 use crate::matmul::matmul;
 use crate::operand::{Operand, Secret};
+use crate::plan::Planned;
 use crate::reduce::{reduce, sum_over};
-use crate::{Binary, Reduction, Tensor, Unary, arithmetic, maths};
+use crate::{Binary, Outline, Reduction, Tensor, Unary, arithmetic, maths};
+
+pub fn plan_variance(
+    settings: &Settings,
+    x: Outline<'_>,
+    axes: Option<&[isize]>,
+    ddof: isize,
+    keepdims: bool,
+) -> Planned {
+    let reduced = Reduced::new(x.shape(), axes)?;
+    let count = reduced.count();
+    ensure!(
+        count > 0 && count as isize > ddof,
+        Value,
+        "the variance of {count} elements with ddof={ddof} is undefined"
+    );
+    x.check_as(settings, DType::Real)?;
+    Ok((DType::Real, reduced.result_shape(keepdims)))
+}
 
 /// In two passes. The variance and each deviation must be in range, but no square need be.
 ///
@@ -26,11 +46,6 @@ pub async fn variance(
 ) -> Result<Tensor> {
     let count = Axes::new(x, axes)?.grouped().1.count;
     let freedom = count as f64 - ddof as f64;
-    ensure!(
-        count > 0 && freedom > 0.0,
-        Value,
-        "the variance of {count} elements with ddof={ddof} is undefined"
-    );
     let reduced = Axes::new(x, axes)?;
     let mean =
         Tensor::secret(Secret::real(sum_over(m, &reduced, count as f64).await?), &reduced.result_shape(true));

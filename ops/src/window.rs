@@ -4,16 +4,43 @@ use std::ops::Range;
 
 use privpy_core::plain::{MAX_ELEMENTS, element_count, show_shape};
 use privpy_core::{
-    Bilinear, Convolution, DType, Int, Machine, Plain, Result, ShareBuilder, Values, ensure, error, two_to,
+    Bilinear, Convolution, DType, Int, Machine, Plain, Result, Settings, ShareBuilder, Values, ensure, error,
+    two_to,
 };
 
 use crate::elementwise::binary;
-use crate::layout::Layout;
+use crate::layout::{Layout, Shape};
 use crate::matmul::product;
 use crate::operand::{Operand, Secret, magnitude_bits};
+use crate::plan::Planned;
 use crate::public_factor::most_terms;
-use crate::reduce::reduce;
-use crate::{Binary, Reduction, Sliding, Tensor};
+use crate::reduce::{reduce, result_dtype};
+use crate::{Binary, Outline, Reduction, Sliding, Tensor};
+
+pub fn plan_convolve(
+    settings: &Settings,
+    x: Outline<'_>,
+    kernels: Outline<'_>,
+    bias: Option<Outline<'_>>,
+    sliding: &Sliding,
+    groups: usize,
+) -> Planned {
+    let form = convolution(x.shape(), kernels.shape(), sliding, groups)?;
+    x.check(settings).and(kernels.check(settings))?;
+    let (filters, [rows, columns]) = (form.filters, form.output());
+    let mut dtype = x.dtype().max(kernels.dtype()).max(DType::Integer);
+    if let Some(bias) = bias {
+        ensure!(
+            bias.shape() == [filters],
+            Value,
+            "the bias has shape {}; it needs one element for each of the {filters} filters",
+            show_shape(bias.shape())
+        );
+        bias.check_as(settings, dtype)?;
+        dtype = dtype.max(bias.dtype());
+    }
+    Ok((dtype, Shape::from([form.batch, filters, rows, columns])))
+}
 
 /// Cross-correlation. Its traffic is that of the result, and each sum is scaled back once.
 pub async fn convolve(
@@ -24,20 +51,9 @@ pub async fn convolve(
     sliding: &Sliding,
     groups: usize,
 ) -> Result<Tensor> {
-    let form = convolution(x, kernels, sliding, groups)?;
+    let form = convolution(x.shape(), kernels.shape(), sliding, groups)?;
     let Convolution { batch, channels, filters, image, .. } = form;
-    x.check_range(m, x.dtype(), [true; 2]).and(kernels.check_range(m, kernels.dtype(), [true; 2]))?;
     let dtype = x.dtype().max(kernels.dtype()).max(DType::Integer);
-    if let Some(bias) = bias {
-        ensure!(
-            bias.shape() == [filters],
-            Value,
-            "the bias has shape {}; it needs one element for each of the {filters} filters",
-            show_shape(bias.shape())
-        );
-        bias.check_range(m, dtype.max(bias.dtype()), [true; 2])?;
-    }
-
     let shape = [[batch, filters], form.output()].concat();
     let sums = if x.len() == 0 || kernels.len() == 0 {
         Secret { dtype, share: m.filled(0, shape.iter().product()) }
@@ -51,6 +67,31 @@ pub async fn convolve(
     binary(m, Binary::Add, &sums, &bias.with_layout(bias.layout().expanded(1).expanded(2))).await
 }
 
+pub fn plan_pool(
+    settings: &Settings,
+    kind: Reduction,
+    x: Outline<'_>,
+    size: [usize; 2],
+    sliding: &Sliding,
+) -> Planned {
+    ensure!(
+        matches!(kind, Reduction::Sum | Reduction::Mean | Reduction::Max),
+        Value,
+        "pooling takes the sum, the mean or the max, not the {kind}"
+    );
+    let form = placed(x.shape(), size, sliding)?;
+    let [rows, columns] = form.output();
+    let shape = [size[0], size[1], form.batch, form.channels, rows, columns];
+    element_count(&shape)?;
+    ensure!(
+        kind != Reduction::Max || (0..2).all(|axis| always_meets_the_image(x.shape(), &form, sliding, axis)),
+        Value,
+        "a window holds only padding, and so has no largest element; use less padding"
+    );
+    x.check(settings)?;
+    Ok((result_dtype(kind, x.dtype().max(DType::Integer)), shape[2..].into()))
+}
+
 /// The sum, mean or largest of each window. Padding counts as zeros, except that it is never the largest.
 pub async fn pool(
     m: &Machine,
@@ -59,21 +100,9 @@ pub async fn pool(
     size: [usize; 2],
     sliding: &Sliding,
 ) -> Result<Tensor> {
-    ensure!(
-        matches!(kind, Reduction::Sum | Reduction::Mean | Reduction::Max),
-        Value,
-        "pooling takes the sum, the mean or the max, not the {kind}"
-    );
-    let form = placed(x, size, sliding)?;
+    let form = placed(x.shape(), size, sliding)?;
     let ([height, width], [rows, columns]) = (form.image, form.output());
     let shape = [size[0], size[1], form.batch, form.channels, rows, columns];
-    element_count(&shape)?;
-    ensure!(
-        kind != Reduction::Max || (0..2).all(|axis| always_meets_the_image(x, &form, sliding, axis)),
-        Value,
-        "a window holds only padding, and so has no largest element; use less padding"
-    );
-
     let dtype = x.dtype().max(DType::Integer);
     let lowest = 1 - two_to(magnitude_bits(m.settings(), dtype));
     let x = Tensor::secret(Secret { dtype, share: x.share_as(m, dtype).await? }, x.shape());
@@ -89,7 +118,7 @@ pub async fn pool(
 /// See [`crate::work`].
 pub fn convolution_work(operands: &[&Tensor], sliding: &Sliding, groups: usize) -> u64 {
     let [x, kernels, ..] = operands else { return 0 };
-    convolution(x, kernels, sliding, groups).map_or(0, |form| {
+    convolution(x.shape(), kernels.shape(), sliding, groups).map_or(0, |form| {
         let form = Bilinear::Convolution(form);
         let [left, right, len] = form.lengths();
         (left + right + len * (20 + form.terms() / 4)) as u64
@@ -97,7 +126,7 @@ pub fn convolution_work(operands: &[&Tensor], sliding: &Sliding, groups: usize) 
 }
 
 /// Checks that a window fits the padded images. Each channel is a group of its own.
-fn placed(x: &Tensor, kernel: [usize; 2], sliding: &Sliding) -> Result<Convolution> {
+fn placed(x: &[usize], kernel: [usize; 2], sliding: &Sliding) -> Result<Convolution> {
     let [batch, channels, height, width] = four_axes(x, "images", "(batch, channels, height, width)")?;
     let Sliding { stride, dilation, padding } = *sliding;
     ensure!(
@@ -121,7 +150,7 @@ fn placed(x: &Tensor, kernel: [usize; 2], sliding: &Sliding) -> Result<Convoluti
     Ok(form)
 }
 
-fn convolution(x: &Tensor, kernels: &Tensor, sliding: &Sliding, groups: usize) -> Result<Convolution> {
+fn convolution(x: &[usize], kernels: &[usize], sliding: &Sliding, groups: usize) -> Result<Convolution> {
     let [filters, depth, height, width] =
         four_axes(kernels, "weights", "(filters, channels / groups, height, width)")?;
     let form = Convolution { filters, groups, ..placed(x, [height, width], sliding)? };
@@ -130,7 +159,7 @@ fn convolution(x: &Tensor, kernels: &Tensor, sliding: &Sliding, groups: usize) -
         Value,
         "weights of shape {} do not fit images of {} channels with groups={groups}: the groups divide the \
          channels and the filters, and a filter has the channels of one group",
-        show_shape(kernels.shape()),
+        show_shape(kernels),
         form.channels
     );
     let [rows, columns] = form.output();
@@ -140,18 +169,17 @@ fn convolution(x: &Tensor, kernels: &Tensor, sliding: &Sliding, groups: usize) -
     Ok(form)
 }
 
-fn four_axes(x: &Tensor, what: &str, axes: &str) -> Result<[usize; 4]> {
-    let shape = x.shape();
+fn four_axes(shape: &[usize], what: &str, axes: &str) -> Result<[usize; 4]> {
     shape
         .try_into()
         .map_err(|_| error!(Value, "the {what} have shape {}; they need {axes}", show_shape(shape)))
 }
 
-fn always_meets_the_image(x: &Tensor, form: &Convolution, sliding: &Sliding, axis: usize) -> bool {
+fn always_meets_the_image(x: &[usize], form: &Convolution, sliding: &Sliding, axis: usize) -> bool {
     let (start, step) = (sliding.padding[axis][0], form.dilation[axis]);
     (0..form.output()[axis]).map(|place| place * form.stride[axis]).all(|corner| {
         let skipped = start.saturating_sub(corner).div_ceil(step);
-        skipped < form.kernel[axis] && corner + skipped * step < start + x.shape()[2 + axis]
+        skipped < form.kernel[axis] && corner + skipped * step < start + x[2 + axis]
     })
 }
 
