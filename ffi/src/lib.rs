@@ -23,6 +23,7 @@ mod operations;
 mod plain;
 mod preprocessing;
 mod program;
+mod queue;
 mod session;
 mod source;
 mod spare;

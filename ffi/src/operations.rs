@@ -50,7 +50,7 @@ pub unsafe extern "C" fn privpy_value_binary(
     }
 }
 
-/// `privpy_value_binary` on `count` pairs of any shapes, in the rounds of one. `out` has room for `count`.
+/// `privpy_value_binary` on `count` pairs of any shapes. `out` has room for `count`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn privpy_value_binary_many(
     session: *mut privpy_session,
@@ -68,8 +68,8 @@ pub unsafe extern "C" fn privpy_value_binary_many(
             let (x, y) = (values_of(&x)?, values_of(&y)?);
             let pairs: Vec<_> = x.into_iter().zip(y).map(<[_; 2]>::from).collect();
             let names = pairs.iter().map(|pair| names_after(&op, pair)).collect::<Result<Vec<_>>>()?;
-            let batch: Vec<_> = pairs.iter().map(|[x, y]| (&op, vec![&***x, &***y])).collect();
-            let results = session.execute_together(&batch)?.into_iter().zip(names);
+            let results = pairs.iter().map(|[x, y]| session.execute(&op, &[x, y]));
+            let results = results.collect::<Result<Vec<_>>>()?.into_iter().zip(names);
             out.set_all(results.map(|(value, names)| VALUES.insert(with_names(value, names))));
             Ok(())
         })

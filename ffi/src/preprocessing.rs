@@ -23,7 +23,7 @@ pub struct privpy_demand {
 }
 
 /// What the program has consumed so far; zeros on an engine that needs nothing. It is the same with a dealer, so
-/// a local dry run can size `privpy_session_preprocess`. Set `out->struct_size` first.
+/// a local dry run can size `privpy_session_preprocess`. It runs the queue. Set `out->struct_size` first.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn privpy_session_demand(
     session: *mut privpy_session,
@@ -33,7 +33,7 @@ pub unsafe extern "C" fn privpy_session_demand(
         // SAFETY: by the contract of all exported functions.
         let out = unsafe { SizedOut::new(out) }?;
         let demand @ Demand { numbers, triples, bits } =
-            with_session(session, |session| Ok(session.demand()))?;
+            with_session(session, privpy_runtime::Session::demand)?;
         out.set(privpy_demand { struct_size: 0, numbers, triples, bits, effort: demand.effort() });
         Ok(())
     })

@@ -77,7 +77,7 @@ pub unsafe extern "C" fn privpy_session_open_interruptible(
 /// Ends a session and frees it and its values, whatever the status, and wipes and releases the library's spare
 /// memory. NULL is ignored.
 ///
-/// Unless it has failed, the parties first confirm that all ran the same program.
+/// Unless it has failed, the parties first run the queue, and confirm that all ran the same program.
 #[unsafe(no_mangle)]
 pub extern "C" fn privpy_session_close(session: *mut privpy_session) -> privpy_status {
     end(session, Session::close)
@@ -134,7 +134,8 @@ pub unsafe extern "C" fn privpy_session_describe(
     unsafe { return_json(out, || with_session(session, describe)) }
 }
 
-/// The cost so far. Set `out->struct_size` first.
+/// The cost of every call so far. Unless the session has failed, it runs the queue, as `privpy_session_flush` does.
+/// Set `out->struct_size` first.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn privpy_session_stats(
     session: *mut privpy_session,
@@ -143,7 +144,7 @@ pub unsafe extern "C" fn privpy_session_stats(
     guard(|| {
         // SAFETY: by the contract of all exported functions.
         let out = unsafe { SizedOut::new(out) }?;
-        out.set(privpy_stats::of(with_session(session, |session| Ok(session.stats()))?));
+        out.set(privpy_stats::of(with_session(session, Session::stats)?));
         Ok(())
     })
 }

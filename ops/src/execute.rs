@@ -2,7 +2,7 @@
 
 use std::hash::{Hash, Hasher};
 
-use privpy_core::{ErrorKind, Machine, Result, TOLERATED_DRIFT, Task, ensure, error};
+use privpy_core::{ErrorKind, Machine, Result, TOLERATED_DRIFT, Task, error};
 use rustc_hash::FxHasher;
 
 use crate::elementwise::{self, Weight};
@@ -20,25 +20,18 @@ pub fn execute<'a>(m: &'a Machine, op: &'a Op, operands: &'a [&'a Tensor]) -> Ta
     })
 }
 
-/// Runs independent operations, of any kinds and shapes, in the rounds of the longest.
-pub fn execute_together<'a>(m: &'a Machine, batch: &'a [(&'a Op, Vec<&'a Tensor>)]) -> Task<'a, Vec<Tensor>> {
-    Box::pin(async move {
-        begin_step(m, batch);
-        ensure!(
-            !batch.iter().any(|(op, _)| matches!(op, Op::Put(_))),
-            Value,
-            "a write cannot be part of a batch"
-        );
-        // When one is refused the rest still finish, so that no message is left unread.
-        let tasks = batch.iter().enumerate().map(|(index, (op, operands))| async move {
-            match run(m, op, operands).await {
-                Err(error) if error.kind.is_fatal() => Err(error),
-                outcome => Ok(outcome.map(|result| result.made_now(m, index))),
-            }
-        });
-        m.net().together(tasks).await?.into_iter().collect()
-    })
+/// Runs operation number `index` of a step that the caller [has begun](begin_step), and that covers it.
+pub fn execute_in_step<'a>(
+    m: &'a Machine,
+    op: &'a Op,
+    operands: &'a [&'a Tensor],
+    index: usize,
+) -> Task<'a, Tensor> {
+    Box::pin(async move { Ok(run(m, op, operands).await?.made_now(m, index)) })
 }
+
+/// The [`work`] for each element of a product or a comparison.
+pub const PRODUCT_WORK: u64 = 30;
 
 /// Roughly the nanoseconds that an operation costs one party: enough to tell whether threads would pay.
 pub fn work(op: &Op, operands: &[&Tensor]) -> u64 {
@@ -46,7 +39,7 @@ pub fn work(op: &Op, operands: &[&Tensor]) -> u64 {
     let broadcast = || result_shape(operands).map_or(0, |shape| shape.iter().product::<usize>() as u64);
     let by_weight = |weight| match weight {
         Weight::Local => 4 * broadcast(),
-        Weight::Light => 30 * broadcast(),
+        Weight::Light => PRODUCT_WORK * broadcast(),
         Weight::Heavy => 500 * broadcast(),
     };
     let total = || sizes().sum::<u64>();
@@ -77,7 +70,7 @@ pub fn work(op: &Op, operands: &[&Tensor]) -> u64 {
 }
 
 /// Starts a step that the parties must agree on.
-pub(crate) fn begin_step(m: &Machine, step: impl Hash) {
+pub fn begin_step(m: &Machine, step: impl Hash) {
     let mut hasher = FxHasher::default();
     step.hash(&mut hasher);
     m.net().begin_step(hasher.finish());

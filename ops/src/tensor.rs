@@ -25,6 +25,8 @@ enum Data {
     /// Behind a lock for `Put`, and for realignment, which changes the share and not the secret.
     Secret(Mutex<Share>),
     Public(Arc<Plain>),
+    /// A secret of which only the public facts are here.
+    Promised,
 }
 
 impl Tensor {
@@ -34,6 +36,24 @@ impl Tensor {
         hasher.write(plain.values().as_bytes());
         let (dtype, layout) = (plain.dtype(), Layout::row_major(plain.shape()));
         Self { dtype, layout, data: Data::Public(Arc::new(plain)), identity: hasher.finish() }
+    }
+
+    /// Stands for a secret that is still to be computed. It can be planned with and hashed, and not computed on.
+    pub fn promise(dtype: DType, shape: &[usize]) -> Self {
+        Self { dtype, layout: Layout::row_major(shape), data: Data::Promised, identity: 0 }
+    }
+
+    /// Marks a promise as that of the program's operation `number`.
+    pub fn numbered(self, number: u64) -> Self {
+        Self { identity: !number, ..self }
+    }
+
+    /// What all parties know of it: a public array, or the [promise](Tensor::promise) of a secret.
+    pub fn facts(&self) -> Self {
+        match self.data {
+            Data::Public(_) => self.clone(),
+            _ => Self { identity: self.identity, ..Self::promise(self.dtype, self.shape()) },
+        }
     }
 
     /// The type of the elements.
@@ -48,7 +68,7 @@ impl Tensor {
 
     /// Whether it is held as shares.
     pub fn is_secret(&self) -> bool {
-        matches!(self.data, Data::Secret(_))
+        !matches!(self.data, Data::Public(_))
     }
 
     pub(crate) fn secret(secret: Secret, shape: &[usize]) -> Self {
@@ -66,7 +86,9 @@ impl Tensor {
         Self { identity: (index as u64) << 32 | u64::from(m.net().step()), ..self }
     }
 
-    pub(crate) fn len(&self) -> usize {
+    /// The number of elements.
+    #[expect(clippy::len_without_is_empty, reason = "nothing asks that")]
+    pub fn len(&self) -> usize {
         self.layout.len()
     }
 
@@ -83,14 +105,14 @@ impl Tensor {
     pub(crate) fn buffer(&self) -> Option<MutexGuard<'_, Share>> {
         match &self.data {
             Data::Secret(share) => Some(lock(share)),
-            Data::Public(_) => None,
+            Data::Public(_) | Data::Promised => None,
         }
     }
 
     /// The whole of a public array.
-    pub(crate) fn plain(&self) -> Option<&Plain> {
+    pub fn plain(&self) -> Option<&Plain> {
         match &self.data {
-            Data::Secret(_) => None,
+            Data::Secret(_) | Data::Promised => None,
             Data::Public(plain) => Some(plain),
         }
     }
@@ -111,6 +133,7 @@ impl Tensor {
                 let runs = self.layout.runs(if uniform { 0..len.min(1) } else { range });
                 Operand::Public(Public { values: plain.values().gather(runs.flat_map(Run::positions)), len })
             }
+            Data::Promised => unreachable!("a promise has no elements"),
         }
     }
 
@@ -157,6 +180,7 @@ impl Clone for Tensor {
         let data = match &self.data {
             Data::Secret(share) => Data::Secret(lock(share).clone().into()),
             Data::Public(plain) => Data::Public(plain.clone()),
+            Data::Promised => Data::Promised,
         };
         Self { dtype: self.dtype, layout: self.layout.clone(), data, identity: self.identity }
     }

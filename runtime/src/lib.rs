@@ -39,7 +39,7 @@ pub use privpy_store::{
     list_store, protocol, serve,
 };
 pub use privpy_transport::write_to_stderr;
-pub use session::{Session, Stats, Value};
+pub use session::{Charge, Session, Stats, Value};
 pub use withdrawal::withdraw;
 
 /// One party's parcels, as files in its directory.

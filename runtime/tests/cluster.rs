@@ -51,7 +51,7 @@ fn four_parties_compute_what_a_local_session_does_at_the_same_cost() {
         let mut local = open(config);
         local.provide("alice", None, &reals(&DATA)).unwrap();
         reveal_squares(&mut local).unwrap();
-        assert_eq!(cluster.stats().unwrap(), local.stats());
+        assert_eq!(cluster.stats().unwrap(), local.stats().unwrap());
     }
 }
 
@@ -79,7 +79,7 @@ fn a_deployed_party_takes_no_data_in_the_clear_and_stays_usable() {
         assert_refused(session.input("bob", None), ErrorKind::NotFound, r#"client "alice""#);
         let x = session.input("alice", None)?;
         assert_eq!(session.declassify(&x)?.values().to_reals(), DATA);
-        let has_sent: Vec<_> = session.stats().bytes_sent.iter().map(|&bytes| bytes > 0).collect();
+        let has_sent: Vec<_> = session.stats().unwrap().bytes_sent.iter().map(|&bytes| bytes > 0).collect();
         assert_eq!(has_sent, [0, 1, 2, 3].map(|other| other == party));
         Ok(())
     });

@@ -33,7 +33,7 @@ fn every_transport_gives_the_same_results_and_costs() {
             let expected: Vec<_> = halves(len).iter().map(|x| x * x).collect();
             assert_eq!(revealed(&mut session, &squares), expected);
             assert_eq!(session.declassify(&squares).unwrap().values().to_reals(), expected);
-            let stats = session.stats();
+            let stats = session.stats().unwrap();
             session.close().unwrap();
             stats
         };
@@ -50,7 +50,7 @@ fn a_refusal_costs_nothing_and_leaves_the_session_usable() {
         let x = session.share(&reals(&halves(len))).unwrap();
         let y = session.share(&reals(&halves(len + 1))).unwrap();
         let foreign = other.share(&reals(&[1.0])).unwrap();
-        let before = session.stats();
+        let before = session.stats().unwrap();
         assert_refused(session.execute(&Op::Concatenate(5), &[&x, &y, &x]), ErrorKind::Index, "axis");
         assert_refused(session.execute(&Op::Binary(Binary::Less), &[&x, &y]), ErrorKind::Value, "broadcast");
         assert_refused(session.share(&reals(&[0.0, f64::NAN])), ErrorKind::Range, "position [1]");
@@ -59,7 +59,7 @@ fn a_refusal_costs_nothing_and_leaves_the_session_usable() {
         assert_refused(session.reveal(&x, &[], Some("result-1")), ErrorKind::Value, "unnamed results");
         assert_refused(session.input("a\u{1b}[2J", None), ErrorKind::Value, r#""a\u{1b}[2J""#);
         assert_refused(session.input(&"n".repeat(129), None), ErrorKind::Limit, "at most 128");
-        assert_eq!(session.stats(), before);
+        assert_eq!(session.stats().unwrap(), before);
         assert_eq!(revealed(&mut session, &x), halves(len));
     }
 }
@@ -88,7 +88,8 @@ fn a_stop_is_asked_for_on_the_calling_thread_and_fails_the_session() {
         let mut session = Session::open_interruptible(config, Box::new(should_stop)).unwrap();
         let x = session.share(&reals(&halves(len))).unwrap();
         stop.store(true, Ordering::Relaxed);
-        assert_refused(square(&mut session, &x), ErrorKind::Interrupted, "interrupted");
+        let waited = square(&mut session, &x).and_then(|_| session.flush());
+        assert_refused(waited, ErrorKind::Interrupted, "interrupted");
         stop.store(false, Ordering::Relaxed);
         assert_refused(square(&mut session, &x), ErrorKind::SessionFailed, "interrupted");
         assert_refused(session.constant(reals(&[1.0])), ErrorKind::SessionFailed, "interrupted");

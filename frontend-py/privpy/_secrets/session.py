@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import os
+import platform
 import sys
 import threading
 from collections.abc import Callable
@@ -10,6 +11,8 @@ from ctypes import c_char_p, c_size_t, c_void_p, sizeof
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from .._binding.abi import (
     FAILURE,
@@ -126,6 +129,9 @@ class Session:
                 warn(NotPrivateWarning(self._settings["warning"]))
             # `named.py` puts columns in order, where the library would refuse them.
             check(lib.privpy_session_ignore_columns(self._handle))
+            self._is_deployed = self._settings["party"] is not None
+            software = f"Python {platform.python_version()}, NumPy {np.__version__}"
+            check(lib.privpy_session_locate(self._handle, None, software.encode()))
             element_bytes = c_size_t()
             check(lib.privpy_session_element_bytes(self._handle, element_bytes))
             self._element_bytes, self._memory_limit = element_bytes.value, self._settings["memory_limit"]
@@ -142,8 +148,18 @@ class Session:
         launch.on_open(self)
 
     def stats(self) -> Stats:
-        """The rounds, and the bytes that each party has sent. After closing, the final totals."""
-        return self._final_stats or read_stats(lib.privpy_session_stats, self._handle)
+        """The rounds, and the bytes that each party has sent. After closing, the final totals.
+
+        It first runs the operations that are queued, so later ones cannot share their rounds.
+        """
+        if self._final_stats:
+            return self._final_stats
+        self._flush()
+        return read_stats(lib.privpy_session_stats, self._handle)
+
+    def _flush(self) -> None:
+        """Runs the operations that are queued, unless the session has failed."""
+        self._check(lib.privpy_session_flush(self._handle))
 
     def close(self) -> None:
         """Frees every secret. A deployed party first confirms that all parties ran the same program."""
@@ -154,8 +170,18 @@ class Session:
         if self not in _open:
             return
         _open.remove(self)
+        try:
+            if peers.failure_of(error) is None:
+                self._flush()
+        except BaseException as failure:
+            self._leave(failure)
+            raise
+        self._leave(error)
+
+    def _leave(self, error: BaseException | None) -> None:
         with contextlib.suppress(Error):
-            self._final_stats = self.stats()
+            spent = read_json(lib.privpy_session_trace, self._handle, 0)
+            self._final_stats = Stats(spent["rounds"], spent["bytes_sent"])
         if self._launch and self._final_stats:
             self._launch.costs.append(self._final_stats)
             self._launch.on_close(self)
@@ -163,10 +189,16 @@ class Session:
             # A failure to close would hide the error.
             lib.privpy_session_abandon(self._handle, failure)
             return
-        is_sound = self._settings["party"] is not None and not self._has_failed()
+        is_sound = self._is_deployed and not self._has_failed()
         self._check(lib.privpy_session_close(self._handle))
         if is_sound:
             peers.set_waiting(True)
+
+    def _locate(self) -> None:
+        """Tells the library the user's line, which it names if the parties' public reals differ."""
+        frame = users_frame()
+        line = f"{os.path.basename(frame.f_code.co_filename)}, line {frame.f_lineno}"
+        lib.privpy_session_locate(self._handle, line.encode(errors="replace"), None)
 
     def _has_failed(self) -> bool:
         with contextlib.suppress(Error):

@@ -59,4 +59,6 @@ def create(session: Session, function: Any, *arguments: Any) -> Value:
 
 def constant(session: Session, data: object) -> Value:
     """Public data as an operand."""
+    if session._is_deployed:
+        session._locate()
     return create(session, lib.privpy_value_constant, c_array(data))

@@ -18,7 +18,7 @@ use smallvec::SmallVec;
 use board::Board;
 
 /// From this much [work](privpy_ops::work) on, threads save more than they cost to start.
-const THREADED_WORK: u64 = 200_000;
+pub const THREADED_WORK: u64 = 200_000;
 /// How often the caller is asked whether to stop.
 pub const TICK: Duration = Duration::from_millis(50);
 

@@ -11,6 +11,7 @@ use privpy_config::{Config, MAX_THREADS, interrupted};
 use privpy_core::{Cost, Machine, Result, error};
 use privpy_kernels::keep_blocks_on_this_thread;
 use privpy_ops::{Op, Parts, Tensor};
+use smallvec::SmallVec;
 
 use super::parties::Parties;
 use crate::executor::TICK;
@@ -42,8 +43,33 @@ impl Lanes {
         Ok(lanes)
     }
 
-    /// Each hosted party's result, or `None` if the operation is better run whole.
-    pub fn execute<'a>(
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// How many of `count` lanes share this much work.
+    pub fn in_use(count: usize, work: u64) -> usize {
+        count.min((work / (PARTED_WORK / 2)) as usize)
+    }
+
+    /// Runs one operation now, in parts if it is large, and gives each hosted party's result.
+    pub fn execute(
+        &mut self,
+        config: &Config,
+        main: &mut Parties,
+        op: &Op,
+        work: u64,
+        operands: &[SmallVec<[&Tensor; 3]>],
+    ) -> Result<Vec<Tensor>> {
+        let operands: SmallVec<[&[&Tensor]; 4]> = operands.iter().map(|tensors| &tensors[..]).collect();
+        match self.execute_in_parts(config, main, op, work, &operands)? {
+            Some(results) => Ok(results),
+            None => main.run(work, async |index, m: &_| privpy_ops::execute(m, op, operands[index]).await),
+        }
+    }
+
+    /// `None` if the operation is better run whole.
+    fn execute_in_parts<'a>(
         &mut self,
         config: &Config,
         main: &mut Parties,
@@ -51,7 +77,7 @@ impl Lanes {
         work: u64,
         operands: &[&'a [&'a Tensor]],
     ) -> Result<Option<Vec<Tensor>>> {
-        let count = self.count.min((work / (PARTED_WORK / 2)) as usize);
+        let count = Self::in_use(self.count, work);
         if count < 2 {
             return Ok(None);
         }

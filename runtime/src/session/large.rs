@@ -11,7 +11,7 @@ use privpy_store::format::{Header, Payload};
 use privpy_store::{Place, ShareFile, Source, Split, Splitter, Store, row_words};
 
 use super::parties::transfer_work;
-use super::value::Value;
+use super::value::{Value, filled};
 use super::{Role, Saved, Session, feed, holds_no_data};
 use crate::large::{Large, Outline, Rows, Spill, Summand};
 
@@ -55,7 +55,7 @@ impl Session {
 
     /// A temporary large array of zeros.
     pub fn create_large(&mut self, dtype: DType, shape: &[usize]) -> Result<Large> {
-        self.parties.check_alive()?;
+        self.settle()?;
         let (row_words, hosted) = (row_words(&self.config, shape)?, self.parties.machines().len());
         let spills = Spill::zeros(&self.config, hosted, 8 * (shape[0] * row_words) as u64);
         let what = format!("a large array of shape {}", show_shape(shape));
@@ -73,6 +73,7 @@ impl Session {
         self.admit_large(array)?;
         let shape = array.shape_of(rows)?;
         self.budget().check(&shape)?;
+        self.settle()?;
         if let Rows::List(_) = rows {
             // So that the disk seeks them all at once.
             array.prefetch(rows)?;
@@ -105,9 +106,10 @@ impl Session {
             show_shape(value.shape())
         );
         self.budget().check(&shape)?;
+        self.settle()?;
         let label = label(array, rows);
         let task =
-            async |index: usize, m: &_| Ok(ops::save(m, &label, &value.tensors[index], false).await?.0);
+            async |index: usize, m: &_| Ok(ops::save(m, &label, filled(&value.slot(index)), false).await?.0);
         let parcels = self.parties.run(transfer_work(&shape), task)?;
         array.write(rows, parcels, &self.config).inspect_err(|cause| self.parties.fail(cause.clone()))
     }
@@ -118,6 +120,7 @@ impl Session {
         let place = Place::new("saved", None, Some(name))?;
         let (Outline { dtype, shape, .. }, hosted) = (array.outline(), self.parties.machines().len());
         let outline = self.outline(*dtype, shape, &None);
+        self.settle()?;
         self.parties.gather(&format!("saving of large array {}", array.serial), vec![[0]; hosted])?;
         let keeper = match &mut self.role {
             Role::Local { saved: Saved::InMemory(saved), .. } => {
@@ -149,13 +152,14 @@ impl Session {
         }
         let array = self.open_large(place)?;
         let Outline { shape, columns, .. } = array.outline();
-        let value = self.read_rows(&array, Rows::Range { first: 0, count: shape[0] })?;
-        Ok(Some(Value { columns: columns.clone(), ..value }))
+        let mut value = self.read_rows(&array, Rows::Range { first: 0, count: shape[0] })?;
+        value.columns.clone_from(columns);
+        Ok(Some(value))
     }
 
     /// The item that counts in `place`. Share files give their summands only if it `is_read`.
     fn find(&mut self, place: &Place, is_read: bool) -> Result<(Outline, Vec<Summand>)> {
-        self.parties.check_alive()?;
+        self.settle()?;
         place.check()?;
         if let Some(item) = self.shelf.items.get(place) {
             return Ok(item.clone());

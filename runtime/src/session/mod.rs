@@ -6,6 +6,7 @@ mod keeper;
 mod lanes;
 mod large;
 mod parties;
+mod queue;
 mod server;
 mod start;
 mod stock;
@@ -28,12 +29,17 @@ use keeper::Keeper;
 use lanes::Lanes;
 use large::Shelf;
 use parties::{Parties, transfer_work};
+pub use queue::Charge;
+use queue::Queue;
 use server::Server;
 pub use value::Value;
+use value::{Slot, filled};
 
 static NEXT_ID: AtomicU64 = AtomicU64::new(1);
 
 /// All the parties of a computation (a local session), or one of them (a deployed party).
+///
+/// Operations are queued, and run when a value leaves the session or [the queue is full](Session::execute).
 ///
 /// After a [fatal](privpy_core::ErrorKind::is_fatal) error the session has failed and stays failed. Any other error leaves
 /// it usable.
@@ -42,6 +48,7 @@ pub struct Session {
     config: Config,
     parties: Parties,
     lanes: Lanes,
+    queue: Queue,
     role: Role,
     shelf: Shelf,
 }
@@ -110,6 +117,7 @@ impl Session {
         let lanes = Lanes::new(&config, &parties)?;
         Ok(Self {
             lanes,
+            queue: Queue::default(),
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             config,
             parties,
@@ -118,16 +126,20 @@ impl Session {
         })
     }
 
-    /// Ends the session. Unless it has failed, the parties first confirm that all ran the same program.
+    /// Ends the session. Unless it has failed, the parties first run the queue, and confirm that all ran the same
+    /// program.
     pub fn close(mut self) -> Result<()> {
+        if self.has_failed() {
+            return Ok(());
+        }
+        self.settle()?;
         match self.role {
-            _ if self.parties.has_failed() => Ok(()),
             Role::Deployed(server) => server.leave(&mut self.parties),
             Role::Local { .. } => self.parties.finish(),
         }
     }
 
-    /// Ends the session as a failed one, and tells the other parties.
+    /// Ends the session as a failed one, and tells the other parties. What is queued never runs.
     pub fn abandon(self, failure: Failure) {
         self.parties.abandon(failure);
     }
@@ -152,8 +164,16 @@ impl Session {
         self.parties.fail(cause);
     }
 
-    /// The cost so far.
-    pub fn stats(&self) -> Stats {
+    /// The cost of every call so far. It [runs the queue](Session::flush), unless the session has failed.
+    pub fn stats(&mut self) -> Result<Stats> {
+        if !self.has_failed() {
+            self.flush()?;
+        }
+        Ok(self.spent())
+    }
+
+    /// The cost of what has run, without what is queued.
+    pub fn spent(&self) -> Stats {
         let mut stats = Stats { rounds: 0, bytes_sent: vec![0; self.config.settings().parties] };
         for (index, machine) in self.parties.machines().iter().enumerate() {
             let cost = self.parties.cost(index);
@@ -187,7 +207,7 @@ impl Session {
 
     /// A client's input. Its dtype, shape and column names come with it.
     pub fn input(&mut self, client: &str, name: Option<&str>) -> Result<Value> {
-        self.parties.check_alive()?;
+        self.settle()?;
         let name = InputName::new(client, name)?;
         if let Some(value) = self.take_from_shelf(&Place::Input(name.clone()))? {
             return Ok(value);
@@ -205,7 +225,9 @@ impl Session {
                 (tensors, header.columns)
             }
         };
-        Ok(Value { columns, ..self.value(tensors) })
+        let mut value = self.value(tensors);
+        value.columns = columns;
+        Ok(value)
     }
 
     /// Keeps shares of a value under `name`, in place of any earlier ones, at every party or at none. They are
@@ -213,7 +235,8 @@ impl Session {
     pub fn save(&mut self, name: &str, value: &Value) -> Result<()> {
         self.admit(&[value])?;
         names::check_name("a saved value", name)?;
-        let task = async |index: usize, m: &_| ops::save(m, name, &value.tensors[index], true).await;
+        self.settle()?;
+        let task = async |index: usize, m: &_| ops::save(m, name, filled(&value.slot(index)), true).await;
         let split = Split::checked(
             value.dtype(),
             value.shape(),
@@ -233,7 +256,7 @@ impl Session {
 
     /// The value that this run or an earlier one saved under `name`.
     pub fn load(&mut self, name: &str) -> Result<Value> {
-        self.parties.check_alive()?;
+        self.settle()?;
         let (place, budget) = (Place::new("saved", None, Some(name))?, self.budget());
         if let Some(value) = self.take_from_shelf(&place)? {
             return Ok(value);
@@ -256,52 +279,51 @@ impl Session {
         self.parties.check_alive()?;
         let Role::Local { .. } = self.role else { return Err(holds_no_data()) };
         self.budget().check(plain.shape())?;
-        feed(&mut self.parties, "", &Split::of(plain, &self.config)?).map(|tensors| self.value(tensors))
+        let value = feed(&mut self.parties, "", &Split::of(plain, &self.config)?).map(|it| self.value(it))?;
+        self.weigh(value.facts.len()).map(|()| value)
     }
 
-    /// A public operand, which must be the same at every party. Its range is checked where it is used.
+    /// A public operand, which must be the same at every party, except that reals may differ by rounding. Its range
+    /// is checked where it is used.
     pub fn constant(&self, plain: Plain) -> Result<Value> {
         self.parties.check_alive()?;
-        let tensors = vec![Tensor::public(plain); self.parties.machines().len()];
-        Ok(self.value(tensors))
+        let mut value = Value::of_constant(self.id, Tensor::public(plain), self.parties.machines().len());
+        value.line.clone_from(&self.queue.line);
+        Ok(value)
     }
 
-    /// Runs one operation.
+    /// Checks one operation, and queues it. Independent ones then share their rounds.
+    ///
+    /// A refusal comes from this call. A fatal error comes from the call that runs the queue, which is this one if
+    /// about four million elements are waiting. An engine without secrecy runs each operation at once.
     pub fn execute(&mut self, op: &Op, operands: &[&Value]) -> Result<Value> {
         self.admit(operands)?;
-        self.check_result_fits(op, operands)?;
-        let work = ops::work(op, &tensors_of(operands, 0));
-        let each: SmallVec<[_; 4]> =
-            (0..self.parties.machines().len()).map(|index| tensors_of(operands, index)).collect();
-        let (each, demand): (SmallVec<[&[&Tensor]; 4]>, _) =
-            (each.iter().map(|tensors| &tensors[..]).collect(), self.demand());
-        let tensors = match self.lanes.execute(&self.config, &mut self.parties, op, work, &each)? {
-            Some(tensors) => tensors,
-            None => self.parties.run(work, async |index, m: &_| ops::execute(m, op, each[index]).await)?,
+        self.parties.check_alive()?;
+        let outlines: SmallVec<[ops::Outline; 3]> = operands.iter().map(|it| (&it.facts).into()).collect();
+        let planned = ops::plan(self.config.settings(), op, &outlines);
+        planned.iter().try_for_each(|(_, shape)| self.budget().check_result(op, shape))?;
+        let value = if self.parties.machines()[0].engine().is_transparent() {
+            self.execute_now(op, operands)?
+        } else {
+            let (dtype, shape) = planned?;
+            self.enqueue(op, operands, Tensor::promise(dtype, &shape))?
         };
-        self.note_effort(demand);
-        ops::guard_warning(self.config.settings(), op, each[0])
+        ops::guard_warning(self.config.settings(), op, &outlines)
             .iter()
             .for_each(|it| Warning::Precision.give(it));
-        Ok(self.value(tensors))
+        Ok(value)
     }
 
-    /// Runs independent operations in the rounds of the longest.
-    pub fn execute_together(&mut self, batch: &[(&Op, Vec<&Value>)]) -> Result<Vec<Value>> {
-        batch.iter().try_for_each(|(_, operands)| self.admit(operands))?;
-        batch.iter().try_for_each(|(op, operands)| self.check_result_fits(op, operands))?;
-        let batch_of = |index| -> Vec<_> {
-            batch.iter().map(|(op, operands)| (*op, tensors_of(operands, index).into_vec())).collect()
-        };
-        let work =
-            batch_of(0).iter().map(|(op, operands)| ops::work(op, operands)).fold(0, u64::saturating_add);
-        let by_party =
-            self.parties.run(work, async |index, m| ops::execute_together(m, &batch_of(index)).await)?;
-        let mut by_party: Vec<_> = by_party.into_iter().map(Vec::into_iter).collect();
-        Ok(batch
-            .iter()
-            .map(|_| self.value(by_party.iter_mut().filter_map(Iterator::next).collect()))
-            .collect())
+    /// For an engine that sees the values, and refuses those out of range at the call that made them.
+    fn execute_now(&mut self, op: &Op, operands: &[&Value]) -> Result<Value> {
+        let slots_of =
+            |index| operands.iter().map(|value| value.slot(index)).collect::<SmallVec<[Slot; 3]>>();
+        let slots: SmallVec<[_; 1]> = (0..self.parties.machines().len()).map(slots_of).collect();
+        let each: SmallVec<[SmallVec<_>; 1]> =
+            slots.iter().map(|it| it.iter().map(filled).collect()).collect();
+        let results =
+            self.lanes.execute(&self.config, &mut self.parties, op, ops::work(op, &each[0]), &each)?;
+        Ok(self.value(results))
     }
 
     /// Sends a value to the receivers `to`, or if that is empty to all whom the deployment allows it.
@@ -313,11 +335,12 @@ impl Session {
         name.map_or(Ok(()), names::check_result_name)?;
         let receivers = names::receivers(to)?;
         let label = serde_json::json!([name, receivers]).to_string();
+        self.settle()?;
         let release = match &self.role {
             Role::Deployed(server) => Some(server.permit(name, receivers, &self.parties)?),
             Role::Local { .. } => None,
         };
-        let task = async |index: usize, m: &_| ops::output(m, &label, &value.tensors[index]).await;
+        let task = async |index: usize, m: &_| ops::output(m, &label, filled(&value.slot(index))).await;
         let parcels = self.parties.run(transfer_work(value.shape()), task)?;
         let split = Split::checked(value.dtype(), value.shape(), parcels);
         if let (Role::Deployed(server), Some(release)) = (&mut self.role, release) {
@@ -333,11 +356,11 @@ impl Session {
     /// Tells a value to every party.
     pub fn declassify(&mut self, value: &Value) -> Result<Plain> {
         self.admit(&[value])?;
+        self.settle()?;
         if let Role::Deployed(server) = &self.role {
-            self.parties.check_alive()?;
             server.note_declassified(value, &self.parties)?;
         }
-        let task = async |index: usize, m: &_| ops::declassify(m, &value.tensors[index]).await;
+        let task = async |index: usize, m: &_| ops::declassify(m, filled(&value.slot(index))).await;
         Ok(self.parties.run(transfer_work(value.shape()), task)?.swap_remove(0))
     }
 
@@ -352,7 +375,7 @@ impl Session {
     }
 
     fn value(&self, tensors: Vec<Tensor>) -> Value {
-        Value { session: self.id, tensors, columns: None }
+        Value::of_tensors(self.id, tensors)
     }
 
     /// The memory that this process's shares of one element fill.
@@ -365,13 +388,6 @@ impl Session {
             Some(limit) => Budget { limit, element_bytes: self.element_bytes() },
             None => Budget { limit: u64::MAX, element_bytes: 0 },
         }
-    }
-
-    fn check_result_fits(&self, op: &Op, operands: &[&Value]) -> Result<()> {
-        if self.config.memory_limit().is_none() {
-            return Ok(());
-        }
-        self.budget().check_result(op, operands)
     }
 }
 
@@ -387,10 +403,6 @@ fn feed(parties: &mut Parties, label: &str, split: &Split) -> Result<Vec<Tensor>
     parties.run(transfer_work(shape), async |index, m| {
         ops::input(m, label, *dtype, shape, &parcels[index], checks).await
     })
-}
-
-fn tensors_of<'a>(values: &[&'a Value], index: usize) -> SmallVec<[&'a Tensor; 3]> {
-    values.iter().map(|value| &value.tensors[index]).collect()
 }
 
 fn holds_no_data() -> Error {

@@ -20,7 +20,7 @@ pub struct Parties {
     /// Dropped first, so that the assistants have ended before the parties hang up.
     executor: Executor,
     machines: Vec<Machine>,
-    /// What [`Parties::gather`] has cost, which is left out so that a program costs the same wherever it runs.
+    /// What is left out of the cost, such as [`Parties::gather`], so that a program costs the same wherever it runs.
     uncounted: Cost,
     /// That of a deployed party.
     account: Option<Arc<Account>>,
@@ -83,15 +83,29 @@ impl Parties {
         if hosted.len() == net.parties() {
             return Ok(hosted);
         }
-        let (own, before) = (Words::from(hosted[0].to_vec()), net.cost());
+        let all = self.exchange(subject, hosted[0].to_vec())?;
+        Ok(all.iter().map(|words| std::array::from_fn(|index| words[index])).collect())
+    }
+
+    /// [`Parties::gather`] for a deployed party, and any number of words that all know beforehand.
+    pub fn exchange(&mut self, subject: &str, own: Vec<u64>) -> Result<Vec<Words<u64>>> {
+        let net = self.machines[0].net();
+        let (own, before) = (Words::from(own), net.cost());
         net.begin_step(bytemuck::pod_read_unaligned(&blake3::hash(subject.as_bytes()).as_bytes()[..8]));
-        let theirs = self.run(0, async |_, m| m.net().exchange(&own).await)?.concat();
+        let mut all = self.run(0, async |_, m| m.net().exchange(&own).await)?.concat();
         let net = self.machines[0].net();
         self.uncounted.rounds += net.cost().rounds - before.rounds;
         self.uncounted.bytes_sent += net.cost().bytes_sent - before.bytes_sent;
-        let mut all: Vec<_> = theirs.iter().map(|words| std::array::from_fn(|index| words[index])).collect();
-        all.insert(net.party(), hosted[0]);
+        all.insert(net.party(), own);
         Ok(all)
+    }
+
+    /// Sets the rounds that the program has cost, once it is known which of them were shared.
+    pub fn count_rounds(&mut self, rounds: u64) {
+        let counted = self.cost(0).rounds;
+        self.uncounted.rounds += counted.saturating_sub(rounds);
+        let missing = Cost { rounds: rounds.saturating_sub(counted), bytes_sent: 0 };
+        self.machines.iter().for_each(|machine| machine.net().add_cost(missing));
     }
 
     /// What the program has cost a hosted party.

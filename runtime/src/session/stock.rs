@@ -11,8 +11,13 @@ use super::Session;
 const LONG_EFFORT: u64 = 6_000_000;
 
 impl Session {
-    /// The correlated randomness that the program has consumed so far; none on an engine that needs none.
-    pub fn demand(&self) -> Demand {
+    /// The correlated randomness that the program has consumed so far; none on an engine that needs none. It runs
+    /// the queue, unless the session has failed.
+    pub fn demand(&mut self) -> Result<Demand> {
+        self.stats().map(|_| self.consumed())
+    }
+
+    pub(super) fn consumed(&self) -> Demand {
         self.parties.machines()[0].engine().stockpile().map_or_else(Demand::default, Stockpile::consumed)
     }
 
@@ -24,6 +29,7 @@ impl Session {
             Limit,
             "at most {most} of each can be made at once"
         );
+        self.settle()?;
         let task = async |_, m: &Machine| {
             let stockpile = self_made(m)?;
             m.net()
@@ -42,6 +48,8 @@ impl Session {
             Config,
             "a local session keeps preprocessing only on disk; set store to a directory"
         );
+        self.settle()?;
+        self.queue.is_closed = true;
         let coins = stores
             .iter()
             .map(|_| Ok(bytemuck::cast(*prg::fresh_key()?)))
@@ -55,7 +63,7 @@ impl Session {
 
     /// Says once, when a program has become a long one, what it could do instead. `before` is the earlier demand.
     pub(super) fn note_effort(&self, before: Demand) {
-        let crossed = (before.effort()..self.demand().effort()).contains(&LONG_EFFORT);
+        let crossed = (before.effort()..self.consumed().effort()).contains(&LONG_EFFORT);
         if crossed && self.config.settings().preprocessing == Some(Preprocessing::Ot) {
             let advice = "estimate the job with `privpy preprocess --estimate`, or use a dealer or an honest-majority engine";
             self.config.log_level().log(

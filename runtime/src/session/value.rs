@@ -1,31 +1,77 @@
 //! A program's handle on an array.
 
 use std::fmt;
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use privpy_core::DType;
 use privpy_ops::Tensor;
+use smallvec::{SmallVec, smallvec};
+
+/// Where one party's tensor is, or will be. It is freed with its handle and the last operation that reads it.
+pub type Slot = Arc<OnceLock<Tensor>>;
 
 /// An array of one session: a share for each party that this process hosts, or a public constant.
+///
+/// The shares may be still to be computed.
 pub struct Value {
     pub(super) session: u64,
-    pub(super) tensors: Vec<Tensor>,
+    /// The constant itself, or the [promise](Tensor::promise) of a secret.
+    pub(super) facts: Tensor,
+    /// Whether it may show only a part of its buffer, or show it in another order.
+    pub(super) is_view: bool,
+    /// The line of the program that made a constant, if the program has said so.
+    pub(super) line: Option<Arc<str>>,
     pub(super) columns: Option<Vec<String>>,
+    version: Mutex<Version>,
+}
+
+/// A value between two writes. Operations are numbered from 1, and 0 stands for none.
+pub struct Version {
+    /// One for each hosted party.
+    pub slots: SmallVec<[Slot; 4]>,
+    /// The operation that fills the slots.
+    pub maker: u64,
+    /// The latest operation that may hold on to their buffers.
+    pub holder: u64,
+}
+
+impl Version {
+    pub fn awaiting(maker: u64, hosted: usize) -> Self {
+        Self { slots: (0..hosted).map(|_| Slot::default()).collect(), maker, holder: 0 }
+    }
 }
 
 impl Value {
+    pub(super) fn new(session: u64, facts: Tensor, version: Version) -> Self {
+        Self { session, facts, is_view: false, line: None, columns: None, version: version.into() }
+    }
+
+    /// From a tensor for each hosted party.
+    pub(super) fn of_tensors(session: u64, tensors: Vec<Tensor>) -> Self {
+        let facts = tensors[0].facts();
+        let slots = tensors.into_iter().map(|tensor| Arc::new(tensor.into())).collect();
+        Self::new(session, facts, Version { slots, maker: 0, holder: 0 })
+    }
+
+    /// From a public tensor, which the `hosted` parties share.
+    pub(super) fn of_constant(session: u64, tensor: Tensor, hosted: usize) -> Self {
+        let slots = smallvec![Arc::new(tensor.clone().into()); hosted];
+        Self::new(session, tensor, Version { slots, maker: 0, holder: 0 })
+    }
+
     /// The type of the elements.
     pub fn dtype(&self) -> DType {
-        self.tensors[0].dtype()
+        self.facts.dtype()
     }
 
     /// The length of each axis.
     pub fn shape(&self) -> &[usize] {
-        self.tensors[0].shape()
+        self.facts.shape()
     }
 
     /// Whether it is held as shares.
     pub fn is_secret(&self) -> bool {
-        self.tensors[0].is_secret()
+        self.facts.is_secret()
     }
 
     /// The column names that its owner gave, if it is an input.
@@ -37,6 +83,19 @@ impl Value {
     pub fn session_id(&self) -> u64 {
         self.session
     }
+
+    pub(super) fn version(&self) -> MutexGuard<'_, Version> {
+        self.version.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn slot(&self, index: usize) -> Slot {
+        self.version().slots[index].clone()
+    }
+}
+
+/// The tensor in a slot whose maker has run.
+pub fn filled(slot: &Slot) -> &Tensor {
+    slot.get().expect("an operation runs after those that it reads")
 }
 
 impl fmt::Debug for Value {

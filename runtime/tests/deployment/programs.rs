@@ -28,7 +28,7 @@ fn a_reveal_that_the_file_forbids_is_refused_before_anything_is_computed() {
             assert_refused(session.reveal(&x, to, name), Config, part);
         }
         assert_refused(session.input("bob", None), Config, "may not upload");
-        assert_eq!(session.stats().rounds, 0);
+        assert_eq!(session.stats().unwrap().rounds, 0);
         session.reveal(&x, &["bob"], Some("bob-"))
     });
     assert_eq!(world.files(0, "results").len(), 1);

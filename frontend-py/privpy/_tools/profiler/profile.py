@@ -1,11 +1,12 @@
 """What was recorded, and what it would take on another network."""
 
+import contextlib
 import math
 import time
 from collections import defaultdict
 from numbers import Real
 
-from ..._errors import ArgumentError
+from ..._errors import ArgumentError, Error
 from . import report, tap
 from .report import Row
 
@@ -28,24 +29,31 @@ class Profile:
         self._start = time.perf_counter()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._elapsed, self._start = self._seconds(), None
-        tap.detach(self._record)
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        try:
+            if error is None:
+                tap.flush()
+            elif isinstance(error, Exception):
+                with contextlib.suppress(Error):
+                    tap.flush()
+        finally:
+            self._elapsed, self._start = self._seconds(), None
+            tap.detach(self._record)
 
     @property
     def lines(self) -> list[Row]:
         """A row for each line of the user's code, with the most rounds first."""
-        return _merged([(f"{file}:{line}", row) for (file, line, _), row in list(self._rows.items())])
+        return _merged([(f"{file}:{line}", row) for (file, line, _), row in self._recorded().items()])
 
     @property
     def operations(self) -> list[Row]:
         """A row for each operation of the library, with the most rounds first."""
-        return _merged([(operation, row) for (_, _, operation), row in list(self._rows.items())])
+        return _merged([(operation, row) for (_, _, operation), row in self._recorded().items()])
 
     @property
     def total(self) -> Row:
         """All rows together."""
-        return _sum("total", list(self._rows.values()))
+        return _sum("total", list(self._recorded().values()))
 
     def predicted_seconds(self, *, rtt_ms: float, mbit: float) -> float:
         """The block's time on a link with this round trip, and this outgoing bandwidth for each party."""
@@ -53,18 +61,25 @@ class Profile:
             raise ArgumentError(
                 "rtt_ms is a number from 0 up, and mbit a number above 0, or inf for no limit"
             )
+        rounds = self.total.rounds
         computing = max(self._seconds() - self._simulated_seconds, 0.0)
-        return computing + _on_link(self.total.rounds, self._busiest_bytes, rtt_ms, mbit)
+        return computing + _on_link(rounds, self._busiest_bytes, rtt_ms, mbit)
 
     def __str__(self) -> str:
         return report.text(self.lines, self.operations, self.total, self.predicted_seconds)
+
+    def _recorded(self) -> dict[tuple[str, int, str], Row]:
+        """Within the block, the queues must run first."""
+        if self._start is not None:
+            tap.flush()
+        return self._rows.copy()
 
     def _seconds(self) -> float:
         return self._elapsed + (0.0 if self._start is None else time.perf_counter() - self._start)
 
     def _record(self, event: tap.Event) -> None:
         key, busiest = (event.file, event.line, event.operation), max(event.bytes_sent)
-        row = Row("", 1, event.rounds, sum(event.bytes_sent), event.seconds)
+        row = Row("", event.calls, event.rounds, sum(event.bytes_sent), event.seconds)
         self._rows[key] = _sum("", [self._rows[key], row]) if key in self._rows else row
         self._busiest_bytes += busiest
         if event.link:
