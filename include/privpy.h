@@ -1248,7 +1248,7 @@ privpy_status privpy_value_binary(struct privpy_session *session,
                                   struct privpy_value **out);
 
 /**
- * `privpy_value_binary` on `count` pairs of any shapes, in the rounds of one. `out` has room for `count`.
+ * `privpy_value_binary` on `count` pairs of any shapes. `out` has room for `count`.
  */
 privpy_status privpy_value_binary_many(struct privpy_session *session,
                                        uint32_t kind,
@@ -1380,7 +1380,7 @@ void privpy_plain_free(struct privpy_plain *plain);
 
 /**
  * What the program has consumed so far; zeros on an engine that needs nothing. It is the same with a dealer, so
- * a local dry run can size `privpy_session_preprocess`. Set `out->struct_size` first.
+ * a local dry run can size `privpy_session_preprocess`. It runs the queue. Set `out->struct_size` first.
  */
 privpy_status privpy_session_demand(struct privpy_session *session,
                                     struct privpy_demand *out);
@@ -1427,6 +1427,36 @@ privpy_status privpy_program_withdraw(const char *config_path,
                                       void *context);
 
 /**
+ * Runs the operations that are queued. A program needs it only to time them: a reveal, a save, an input and a
+ * close all run the queue, and so does an operation that fills it.
+ *
+ * One deployed party may call it alone, and then waits until the others run their queues. An error fails
+ * the session. Once that has failed, it does nothing.
+ */
+privpy_status privpy_session_flush(struct privpy_session *session);
+
+/**
+ * For a profiler: has the operations that are queued from now on charged to `label`, or for 0 to nobody. It runs
+ * nothing.
+ *
+ * It gives a JSON object with the `rounds` and `bytes_sent` of all that has run, and `charges`: for each labelled
+ * operation that has run since the last call, the `label`, and the `rounds`, `bytes_sent` and `seconds` that it added
+ * to those before it. Free it with `privpy_text_free`.
+ */
+privpy_status privpy_session_trace(struct privpy_session *session,
+                                   uint64_t label,
+                                   struct privpy_text **out);
+
+/**
+ * Says which `line` of the program makes the next constants, such as "job.c:12", and what `software` runs it. If
+ * deployed parties' public reals differ by more than rounding, the error shows both to all of them. NULL leaves
+ * one as it is.
+ */
+privpy_status privpy_session_locate(struct privpy_session *session,
+                                    const char *line,
+                                    const char *software);
+
+/**
  * Opens a session. A deployed party waits here for the others.
  *
  * `config_path` is a TOML file; NULL means the file that `PRIVPY_CONFIG` names, or else the defaults.
@@ -1453,7 +1483,7 @@ privpy_status privpy_session_open_interruptible(const char *config_path,
  * Ends a session and frees it and its values, whatever the status, and wipes and releases the library's spare
  * memory. NULL is ignored.
  *
- * Unless it has failed, the parties first confirm that all ran the same program.
+ * Unless it has failed, the parties first run the queue, and confirm that all ran the same program.
  */
 privpy_status privpy_session_close(struct privpy_session *session);
 
@@ -1474,9 +1504,11 @@ privpy_status privpy_session_abandon(struct privpy_session *session,
 privpy_status privpy_session_describe(struct privpy_session *session, struct privpy_text **out);
 
 /**
- * The cost so far. Set `out->struct_size` first.
+ * The cost of every call so far. Unless the session has failed, it runs the queue, as `privpy_session_flush` does.
+ * Set `out->struct_size` first.
  */
-privpy_status privpy_session_stats(struct privpy_session *session, struct privpy_stats *out);
+privpy_status privpy_session_stats(struct privpy_session *session,
+                                   struct privpy_stats *out);
 
 /**
  * Plays a client of a local session: splits a copy of `array` for `privpy_value_input`, in place of any

@@ -117,6 +117,19 @@ fn the_first_cause_of_a_failure_is_reported_and_stays() {
 }
 
 #[test]
+fn a_fatal_error_in_the_queue_fails_the_session_and_names_the_operation() {
+    register_faulty_engines();
+    for count in [1, 3] {
+        let mut session = open("backend = 'cheated'");
+        let x = session.share(&reals(&halves(3))).unwrap();
+        // This engine compares by opening masked values.
+        (0..count).for_each(|_| drop(session.execute(&Op::Binary(Binary::Less), &[&x, &x]).unwrap()));
+        assert_refused(session.stats(), ErrorKind::Cheating, "party 2 saw it (in less)");
+        assert_refused(session.declassify(&x), ErrorKind::SessionFailed, "party 2 saw it");
+    }
+}
+
+#[test]
 fn a_registered_engine_is_listed_and_held_to_its_description() {
     register_faulty_engines();
     assert!(engines().iter().any(|engine| engine.name == "crashes"));

@@ -38,6 +38,21 @@ def test_the_rows_add_up_to_the_sessions_own_count():
     assert f"test_profiler.py:{line}  y = x * x" in str(profile)
 
 
+def test_a_line_is_charged_its_bytes_and_the_rounds_that_it_adds():
+    with pp.Session() as session:
+        x = pp.share(np.arange(8.0))
+        rounds, sent = cost(session, lambda: x * x)
+    with pp.profile() as profile, pp.Session():
+        x = pp.share(np.arange(8.0))
+        line = sys._getframe().f_lineno + 1
+        square = x * x
+        x * x
+        square * x
+    rows = {row.name: (row.calls, row.rounds, row.bytes_sent) for row in profile.lines}
+    charged = [rows[f"{__file__}:{line + offset}"] for offset in range(3)]
+    assert charged == [(1, rounds, sum(sent)), (1, 0, sum(sent)), (1, rounds, sum(sent))]
+
+
 def test_a_round_costs_half_a_round_trip_and_the_busiest_party_sets_the_pace():
     with pp.Session() as session:
         x = pp.share(np.ones(1000))

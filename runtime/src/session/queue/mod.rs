@@ -11,7 +11,7 @@ mod schedule;
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use privpy_core::{Check, MAX_CHECKS, Result};
+use privpy_core::{Check, DType, MAX_CHECKS, Result};
 use privpy_ops::{Op, Tensor};
 
 use super::Session;
@@ -42,6 +42,9 @@ pub struct Queue {
     noted: Option<usize>,
     /// What the program has required since.
     required: HashSet<Check>,
+    /// The operation that first required the latest of those. Later checks wait for it, so that a receiver is told
+    /// of them in the program's order.
+    latest_check: u64,
     /// Whether the engine may refuse any operation, so that each call waits for its own.
     pub is_closed: bool,
     label: u64,
@@ -95,6 +98,17 @@ impl Session {
 
     /// Queues an operation whose plan gives `result`.
     pub(super) fn enqueue(&mut self, op: &Op, operands: &[&Value], result: Tensor) -> Result<Value> {
+        if let (Op::Require(check), [condition]) = (op, operands)
+            && condition.is_secret()
+            && condition.dtype() != DType::Bool
+            && self.parties.machines()[0].heeds(check)
+        {
+            // The comparison with zero need not wait for earlier checks.
+            let bits = Tensor::promise(DType::Bool, condition.shape());
+            let truth = self.enqueue(&Op::Cast(DType::Bool), operands, bits)?;
+            return self.enqueue(op, &[&truth], result);
+        }
+        let is_new_check = matches!(op, Op::Require(check) if self.queue.required.insert(check.clone()));
         let is_awaited = self.may_be_refused(op, operands);
         let mut weight = match op {
             Op::View { .. } | Op::Transpose(_) => 0,
@@ -116,7 +130,13 @@ impl Session {
         let (number, hosted) = (self.queue.latest, self.parties.machines().len());
         let mut value = Value::new(self.id, result.numbered(number), Version::awaiting(number, hosted));
         value.is_view = matches!(op, Op::View { .. } | Op::Transpose(_));
-        let node = Node::new(number, op.clone(), operands, &value);
+        let mut node = Node::new(number, op.clone(), operands, &value);
+        if let Op::Require(_) = op {
+            node.needs.push(self.queue.latest_check);
+        }
+        if is_new_check {
+            self.queue.latest_check = number;
+        }
         self.queue.nodes.push(Node { label: self.queue.label, is_awaited, ..node });
         if is_awaited { self.settle() } else { self.weigh(weight) }.map(|()| value)
     }
@@ -132,9 +152,6 @@ impl Session {
     fn may_be_refused(&mut self, op: &Op, operands: &[&Value]) -> bool {
         let (queue, m) = (&mut self.queue, &self.parties.machines()[0]);
         let noted = *queue.noted.get_or_insert_with(|| m.check_count());
-        if let Op::Require(check) = op {
-            queue.required.insert(check.clone());
-        }
         let is_doubtful = match op {
             Op::Put(_) => operands[0].is_view,
             Op::Require(_) | Op::Solve | Op::Variance { .. } => {

@@ -14,7 +14,7 @@ pub struct Node {
     /// Its place among the session's operations, from 1.
     pub number: u64,
     pub op: Op,
-    /// The numbers of the operations that make its operands.
+    /// The numbers of the operations that it waits for.
     pub needs: SmallVec<[u64; 3]>,
     /// One for each hosted party, until it runs.
     pub wires: Vec<Wires>,
