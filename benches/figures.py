@@ -17,12 +17,14 @@ ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "docs/performance.md", ROOT / "README.md"]
 
 
-def timed(function: Callable[[], Any], repeats: int) -> tuple[float, Any]:
-    """The median seconds of a call, and its last result."""
+def timed(function: Callable[[], Any], repeats: int, wait: Callable[[], object]) -> tuple[float, Any]:
+    """The median seconds of a call, and its last result. `wait`, such as `stats`, runs what is queued."""
     times = []
+    wait()
     for _ in range(repeats):
         start = time.perf_counter()
         result = function()
+        wait()
         times.append(time.perf_counter() - start)
     return statistics.median(times), result
 

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from figures import add_update_docs, hardware, positive, publish, table
+from figures import add_update_docs, hardware, positive, publish, table, timed
 
 import privpy as pp
 
@@ -111,18 +111,14 @@ def on_disk(options: argparse.Namespace, rows: int, directory: Path) -> dict[str
         def batch_seconds(is_cold: bool) -> float:
             chosen = rng.choice(rows, options.batch, replace=False)
             drop_cache() if is_cold else x[chosen]
-            began = time.perf_counter()
-            x[chosen] @ vector
-            return time.perf_counter() - began
+            return timed(lambda: x[chosen] @ vector, 1, session.stats)[0]
 
         figures["warm"] = statistics.median(batch_seconds(False) for _ in range(REPEATS))
         before = counter("io", "read_bytes")
         figures["cold"] = statistics.median(batch_seconds(True) for _ in range(REPEATS))
         figures["read"] = (counter("io", "read_bytes") - before) / REPEATS
         drop_cache()
-        began = time.perf_counter()
-        product = x @ vector
-        figures["pass"] = time.perf_counter() - began
+        figures["pass"], product = timed(lambda: x @ vector, 1, session.stats)
         figures["pass_error"] = abs(product.reveal() - weights[marks(rows)[0]].sum(axis=1)).max()
         figures["work"] = workloads(x.__getitem__, pp.share, rows, options.batch)
     return figures | {"peak": counter("status", "VmHWM") * 1024}

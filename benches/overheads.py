@@ -29,13 +29,14 @@ def scalars(options: argparse.Namespace) -> str:
     rows = []
     for engine in ENGINES:
         rows.append([f"`{engine}`"])
-        with pp.Session(backend=engine):
+        with pp.Session(backend=engine) as session:
             x, y = pp.share(1.5), pp.share(-2.25)
             for function in (operator.add, operator.mul, operator.lt):
-                seconds, result = timed(partial(function, x, y), 3 if options.quick else 2000)
+                seconds, result = timed(partial(function, x, y), 3 if options.quick else 2000, session.stats)
                 np.testing.assert_equal(result.reveal(), function(1.5, -2.25))
                 rows[-1].append(against(seconds, SCALAR_TARGET_S, 1e-6))
-        rows[-1].append(against(timed(partial(start, engine), options.repeats)[0], START_TARGET_S, 1e-3))
+        seconds, _ = timed(partial(start, engine), options.repeats, wait=lambda: None)
+        rows[-1].append(against(seconds, START_TARGET_S, 1e-3))
     return table(["engine", "`x + y`, µs", "`x * y`, µs", "`x < y`, µs", "a session, ms"], rows)
 
 

@@ -110,27 +110,34 @@ def throughput(options: argparse.Namespace) -> str:
     rows: list[list[object]] = [["The paper, on 32 cores", "", "10,473,532", "1,282,027"]]
     for engine, truncation in product(ENGINES, TRUNCATIONS):
         rows.append([f"`{engine}`", f"`{truncation}`"])
-        with open_session("lan", engine, truncation, options.quick):
+        with open_session("lan", engine, truncation, options.quick) as session:
             secrets = pp.share(x), pp.share(y)
             for function in (pp.multiply, pp.less):
-                seconds, result = timed(partial(function, *secrets), options.repeats)
+                seconds, result = timed(partial(function, *secrets), options.repeats, session.stats)
                 check(result, function(x, y))
                 rows[-1].append(digits(len(x) / seconds))
     return table(["engine", "truncation", "products a second", "comparisons a second"], rows)
 
 
 def batching(options: argparse.Namespace) -> str:
-    """One call on vectors, against a call for each element."""
+    """One call on vectors, against a call for each element that is waited for, as in the paper."""
     x, y = _uniform(2, 10 if options.quick else 5000)
     rows = []
-    with open_session("lan", ENGINES[0], TRUNCATIONS[0], options.quick):
+    with open_session("lan", ENGINES[0], TRUNCATIONS[0], options.quick) as session:
         a, b = pp.share(x), pp.share(y)
+
+        def multiply(u: Any, v: Any) -> Any:
+            result = u * v
+            session.stats()
+            return result
+
         cases: dict[str, tuple[Callable[[], Any], Callable[[], Any], Any]] = {
-            "Element-wise product": (lambda: pp.array(list(map(pp.multiply, a, b))), lambda: a * b, x * y),
-            "Dot product": (lambda: sum(map(pp.multiply, a, b)), lambda: a @ b, x @ y),
+            "Element-wise product": (lambda: pp.array(list(map(multiply, a, b))), lambda: a * b, x * y),
+            "Dot product": (lambda: sum(map(multiply, a, b)), lambda: a @ b, x @ y),
         }
         for name, (singly, batched, expected) in cases.items():
-            (slow, first), (fast, second) = timed(singly, 1), timed(batched, 5 * options.repeats)
+            slow, first = timed(singly, 1, session.stats)
+            fast, second = timed(batched, 5 * options.repeats, session.stats)
             check([first, second], [expected, expected])
             rows.append([name, digits(slow), digits(fast), f"{slow / fast:,.0f}\u00d7", "over 1,000\u00d7"])
     return table([f"{len(x):,} elements", "one at a time, s", "batched, s", "ratio", "the paper's"], rows)
@@ -150,7 +157,7 @@ def time_task(
         secrets = each(pp.share, arguments)
         before = session.stats().rounds
         together.wait()
-        seconds, result = timed(partial(task.function, *secrets), repeats)
+        seconds, result = timed(partial(task.function, *secrets), repeats, session.stats)
         rounds = (session.stats().rounds - before) // repeats
         together.wait()
         check(result, task.function(*arguments))

@@ -1,11 +1,12 @@
 """Compare the profiler's prediction for the paper's WAN with the time measured on a simulation of it."""
 
 import argparse
-import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+from figures import timed
 
 import privpy as pp
 
@@ -37,10 +38,8 @@ def main() -> None:
             x = pp.share(data)
             with pp.profile() as profile:
                 job(x)
-        with pp.Session(backend=backend, link=WAN):
-            x, start = pp.share(data), time.perf_counter()
-            job(x)
-            measured = time.perf_counter() - start
+        with pp.Session(backend=backend, link=WAN) as session:
+            measured, _ = timed(partial(job, pp.share(data)), 1, session.stats)
         predicted, total = profile.predicted_seconds(**WAN), profile.total
         times = f"{predicted:>10.2f} s{measured:>10.2f} s{predicted / measured - 1:>+8.0%}"
         print(f"{job.__name__:<18}{total.rounds:>8,}{total.bytes_sent:>14,}{times}")

@@ -21,7 +21,7 @@ def main() -> None:
             x = pp.share(3) + np.arange(options.count)
             before, start = sum(session.stats().bytes_sent), time.perf_counter()
             squares = x * x
-            seconds, sent = time.perf_counter() - start, sum(session.stats().bytes_sent) - before
+            sent, seconds = sum(session.stats().bytes_sent) - before, time.perf_counter() - start
             if squares.sum().reveal() != ((3 + np.arange(options.count)) ** 2).sum():
                 raise SystemExit("the products are wrong")
         rate, each = options.count / seconds, sent / options.count

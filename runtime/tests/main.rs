@@ -4,6 +4,7 @@ mod cluster;
 mod config;
 mod dealer;
 mod mutation;
+mod plan;
 mod session;
 mod store;
 mod support;

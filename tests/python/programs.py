@@ -1,6 +1,7 @@
 """Runs a program as written and rewritten, and compares everything that it leaves behind."""
 
 import ast
+import contextlib
 import traceback
 from types import SimpleNamespace
 
@@ -8,6 +9,7 @@ import numpy as np
 
 import privpy as pp
 from privpy._tools.optimizer import compile_optimized
+from support import eagerly
 
 FILE = "<program>"
 
@@ -30,13 +32,14 @@ def variables(seed=0):
     return names | {"np": np, "pp": pp}
 
 
-def outcome(session, source, seed=0, *, optimized):
+def outcome(session, source, seed=0, *, optimized, queued):
     """The variables afterwards, the exception with its lines, and the rounds."""
     code = compile_optimized(ast.parse(source), FILE) if optimized else compile(source, FILE, "exec")
     names, error = variables(seed), None
     before = session.stats().rounds
     try:
-        exec(code, names)
+        with contextlib.nullcontext() if queued else eagerly():
+            exec(code, names)
     except Exception as raised:
         lines = [
             frame.lineno for frame in traceback.extract_tb(raised.__traceback__) if frame.filename == FILE
@@ -50,9 +53,10 @@ def outcome(session, source, seed=0, *, optimized):
     return SimpleNamespace(forms=forms, numbers=numbers, error=error, rounds=rounds)
 
 
-def compare(session, source, seed=0):
-    """Both outcomes, which must agree."""
-    plain, fast = (outcome(session, source, seed, optimized=flag) for flag in (False, True))
+def compare(session, source, seed=0, *, queued=True):
+    """The outcomes as written and one operation at a time, and rewritten, which must agree."""
+    plain = outcome(session, source, seed, optimized=False, queued=False)
+    fast = outcome(session, source, seed, optimized=True, queued=queued)
     assert fast.error == plain.error, source
     assert fast.forms == plain.forms, source
     assert np.allclose(fast.numbers, plain.numbers, rtol=1e-6, atol=1e-6, equal_nan=True), source

@@ -2,10 +2,12 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 import privpy as pp
+from privpy._secrets.value import Value
 
 ROOT = Path(__file__).resolve().parents[2]
 COMMAND = [sys.executable, "-m", "privpy"]
@@ -46,6 +48,18 @@ def cost(session, function):
     function()
     after = session.stats()
     return after.rounds - before.rounds, np.subtract(after.bytes_sent, before.bytes_sent)
+
+
+def eagerly():
+    """A block in which each operation runs before the next is asked for."""
+    initialise = Value.__init__
+
+    def then_wait(value, session, handle):
+        initialise(value, session, handle)
+        if handle:
+            session.stats()
+
+    return mock.patch.object(Value, "__init__", then_wait)
 
 
 def run(command, **options):

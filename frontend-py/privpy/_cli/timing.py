@@ -93,10 +93,12 @@ def _time(
         barrier()
         start = time.clock_gettime(time.CLOCK_MONOTONIC)
         result = WORKLOADS[name].function(*secrets)
+        # It runs what is queued.
+        after = session.stats()
         spans.append((start, time.clock_gettime(time.CLOCK_MONOTONIC)))
         # A party that went on would take a core from those that are still at work.
         barrier()
-    after, peak = session.stats(), _peak_bytes() if knows_peak else None
+    peak = _peak_bytes() if knows_peak else None
     rounds, sent = after.rounds - before.rounds, sum(after.bytes_sent) - sum(before.bytes_sent)
     return Timing(repr(session), session._settings, spans[1:], rounds, sent, peak), result
 

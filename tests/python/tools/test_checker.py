@@ -153,11 +153,12 @@ def test_a_very_long_expression_is_left_to_run_time(command):
 
 
 def test_explain_lists_rewrites_and_reasons(command):
-    source = "for i in r: z[i] = x[i]\nfor i in r:\n  t = t * x[i]\nfor i in r: f(i)\ny = a * b + c * d\n"
+    source = "for i in r: z[i] = x[i]\nfor i in r:\n  t = t * x[i]\nfor i in r: f(i)\n"
+    source += "y = a * b + c * a\ny = a * b + c * d\n"
     assert command(source, "check", "--explain")[1].splitlines() == [
         "job.py:1: loop vectorised, if its iterations prove independent",
         "job.py:2: loop left alone: `t` may carry a value from one iteration to the next",
         "job.py:4: loop left alone: line 4 calls `f`, which is not a known element-wise function",
-        "job.py:5: 2 products batched, and common factors extracted, if they are of secrets",
+        "job.py:5: common factor extracted, if the operands are secrets",
         "job.py: no errors found",
     ]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import privpy as pp
-from programs import compare
+from programs import compare, outcome
 from support import assert_matches, cost, sample
 
 ONE_PRODUCT = [
@@ -32,14 +32,17 @@ ONE_PRODUCT = [
     "r = [u * v for u in xs for v in y]",
     "r = [row * row for row in rows]",
     "r = sum(x[i] * y[i] for i in range(6) if i != 2)",
-    "r = a * b + c * d - x * y",
-    "r = x[0] * A + x[1] * B[0] + (a - b) * C",
     "r = a * x + y * a - a * z",
-    "r = 0.3 * x + y * y",
     "class M:\n def f(self):\n  for i in range(6): self.z[i] = x[i] * y[i]\no = M()\no.z = z\no.f()",
     "def f():\n global i, s\n for i in range(6): s += x[i] * y[i]\nf()",
     "def f(s):\n def g():\n  nonlocal s\n  for i in range(6): s += x[i] * y[i]\n g()\n return s\nr = f(1)",
     "def f():\n g = lambda: i\n for i in range(6): z[i] = x[i] * y[i]\n return g(), [*dir()]\nr = f()",
+]
+
+INDEPENDENT_PRODUCTS = [
+    "r = a * b + c * d - x * y",
+    "r = x[0] * A + x[1] * B[0] + (a - b) * C",
+    "r = 0.3 * x + y * y",
 ]
 
 TRAPS = [
@@ -108,8 +111,18 @@ def product_rounds():
 def test_a_rewrite_takes_the_rounds_of_one_product(source, product_rounds):
     with pp.Session() as session:
         plain, fast = compare(session, source)
+        without_the_queue = outcome(session, source, optimized=True, queued=False)
     assert plain.error is None
-    assert fast.rounds == product_rounds < plain.rounds
+    assert fast.rounds == product_rounds <= without_the_queue.rounds < plain.rounds
+
+
+@pytest.mark.parametrize("source", INDEPENDENT_PRODUCTS)
+def test_independent_products_take_the_rounds_of_one_with_no_rewrite(source, product_rounds):
+    with pp.Session() as session:
+        plain, fast = compare(session, source)
+        as_written = outcome(session, source, optimized=False, queued=True)
+    assert plain.error is None
+    assert fast.rounds == as_written.rounds == product_rounds < plain.rounds
 
 
 @pytest.mark.parametrize("source", TRAPS)
@@ -123,7 +136,7 @@ def test_a_trap_changes_nothing(source):
 )
 def test_a_loop_of_functions_takes_the_rounds_of_one_iteration(body):
     with pp.Session() as session:
-        once, _ = compare(session, f"for i in range(1, 2): z[i] = {body}")
+        _, once = compare(session, f"for i in range(1, 2): z[i] = {body}")
         _, fast = compare(session, f"for i in range(6): z[i] = {body}")
     assert fast.rounds == once.rounds
 

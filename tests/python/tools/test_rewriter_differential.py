@@ -83,6 +83,6 @@ def test_generated_programs(kind, seed):
     generate, saved = getattr(Generator(seed), kind), 0
     with pp.Session(backend="aby3") as session:
         for case in range(CASES):
-            plain, fast = compare(session, generate(), case)
+            plain, fast = compare(session, generate(), case, queued=False)
             saved += fast.rounds < plain.rounds
     assert saved >= CASES / 4

@@ -62,19 +62,26 @@ def summed_comprehension(node: ast.AST) -> ast.GeneratorExp | ast.ListComp | Non
     return None
 
 
-def count_products(expression: ast.expr) -> int:
-    """The most products that could share their rounds, or 0 if the expression could have side effects."""
-    for node in ast.walk(expression):
-        if isinstance(node, ast.expr) and not (isinstance(node, _OF_SUMS) and _is_plain(node)):
-            return 0
-    return _independent_products(expression)
+def is_arithmetic(expression: ast.expr) -> bool:
+    """Whether it only reads and combines values, and so has no side effects."""
+    nodes = (node for node in ast.walk(expression) if isinstance(node, ast.expr))
+    return all(isinstance(node, _OF_SUMS) and _is_plain(node) for node in nodes)
 
 
-def _independent_products(node: ast.expr) -> int:
-    if isinstance(node, ast.BinOp):
-        below = _independent_products(node.left) + _independent_products(node.right)
-        return max(below, int(isinstance(node.op, ast.Mult)))
-    return _independent_products(node.operand) if isinstance(node, ast.UnaryOp) else 0
+def has_common_factor(expression: ast.expr) -> bool:
+    """Whether it adds or subtracts two products that have a factor written alike."""
+    return any(
+        _factors(node.left) & _factors(node.right)
+        for node in ast.walk(expression)
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub)
+    )
+
+
+def _factors(node: ast.expr) -> set[str]:
+    match node:
+        case ast.BinOp(op=ast.Mult()):
+            return {ast.dump(node.left), ast.dump(node.right)}
+    return set()
 
 
 def _is_plain(node: ast.expr) -> bool:

@@ -1,10 +1,8 @@
-"""Deferred operations on secrets. Products that do not depend on each other share their rounds."""
+"""Operations on secrets that are held back until a whole rewrite is known to apply."""
 
-import operator
 from collections.abc import Callable
 from typing import Any
 
-from ..._functions.elementwise import multiply_many
 from .plain import require
 
 #: Every intermediate result is alive until the end, so their elements are limited together.
@@ -42,18 +40,6 @@ class Graph:
 
     def run(self) -> None:
         """Gives every step its result."""
-        waiting = self.steps
-        while waiting:
-            products, later = [], []
-            for step in waiting:
-                operands = [each.result if type(each) is Step else each for each in step.operands]
-                if any(each is None for each in operands):
-                    later.append(step)
-                elif step.function is operator.mul:
-                    products.append((step, operands))
-                else:
-                    step.result = step.function(*operands)
-            results = multiply_many(*([pair[side] for _, pair in products] for side in (0, 1)))
-            for (step, _), result in zip(products, results, strict=True):
-                step.result = result
-            waiting = later
+        for step in self.steps:
+            operands = [each.result if type(each) is Step else each for each in step.operands]
+            step.result = step.function(*operands)

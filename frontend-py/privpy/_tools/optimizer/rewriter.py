@@ -1,7 +1,7 @@
 """Puts a site before each candidate, and keeps the candidate as the way out.
 
-    for i, s in SITE.attempt(lambda: (range, n, s, x)):     (SITE.attempt(lambda: (a, b, c, d))
-        break                                                or (a * b + c * d,))[0]
+    for i, s in SITE.attempt(lambda: (range, n, s, x)):     (SITE.attempt(lambda: (a, b, c))
+        break                                                or (a * b + a * c,))[0]
     else:
         for i in range(n): s += x[i] * x[i]
 
@@ -14,7 +14,7 @@ import warnings
 from types import CodeType
 from typing import Any, NamedTuple
 
-from .grammar import count_products, summed_comprehension
+from .grammar import has_common_factor, is_arithmetic, summed_comprehension
 from .plain import Declined
 from .sites import ComprehensionSite, LoopSite, Site, SumSite
 
@@ -132,11 +132,11 @@ class _Rewriter(ast.NodeTransformer):
         return self.visit_ListComp(call) if summed_comprehension(call) else self.generic_visit(call)
 
     def visit_BinOp(self, node: ast.BinOp) -> Any:
-        products = 0 if self._is_in_class else count_products(node)
-        if products < 2:
+        if self._is_in_class or not is_arithmetic(node):
             return self.generic_visit(node)
-        text = f"{products} products batched, and common factors extracted, if they are of secrets"
-        self.notes.append(Note(node.lineno, text))
+        if not has_common_factor(node):
+            return node
+        self.notes.append(Note(node.lineno, "common factor extracted, if the operands are secrets"))
         return self._guarded(SumSite(node), node)
 
     def _visit_all(self, nodes: list[Any]) -> list[Any]:

@@ -71,7 +71,7 @@ class ComprehensionSite(Site):
 
 
 class SumSite(Site):
-    """An expression with several products."""
+    """An expression whose terms may have a common factor."""
 
     def __init__(self, node: ast.expr) -> None:
         names = [part.id for part in ast.walk(node) if isinstance(part, ast.Name)]

@@ -1,4 +1,4 @@
-"""Expressions with several products: common factors are extracted, and the other products batched."""
+"""Sums of products, from which common factors are extracted."""
 
 import ast
 import operator
@@ -26,12 +26,12 @@ class SumPlan:
         self._spellings = spellings
         self._operands: dict[str, Any] = {}
         self._graph = Graph()
-        self._products = 0
+        self._has_factored = False
 
     def evaluate(self, expression: ast.expr) -> Any:
         """The value of the expression."""
         last = self._settled(self._plan(expression))
-        require(self._products > 1, "fewer than two products are secret")
+        require(self._has_factored, "no factor can be extracted")
         self._graph.run()
         return last.result
 
@@ -46,11 +46,11 @@ class SumPlan:
         if all(map(is_number, operands)):
             return function(*operands)
         if function in (operator.add, operator.sub) and (factored := self._factored(function, *operands)):
+            self._has_factored = True
             return factored
         operands = [self._settled(operand) for operand in operands]
         if function is not operator.mul:
             return self._graph.add(function, *operands)
-        self._products += 1
         left, right = operands
         return _Product(left, right, (left, right))
 
