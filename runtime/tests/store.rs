@@ -174,5 +174,5 @@ fn the_committed_files_of_format_1_still_give_their_array() {
         assert_eq!(header.columns, Some(vec!["age".into(), "größe".into()]));
     }
     let sum = Parcel::combine::<W64>(&parcels, 2).unwrap();
-    assert_eq!([0, 1].map(|index| sum[index].to_signed(64) as f64 / 65_536.0), [41.5, -1.75]);
+    assert_eq!([0, 1].map(|index| sum[index].to_signed(64).as_f64() / 65_536.0), [41.5, -1.75]);
 }

@@ -68,6 +68,8 @@ class Generator(random.Random):
 
     def sum_of_products(self):
         names = "x|x|x|y|z|k|m|p|q|a|b|pub|2|0.5|x[0]|xs[1]|(x - y)|-a|A[:, :1]|alias"
+        # A factor is extracted only among operands of one kind.
+        names = self.choice([names, names, "x|y|z|alias", "a|b|x[0]|xs[1]", "k|m"])
         factor = self.pick(names)
         terms = [
             f"{self.pick(f'{factor}|{names}|{factor}' + f'|{factor}' * 9)} * {self.pick(names)}"
