@@ -49,7 +49,7 @@ def compare(
         terms = list(one_at_a_time(session, xs, ys))
         return pp.array(terms) if function is loop else sum(terms[1:], terms[0])
 
-    times = []
+    times: list[float] = []
     for call in singly, partial(function, *arguments), partial(pp.optimize(function), *arguments):
         is_slow = function is loop and len(times) < 2
         seconds, result = timed(call, 1 if is_slow else repeats, session.stats)

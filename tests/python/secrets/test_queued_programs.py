@@ -33,9 +33,9 @@ out.append(pp.sigmoid({x} * 1.0))|out.append(np.var({x}))
 """
 #: NumPy takes these.
 REFUSED = """
-{x} + np.nan|{x} * 1e30|{x} / 1e-40|{x} // 1e-20|np.maximum({x}, np.inf)|({x} * 1.0)[...] = np.nan|{x} += [1e30]
+{x} + np.nan|{x} * 1e30|{x} / 1e-40|{x} // 1e-20|np.maximum({x}, np.inf)|({x} * 1.0)[...] = np.nan
 np.concatenate([{x}.ravel(), [np.inf]])|{x}.ravel() @ np.full({x}.size, np.nan)|{x}.var(ddof=100)
-{x}[None][:0].mean()
+{x}[None][:0].mean()|{x} += [1e30]
 """
 
 
