@@ -2,10 +2,11 @@
 
 use std::hash::{Hash, Hasher};
 
-use privpy_core::{ErrorKind, Machine, Result, TOLERATED_DRIFT, Task, error};
+use privpy_core::{ErrorKind, Machine, Result, Run, TOLERATED_DRIFT, Task, error};
 use rustc_hash::FxHasher;
 
 use crate::elementwise::{self, Weight};
+use crate::layout::Layout;
 use crate::tensor::result_shape;
 use crate::{
     Binary, Op, Reduction, Tensor, arrange, audit, batch_norm, checks, guards, matmul, oblivious, random,
@@ -66,6 +67,20 @@ pub fn work(op: &Op, operands: &[&Tensor]) -> u64 {
         Op::Reshape(_) if operands.iter().all(|x| x.layout().as_range().is_some()) => 0,
         Op::Take { positions, .. } | Op::Put(positions) => 8 * positions.len() as u64,
         Op::Copy | Op::Reshape(_) | Op::Concatenate(_) => 4 * total(),
+    }
+}
+
+/// Whether a view or a take picks an element that `is_marked`, by its row-major number among `len`. `None` for other
+/// operations, and for a view that is longer than the operand.
+pub fn picks_any(op: &Op, len: usize, is_marked: impl Fn(usize) -> bool) -> Option<bool> {
+    match op {
+        Op::Take { positions, .. } => Some(positions.iter().copied().any(is_marked)),
+        Op::View { shape, strides, offset } => {
+            let layout = Layout::within(len, shape, strides, *offset).ok()?;
+            let mut positions = layout.runs(0..layout.len()).flat_map(Run::positions);
+            (layout.len() <= len).then(|| positions.any(is_marked))
+        }
+        _ => None,
     }
 }
 

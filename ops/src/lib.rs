@@ -43,7 +43,7 @@ mod statistics;
 mod tensor;
 mod window;
 
-pub use execute::{PRODUCT_WORK, begin_step, execute, execute_in_step, work};
+pub use execute::{PRODUCT_WORK, begin_step, execute, execute_in_step, picks_any, work};
 pub use guards::guard_warning;
 pub use io::{declassify, input, output, save};
 pub use layout::Shape;

@@ -1,11 +1,14 @@
 //! A program's handle on an array.
 
 use std::fmt;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use privpy_core::DType;
 use privpy_ops::Tensor;
 use smallvec::{SmallVec, smallvec};
+
+static NEXT_NUMBER: AtomicU64 = AtomicU64::new(0);
 
 /// Where one party's tensor is, or will be. It is freed with its handle and the last operation that reads it.
 pub type Slot = Arc<OnceLock<Tensor>>;
@@ -15,6 +18,8 @@ pub type Slot = Arc<OnceLock<Tensor>>;
 /// The shares may be still to be computed.
 pub struct Value {
     pub(super) session: u64,
+    /// Tells it from the others of this process.
+    pub(super) number: u64,
     /// The constant itself, or the [promise](Tensor::promise) of a secret.
     pub(super) facts: Tensor,
     /// Whether it may show only a part of its buffer, or show it in another order.
@@ -26,6 +31,7 @@ pub struct Value {
 }
 
 /// A value between two writes. Operations are numbered from 1, and 0 stands for none.
+#[derive(Clone)]
 pub struct Version {
     /// One for each hosted party.
     pub slots: SmallVec<[Slot; 4]>,
@@ -33,30 +39,32 @@ pub struct Version {
     pub maker: u64,
     /// The latest operation that may hold on to their buffers.
     pub holder: u64,
+    pub is_read: bool,
 }
 
 impl Version {
     pub fn awaiting(maker: u64, hosted: usize) -> Self {
-        Self { slots: (0..hosted).map(|_| Slot::default()).collect(), maker, holder: 0 }
+        Self { slots: (0..hosted).map(|_| Slot::default()).collect(), maker, holder: 0, is_read: false }
     }
 }
 
 impl Value {
     pub(super) fn new(session: u64, facts: Tensor, version: Version) -> Self {
-        Self { session, facts, is_view: false, line: None, columns: None, version: version.into() }
+        let number = NEXT_NUMBER.fetch_add(1, Relaxed);
+        Self { session, number, facts, is_view: false, line: None, columns: None, version: version.into() }
     }
 
     /// From a tensor for each hosted party.
     pub(super) fn of_tensors(session: u64, tensors: Vec<Tensor>) -> Self {
         let facts = tensors[0].facts();
         let slots = tensors.into_iter().map(|tensor| Arc::new(tensor.into())).collect();
-        Self::new(session, facts, Version { slots, maker: 0, holder: 0 })
+        Self::new(session, facts, Version { slots, maker: 0, holder: 0, is_read: false })
     }
 
     /// From a public tensor, which the `hosted` parties share.
     pub(super) fn of_constant(session: u64, tensor: Tensor, hosted: usize) -> Self {
         let slots = smallvec![Arc::new(tensor.clone().into()); hosted];
-        Self::new(session, tensor, Version { slots, maker: 0, holder: 0 })
+        Self::new(session, tensor, Version { slots, maker: 0, holder: 0, is_read: false })
     }
 
     /// The type of the elements.

@@ -67,6 +67,42 @@ def test_a_write_leaves_queued_readers_the_earlier_values(length):
         assert [it.reveal().tolist() for it in (slow, later, x[:3])] == [[8, 8], [25, 4], [5, 8, 2]]
 
 
+def test_columns_that_are_updated_in_place_share_their_rounds_in_each_pass():
+    with pp.Session() as session:
+        x = pp.share(TABLE)
+        product, _ = cost(session, lambda: x * x)
+
+        def square_twice():
+            for column in [*range(20)] * 2:
+                x[:, column] *= x[:, column]
+
+        assert cost(session, square_twice)[0] == 2 * product
+        np.testing.assert_allclose(x.reveal(), TABLE**4, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_read_passes_only_the_writes_of_other_elements(seed):
+    rng = np.random.default_rng(seed)
+
+    def two_parts():
+        (row, other_row), (column, other_column) = rng.integers(4, size=2), rng.integers(5, size=2)
+        return [
+            (np.s_[row, column], np.s_[other_row, other_column]),
+            (np.s_[:, column], np.s_[::-1, other_column]),
+            (row, other_row),
+            (np.s_[[0, 2], [column, 1]], np.s_[[row, 3], [0, other_column]]),
+        ][rng.integers(4)]
+
+    with pp.Session():
+        expected = rng.integers(-2, 3, (4, 5))
+        x, one = pp.share(expected), pp.share(1)
+        for _ in range(20):
+            target, source = two_parts()
+            x[target] += x[source] * one
+            expected[target] += expected[source] * 1
+        assert x.reveal().tolist() == expected.tolist()
+
+
 def test_a_refusal_comes_from_its_call_and_parts_no_rounds():
     with pp.Session() as session:
         x = pp.share([1.0, 2.0])

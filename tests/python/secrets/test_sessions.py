@@ -104,7 +104,7 @@ def test_values_are_freed_without_the_cycle_collector():
 
 
 def test_calls_release_the_gil():
-    with pp.Session(link={"rtt_ms": 500}):
+    with pp.Session(link={"rtt_ms": 500}) as session:
         x, ticks, done = pp.ones(1), [], threading.Event()
 
         def tick():
@@ -115,6 +115,7 @@ def test_calls_release_the_gil():
         ticker.start()
         before = len(ticks)
         x * x
+        session.stats()
         during = len(ticks) - before
         done.set()
         ticker.join()
@@ -124,7 +125,7 @@ def test_calls_release_the_gil():
 
 @pytest.mark.parametrize(
     ("settings", "operation"),
-    [("link={'rtt_ms': 2000}", "pp.sqrt(pp.ones(1))"), ("", "(x := pp.ones((3000, 3000))) @ x")],
+    [("link={'rtt_ms': 2000}", "pp.sqrt(pp.ones(1)).reveal()"), ("", "(x := pp.ones((3000, 3000))) @ x")],
     ids=["waiting", "computing"],
 )
 def test_ctrl_c_stops_a_long_call(settings, operation):

@@ -78,8 +78,8 @@ def test_profiles_nest_pass_errors_on_and_leave_nothing_behind():
 
 
 @pytest.mark.parametrize("mode", [[], ["--processes"]], ids=["local", "processes"])
-@pytest.mark.parametrize(("flags", "line", "products"), [([], 3, 1), (["--no-optimize"], 4, 20)])
-def test_the_command_rewrites_and_profiles(tmp_path, mode, flags, line, products):
+@pytest.mark.parametrize(("flags", "line"), [([], 3), (["--no-optimize"], 4)])
+def test_the_command_rewrites_and_profiles(tmp_path, mode, flags, line):
     with pp.Session(backend="aby3") as session:
         x = pp.ones(1)
         rounds, _ = cost(session, lambda: x * x)
@@ -87,5 +87,5 @@ def test_the_command_rewrites_and_profiles(tmp_path, mode, flags, line, products
     (tmp_path / "job.py").write_text(script)
     done = privpy("run", "job.py", "--backend", "aby3", "--profile", *flags, *mode, cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
-    assert re.search(rf"^ +{rounds * products} .* job.py:{line}  ", done.stdout, re.MULTILINE)
+    assert re.search(rf"^ +{rounds} .* job.py:{line}  ", done.stdout, re.MULTILINE)
     assert "predicted on a WAN (100 ms round trip, 50 Mbit/s)" in done.stdout

@@ -7,6 +7,7 @@ mod agreement;
 mod batch;
 mod node;
 mod schedule;
+mod unwritten;
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -19,6 +20,7 @@ use super::value::{Value, Version};
 use batch::Batch;
 pub use batch::Charge;
 use node::Node;
+use unwritten::{MOST_COPIED, Unwritten};
 
 /// The queue runs once its operations and their public operands add up to this many elements.
 const MOST_PENDING: usize = 1 << 22;
@@ -26,8 +28,6 @@ const MOST_PENDING: usize = 1 << 22;
 const LEAST_WEIGHT: usize = 256;
 /// The queue's results may fill one part in so many of `memory_limit`.
 const MEMORY_PARTS: u64 = 4;
-/// A write may copy a buffer of this many times the elements that it counts for, to leave earlier readers queued.
-const MOST_COPIED: usize = 64;
 /// More than the different checks that the operations themselves note.
 const OWN_CHECKS: usize = 16;
 
@@ -45,6 +45,7 @@ pub struct Queue {
     /// The operation that first required the latest of those. Later checks wait for it, so that a receiver is told
     /// of them in the program's order.
     latest_check: u64,
+    unwritten: Unwritten,
     /// Whether the engine may refuse any operation, so that each call waits for its own.
     pub is_closed: bool,
     label: u64,
@@ -93,6 +94,7 @@ impl Session {
     pub(super) fn settle(&mut self) -> Result<()> {
         self.queue.noted = None;
         self.queue.required.clear();
+        self.queue.unwritten = Unwritten::default();
         self.flush()
     }
 
@@ -130,7 +132,10 @@ impl Session {
         let (number, hosted) = (self.queue.latest, self.parties.machines().len());
         let mut value = Value::new(self.id, result.numbered(number), Version::awaiting(number, hosted));
         value.is_view = matches!(op, Op::View { .. } | Op::Transpose(_));
-        let mut node = Node::new(number, op.clone(), operands, &value);
+        let mut node = match self.passing_writes(op, operands) {
+            Some(earlier) => Node::new(number, op.clone(), &[&earlier], &value),
+            None => Node::new(number, op.clone(), operands, &value),
+        };
         if let Op::Require(_) = op {
             node.needs.push(self.queue.latest_check);
         }
@@ -144,22 +149,35 @@ impl Session {
     /// Counts elements that the queue may keep in memory, and runs it if they have become too many.
     pub(super) fn weigh(&mut self, elements: usize) -> Result<()> {
         self.queue.weight += elements;
-        let most = self.budget().elements() / MEMORY_PARTS;
-        if self.queue.weight as u64 >= most.min(MOST_PENDING as u64) { self.flush() } else { Ok(()) }
+        if self.queue.weight >= self.most_pending() { self.flush() } else { Ok(()) }
+    }
+
+    fn most_pending(&self) -> usize {
+        (self.budget().elements() / MEMORY_PARTS).min(MOST_PENDING as u64) as usize
+    }
+
+    /// Notes a write. For a read, gives the operand as it was before the writes that the read need not wait for.
+    fn passing_writes(&mut self, op: &Op, operands: &[&Value]) -> Option<Value> {
+        match (op, operands) {
+            (Op::Put(positions), [target, _]) if !target.is_view => {
+                let most = self.most_pending();
+                self.queue.unwritten.note_write(target, positions, most);
+                None
+            }
+            (_, [source]) => {
+                let version = self.queue.unwritten.version_for(op, source)?;
+                Some(Value::new(self.id, source.facts.clone(), version))
+            }
+            _ => None,
+        }
     }
 
     /// Whether the run so far could refuse what the plan has accepted. It is the same at every party.
     fn may_be_refused(&mut self, op: &Op, operands: &[&Value]) -> bool {
         let (queue, m) = (&mut self.queue, &self.parties.machines()[0]);
         let noted = *queue.noted.get_or_insert_with(|| m.check_count());
-        let is_doubtful = match op {
-            Op::Put(_) => operands[0].is_view,
-            Op::Require(_) | Op::Solve | Op::Variance { .. } => {
-                noted + queue.required.len() + OWN_CHECKS > MAX_CHECKS
-            }
-            _ => false,
-        };
-        is_doubtful || queue.is_closed
+        let is_near_limit = noted + queue.required.len() + OWN_CHECKS > MAX_CHECKS;
+        is_near_limit || queue.is_closed || matches!(op, Op::Put(_)) && operands[0].is_view
     }
 
     /// The elements that a write may have to copy, because a queued operation still reads its target.

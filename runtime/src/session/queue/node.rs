@@ -57,6 +57,7 @@ impl Node {
             let mut version = value.version();
             wires.iter_mut().zip(&version.slots).for_each(|(wires, slot)| wires.operands.push(slot.clone()));
             needs.push(version.maker);
+            version.is_read = true;
             if !matches!(op, Op::Take { .. }) {
                 version.holder = number;
             }
