@@ -8,7 +8,7 @@ use privpy_core::{DType, Result, Settings, error};
 use crate::layout::{Layout, Shape, axis_index};
 use crate::{
     Op, Outline, arrange, axes, batch_norm, elementwise, guards, matmul, oblivious, random, reduce, scan,
-    statistics, window,
+    solve, statistics, window,
 };
 
 /// The dtype and the shape of a result.
@@ -72,7 +72,7 @@ pub fn with_guards_moved(settings: &Settings, op: &Op, operands: &[Outline<'_>])
         (Op::TakeSecret, &[x, indices]) => oblivious::plan_take(settings, x, indices),
         (Op::PutSecret, &[x, indices, values]) => oblivious::plan_put(settings, x, indices, values),
         (Op::Require(_), [_]) => Ok((DType::Bool, Shape::from_slice(&[0]))),
-        (Op::Solve, &[a, b]) => Ok((DType::Real, solve(settings, a, b)?)),
+        (Op::Solve, &[a, b]) => Ok((DType::Real, solve::plan(settings, a, b)?)),
         (Op::Random(_, shape), []) => element_count(shape).map(|_| (DType::Real, shape[..].into())),
         (Op::Permutation, &[x]) => random::plan_permutation(settings, x),
         (Op::Conv2d { sliding, groups }, [x, weights, bias @ ..]) if bias.len() <= 1 => {
@@ -87,25 +87,4 @@ pub fn with_guards_moved(settings: &Settings, op: &Op, operands: &[Outline<'_>])
         }
         _ => Err(error!(Value, "the operation does not take {} operands", operands.len())),
     }
-}
-
-fn solve(settings: &Settings, a: Outline<'_>, b: Outline<'_>) -> Result<Shape> {
-    use privpy_core::plain::show_shape;
-    let is_vector = b.shape().len() == 1;
-    let b_shape = [b.shape(), &[1][..usize::from(is_vector)]].concat();
-    let ([a_stack @ .., size, width], [b_stack @ .., height, sides]) = (a.shape(), &b_shape[..]) else {
-        return Err(error!(Value, "solve needs a matrix, and a vector or a matrix"));
-    };
-    privpy_core::ensure!(
-        size == width && size == height,
-        Value,
-        "solve needs a square matrix and as many rows on the right, not shapes {} and {}",
-        show_shape(a.shape()),
-        show_shape(&b_shape)
-    );
-    let mut shape = crate::layout::broadcast_shapes(&[a_stack, b_stack])?;
-    element_count(&[&shape[..], &[*size, size + sides + 2]].concat())?;
-    a.check_as(settings, DType::Real).and(b.check_as(settings, DType::Real))?;
-    shape.extend([*size].into_iter().chain((!is_vector).then_some(*sides)));
-    Ok(shape)
 }

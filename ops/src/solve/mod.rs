@@ -11,11 +11,11 @@ use itertools::Itertools;
 use privpy_core::plain::{element_count, nearest_integer, power_of_two, show_shape};
 use privpy_core::{Check, Condition, DType, Machine, Result, Settings, Share, ensure, two_to};
 
-use crate::Tensor;
 use crate::arrange::flattened_as;
 use crate::checks::scattered;
 use crate::layout::{Shape, broadcast_shapes};
 use crate::operand::Secret;
+use crate::{Outline, Tensor};
 use floats::{Floats, Scaled};
 use inverse::Inverse;
 use matrices::{Along, Matrices};
@@ -26,7 +26,7 @@ const PROBES: usize = 2;
 const TOLERANCE_BITS: u32 = 7;
 
 /// The shape of the solution. Every refusal is made here.
-pub fn plan(settings: &Settings, a: &Tensor, b: &Tensor) -> Result<Shape> {
+pub fn plan(settings: &Settings, a: Outline<'_>, b: Outline<'_>) -> Result<Shape> {
     let is_vector = b.shape().len() == 1;
     let b_shape = [b.shape(), if is_vector { &[1] } else { &[] }].concat();
     let ([a_stack @ .., size, width], [b_stack @ .., height, sides]) = (a.shape(), &b_shape[..]) else {
@@ -41,9 +41,7 @@ pub fn plan(settings: &Settings, a: &Tensor, b: &Tensor) -> Result<Shape> {
     );
     let mut shape = broadcast_shapes(&[a_stack, b_stack])?;
     element_count(&[&shape[..], &[*size, size + sides + PROBES]].concat())?;
-    for plain in [a, b].into_iter().filter_map(Tensor::plain) {
-        plain.check_range(DType::Real, settings, [true; 2])?;
-    }
+    a.check_as(settings, DType::Real).and(b.check_as(settings, DType::Real))?;
     shape.push(*size);
     shape.extend((!is_vector).then_some(*sides));
     Ok(shape)
@@ -51,7 +49,7 @@ pub fn plan(settings: &Settings, a: &Tensor, b: &Tensor) -> Result<Shape> {
 
 /// `np.linalg.solve(a, b)`, with stacks. A singular matrix fails a check, and so does a solution out of range.
 pub async fn solve(m: &Machine, a: &Tensor, b: &Tensor) -> Result<Tensor> {
-    let shape = plan(m.settings(), a, b)?;
+    let shape = plan(m.settings(), a.into(), b.into())?;
     if shape.contains(&0) {
         return Ok(Tensor::secret(Secret::real(m.filled(0, 0)), &shape));
     }
