@@ -2,10 +2,11 @@
 
 use std::hash::{Hash, Hasher};
 
-use privpy_core::{ErrorKind, Machine, Result, TOLERATED_DRIFT, Task, ensure, error};
+use privpy_core::{ErrorKind, Machine, Result, Run, TOLERATED_DRIFT, Task, error};
 use rustc_hash::FxHasher;
 
 use crate::elementwise::{self, Weight};
+use crate::layout::Layout;
 use crate::tensor::result_shape;
 use crate::{
     Binary, Op, Reduction, Tensor, arrange, audit, batch_norm, checks, guards, matmul, oblivious, random,
@@ -20,25 +21,18 @@ pub fn execute<'a>(m: &'a Machine, op: &'a Op, operands: &'a [&'a Tensor]) -> Ta
     })
 }
 
-/// Runs independent operations, of any kinds and shapes, in the rounds of the longest.
-pub fn execute_together<'a>(m: &'a Machine, batch: &'a [(&'a Op, Vec<&'a Tensor>)]) -> Task<'a, Vec<Tensor>> {
-    Box::pin(async move {
-        begin_step(m, batch);
-        ensure!(
-            !batch.iter().any(|(op, _)| matches!(op, Op::Put(_))),
-            Value,
-            "a write cannot be part of a batch"
-        );
-        // When one is refused the rest still finish, so that no message is left unread.
-        let tasks = batch.iter().enumerate().map(|(index, (op, operands))| async move {
-            match run(m, op, operands).await {
-                Err(error) if error.kind.is_fatal() => Err(error),
-                outcome => Ok(outcome.map(|result| result.made_now(m, index))),
-            }
-        });
-        m.net().together(tasks).await?.into_iter().collect()
-    })
+/// Runs operation number `index` of a step that the caller [has begun](begin_step), and that covers it.
+pub fn execute_in_step<'a>(
+    m: &'a Machine,
+    op: &'a Op,
+    operands: &'a [&'a Tensor],
+    index: usize,
+) -> Task<'a, Tensor> {
+    Box::pin(async move { Ok(run(m, op, operands).await?.made_now(m, index)) })
 }
+
+/// The [`work`] for each element of a product or a comparison.
+pub const PRODUCT_WORK: u64 = 30;
 
 /// Roughly the nanoseconds that an operation costs one party: enough to tell whether threads would pay.
 pub fn work(op: &Op, operands: &[&Tensor]) -> u64 {
@@ -46,7 +40,7 @@ pub fn work(op: &Op, operands: &[&Tensor]) -> u64 {
     let broadcast = || result_shape(operands).map_or(0, |shape| shape.iter().product::<usize>() as u64);
     let by_weight = |weight| match weight {
         Weight::Local => 4 * broadcast(),
-        Weight::Light => 30 * broadcast(),
+        Weight::Light => PRODUCT_WORK * broadcast(),
         Weight::Heavy => 500 * broadcast(),
     };
     let total = || sizes().sum::<u64>();
@@ -76,8 +70,22 @@ pub fn work(op: &Op, operands: &[&Tensor]) -> u64 {
     }
 }
 
+/// Whether a view or a take picks an element that `is_marked`, by its row-major number among `len`. `None` for other
+/// operations, and for a view that is longer than the operand.
+pub fn picks_any(op: &Op, len: usize, is_marked: impl Fn(usize) -> bool) -> Option<bool> {
+    match op {
+        Op::Take { positions, .. } => Some(positions.iter().copied().any(is_marked)),
+        Op::View { shape, strides, offset } => {
+            let layout = Layout::within(len, shape, strides, *offset).ok()?;
+            let mut positions = layout.runs(0..layout.len()).flat_map(Run::positions);
+            (layout.len() <= len).then(|| positions.any(is_marked))
+        }
+        _ => None,
+    }
+}
+
 /// Starts a step that the parties must agree on.
-pub(crate) fn begin_step(m: &Machine, step: impl Hash) {
+pub fn begin_step(m: &Machine, step: impl Hash) {
     let mut hasher = FxHasher::default();
     step.hash(&mut hasher);
     m.net().begin_step(hasher.finish());
@@ -88,6 +96,8 @@ async fn run(m: &Machine, op: &Op, operands: &[&Tensor]) -> Result<Tensor> {
     let moved: Option<Vec<&Tensor>> = (moved.as_ref())
         .map(|moved| operands.iter().zip(moved).map(|(&own, moved)| moved.as_ref().unwrap_or(own)).collect());
     let operands = moved.as_deref().unwrap_or(operands);
+    let outlines: smallvec::SmallVec<[_; 3]> = operands.iter().map(|&operand| operand.into()).collect();
+    crate::plan::with_guards_moved(m.settings(), op, &outlines).map_err(|error| named(m, op, error))?;
     if realigns_factors(op, operands) {
         realign_factors(m, operands).await?;
     }
@@ -136,7 +146,7 @@ async fn run(m: &Machine, op: &Op, operands: &[&Tensor]) -> Result<Tensor> {
             let epsilon = f64::from_bits(*epsilon_bits);
             Box::pin(batch_norm::batch_norm(m, x, [scale, bias], moments.try_into().ok(), epsilon))
         }
-        _ => return Err(error!(Value, "the operation does not take {} operands", operands.len())),
+        _ => unreachable!("the plan has counted the operands"),
     };
     if !m.engine().is_transparent() || matches!(op, Op::View { .. } | Op::Transpose(_)) {
         return task.await;
@@ -145,10 +155,18 @@ async fn run(m: &Machine, op: &Op, operands: &[&Tensor]) -> Result<Tensor> {
         let result = task.await?;
         audit::result(m, &result).await.map(|()| result)
     };
-    Box::pin(checked).await.map_err(|error| match error.kind {
-        ErrorKind::Range => error!(Range, "{}: {error}", op.name()),
+    Box::pin(checked).await.map_err(|error| named(m, op, error))
+}
+
+/// An engine without secrecy says which operation met a value out of range.
+fn named(m: &Machine, op: &Op, error: privpy_core::Error) -> privpy_core::Error {
+    let is_view = matches!(op, Op::View { .. } | Op::Transpose(_));
+    match error.kind {
+        ErrorKind::Range if m.engine().is_transparent() && !is_view => {
+            error!(Range, "{}: {error}", op.name())
+        }
         _ => error,
-    })
+    }
 }
 
 /// When both factors have drifted, the engine would realign a copy for this one product. Realigning the
