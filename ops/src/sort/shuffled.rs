@@ -13,6 +13,9 @@ use super::order::{Order, in_each_vector};
 
 /// In a stretch this short, all pairs are compared at once.
 const SHORT: usize = 8;
+/// A pass with few keys takes more pivots, up to about this many comparisons. Between organisations, their bytes
+/// take less time than the rounds of a pass.
+const BUDGET: usize = 1 << 14;
 
 /// Elements whose order is still open: where their keys now lie, and where they go in the result.
 struct Stretch {
@@ -40,7 +43,8 @@ pub async fn arrange(
     let mut known_wraps: Option<Share> = None;
     while !stretches.is_empty() {
         let (mut first, mut second) = (Vec::with_capacity(origins.len()), Vec::with_capacity(origins.len()));
-        for (pivot, others) in stretches.iter().flat_map(Stretch::comparisons) {
+        let pivots = (BUDGET / origins.len()).max(1);
+        for (pivot, others) in stretches.iter().flat_map(|stretch| stretch.comparisons(pivots)) {
             first.extend(others);
             second.resize(first.len(), pivot);
         }
@@ -60,35 +64,55 @@ pub async fn arrange(
         let mut outcomes = (0..first.len()).map(|index| packed::bit(&opened, index));
 
         // The keys that stay in play move together, so that the next pass reads them in order.
-        let mut kept = Vec::with_capacity(in_play);
+        let (mut kept, mut ranks, mut ends) = (Vec::with_capacity(in_play), Vec::new(), Vec::new());
         for stretch in std::mem::take(&mut stretches) {
             let mut place = |key: usize, rank: usize| sources[stretch.target + rank] = origins[key];
-            if stretch.keys.len() <= SHORT {
-                let mut ranks = [0; SHORT];
-                for (pivot, others) in stretch.comparisons() {
-                    for (key, is_before) in others.zip(&mut outcomes) {
-                        ranks[if is_before { pivot } else { key } - stretch.keys.start] += 1;
-                    }
+            let (start, count) = (kept.len(), stretch.pivots(pivots));
+            kept.resize(start + stretch.keys.len() - count, 0);
+            if count == 1 {
+                // Those before the pivot fill their room from its start and the rest from its end, with no branch
+                // to mispredict.
+                let (mut middle, mut end) = (start, kept.len());
+                for (key, is_before) in stretch.keys.clone().skip(1).zip(&mut outcomes) {
+                    (kept[middle], kept[end - 1]) = (key, key);
+                    middle += usize::from(is_before);
+                    end -= usize::from(!is_before);
                 }
-                stretch.keys.clone().zip(ranks).for_each(|(key, rank)| place(key, rank));
+                let below = middle - start;
+                place(stretch.keys.start, below);
+                stretches.push(Stretch { keys: start..middle, target: stretch.target });
+                stretches.push(Stretch { keys: middle..kept.len(), target: stretch.target + below + 1 });
                 continue;
             }
-            // Those before the pivot fill their room from its start and the rest from its end, with no branch to
-            // mispredict.
-            let start = kept.len();
-            kept.resize(start + stretch.keys.len() - 1, 0);
-            let (mut middle, mut end) = (start, kept.len());
-            for (key, is_before) in stretch.keys.clone().skip(1).zip(&mut outcomes) {
-                (kept[middle], kept[end - 1]) = (key, key);
-                middle += usize::from(is_before);
-                end -= usize::from(!is_before);
+            stretch.rank_among_pivots(pivots, &mut outcomes, &mut ranks);
+            let mut ranked = stretch.keys.clone().zip(ranks.iter().copied());
+            if count == stretch.keys.len() {
+                ranked.for_each(|(key, rank)| place(key, rank));
+                continue;
             }
-            let below = middle - start;
-            place(stretch.keys.start, below);
-            stretches.push(Stretch { keys: start..middle, target: stretch.target });
-            stretches.push(Stretch { keys: middle..kept.len(), target: stretch.target + below + 1 });
+            // The other keys of one rank lie between the same two pivots, and make a new stretch.
+            ends.clear();
+            ends.resize(count + 1, 0);
+            ranks[count..].iter().for_each(|&rank| ends[rank] += 1);
+            let mut before = 0;
+            for (rank, end) in ends.iter_mut().enumerate() {
+                let keys = start + before..start + before + *end;
+                stretches.push(Stretch { keys, target: stretch.target + before + rank });
+                before += *end;
+                *end = before;
+            }
+            ranked.by_ref().take(count).for_each(|(pivot, rank)| place(pivot, ends[rank] + rank));
+            for (key, rank) in ranked {
+                ends[rank] -= 1;
+                kept[start + ends[rank]] = key;
+            }
         }
-        stretches.retain(|stretch| !stretch.keys.is_empty());
+        stretches.retain(|stretch| {
+            if stretch.keys.len() == 1 {
+                sources[stretch.target] = origins[kept[stretch.keys.start]];
+            }
+            stretch.keys.len() > 1
+        });
         keys = keys.gather(&in_each_vector(&kept, in_play, order.vectors()));
         known_wraps = Some(wraps.gather(&kept));
         origins = kept.iter().map(|&key| origins[key]).collect();
@@ -97,10 +121,32 @@ pub async fn arrange(
 }
 
 impl Stretch {
-    /// Each pivot, and the keys to compare with it. The first key is a pivot, and in a short stretch all are.
-    fn comparisons(&self) -> impl Iterator<Item = (usize, Range<usize>)> + use<> {
+    /// How many of the first keys are pivots: the `wanted` number, or all if that costs little more.
+    fn pivots(&self, wanted: usize) -> usize {
+        if self.keys.len() <= SHORT.max(2 * wanted) { self.keys.len() } else { wanted }
+    }
+
+    /// Each pivot, and the keys to compare with it.
+    fn comparisons(&self, wanted: usize) -> impl Iterator<Item = (usize, Range<usize>)> + use<> {
         let Range { start, end } = self.keys;
-        let pivots = if end - start <= SHORT { end } else { start + 1 };
-        (start..pivots).map(move |pivot| (pivot, pivot + 1..end))
+        (start..start + self.pivots(wanted)).map(move |pivot| (pivot, pivot + 1..end))
+    }
+
+    /// Fills `ranks` with the number of pivots before each key, from the outcomes of the comparisons.
+    fn rank_among_pivots(
+        &self,
+        wanted: usize,
+        outcomes: &mut impl Iterator<Item = bool>,
+        ranks: &mut Vec<usize>,
+    ) {
+        let (start, count) = (self.keys.start, self.pivots(wanted));
+        ranks.clear();
+        ranks.resize(self.keys.len(), 0);
+        for (pivot, others) in self.comparisons(wanted) {
+            for (key, is_before) in others.zip(&mut *outcomes) {
+                ranks[key - start] += usize::from(!is_before);
+                ranks[pivot - start] += usize::from(is_before && key - start < count);
+            }
+        }
     }
 }
