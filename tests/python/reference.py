@@ -14,8 +14,8 @@ from support import ROOT, cost
 PAGE = ROOT / "docs/functions.md"
 _ROW = re.compile(r"^\| (`[^|]*`) \| ([^|]*) \| ([^|]*) \|([^|]*)\|$", re.MULTILINE)
 
-#: The errors that a row can state: at the defaults, and in the 64-bit ring.
-ERRORS = {"exact": (0, 0), "1 place": (2.0**-32, 2.0**-16), "1e-8": (1e-8, 1e-3)}
+#: The errors that a row can state: in the rings of 64, 128 and 256 bits, with a quarter as fraction bits.
+ERRORS = {"exact": (0, 0, 0), "1 place": (2.0**-16, 2.0**-32, 2.0**-64), "1e-8": (1e-3, 1e-8, 1e-14)}
 
 
 class Row(NamedTuple):
@@ -24,7 +24,7 @@ class Row(NamedTuple):
     rounds: str
 
     def tolerance(self, ring_bits):
-        return ERRORS[self.error][ring_bits == 64]
+        return ERRORS[self.error][(64, 128, 256).index(ring_bits)]
 
 
 def calls_in(cell):

@@ -28,7 +28,9 @@ def tolerance(numbers, call):
     stated = reference.row(call).tolerance
     if numbers.fraction_bits == numbers.ring_bits // 4:
         return stated(numbers.ring_bits)
-    # The coefficients of the series are doubles, good for 43 bits.
+    # The series stop at 43 bits, but in the widest ring, where the doubles that are compared set the limit.
+    if numbers.ring_bits == 256 and numbers.fraction_bits > 64:
+        return stated(256)
     return stated(128) * 2.0 ** (32 - min(numbers.fraction_bits, 43))
 
 
