@@ -41,7 +41,7 @@ async fn normal(m: &Machine, len: usize) -> Result<Share> {
         maths::sqrt(m, &maths::log(m, &m.add_constant(&size, 1), 0, Base::E).await?.scale(-2)).await
     };
     let (radius, cosine) =
-        m.net().both(radius, COSINE.at(m, &m.add_constant(&turn, -two_to(working)))).await?;
+        m.net().both(radius, COSINE.at(m, &m.add_constant(&turn, -two_to(working)), working)).await?;
     m.multiply_rescaled(&radius, &cosine, Rescale::wrap_free(working)).await
 }
 

@@ -132,5 +132,14 @@ pub async fn softmax(m: &Machine, x: &Tensor, axes: Option<&[isize]>) -> Result<
     let lowered = x.share_as(m, DType::Real).await?.sub(&largest.share_as(m, DType::Real).await?);
     let powers = Tensor::secret(Secret::real(maths::exp_of_difference(m, &lowered).await?), x.shape());
     let total = reduce(m, Reduction::Sum, &powers, axes, true).await?;
-    binary(m, Binary::Multiply, &powers, &unary(m, Unary::Reciprocal, &total).await?).await
+    let (sums, count) = (total.share_as(m, DType::Real).await?, x.len() / total.len());
+    let Some((inverse, point)) = maths::inverse_of_total(m, &sums, count).await? else {
+        return binary(m, Binary::Multiply, &powers, &unary(m, Unary::Reciprocal, &total).await?).await;
+    };
+    let inverse = Tensor::secret(Secret::real(inverse), total.shape());
+    let inverse = inverse.with_layout(inverse.layout().broadcast(x.shape())).share_as(m, DType::Real).await?;
+    let shares = m
+        .multiply_rescaled(&powers.share_as(m, DType::Real).await?, &inverse, Rescale::wrap_free(point))
+        .await?;
+    Ok(Tensor::secret(Secret::real(shares), x.shape()))
 }

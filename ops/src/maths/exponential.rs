@@ -3,20 +3,22 @@
 use std::sync::LazyLock;
 
 use privpy_core::plain::power_of_two;
-use privpy_core::{DType, Machine, Rescale, Result, Share, two_to};
+use privpy_core::{DType, Machine, Rescale, Result, Share, Task, two_to};
 
 use super::normalise::{Normalised, argument};
 use super::power::Power;
 use super::precise::{LN_2, LN_10, Precise};
 use super::precision::{certain_bits, exponent_bits, saturated, working_bits};
-use super::series::Series;
+use super::promise::Promise;
+use super::series::{Series, unscaled_bits};
+use super::{CHUNK, FOOTPRINT};
 use crate::compare::clamp;
 use crate::operand::Secret;
 
 static LOG2_E: LazyLock<Precise> = LazyLock::new(|| LN_2.recip());
 /// By [`Base`], what turns a natural logarithm into that one.
 static UNITS: LazyLock<[Precise; 3]> = LazyLock::new(|| [1.0.into(), *LOG2_E, LN_10.recip()]);
-static EXP2: LazyLock<Series> = LazyLock::new(|| Series::new(-1.0, 1.0, |x| (x * *LN_2).exp()));
+static EXP2: LazyLock<Series> = LazyLock::new(|| Series::new(-1.0, 1.0, |x| (x * *LN_2).exp()).neglecting(1));
 static LOG: LazyLock<[Series; 3]> =
     LazyLock::new(|| UNITS.map(|unit| Series::new(0.5, 1.0, |x| x.ln() * unit)));
 static LOG_SLOPE: LazyLock<Series> = LazyLock::new(|| Series::new(0.5, 2.0, Precise::ln_slope));
@@ -36,7 +38,11 @@ pub async fn exp(m: &Machine, x: &Share) -> Result<Share> {
 
 /// Likewise, of a difference of two reals, which may be past the range.
 pub async fn exp_of_difference(m: &Machine, x: &Share) -> Result<Share> {
-    exp2_of_multiple(m, x, *LOG2_E, m.settings().encoded_bits() + 1).await
+    let width = m.settings().encoded_bits() + 1;
+    let chunk = |part| {
+        Box::pin(async move { exp2_of_multiple(m, &x.slice(part), *LOG2_E, width).await }) as Task<'_, _>
+    };
+    m.net().stream_by(CHUNK, FOOTPRINT, x.len(), &chunk).await
 }
 
 /// `2^x`, likewise.
@@ -52,13 +58,8 @@ async fn exp2_of_multiple(m: &Machine, x: &Share, factor: Precise, width: u32) -
     let whole_bits = exponent_bits(settings);
     let factor_bits = (settings.product_bits() - whole_bits - fraction).min(working + whole_bits);
     let (exponent, point) = (x.scale(factor.encoded(factor_bits)), fraction + factor_bits);
-    let whole = m.truncate(&exponent, Rescale::wrap_free(point)).await?;
+    let live = Promise::new();
 
-    let mantissa = async {
-        let rest =
-            m.truncate(&exponent.sub(&whole.shifted(point)), Rescale::wrap_free(point - working)).await?;
-        EXP2.at(m, &rest).await
-    };
     let limits = async {
         let x_at = |exponent: Precise| (exponent / factor).encoded(fraction);
         // The margin keeps the error of a result that does not saturate from taking it out of range.
@@ -66,10 +67,18 @@ async fn exp2_of_multiple(m: &Machine, x: &Share, factor: Precise, width: u32) -
             Precise::from(f64::from(settings.whole_bits())) - power_of_two(1 - certain_bits(settings) as i32);
         let ends = [(-1.0 - f64::from(fraction)).into(), highest].map(|end| m.add_constant(x, -x_at(end)));
         let [vanishes, in_range] = m.bit(&Share::concat(&ends), width + 1).await?.split();
-        Ok((in_range.add(&vanishes), m.inject(&m.not(&in_range)).await?))
+        live.keep(in_range.add(&vanishes));
+        m.inject(&m.not(&in_range)).await
     };
-    let (mantissa, (power, overflows)) = m.net().both(mantissa, Power::new(m, &whole, limits)).await?;
-    Ok(power.times(m, &mantissa).await?.add(&overflows.scale(saturated(settings))))
+    let value = async {
+        let cut = |bits: u32| m.truncate(&exponent, Rescale::wrap_free(bits));
+        let (whole, fine) = m.net().both(cut(point), cut(point - working)).await?;
+        let (rest, live) = (fine.sub(&whole.shifted(working)), async { live.get(m).await.cloned() });
+        let (mantissa, power) = m.net().both(EXP2.at(m, &rest, working), Power::new(m, &whole, live)).await?;
+        power.times(m, &mantissa).await
+    };
+    let (overflows, value) = m.net().both(limits, value).await?;
+    Ok(value.add(&overflows.scale(saturated(settings))))
 }
 
 /// The logarithm of `x + offset`, for an offset of 0 or 1; the lowest real where that is not positive.
@@ -86,9 +95,17 @@ pub async fn log(m: &Machine, x: &Share, offset: i128, base: Base) -> Result<Sha
 /// The logarithm of the magnitude, with `fraction` fraction bits.
 async fn log_of_normalised(m: &Machine, x: &Normalised, base: Base, fraction: u32) -> Result<Share> {
     let point = 2 * working_bits(m.settings());
-    let of_mantissa = LOG[base as usize].unscaled(m, &argument(m, &x.mantissa)).await?;
     let of_two = (*LN_2 * UNITS[base as usize]).encoded(point);
-    m.truncate(&of_mantissa.add(&x.exponent.scale(of_two)), Rescale::wrap_free(point - fraction)).await
+    // The whole last places of the exponent's part stay out of the sum, which has no room for them.
+    let of_exponent = x.exponent.scale(of_two);
+    let whole = async {
+        let whole = m.truncate(&of_exponent, Rescale::wrap_free(point - fraction)).await?;
+        Ok((of_exponent.sub(&whole.shifted(point - fraction)), whole))
+    };
+    let argument = argument(m, &x.mantissa);
+    let (of_mantissa, (rest, whole)) = m.net().both(LOG[base as usize].unscaled(m, &argument), whole).await?;
+    let sum = of_mantissa.add(&rest.shifted(unscaled_bits(m) - point));
+    Ok(whole.add(&m.truncate(&sum, Rescale::wrap_free(unscaled_bits(m) - fraction)).await?))
 }
 
 /// `x^y = exp(y * log(x))` for a positive `x`; the largest real where that is past the range.
@@ -110,9 +127,7 @@ pub async fn power_of_positive(m: &Machine, x: &Share, y: &Share) -> Result<Shar
     };
     let near_slope = async {
         let argument = m.add_constant(&x.scale(4), -5 * one).scale(two_to(working) / 3);
-        let slope =
-            LOG_SLOPE.unscaled(m, &m.truncate(&argument, Rescale::wrap_free(fraction)).await?).await?;
-        m.truncate(&slope, Rescale::wrap_free(2 * working - slope_bits)).await
+        LOG_SLOPE.at(m, &m.truncate(&argument, Rescale::wrap_free(fraction)).await?, slope_bits).await
     };
     let scaled_exponent = async {
         let ends = Share::concat(&[one / 2, 2 * one].map(|end| m.add_constant(x, -end)));

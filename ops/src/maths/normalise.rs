@@ -1,8 +1,8 @@
 //! From fixed point to floating point, on shares.
 
-use privpy_core::{DType, Machine, Rescale, Result, Share, two_to};
+use privpy_core::{DType, Int, Machine, Rescale, Result, Share, two_to};
 
-use super::power::{factors_of_power, product_of};
+use super::power::product_of;
 use super::precision::working_bits;
 use crate::compare::negate_if;
 use crate::logic::weighted_sum;
@@ -30,26 +30,21 @@ impl Normalised {
 
     /// A number whose encoding is below `2^width` in magnitude.
     pub async fn of_width(m: &Machine, x: &Secret, width: u32) -> Result<Self> {
-        let (settings, len) = (m.settings(), x.share.len());
+        let settings = m.settings();
         let digits = Digits::of(m, &x.share, width).await?;
-        let negative = digits.negative();
-        let (shift, magnitude) = m.net().both(digits.shift(m), negate_if(m, &negative, &x.share)).await?;
+        let (negative, shift) = (digits.negative(), digits.shift(m).await?);
         let zero = shift.is_of_zero(m);
+        let magnitude = m.net().both(negate_if(m, &negative, &x.share), m.inject(&zero));
+        let (places, (magnitude, is_zero)) = m.net().both(shift.places(m, width + 1), magnitude).await?;
 
-        let shift_bits: Vec<Share> = (0..=width.ilog2()).map(|bit| shift.bit(bit)).collect();
-        let injected = m.inject(&Share::concat(shift_bits.iter().chain([&zero]))).await?;
-        let (shift, is_zero) =
-            (injected.slice(0..shift_bits.len() * len), injected.block(len, shift_bits.len()));
-
-        let mut factors = factors_of_power(m, &shift, shift_bits.len());
+        let mut factors = Vec::from_iter(places.iter().map(|place| place.map(m, two_to)));
         factors.push(magnitude.add(&is_zero.shifted(width - 1)));
         let mantissa = mantissa_of(m, &product_of(m, factors).await?, width, working_bits(settings)).await?;
-        let highest = i128::from(width - fraction_bits(settings, x.dtype));
-        let exponent = m.add_constant(
-            &weighted_sum(&shift, (0..shift_bits.len()).map(|bit| -two_to(bit as u32))),
-            highest,
-        );
-        let odd = m.add_constant(&shift.block(len, 0).scale(1 - 2 * (highest % 2)), highest % 2);
+        let highest = width - fraction_bits(settings, x.dtype);
+        let exponent = places
+            .iter()
+            .fold(m.filled(highest, zero.len()), |exponent, place| exponent.sub(&place.map(m, Int::from)));
+        let odd = places[0].map(m, |shift| ((highest + shift) % 2).into());
         Ok(Self { mantissa, exponent, odd, negative, zero })
     }
 
@@ -115,11 +110,40 @@ impl Shift {
         self.reached.blocks(len, changes.iter().copied()).sum_axis(1, changes.len(), len)
     }
 
-    pub fn bit(&self, bit: u32) -> Share {
-        self.passes(|shift| shift >> bit & 1 == 1)
+    /// The shift modulo `count` as a sum of few parts, in one round. `count` is a power of two, or above every shift.
+    /// The parts are digits in base 4, but for the last, which takes up to 8 values.
+    pub async fn places(&self, m: &Machine, count: u32) -> Result<Vec<Place>> {
+        let (mut digits, mut unit) = (Vec::new(), 1);
+        while count > 8 * unit {
+            digits.push((unit, 4));
+            unit *= 4;
+        }
+        digits.push((unit, count.div_ceil(unit)));
+        let place = |(unit, base): (u32, u32)| async move {
+            let has = |digit| self.passes(|shift| shift as u32 / unit % base == digit);
+            let planes = m.inject(&Share::concat(&Vec::from_iter((1..base).map(has)))).await?;
+            Ok(Place { planes, unit, base })
+        };
+        m.net().together(digits.into_iter().map(place)).await
     }
 
     pub fn is_of_zero(&self, m: &Machine) -> Share {
         m.not(&self.passes(|_| true))
+    }
+}
+
+/// A part of a shift: `unit` times a digit below `base`. It is 0 for the number zero.
+pub struct Place {
+    /// For each digit from 1 on, the ring element 1 where it is that one.
+    planes: Share,
+    unit: u32,
+    base: u32,
+}
+
+impl Place {
+    /// Any function of the part, without a message.
+    pub fn map(&self, m: &Machine, function: impl Fn(u32) -> Int) -> Share {
+        let changes = (1..self.base).map(|digit| function(digit * self.unit) - function(0));
+        m.add_constant(&weighted_sum(&self.planes, changes), function(0))
     }
 }

@@ -7,9 +7,10 @@ use privpy_core::{DType, Machine, Rescale, Result, Settings, Share, two_to};
 
 use super::dividend::{Dividend, Pieces};
 use super::normalise::{Digits, mantissa_of};
-use super::power::{factors_of_power, product_of};
+use super::power::product_of;
 use super::precision::saturated;
 use super::reciprocal::{LOST_BITS, reciprocal};
+use crate::compare::negate_if;
 use crate::logic::weighted_sum;
 use crate::operand::{Operand, magnitude_bits};
 use crate::rounding::{floor_shift, nearest_quotient};
@@ -60,31 +61,23 @@ pub async fn divide(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
     let ((negative, shift), (past_ends, pieces)) =
         m.net().both(analysis, m.net().both(x.past_ends(m, &y), x.pieces(m))).await?;
     let at_least = |least: u32| shift.passes(|shift| shift >= least as usize);
-    let planes: Vec<Share> = (0..rest_bits)
-        .map(|bit| shift.bit(bit))
-        .chain([negative.clone()])
-        .chain(strides.clone().map(at_least))
-        .collect();
-    let injected = m.inject(&Share::concat(&planes)).await?;
-    let (rest, steps) = (rest_bits as usize * len, (rest_bits as usize + 1) * len);
-    let sign = m.add_constant(&injected.slice(rest..steps).scale(-2), 1);
-    let steps = injected.slice(steps..injected.len());
+    let steps = Share::concat(&Vec::from_iter(strides.clone().map(at_least)));
+    let whole_x = if are_integers { x.share.clone() } else { y.zeros(0) };
+    let operands = Share::concat([&y, &pieces.share, &whole_x]);
+    let signs = negative.tile(operands.len() / len);
+    let injected = m.net().both(shift.places(m, stride), m.inject(&steps));
+    let ((places, steps), signed) = m.net().both(injected, negate_if(m, &signs, &operands)).await?;
+    let (size, end) = (signed.slice(0..len), len + pieces.share.len());
+    let (signed_pieces, signed_x) = (signed.slice(len..end), signed.slice(end..signed.len()));
 
-    let mut factors = factors_of_power(m, &injected.slice(0..rest), rest_bits as usize);
-    factors.push(sign.clone());
-    // Both operands need the factors. In two halves, they cost the divisor no round more than one product tree.
-    let upper = factors.split_off(factors.len() / 2 + 1);
     let growth = strides.map(|bits| two_to(bits) - two_to(bits - stride));
     let by_strides = m.add_constant(&weighted_sum(&steps, growth), 1);
     let times = async |factor: &Share, x: &Share| m.multiply(&factor.tile(x.len() / len), x).await;
-    let halves = async {
-        let (upper, strode) = m.net().both(product_of(m, upper), m.multiply(&y, &by_strides)).await?;
-        m.net().both(times(&upper, &pieces.share), m.multiply(&upper, &strode)).await
-    };
-    let (lower, (half_x, half_y)) = m.net().both(product_of(m, factors), halves).await?;
+    let by_rest = product_of(m, places.iter().map(|place| place.map(m, two_to)).collect());
+    let (by_rest, strode) = m.net().both(by_rest, m.multiply(&size, &by_strides)).await?;
 
     let divisor = async {
-        let mantissa = m.multiply(&lower, &half_y).await?;
+        let mantissa = m.multiply(&by_rest, &strode).await?;
         let exact_bits = width.min(settings.product_bits() - LOST_BITS);
         let (short, exact) = m
             .net()
@@ -97,28 +90,24 @@ pub async fn divide(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
     };
     let dividend = async {
         let shifted = async {
-            let pieces = Pieces { share: times(&lower, &half_x).await?, exponents: pieces.exponents.clone() };
+            let pieces =
+                Pieces { share: times(&by_rest, &signed_pieces).await?, exponents: pieces.exponents.clone() };
             pieces.shifted(m, &steps, stride, (x.point + widths.guard) as i32 - width as i32).await
         };
         let saturation = async {
             let is_harmless = shift.passes(|shift| shift as u32 + x.harmless_from(m) < width);
             m.inject(&m.and(&past_ends.add(&negative.tile(2)), &m.not(&is_harmless).tile(2)).await?).await
         };
-        let signed = async {
-            let both = if are_integers { Share::concat([&x.share, &y]) } else { y.zeros(0) };
-            times(&sign, &both).await
-        };
-        let (shifted, (saturation, signed)) = m.net().both(shifted, m.net().both(saturation, signed)).await?;
-        let ([above, below], [signed_x, size]) = (saturation.split(), signed.split());
+        let (shifted, saturation) = m.net().both(shifted, saturation).await?;
+        let [above, below] = saturation.split();
         let in_range = m.add_constant(&above.add(&below).neg(), 1);
         let (shifted, signed_x) =
             m.net().both(times(&in_range, &shifted), times(&in_range, &signed_x)).await?;
         let high = m.truncate(&shifted, Rescale::wrap_free(widths.cut)).await?;
-        Ok(([shifted.sub(&high.shifted(widths.cut)), high], above.sub(&below), [signed_x, size]))
+        Ok(([shifted.sub(&high.shifted(widths.cut)), high], above.sub(&below), signed_x))
     };
     // Over zero the reciprocal is noise, but the dividend is then exactly zero.
-    let ((reciprocal, mantissa), (halves, saturation, [signed_x, size])) =
-        m.net().both(divisor, dividend).await?;
+    let ((reciprocal, mantissa), (halves, saturation, signed_x)) = m.net().both(divisor, dividend).await?;
     let near = Box::pin(over_mantissa(m, widths, &halves, &reciprocal, mantissa)).await?;
 
     let quotient = if are_integers {

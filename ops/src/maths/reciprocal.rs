@@ -1,7 +1,8 @@
-//! The reciprocal of a mantissa, from which quotients start.
+//! The reciprocal of a mantissa, from which quotients start, and that of a sum with known bounds.
 //!
-//! With `T = 3 - 4 * mantissa` and `c = 3` it is `4 / (c - T)`. That is `2 * (c + T)` times the same form of
-//! `2 * c^2 - 1` and `2 * T^2 - 1`. `T` stays within `-1..=1`, so each step doubles the bits of `c` that are right.
+//! For a mantissa, with `T = 3 - 4 * mantissa` and `c = 3` it is `4 / (c - T)`. That is `2 * (c + T)` times the
+//! same form of `2 * c^2 - 1` and `2 * T^2 - 1`. `T` stays within `-1..=1`, so each step doubles the bits of `c` that
+//! are right.
 
 use privpy_core::{Int, Machine, Rescale, Result, Share, two_to};
 
@@ -56,4 +57,34 @@ fn power_over(exponent: u32, divisor: Int) -> Int {
         (quotient, rest) = ((quotient << bits) + digit, (rest << bits) - digit * divisor);
     }
     quotient + Int::from(2 * rest > divisor)
+}
+
+/// `1 / total` and its fraction bits, for a real from about 1 to about `count`. `None` if the ring has too few
+/// bits for so wide a range.
+///
+/// It needs no mantissa. For `d` in `low..=high`, the factor `low + high - d` takes `d` into a narrower range.
+/// In the end that is one public number, and the product of the factors over it is the inverse.
+pub async fn inverse_of_total(m: &Machine, total: &Share, count: usize) -> Result<Option<(Share, u32)>> {
+    let (settings, count_bits) = (m.settings(), count.next_power_of_two().ilog2());
+    let (fraction, point) = (settings.fraction_bits, settings.fraction_bits + count_bits + LOST_BITS);
+    if 2 * point + 3 > settings.product_bits() {
+        return Ok(None);
+    }
+    let one = two_to(point - count_bits);
+    let (mut low, mut high, mut steps): (Int, Int, Vec<(Int, u32)>) =
+        (3 * one / 4, 5 * Int::from(count as u64) * one / 4, Vec::new());
+    while (high - low) << fraction > low {
+        let (sum, peak): (Int, Int) = (low + high, ((low + high) * (low + high)) >> 2);
+        // Each range is scaled to end at a number of `point` bits.
+        let dropped = Int::BITS - peak.leading_zeros() - point;
+        (low, high) = ((low * high) >> dropped, peak >> dropped);
+        steps.push((sum, dropped));
+    }
+    let (len, first) = (total.len(), (one << (point + 1)) / (low + high));
+    let mut both = Share::concat([&total.shifted(LOST_BITS), &m.filled(first, len)]);
+    for (sum, dropped) in steps {
+        let factor = m.add_constant(&both.block(len, 0).neg(), sum);
+        both = m.multiply_rescaled(&both, &factor.tile(2), Rescale::wrap_free(dropped)).await?;
+    }
+    Ok(Some((both.block(len, 1), point)))
 }

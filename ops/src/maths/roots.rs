@@ -14,7 +14,7 @@ use crate::operand::Secret;
 static SQRT: LazyLock<[Series; 2]> =
     LazyLock::new(|| [1.0, 2.0].map(|k| Series::new(0.5, 1.0, |x| (x * k).sqrt())));
 static RSQRT: LazyLock<[Series; 2]> =
-    LazyLock::new(|| [1.0, 2.0].map(|k| Series::new(0.5, 1.0, |x| (x * k).sqrt().recip())));
+    LazyLock::new(|| [1.0, 2.0].map(|k| Series::new(0.5, 1.0, |x| (x * k).sqrt().recip()).neglecting(-1)));
 
 /// The square root; 0 for a negative number.
 pub async fn sqrt(m: &Machine, x: &Share) -> Result<Share> {
@@ -46,10 +46,9 @@ async fn root(m: &Machine, x: &Share, series: &[Series], direction: i128) -> Res
             )
             .await
         };
-        Power::new(m, &half, m.net().both(live, m.inject(&positive))).await
+        m.net().both(Power::new(m, &half, live), m.inject(&positive)).await
     };
-    let parities = Share::concat([&m.add_constant(&x.odd.neg(), 1), &x.odd]);
-    let mantissa = piecewise(m, series, &parities, &argument, working_bits(m.settings()));
+    let mantissa = piecewise(m, series, &x.odd, None, &argument, working_bits(m.settings()));
     let (mantissa, (power, positive)) = m.net().both(mantissa, power).await?;
     Ok((power.times(m, &mantissa).await?, positive))
 }

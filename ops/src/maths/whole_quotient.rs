@@ -28,13 +28,13 @@ pub async fn nearly_floor_divide(m: &Machine, x: &Share, y: &Share, width: u32) 
         // A digit below 1 is left out, so that what is left never grows.
         let live = async {
             let is_large = m.bit(&exponent.neg(), exponent_bits(settings) + 1).await?;
-            Ok((m.and(&is_large, &m.not(&rest.zero)).await?, ()))
+            m.and(&is_large, &m.not(&rest.zero)).await
         };
         let mantissa = async {
             mantissa_product(m, &negate_if(m, &rest.negative, &rest.mantissa).await?, &reciprocal).await
         };
         let as_real = m.add_constant(&exponent, -i128::from(settings.fraction_bits));
-        let (mantissa, (power, ())) = m.net().both(mantissa, Power::new(m, &as_real, live)).await?;
+        let (mantissa, power) = m.net().both(mantissa, Power::new(m, &as_real, live)).await?;
         quotient = quotient.add(&power.times(m, &mantissa).await?.shifted(shift));
         if shift == 0 && bound <= digit_bits {
             return Ok(quotient);
