@@ -85,7 +85,7 @@ async fn exp2_of_multiple(m: &Machine, x: &Share, factor: Precise, width: u32) -
 pub async fn log(m: &Machine, x: &Share, offset: i128, base: Base) -> Result<Share> {
     let settings = m.settings();
     let x = Secret { dtype: DType::Real, share: m.add_constant(x, two_to(settings.fraction_bits) * offset) };
-    let x = Normalised::of_width(m, &x, settings.encoded_bits() + offset as u32).await?;
+    let (x, _) = Normalised::of_positive(m, &x, settings.encoded_bits() + offset as u32).await?;
     let positive = x.positive(m);
     let log = log_of_normalised(m, &x, base, settings.fraction_bits);
     let (log, is_defined) = m.net().both(log, m.inject(&positive)).await?;
@@ -122,7 +122,7 @@ pub async fn power_of_positive(m: &Machine, x: &Share, y: &Share) -> Result<Shar
     let one = two_to(fraction);
 
     let far_slope = async {
-        let x = Normalised::of_width(m, &Secret::real(x.clone()), width).await?;
+        let (x, _) = Normalised::of_positive(m, &Secret::real(x.clone()), width).await?;
         log_of_normalised(m, &x, Base::E, slope_bits).await
     };
     let near_slope = async {

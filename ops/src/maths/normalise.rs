@@ -30,22 +30,37 @@ impl Normalised {
 
     /// A number whose encoding is below `2^width` in magnitude.
     pub async fn of_width(m: &Machine, x: &Secret, width: u32) -> Result<Self> {
+        Ok(Self::with_places(m, x, width, true).await?.0)
+    }
+
+    /// Likewise, for less, where the mantissa of any other number than a positive one may be noise. The shift
+    /// that gave it comes too.
+    pub async fn of_positive(m: &Machine, x: &Secret, width: u32) -> Result<(Self, Vec<Place>)> {
+        Self::with_places(m, x, width, false).await
+    }
+
+    async fn with_places(m: &Machine, x: &Secret, width: u32, is_signed: bool) -> Result<(Self, Vec<Place>)> {
         let settings = m.settings();
         let digits = Digits::of(m, &x.share, width).await?;
         let (negative, shift) = (digits.negative(), digits.shift(m).await?);
         let zero = shift.is_of_zero(m);
-        let magnitude = m.net().both(negate_if(m, &negative, &x.share), m.inject(&zero));
-        let (places, (magnitude, is_zero)) = m.net().both(shift.places(m, width + 1), magnitude).await?;
+        let magnitude = async {
+            if !is_signed {
+                return Ok(x.share.clone());
+            }
+            let (size, is_zero) = m.net().both(negate_if(m, &negative, &x.share), m.inject(&zero)).await?;
+            Ok(size.add(&is_zero.shifted(width - 1)))
+        };
+        let (places, magnitude) = m.net().both(shift.places(m, width + 1, 4), magnitude).await?;
 
-        let mut factors = Vec::from_iter(places.iter().map(|place| place.map(m, two_to)));
-        factors.push(magnitude.add(&is_zero.shifted(width - 1)));
+        let factors = places.iter().map(|place| place.map(m, two_to)).chain([magnitude]).collect();
         let mantissa = mantissa_of(m, &product_of(m, factors).await?, width, working_bits(settings)).await?;
         let highest = width - fraction_bits(settings, x.dtype);
         let exponent = places
             .iter()
             .fold(m.filled(highest, zero.len()), |exponent, place| exponent.sub(&place.map(m, Int::from)));
         let odd = places[0].map(m, |shift| ((highest + shift) % 2).into());
-        Ok(Self { mantissa, exponent, odd, negative, zero })
+        Ok((Self { mantissa, exponent, odd, negative, zero }, places))
     }
 
     /// Bits that are 1 where the number is above zero.
@@ -111,12 +126,13 @@ impl Shift {
     }
 
     /// The shift modulo `count` as a sum of few parts, in one round. `count` is a power of two, or above every shift.
-    /// The parts are digits in base 4, but for the last, which takes up to 8 values.
-    pub async fn places(&self, m: &Machine, count: u32) -> Result<Vec<Place>> {
+    /// The parts are digits in `base`, 2 or 4. In base 4 the last takes up to 8 values, which can save a level of
+    /// products.
+    pub async fn places(&self, m: &Machine, count: u32, base: u32) -> Result<Vec<Place>> {
         let (mut digits, mut unit) = (Vec::new(), 1);
-        while count > 8 * unit {
-            digits.push((unit, 4));
-            unit *= 4;
+        while count > base * base / 2 * unit {
+            digits.push((unit, base));
+            unit *= base;
         }
         digits.push((unit, count.div_ceil(unit)));
         let place = |(unit, base): (u32, u32)| async move {
@@ -141,6 +157,10 @@ pub struct Place {
 }
 
 impl Place {
+    pub fn largest(&self) -> u32 {
+        (self.base - 1) * self.unit
+    }
+
     /// Any function of the part, without a message.
     pub fn map(&self, m: &Machine, function: impl Fn(u32) -> Int) -> Share {
         let changes = (1..self.base).map(|digit| function(digit * self.unit) - function(0));

@@ -37,13 +37,8 @@ pub struct Power {
 }
 
 impl Power {
-    /// The exponents that it takes. At the lowest, every mantissa up to 2 is below the last place.
-    pub fn exponents(m: &Machine) -> std::ops::RangeInclusive<i128> {
-        -2 - i128::from(m.settings().fraction_bits)..=m.settings().whole_bits().into()
-    }
-
     /// `2^exponent` where `live` gives the bit 1, and zero elsewhere, where the exponent may be anything.
-    /// `live` runs in the same rounds.
+    /// `live` runs in the same rounds. A live exponent is from `-2 - fraction_bits` to `whole_bits`.
     pub async fn new(
         m: &Machine,
         exponent: &Share,

@@ -2,11 +2,11 @@
 
 use std::sync::LazyLock;
 
-use privpy_core::{Machine, Rescale, Result, Share};
+use privpy_core::{Machine, Rescale, Result, Share, two_to};
 
 use super::normalise::{Normalised, argument};
-use super::power::Power;
-use super::precision::{exponent_bits, saturated, working_bits};
+use super::power::product_of;
+use super::precision::{saturated, working_bits};
 use super::series::{Series, piecewise};
 use crate::operand::Secret;
 
@@ -28,27 +28,27 @@ pub async fn rsqrt(m: &Machine, x: &Share) -> Result<Share> {
 }
 
 /// `x^(direction / 2)` where `x` is positive and 0 elsewhere, and the ring element 1 where it is positive.
-async fn root(m: &Machine, x: &Share, series: &[Series], direction: i128) -> Result<(Share, Share)> {
-    let x = Normalised::of_width(m, &Secret::real(x.clone()), m.settings().encoded_bits()).await?;
-    let (argument, positive) = (argument(m, &x.mantissa), x.positive(m));
-    let power = async {
-        // Even, so the halving is exact.
-        let half = m.truncate(&x.exponent.sub(&x.odd).scale(direction), Rescale::wrap_free(1)).await?;
-        let live = async {
-            // With few fraction bits, the inverse root of a large number is far below the last place.
-            let lowest = *Power::exponents(m).start();
-            if direction * i128::from(m.settings().whole_bits() / 2) >= lowest {
-                return Ok(positive.clone());
-            }
-            m.and(
-                &positive,
-                &m.not(&m.bit(&m.add_constant(&half, -lowest), exponent_bits(m.settings()) + 1).await?),
-            )
-            .await
-        };
-        m.net().both(Power::new(m, &half, live), m.inject(&positive)).await
+async fn root(m: &Machine, x: &Share, series: &[Series], direction: i32) -> Result<(Share, Share)> {
+    let settings = m.settings();
+    let (x, places) = Normalised::of_positive(m, &Secret::real(x.clone()), settings.encoded_bits()).await?;
+    let (argument, working) = (argument(m, &x.mantissa), working_bits(settings));
+
+    // Each part of the shift gives a term of half the exponent. Only the lowest can be odd, and is rounded down.
+    let term = |index: usize, part: u32| {
+        let highest = if index == 0 { settings.whole_bits() as i32 } else { 0 };
+        direction * ((highest - part as i32) >> 1)
     };
-    let mantissa = piecewise(m, series, &x.odd, None, &argument, working_bits(m.settings()));
+    let least = |index: usize| term(index, 0).min(term(index, places[index].largest()));
+    // Roots span half the range, so one product holds the mantissa times any power above the least.
+    let power = async {
+        let positive = m.inject(&x.positive(m)).await?;
+        let factors = places.iter().enumerate();
+        let factors = factors
+            .map(|(index, place)| place.map(m, |part| two_to((term(index, part) - least(index)) as u32)));
+        Ok((product_of(m, factors.chain([positive.clone()]).collect()).await?, positive))
+    };
+    let mantissa = piecewise(m, series, &x.odd, None, &argument, working);
     let (mantissa, (power, positive)) = m.net().both(mantissa, power).await?;
-    Ok((power.times(m, &mantissa).await?, positive))
+    let dropped = (working - settings.fraction_bits) as i32 - (0..places.len()).map(least).sum::<i32>();
+    Ok((m.multiply_rescaled(&mantissa, &power, Rescale::wrap_free(dropped as u32)).await?, positive))
 }
