@@ -82,7 +82,7 @@ pub fn argument(m: &Machine, mantissa: &Share) -> Share {
     m.add_constant(&mantissa.scale(4), -3 * two_to(working_bits(m.settings())))
 }
 
-/// The sign and then the binary digits of numbers below `2^width` in magnitude, as planes from the highest down.
+/// The signs and the leading digits of numbers below `2^width` in magnitude.
 pub struct Digits {
     planes: Share,
     width: usize,
@@ -90,20 +90,16 @@ pub struct Digits {
 
 impl Digits {
     pub async fn of(m: &Machine, x: &Share, width: u32) -> Result<Self> {
-        let positions: Vec<u32> = (0..=width).rev().collect();
-        Ok(Self { planes: m.bits(x, &positions).await?, width: width as usize })
+        Ok(Self { planes: m.leading(x, width).await?, width: width as usize })
     }
 
     pub fn negative(&self) -> Share {
-        self.planes.block(self.planes.len() / (self.width + 1), 0)
+        self.planes.block(self.planes.len() / (self.width + 2), 0)
     }
 
-    pub async fn shift(&self, m: &Machine) -> Result<Shift> {
-        // A negative number's bits, inverted, are those of `|x| - 1`, whose leading bit serves as well. For
-        // `|x| = 1` there is none, so the sign stands in for it, one place below the lowest.
-        let (negative, width) = (self.negative(), self.width);
-        let magnitude = self.planes.slice(negative.len()..self.planes.len()).add(&negative.tile(width));
-        Ok(Shift { reached: m.prefix_or(Share::concat([&magnitude, &negative]), width + 1).await?, width })
+    pub async fn shift(&self, _: &Machine) -> Result<Shift> {
+        let len = self.planes.len();
+        Ok(Shift { reached: self.planes.slice(len / (self.width + 2)..len), width: self.width })
     }
 }
 
@@ -123,6 +119,10 @@ impl Shift {
         let changes: Vec<usize> =
             (0..=self.width).filter(|&shift| holds(shift) != holds(shift + 1)).collect();
         self.reached.blocks(len, changes.iter().copied()).sum_axis(1, changes.len(), len)
+    }
+
+    pub fn bit(&self, bit: u32) -> Share {
+        self.passes(|shift| shift >> bit & 1 == 1)
     }
 
     /// The shift modulo `count` as a sum of few parts, in one round. `count` is a power of two, or above every shift.

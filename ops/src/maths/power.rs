@@ -3,15 +3,9 @@
 use privpy_core::{Machine, Rescale, Result, Share, two_to};
 
 use super::precision::working_bits;
-use super::promise::Promise;
 
 /// The bits of an exponent that lie in its lowest digit, and so are known a round before the others.
-const EARLY_BITS: u32 = 3;
-
-/// `x`, times `2^(2^position)` where the bit is 1.
-async fn raised(m: &Machine, x: &Share, bits: &Share, position: u32) -> Result<Share> {
-    Ok(x.add(&m.select(bits, x).await?.scale(two_to(1 << position) - 1)))
-}
+const EARLY_BITS: u32 = 4;
 
 /// The exact product of at least one factor.
 pub async fn product_of(m: &Machine, mut factors: Vec<Share>) -> Result<Share> {
@@ -45,44 +39,34 @@ impl Power {
         live: impl Future<Output = Result<Share>>,
     ) -> Result<Self> {
         let (settings, len) = (m.settings(), exponent.len());
-        let (half, quarter) = (settings.ring_bits / 2, settings.ring_bits / 4);
+        let half = settings.ring_bits / 2;
         let biased = &m.add_constant(exponent, settings.fraction_bits + half - working_bits(settings));
-        let first = Promise::new();
+        let early = async { m.inject(&m.bits(biased, &Vec::from_iter(0..EARLY_BITS)).await?).await };
+        let positions = Vec::from_iter(EARLY_BITS..=half.ilog2());
+        let ((early, late), live) =
+            m.net().both(m.net().both(early, m.bits(biased, &positions)), live).await?;
+        let factor = |bit: usize| m.add_constant(&early.block(len, bit).scale(two_to(1 << bit) - 1), 1);
+        let (high, late) = (positions.len() - 1, &late);
 
-        // The power of the exponent modulo a quarter of the ring is `first * second`. Each bit joins when it is known.
-        let within_quarter = async {
-            let early = async {
-                let bits = m.inject(&m.bits(biased, &Vec::from_iter(0..EARLY_BITS)).await?).await?;
-                let factor = |bit: u32| bits.block(len, bit as usize).scale(two_to(1 << bit) - 1);
-                Ok([0, 1, 2].map(|bit| m.add_constant(&factor(bit), 1)))
-            };
-            let positions = Vec::from_iter(EARLY_BITS..quarter.ilog2());
-            let (([lowest, others @ ..], late), live) =
-                m.net().both(m.net().both(early, m.bits(biased, &positions)), live).await?;
-            let (late, positions) = (&late, &positions);
-            let others = others.into_iter().enumerate().map(|(index, mut factor)| async move {
-                for (plane, &position) in positions.iter().enumerate().skip(index).step_by(2) {
-                    factor = raised(m, &factor, &late.block(len, plane), position).await?;
-                }
-                Ok(factor)
-            });
-            let switched = async { m.select(&live, &lowest).await.map(|lowest| first.keep(lowest)) };
-            Ok(m.net()
-                .both(switched, async { product_of(m, m.net().together(others).await?).await })
-                .await?
-                .1)
+        // The power is the product of two parts, each of two rounds. The first is switched, and the late bits join
+        // the second.
+        let first = async {
+            let is_high = late.block(len, high);
+            let (power, exact) =
+                m.net().both(product_of(m, vec![factor(0), factor(1)]), m.and(&live, &is_high)).await?;
+            m.select(&Share::concat([&live.add(&exact), &exact]), &power.tile(2)).await
         };
-        let by_quarter = async {
-            let ends =
-                Share::concat(&[1, 2, 3].map(|end| m.add_constant(biased, -i128::from(end * quarter))));
-            let is_below = m.bit(&ends, settings.ring_bits.ilog2()).await?;
-            let first = first.get(m).await?;
-            let [one, two, three] = m.select(&is_below, &first.tile(3)).await?.split();
-            let of_half = |lower: &Share, both: &Share| lower.add(&both.sub(lower).shifted(quarter));
-            Ok(Share::concat([&of_half(&one, &two), &of_half(&three.sub(&two), &first.sub(&two))]))
+        let joined = async |index: usize| {
+            let mut power = factor(2 + index);
+            for plane in (index..high).step_by(2) {
+                let growth = two_to(1 << positions[plane]) - 1;
+                power = power.add(&m.select(&late.block(len, plane), &power).await?.scale(growth));
+            }
+            Ok(power)
         };
-        let (second, halves) = m.net().both(within_quarter, by_quarter).await?;
-        let [scaled, exact] = m.multiply(&halves, &second.tile(2)).await?.split();
+        let second = async { product_of(m, m.net().together([joined(0), joined(1)]).await?).await };
+        let (first, second) = m.net().both(first, second).await?;
+        let [scaled, exact] = m.multiply(&first, &second.tile(2)).await?.split();
         Ok(Self { scaled, exact })
     }
 
