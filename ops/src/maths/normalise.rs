@@ -1,8 +1,8 @@
 //! From fixed point to floating point, on shares.
 
-use privpy_core::{DType, Machine, Rescale, Result, Share, two_to};
+use privpy_core::{DType, Int, Machine, Rescale, Result, Share, two_to};
 
-use super::power::{factors_of_power, product_of};
+use super::power::product_of;
 use super::precision::working_bits;
 use crate::compare::negate_if;
 use crate::logic::weighted_sum;
@@ -30,27 +30,37 @@ impl Normalised {
 
     /// A number whose encoding is below `2^width` in magnitude.
     pub async fn of_width(m: &Machine, x: &Secret, width: u32) -> Result<Self> {
-        let (settings, len) = (m.settings(), x.share.len());
+        Ok(Self::with_places(m, x, width, true).await?.0)
+    }
+
+    /// Likewise, for less, where the mantissa of any other number than a positive one may be noise. The shift
+    /// that gave it comes too.
+    pub async fn of_positive(m: &Machine, x: &Secret, width: u32) -> Result<(Self, Vec<Place>)> {
+        Self::with_places(m, x, width, false).await
+    }
+
+    async fn with_places(m: &Machine, x: &Secret, width: u32, is_signed: bool) -> Result<(Self, Vec<Place>)> {
+        let settings = m.settings();
         let digits = Digits::of(m, &x.share, width).await?;
-        let negative = digits.negative();
-        let (shift, magnitude) = m.net().both(digits.shift(m), negate_if(m, &negative, &x.share)).await?;
+        let (negative, shift) = (digits.negative(), digits.shift(m).await?);
         let zero = shift.is_of_zero(m);
+        let magnitude = async {
+            if !is_signed {
+                return Ok(x.share.clone());
+            }
+            let (size, is_zero) = m.net().both(negate_if(m, &negative, &x.share), m.inject(&zero)).await?;
+            Ok(size.add(&is_zero.shifted(width - 1)))
+        };
+        let (places, magnitude) = m.net().both(shift.places(m, width + 1, 4), magnitude).await?;
 
-        let shift_bits: Vec<Share> = (0..=width.ilog2()).map(|bit| shift.bit(bit)).collect();
-        let injected = m.inject(&Share::concat(shift_bits.iter().chain([&zero]))).await?;
-        let (shift, is_zero) =
-            (injected.slice(0..shift_bits.len() * len), injected.block(len, shift_bits.len()));
-
-        let mut factors = factors_of_power(m, &shift, shift_bits.len());
-        factors.push(magnitude.add(&is_zero.shifted(width - 1)));
+        let factors = places.iter().map(|place| place.map(m, two_to)).chain([magnitude]).collect();
         let mantissa = mantissa_of(m, &product_of(m, factors).await?, width, working_bits(settings)).await?;
-        let highest = i128::from(width - fraction_bits(settings, x.dtype));
-        let exponent = m.add_constant(
-            &weighted_sum(&shift, (0..shift_bits.len()).map(|bit| -two_to(bit as u32))),
-            highest,
-        );
-        let odd = m.add_constant(&shift.block(len, 0).scale(1 - 2 * (highest % 2)), highest % 2);
-        Ok(Self { mantissa, exponent, odd, negative, zero })
+        let highest = width - fraction_bits(settings, x.dtype);
+        let exponent = places
+            .iter()
+            .fold(m.filled(highest, zero.len()), |exponent, place| exponent.sub(&place.map(m, Int::from)));
+        let odd = places[0].map(m, |shift| ((highest + shift) % 2).into());
+        Ok((Self { mantissa, exponent, odd, negative, zero }, places))
     }
 
     /// Bits that are 1 where the number is above zero.
@@ -72,7 +82,7 @@ pub fn argument(m: &Machine, mantissa: &Share) -> Share {
     m.add_constant(&mantissa.scale(4), -3 * two_to(working_bits(m.settings())))
 }
 
-/// The sign and then the binary digits of numbers below `2^width` in magnitude, as planes from the highest down.
+/// The signs and the leading digits of numbers below `2^width` in magnitude.
 pub struct Digits {
     planes: Share,
     width: usize,
@@ -80,20 +90,16 @@ pub struct Digits {
 
 impl Digits {
     pub async fn of(m: &Machine, x: &Share, width: u32) -> Result<Self> {
-        let positions: Vec<u32> = (0..=width).rev().collect();
-        Ok(Self { planes: m.bits(x, &positions).await?, width: width as usize })
+        Ok(Self { planes: m.leading(x, width).await?, width: width as usize })
     }
 
     pub fn negative(&self) -> Share {
-        self.planes.block(self.planes.len() / (self.width + 1), 0)
+        self.planes.block(self.planes.len() / (self.width + 2), 0)
     }
 
-    pub async fn shift(&self, m: &Machine) -> Result<Shift> {
-        // A negative number's bits, inverted, are those of `|x| - 1`, whose leading bit serves as well. For
-        // `|x| = 1` there is none, so the sign stands in for it, one place below the lowest.
-        let (negative, width) = (self.negative(), self.width);
-        let magnitude = self.planes.slice(negative.len()..self.planes.len()).add(&negative.tile(width));
-        Ok(Shift { reached: m.prefix_or(Share::concat([&magnitude, &negative]), width + 1).await?, width })
+    pub async fn shift(&self, _: &Machine) -> Result<Shift> {
+        let len = self.planes.len();
+        Ok(Shift { reached: self.planes.slice(len / (self.width + 2)..len), width: self.width })
     }
 }
 
@@ -119,7 +125,45 @@ impl Shift {
         self.passes(|shift| shift >> bit & 1 == 1)
     }
 
+    /// The shift modulo `count` as a sum of few parts, in one round. `count` is a power of two, or above every shift.
+    /// The parts are digits in `base`, 2 or 4. In base 4 the last takes up to 8 values, which can save a level of
+    /// products.
+    pub async fn places(&self, m: &Machine, count: u32, base: u32) -> Result<Vec<Place>> {
+        let (mut digits, mut unit) = (Vec::new(), 1);
+        while count > base * base / 2 * unit {
+            digits.push((unit, base));
+            unit *= base;
+        }
+        digits.push((unit, count.div_ceil(unit)));
+        let place = |(unit, base): (u32, u32)| async move {
+            let has = |digit| self.passes(|shift| shift as u32 / unit % base == digit);
+            let planes = m.inject(&Share::concat(&Vec::from_iter((1..base).map(has)))).await?;
+            Ok(Place { planes, unit, base })
+        };
+        m.net().together(digits.into_iter().map(place)).await
+    }
+
     pub fn is_of_zero(&self, m: &Machine) -> Share {
         m.not(&self.passes(|_| true))
+    }
+}
+
+/// A part of a shift: `unit` times a digit below `base`. It is 0 for the number zero.
+pub struct Place {
+    /// For each digit from 1 on, the ring element 1 where it is that one.
+    planes: Share,
+    unit: u32,
+    base: u32,
+}
+
+impl Place {
+    pub fn largest(&self) -> u32 {
+        (self.base - 1) * self.unit
+    }
+
+    /// Any function of the part, without a message.
+    pub fn map(&self, m: &Machine, function: impl Fn(u32) -> Int) -> Share {
+        let changes = (1..self.base).map(|digit| function(digit * self.unit) - function(0));
+        m.add_constant(&weighted_sum(&self.planes, changes), function(0))
     }
 }

@@ -4,11 +4,8 @@ use privpy_core::{Machine, Rescale, Result, Share, two_to};
 
 use super::precision::working_bits;
 
-/// The factors of `2^n`, where `planes` holds the `count` bits of `n` as ring elements, lowest first.
-pub fn factors_of_power(m: &Machine, planes: &Share, count: usize) -> Vec<Share> {
-    let len = planes.len() / count;
-    (0..count).map(|bit| m.add_constant(&planes.block(len, bit).scale(two_to(1 << bit) - 1), 1)).collect()
-}
+/// The bits of an exponent that lie in its lowest digit, and so are known a round before the others.
+const EARLY_BITS: u32 = 4;
 
 /// The exact product of at least one factor.
 pub async fn product_of(m: &Machine, mut factors: Vec<Share>) -> Result<Share> {
@@ -34,32 +31,43 @@ pub struct Power {
 }
 
 impl Power {
-    /// The exponents that it takes. At the lowest, every mantissa up to 2 is below the last place.
-    pub fn exponents(m: &Machine) -> std::ops::RangeInclusive<i128> {
-        -2 - i128::from(m.settings().fraction_bits)..=m.settings().whole_bits().into()
-    }
-
     /// `2^exponent` where `live` gives the bit 1, and zero elsewhere, where the exponent may be anything.
-    /// `live` runs in the same rounds, and what it gives beside its bits is passed on.
-    pub async fn new<T>(
+    /// `live` runs in the same rounds. A live exponent is from `-2 - fraction_bits` to `whole_bits`.
+    pub async fn new(
         m: &Machine,
         exponent: &Share,
-        live: impl Future<Output = Result<(Share, T)>>,
-    ) -> Result<(Self, T)> {
+        live: impl Future<Output = Result<Share>>,
+    ) -> Result<Self> {
         let (settings, len) = (m.settings(), exponent.len());
         let half = settings.ring_bits / 2;
-        let biased = m.add_constant(exponent, settings.fraction_bits + half - working_bits(settings));
-        let low_bits = half.ilog2() as usize;
-        let low_power = async {
-            let planes = m.bits(&biased, &(0..=half.ilog2()).collect::<Vec<_>>()).await?;
-            let low = m.inject(&planes.slice(0..low_bits * len)).await?;
-            Ok((product_of(m, factors_of_power(m, &low, low_bits)).await?, planes.block(len, low_bits)))
+        let biased = &m.add_constant(exponent, settings.fraction_bits + half - working_bits(settings));
+        let early = async { m.inject(&m.bits(biased, &Vec::from_iter(0..EARLY_BITS)).await?).await };
+        let positions = Vec::from_iter(EARLY_BITS..=half.ilog2());
+        let ((early, late), live) =
+            m.net().both(m.net().both(early, m.bits(biased, &positions)), live).await?;
+        let factor = |bit: usize| m.add_constant(&early.block(len, bit).scale(two_to(1 << bit) - 1), 1);
+        let (high, late) = (positions.len() - 1, &late);
+
+        // The power is the product of two parts, each of two rounds. The first is switched, and the late bits join
+        // the second.
+        let first = async {
+            let is_high = late.block(len, high);
+            let (power, exact) =
+                m.net().both(product_of(m, vec![factor(0), factor(1)]), m.and(&live, &is_high)).await?;
+            m.select(&Share::concat([&live.add(&exact), &exact]), &power.tile(2)).await
         };
-        let ((power, is_high), (live, passed_on)) = m.net().both(low_power, live).await?;
-        let exact = m.and(&live, &is_high).await?;
-        let (scaled, exact) =
-            m.net().both(m.select(&live.add(&exact), &power), m.select(&exact, &power)).await?;
-        Ok((Self { scaled, exact }, passed_on))
+        let joined = async |index: usize| {
+            let mut power = factor(2 + index);
+            for plane in (index..high).step_by(2) {
+                let growth = two_to(1 << positions[plane]) - 1;
+                power = power.add(&m.select(&late.block(len, plane), &power).await?.scale(growth));
+            }
+            Ok(power)
+        };
+        let second = async { product_of(m, m.net().together([joined(0), joined(1)]).await?).await };
+        let (first, second) = m.net().both(first, second).await?;
+        let [scaled, exact] = m.multiply(&first, &second.tile(2)).await?.split();
+        Ok(Self { scaled, exact })
     }
 
     /// The real `mantissa * 2^exponent`, for a mantissa up to 2 in magnitude with the working bits.
