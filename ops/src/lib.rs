@@ -18,6 +18,7 @@ mod elementwise;
 mod euler;
 mod execute;
 mod extremes;
+pub mod fusion;
 mod guards;
 mod io;
 mod layout;

@@ -115,6 +115,8 @@ pub enum Op {
     },
     /// Has the check fail, for every later result, unless all elements of the operand are true. The result is empty.
     Require(Check),
+    /// A part of a product or of the comparison after it.
+    Fused(crate::fusion::Stage),
 }
 
 /// How a window moves over an image: down, then across.
@@ -280,6 +282,7 @@ impl Op {
             Self::Binary(kind) => kind.to_string(),
             Self::Reduce { kind, .. } => kind.to_string(),
             Self::Scan(kind, _) => format!("cum{kind}"),
+            Self::Fused(_) => "a product and its comparison".into(),
             other => <&str>::from(other).into(),
         }
     }

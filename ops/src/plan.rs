@@ -5,6 +5,7 @@
 use privpy_core::plain::element_count;
 use privpy_core::{DType, Result, Settings, error};
 
+use crate::fusion::Stage;
 use crate::layout::{Layout, Shape, axis_index};
 use crate::{
     Op, Outline, arrange, axes, batch_norm, elementwise, guards, matmul, oblivious, random, reduce, scan,
@@ -71,6 +72,9 @@ pub fn with_guards_moved(settings: &Settings, op: &Op, operands: &[Outline<'_>])
         (Op::SearchSorted { .. }, &[sorted, values]) => oblivious::plan_search(settings, sorted, values),
         (Op::TakeSecret, &[x, indices]) => oblivious::plan_take(settings, x, indices),
         (Op::PutSecret, &[x, indices, values]) => oblivious::plan_put(settings, x, indices, values),
+        (Op::Fused(Stage::Compare(_, kind)), &[x, y]) => elementwise::plan_binary(settings, *kind, x, y),
+        (Op::Fused(Stage::Encoding), &[x]) => of(x, DType::Integer, x.shape()),
+        (Op::Fused(Stage::Rescale(_) | Stage::EarlyRescale(_)), &[x]) => of(x, DType::Real, x.shape()),
         (Op::Require(_), [_]) => Ok((DType::Bool, Shape::from_slice(&[0]))),
         (Op::Solve, &[a, b]) => Ok((DType::Real, solve::plan(settings, a, b)?)),
         (Op::Random(_, shape), []) => element_count(shape).map(|_| (DType::Real, shape[..].into())),

@@ -101,6 +101,11 @@ impl Tensor {
         Self { layout, ..self.clone() }
     }
 
+    /// The same buffer, read as another dtype of ring elements.
+    pub(crate) fn reinterpreted(&self, dtype: DType) -> Self {
+        Self { dtype, ..self.clone() }
+    }
+
     /// The buffer of a secret, of which the layout may show only a part.
     pub(crate) fn buffer(&self) -> Option<MutexGuard<'_, Share>> {
         match &self.data {

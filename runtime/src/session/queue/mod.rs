@@ -5,6 +5,7 @@
 
 mod agreement;
 mod batch;
+mod fusion;
 mod node;
 mod schedule;
 mod unwritten;
@@ -195,7 +196,11 @@ impl Session {
         let Self { config, parties, lanes, queue, .. } = self;
         let is_everyone = parties.machines().len() == config.settings().parties;
         let len = if is_everyone { nodes.len() } else { agreement::agree(parties, nodes, &queue.software)? };
-        // All parties now have the same operations, and none has run: here a rewrite of them would be made alike.
-        Batch { config, parties, lanes, charges: &mut queue.charges }.run(&mut nodes[..len]).map(|()| len)
+        // Only now do all parties have the same operations, and so fuse them alike.
+        let nodes = &mut nodes[..len];
+        let fuses = len > 1 && privpy_ops::fusion::is_possible(&parties.machines()[0]);
+        let mut fused = fuses.then(|| fusion::fused(config.settings(), nodes)).flatten();
+        let batch = Batch { config, parties, lanes, charges: &mut queue.charges };
+        batch.run(fused.as_deref_mut().unwrap_or(nodes)).map(|()| len)
     }
 }

@@ -4,6 +4,7 @@ use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::Arc;
 
 use privpy_core::{DType, Error, ErrorKind, error};
+use privpy_ops::fusion::Link;
 use privpy_ops::{self as ops, Op, Tensor};
 use rustc_hash::{FxBuildHasher, FxHasher};
 use smallvec::SmallVec;
@@ -26,6 +27,8 @@ pub struct Node {
     pub work: u64,
     /// About as much memory as a product of this many elements takes, while it runs.
     pub load: usize,
+    /// What it can be in a fused chain.
+    pub link: Option<Link>,
     /// Who is [charged](super::Charge) for it, or 0.
     pub label: u64,
     /// Whether its call waits for it, so that it may still be refused.
@@ -48,8 +51,7 @@ pub struct Reals {
 impl Node {
     /// Operation `number`, which fills the slots of `result`. A write gives its target a new version.
     pub fn new(number: u64, op: Op, operands: &[&Value], result: &Value) -> Self {
-        let wires =
-            |slot: &Slot| Wires { operands: SmallVec::new(), result: slot.clone(), overwritten: None };
+        let wires = |slot: &Slot| Wires::new(SmallVec::new(), slot.clone());
         let mut wires: Vec<_> = result.version().slots.iter().map(wires).collect();
         let (mut needs, mut reals, mut structure) = (SmallVec::new(), Vec::new(), FxHasher::default());
         op.hash(&mut structure);
@@ -84,8 +86,13 @@ impl Node {
             }
             _ => (work / ops::PRODUCT_WORK) as usize,
         };
-        let structure = structure.finish();
-        Self { number, op, needs, wires, reals, structure, work, load, label: 0, is_awaited: false }
+        let (structure, link) = (structure.finish(), Link::of(&op, &facts, &result.facts));
+        Self { number, op, needs, wires, reals, structure, work, load, link, label: 0, is_awaited: false }
+    }
+
+    /// A part of it, or the whole, as operation `number` of a rewritten batch. The parties have agreed on its reals.
+    pub fn stage(&self, number: u64, op: Op, needs: SmallVec<[u64; 3]>, wires: Vec<Wires>) -> Self {
+        Self { number, op, needs, wires, reals: Vec::new(), link: None, ..*self }
     }
 
     /// The operands that are public reals.
@@ -114,6 +121,10 @@ impl Node {
 }
 
 impl Wires {
+    pub fn new(operands: SmallVec<[Slot; 3]>, result: Slot) -> Self {
+        Self { operands, result, overwritten: None }
+    }
+
     /// Starts a write's new version. It takes over the buffer, which is copied only if something else holds it.
     pub fn renew(&mut self) {
         if let Some(earlier) = self.overwritten.take() {
