@@ -5,7 +5,7 @@
 
 mod dividend;
 mod exponential;
-mod normalise;
+pub mod normalise;
 mod piecewise_sigmoid;
 mod power;
 mod precise;
