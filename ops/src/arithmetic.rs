@@ -5,7 +5,7 @@ use privpy_core::{DType, Int, Machine, Result, Share, Values};
 
 use crate::operand::{Operand, Public, Secret, both_as, scale};
 use crate::public_factor::PublicFactor;
-use crate::{Binary, Unary, compare, logic, maths, rounding};
+use crate::{Binary, Unary, compare, exact, logic, maths, rounding};
 
 pub async fn add(m: &Machine, x: &Operand, y: &Operand) -> Result<Secret> {
     let dtype = x.dtype().max(y.dtype());
@@ -98,7 +98,7 @@ async fn divide_integers(
     let is_odd = if can_tie { m.inject(&m.bit(&low, 0).await?).await? } else { low.zeros(len) };
     let remainder = scale(&x.share, &signs).shifted(fraction).sub(&scale(&low, &sizes));
     let width = sizes.iter().map(|size| Int::BITS - size.leading_zeros()).max().unwrap_or(0);
-    rounding::nearest_quotient(m, &low, &remainder, &scale(&m.filled(1, len), &sizes), &is_odd, width).await
+    exact::nearest_quotient(m, &low, &remainder, &scale(&m.filled(1, len), &sizes), &is_odd, width).await
 }
 
 /// The same numbers in any dtype. A real becomes an integer by rounding towards zero.

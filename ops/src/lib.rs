@@ -16,6 +16,7 @@ mod checks;
 mod compare;
 mod elementwise;
 mod euler;
+mod exact;
 mod execute;
 mod extremes;
 pub mod fusion;

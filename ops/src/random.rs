@@ -5,11 +5,11 @@ use std::sync::LazyLock;
 use privpy_core::shuffle::Rows;
 use privpy_core::{DType, Machine, Rescale, Result, Settings, Share, ensure, two_to};
 
+use crate::exact::floor_shift;
 use crate::layout::Shape;
 use crate::maths::{self, Base, PI, Series};
 use crate::operand::Secret;
 use crate::plan::Planned;
-use crate::rounding::floor_shift;
 use crate::sort::Keys;
 use crate::{Distribution, Outline, Tensor, arrange};
 

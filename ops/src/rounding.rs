@@ -4,37 +4,11 @@ use privpy_core::plain::{nearest_double, nearest_integer, power_of_two, show_pos
 use privpy_core::{DType, Int, Machine, Plain, Rescale, Result, Settings, Share, Values, error, two_to};
 
 use crate::compare::{choose_by, integer_within_reals, is_negative, negate_if, sign};
+use crate::exact::{floor_shift, nearest_quotient};
 use crate::logic::small_bits;
 use crate::operand::{Operand, Secret, both_as, fraction_bits, magnitude_bits, scale};
 use crate::public_factor::PublicFactor;
 use crate::{Unary, maths};
-
-/// Exactly `x >> bits`. Truncation gives that or one more, and its lowest bit tells which.
-pub async fn floor_shift(m: &Machine, x: &Share, bits: u32) -> Result<Share> {
-    if bits == 0 {
-        return Ok(x.clone());
-    }
-    let near = async {
-        let near = m.truncate(x, Rescale::wrap_free(bits)).await?;
-        Ok((m.bit(&near, 0).await?, near))
-    };
-    let ((lowest, near), due) = m.net().both(near, m.bit(x, bits)).await?;
-    Ok(near.sub(&m.inject(&lowest.add(&due)).await?))
-}
-
-/// The integer nearest to a quotient, given that it is `low` or the next, and the even one at a tie. The positive
-/// divisor is below `2^width`.
-pub async fn nearest_quotient(
-    m: &Machine,
-    low: &Share,
-    remainder: &Share,
-    divisor: &Share,
-    low_is_odd: &Share,
-    width: u32,
-) -> Result<Share> {
-    let goes_up = m.bit(&divisor.sub(&remainder.scale(2)).sub(low_is_odd), width + 1).await?;
-    Ok(low.add(&m.inject(&goes_up).await?))
-}
 
 /// The integer that `floor`, `ceil`, `rint` or `trunc` makes of a real.
 pub async fn to_integer(m: &Machine, kind: Unary, x: &Share) -> Result<Share> {

@@ -12,9 +12,9 @@ use super::power::product_of;
 use super::precision::saturated;
 use super::reciprocal::{LOST_BITS, reciprocal};
 use crate::compare::negate_if;
+use crate::exact::{floor_shift, nearest_quotient};
 use crate::logic::weighted_sum;
 use crate::operand::{Operand, magnitude_bits};
-use crate::rounding::{floor_shift, nearest_quotient};
 
 /// The bits of the steps of a quotient.
 #[derive(Clone, Copy)]

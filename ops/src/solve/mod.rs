@@ -9,7 +9,10 @@ mod matrices;
 
 use itertools::Itertools;
 use privpy_core::plain::{element_count, nearest_integer, power_of_two, show_shape};
-use privpy_core::{Check, Condition, DType, Machine, Result, Settings, Share, ensure, two_to};
+use privpy_core::{
+    Bilinear, Check, Condition, DType, Machine, MatrixProduct, Rescale, Result, Settings, Share, ensure,
+    two_to,
+};
 
 use crate::arrange::flattened_as;
 use crate::checks::scattered;
@@ -20,9 +23,9 @@ use floats::{Floats, Scaled};
 use inverse::Inverse;
 use matrices::{Along, Matrices};
 
-/// How many right sides of the size of an input's rounding are solved too.
+/// How many right sides are solved too, for the check.
 const PROBES: usize = 2;
-/// Their solutions must be below `2^-TOLERANCE_BITS`.
+/// Their solutions must be at most `2^-TOLERANCE_BITS`.
 const TOLERANCE_BITS: u32 = 7;
 
 /// The shape of the solution. Every refusal is made here.
@@ -68,15 +71,14 @@ pub async fn solve(m: &Machine, a: &Tensor, b: &Tensor) -> Result<Tensor> {
 
     let (left, right) = m.net().both(a.share_as(m, DType::Real), b.share_as(m, DType::Real)).await?;
     let [left, right] = [left, right].map(|share| Matrices::new(share, stack, size));
-    let solution = Box::pin(solve_stack(m, &left, &right, a.dtype() == DType::Real)).await?;
+    let solution = Box::pin(solve_stack(m, &left, &right)).await?;
 
     let solution = Tensor::secret(Secret::real(solution), b.shape());
     let back = (0..order.len()).sorted_by_key(|&place| order[place]).collect_vec();
     flattened_as(m, &solution.with_layout(solution.layout().permuted(&back)), &shape).await
 }
 
-/// `is_rounded` says that the entries of `a` may have lost digits.
-async fn solve_stack(m: &Machine, a: &Matrices, b: &Matrices, is_rounded: bool) -> Result<Share> {
+async fn solve_stack(m: &Machine, a: &Matrices, b: &Matrices) -> Result<Share> {
     let settings = m.settings();
     let check = Check::warning(format!(
         "the matrix of solve or inv is singular, or too nearly so for this precision, or the solution is out of \
@@ -92,16 +94,14 @@ async fn solve_stack(m: &Machine, a: &Matrices, b: &Matrices, is_rounded: bool) 
         let (correction, is_in_range) = system.solve(m, &residual).await?;
         Ok((rough.share.add(&correction.share), is_in_range))
     };
-    let probed = async {
-        let is_probed = is_rounded && m.heeds(&check);
-        Ok(if is_probed { Some(system.solve(m, &probes(m, a)).await?) } else { None })
-    };
+    let probed =
+        async { Ok(if m.heeds(&check) { Some(system.solve(m, &probes(m, a).await?).await?) } else { None }) };
     let ((solution, is_in_range), probed) = m.net().both(solution, probed).await?;
 
-    m.note(&check, below(m, &system.inverse.defect, Inverse::defect_bits(settings))).await?;
+    m.note(&check, at_most(m, &system.inverse.defect, Inverse::defect_bits(settings))).await?;
     m.note(&check, Condition::Bits(is_in_range.clone())).await?;
     if let Some((errors, is_in_range)) = probed {
-        m.note(&check, below(m, &errors.share, settings.fraction_bits - TOLERANCE_BITS)).await?;
+        m.note(&check, at_most(m, &errors.share, settings.fraction_bits - TOLERANCE_BITS)).await?;
         m.note(&check, Condition::Bits(is_in_range)).await?;
     }
     if !m.engine().is_transparent() {
@@ -111,18 +111,28 @@ async fn solve_stack(m: &Machine, a: &Matrices, b: &Matrices, is_rounded: bool) 
     Ok(solution.add(&m.inject(&m.not(&is_in_range)).await?.shifted(settings.encoded_bits() + 1)))
 }
 
-/// That `x` is below `2^bits` in magnitude.
-fn below(m: &Machine, x: &Share, bits: u32) -> Condition {
-    Condition::Negative(m.add_constant(&Share::concat([x, &x.neg()]), -two_to(bits)))
+/// That `x` is at most `2^bits` in magnitude.
+fn at_most(m: &Machine, x: &Share, bits: u32) -> Condition {
+    Condition::Negative(m.add_constant(&Share::concat([x, &x.neg()]), -two_to(bits) - 1))
 }
 
-/// Right sides from a quarter to a half of a last place in magnitude, with no pattern that a matrix could share.
-/// Their solutions show how far the rounding of `a` moves a solution of about 1.
-fn probes(m: &Machine, a: &Matrices) -> Matrices {
-    let half_place = power_of_two(m.settings().fraction_bits as i32 - 1);
+/// Right sides whose solutions are errors to expect, made from public vectors of about 1 with no pattern.
+///
+/// What rounding drops from `a @ vectors` shows what the last place of `a` is worth. A row of whole numbers drops
+/// nothing, so it counts as exact. To that comes `a @ vectors` in last places, which is like a residual: if it does
+/// not come back as a last place, the correction is not to be trusted.
+async fn probes(m: &Machine, a: &Matrices) -> Result<Matrices> {
+    let bits = m.settings().fraction_bits;
     let entry = |index| scattered(index) - if scattered(index) < 0.5 { 1.0 } else { 0.0 };
-    let entries = (0..a.rows * PROBES).map(|index| nearest_integer(entry(index) * half_place)).collect_vec();
-    Matrices::new(m.constants(&entries).tile(a.stack), a.stack, a.rows)
+    let vectors = (0..a.rows * PROBES).map(|index| nearest_integer(entry(index) * power_of_two(bits as i32)));
+    let (rows, inner) = (a.stack * a.rows, a.rows);
+    let form = MatrixProduct { stack: 1, rows, inner, columns: PROBES, column_major: [false; 2] };
+    let exact =
+        a.share.product_with_public(&Bilinear::Matrix(form), &vectors.collect_vec(), false, &|| {
+            m.net().go_on()
+        })?;
+    let rounded = m.truncate(&exact, Rescale::wrap_free(bits)).await?;
+    Ok(Matrices::new(exact.sub(&rounded.shifted(bits)).add(&rounded), a.stack, a.rows))
 }
 
 /// A stack of matrices, ready for any right sides.
