@@ -1,7 +1,7 @@
 //! Exact rounding, and exact division with a remainder.
 
 use privpy_core::plain::{nearest_double, nearest_integer, power_of_two, show_position};
-use privpy_core::{DType, Int, Machine, Plain, Rescale, Result, Settings, Share, Values, error, two_to};
+use privpy_core::{DType, Int, Machine, Plain, Result, Settings, Share, Values, error, two_to};
 
 use crate::compare::{choose_by, integer_within_reals, is_negative, negate_if, sign};
 use crate::exact::{floor_shift, nearest_quotient};
