@@ -3,7 +3,7 @@ import sys
 from support import IS_EXHAUSTIVE, run
 
 #: Of five operations each.
-STEPS = 200_000 if IS_EXHAUSTIVE else 20_000
+STEPS = 200_000 if IS_EXHAUSTIVE else 40_000
 
 # In a process of its own, whose peak memory no other test has raised.
 LOOP = """
@@ -20,7 +20,8 @@ def work(steps):
         table[step % 4] = (x[::-1] + step).sum()
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
-print(work(4000), work(int(sys.argv[1])), *table.reveal())
+# The first steps fill the queue a few times.
+print(work(15000), work(int(sys.argv[1])), *table.reveal())
 """
 
 
@@ -31,4 +32,4 @@ def test_small_operations_with_no_reveal_do_not_grow_in_memory():
     assert table == [2 * step + 1.5 for step in range(STEPS - 4, STEPS)]
     kilobyte = 1024 if sys.platform == "darwin" else 1
     # Keeping 8 bytes for each operation would exceed this.
-    assert after - before < 512 * kilobyte
+    assert (after - before) / kilobyte * 1024 < 5 * (5 * STEPS)
