@@ -7,11 +7,12 @@ mod agreement;
 mod batch;
 mod node;
 mod schedule;
+mod unwritten;
 
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use privpy_core::{Check, MAX_CHECKS, Result};
+use privpy_core::{Check, DType, MAX_CHECKS, Result};
 use privpy_ops::{Op, Tensor};
 
 use super::Session;
@@ -19,6 +20,7 @@ use super::value::{Value, Version};
 use batch::Batch;
 pub use batch::Charge;
 use node::Node;
+use unwritten::{MOST_COPIED, Unwritten};
 
 /// The queue runs once its operations and their public operands add up to this many elements.
 const MOST_PENDING: usize = 1 << 22;
@@ -26,8 +28,6 @@ const MOST_PENDING: usize = 1 << 22;
 const LEAST_WEIGHT: usize = 256;
 /// The queue's results may fill one part in so many of `memory_limit`.
 const MEMORY_PARTS: u64 = 4;
-/// A write may copy a buffer of this many times the elements that it counts for, to leave earlier readers queued.
-const MOST_COPIED: usize = 64;
 /// More than the different checks that the operations themselves note.
 const OWN_CHECKS: usize = 16;
 
@@ -42,6 +42,10 @@ pub struct Queue {
     noted: Option<usize>,
     /// What the program has required since.
     required: HashSet<Check>,
+    /// The operation that first required the latest of those. Later checks wait for it, so that a receiver is told
+    /// of them in the program's order.
+    latest_check: u64,
+    unwritten: Unwritten,
     /// Whether the engine may refuse any operation, so that each call waits for its own.
     pub is_closed: bool,
     label: u64,
@@ -90,11 +94,23 @@ impl Session {
     pub(super) fn settle(&mut self) -> Result<()> {
         self.queue.noted = None;
         self.queue.required.clear();
+        self.queue.unwritten = Unwritten::default();
         self.flush()
     }
 
     /// Queues an operation whose plan gives `result`.
     pub(super) fn enqueue(&mut self, op: &Op, operands: &[&Value], result: Tensor) -> Result<Value> {
+        if let (Op::Require(check), [condition]) = (op, operands)
+            && condition.is_secret()
+            && condition.dtype() != DType::Bool
+            && self.parties.machines()[0].heeds(check)
+        {
+            // The comparison with zero need not wait for earlier checks.
+            let bits = Tensor::promise(DType::Bool, condition.shape());
+            let truth = self.enqueue(&Op::Cast(DType::Bool), operands, bits)?;
+            return self.enqueue(op, &[&truth], result);
+        }
+        let is_new_check = matches!(op, Op::Require(check) if self.queue.required.insert(check.clone()));
         let is_awaited = self.may_be_refused(op, operands);
         let mut weight = match op {
             Op::View { .. } | Op::Transpose(_) => 0,
@@ -116,7 +132,16 @@ impl Session {
         let (number, hosted) = (self.queue.latest, self.parties.machines().len());
         let mut value = Value::new(self.id, result.numbered(number), Version::awaiting(number, hosted));
         value.is_view = matches!(op, Op::View { .. } | Op::Transpose(_));
-        let node = Node::new(number, op.clone(), operands, &value);
+        let mut node = match self.passing_writes(op, operands) {
+            Some(earlier) => Node::new(number, op.clone(), &[&earlier], &value),
+            None => Node::new(number, op.clone(), operands, &value),
+        };
+        if let Op::Require(_) = op {
+            node.needs.push(self.queue.latest_check);
+        }
+        if is_new_check {
+            self.queue.latest_check = number;
+        }
         self.queue.nodes.push(Node { label: self.queue.label, is_awaited, ..node });
         if is_awaited { self.settle() } else { self.weigh(weight) }.map(|()| value)
     }
@@ -124,25 +149,35 @@ impl Session {
     /// Counts elements that the queue may keep in memory, and runs it if they have become too many.
     pub(super) fn weigh(&mut self, elements: usize) -> Result<()> {
         self.queue.weight += elements;
-        let most = self.budget().elements() / MEMORY_PARTS;
-        if self.queue.weight as u64 >= most.min(MOST_PENDING as u64) { self.flush() } else { Ok(()) }
+        if self.queue.weight >= self.most_pending() { self.flush() } else { Ok(()) }
+    }
+
+    fn most_pending(&self) -> usize {
+        (self.budget().elements() / MEMORY_PARTS).min(MOST_PENDING as u64) as usize
+    }
+
+    /// Notes a write. For a read, gives the operand as it was before the writes that the read need not wait for.
+    fn passing_writes(&mut self, op: &Op, operands: &[&Value]) -> Option<Value> {
+        match (op, operands) {
+            (Op::Put(positions), [target, _]) if !target.is_view => {
+                let most = self.most_pending();
+                self.queue.unwritten.note_write(target, positions, most);
+                None
+            }
+            (_, [source]) => {
+                let version = self.queue.unwritten.version_for(op, source)?;
+                Some(Value::new(self.id, source.facts.clone(), version))
+            }
+            _ => None,
+        }
     }
 
     /// Whether the run so far could refuse what the plan has accepted. It is the same at every party.
     fn may_be_refused(&mut self, op: &Op, operands: &[&Value]) -> bool {
         let (queue, m) = (&mut self.queue, &self.parties.machines()[0]);
         let noted = *queue.noted.get_or_insert_with(|| m.check_count());
-        if let Op::Require(check) = op {
-            queue.required.insert(check.clone());
-        }
-        let is_doubtful = match op {
-            Op::Put(_) => operands[0].is_view,
-            Op::Require(_) | Op::Solve | Op::Variance { .. } => {
-                noted + queue.required.len() + OWN_CHECKS > MAX_CHECKS
-            }
-            _ => false,
-        };
-        is_doubtful || queue.is_closed
+        let is_near_limit = noted + queue.required.len() + OWN_CHECKS > MAX_CHECKS;
+        is_near_limit || queue.is_closed || matches!(op, Op::Put(_)) && operands[0].is_view
     }
 
     /// The elements that a write may have to copy, because a queued operation still reads its target.

@@ -14,7 +14,7 @@ pub struct Node {
     /// Its place among the session's operations, from 1.
     pub number: u64,
     pub op: Op,
-    /// The numbers of the operations that make its operands.
+    /// The numbers of the operations that it waits for.
     pub needs: SmallVec<[u64; 3]>,
     /// One for each hosted party, until it runs.
     pub wires: Vec<Wires>,
@@ -57,6 +57,7 @@ impl Node {
             let mut version = value.version();
             wires.iter_mut().zip(&version.slots).for_each(|(wires, slot)| wires.operands.push(slot.clone()));
             needs.push(version.maker);
+            version.is_read = true;
             if !matches!(op, Op::Take { .. }) {
                 version.holder = number;
             }
