@@ -28,9 +28,7 @@ def tolerance(numbers, call):
     stated = reference.row(call).tolerance
     if numbers.fraction_bits == numbers.ring_bits // 4:
         return stated(numbers.ring_bits)
-    # The series stop at 43 bits, but in the widest ring, where the doubles that are compared set the limit.
-    if numbers.ring_bits == 256 and numbers.fraction_bits > 64:
-        return stated(256)
+    # The series are sure to reach 43 bits in every ring.
     return stated(128) * 2.0 ** (32 - min(numbers.fraction_bits, 43))
 
 
@@ -125,7 +123,7 @@ def test_public_factors_and_divisors_of_any_size(numbers):
 
 @over(STANDARD + ONE_ROUND[:1])
 def test_large_secrets_with_small_public_numbers(numbers, rng):
-    error = tolerance(numbers, "divide(x, 7)")
+    error = tolerance(numbers, "multiply(x, 0.1)")
     assert_matches(pp.share(10**15) / 1e9, np.float64(1e6), error)
     assert_matches(pp.share(10**18) / 1e12, np.float64(1e6), error)
     assert_matches(pp.share(10**18) / 1e18, np.float64(1), error)
@@ -246,6 +244,14 @@ def test_softmax(numbers, rng):
     assert_matches(pp.softmax(pp.share([3, 1])), scipy.special.softmax([3, 1]), error)
     assert_matches(pp.softmax(pp.share(2.5)), np.float64(1), error)
     assert_matches(pp.softmax(pp.share(np.zeros((2, 0)))), np.zeros((2, 0)))
+
+
+@over([numbers for numbers in STANDARD[:2] + UNUSUAL if numbers.limit > 513])
+@pytest.mark.parametrize("count", [1, 2, 33, 512, 513])
+def test_softmax_at_both_ends_of_its_total(numbers, count):
+    a = np.zeros((2, count))
+    a[1, 1:] = -100
+    assert_matches(pp.softmax(pp.share(a)), scipy.special.softmax(a, -1), tolerance(numbers, "softmax(x)"))
 
 
 def test_scipys_functions_take_secrets():
