@@ -248,6 +248,14 @@ def test_softmax(numbers, rng):
     assert_matches(pp.softmax(pp.share(np.zeros((2, 0)))), np.zeros((2, 0)))
 
 
+@over([numbers for numbers in STANDARD[:2] + UNUSUAL if numbers.limit > 513])
+@pytest.mark.parametrize("count", [1, 2, 33, 512, 513])
+def test_softmax_at_both_ends_of_its_total(numbers, count):
+    a = np.zeros((2, count))
+    a[1, 1:] = -100
+    assert_matches(pp.softmax(pp.share(a)), scipy.special.softmax(a, -1), tolerance(numbers, "softmax(x)"))
+
+
 def test_scipys_functions_take_secrets():
     a = np.linspace(-4, 4, 9)
     for function in [scipy.special.erf, scipy.special.expit]:
