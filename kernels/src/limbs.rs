@@ -87,6 +87,7 @@ macro_rules! operator {
             type Output = Self;
 
             #[inline(always)]
+            #[allow(clippy::suspicious_arithmetic_impl, reason = "a shift has whole limbs and a rest")]
             fn $method(self, $b: $right) -> Self {
                 let $a = self;
                 $body

@@ -27,7 +27,7 @@ pub enum Stage {
 pub enum Link {
     /// Of two secret reals.
     Product,
-    /// A sum or a difference that sends nothing.
+    /// A sum or a difference. It must send nothing, because an early quotient is no sharing.
     Sum,
     /// It starts with an order comparison of reals.
     Comparison,
@@ -50,9 +50,12 @@ impl Link {
     }
 }
 
-/// Whether the engine and the truncation allow it.
+/// Whether the engine and the truncation allow it, and a comparison reads only bits that an early quotient has.
 pub fn is_possible(m: &Machine) -> bool {
-    m.engine().fusion().is_some() && m.settings().rescale().method == Truncation::WrapFree
+    let settings = m.settings();
+    m.engine().fusion().is_some()
+        && settings.rescale().method == Truncation::WrapFree
+        && settings.encoded_bits() + 1 < settings.ring_bits - settings.fraction_bits
 }
 
 /// Whether a maximum or a minimum with this public bound is no more than a comparison and a choice.

@@ -4,7 +4,7 @@ use privpy_core::plain::{nearest_double, nearest_integer, power_of_two, show_pos
 use privpy_core::{DType, Int, Machine, Plain, Result, Settings, Share, Values, error, two_to};
 
 use crate::compare::{choose_by, integer_within_reals, is_negative, negate_if, sign};
-use crate::exact::{floor_shift, nearest_quotient};
+use crate::exact::floor_shift;
 use crate::logic::small_bits;
 use crate::operand::{Operand, Secret, both_as, fraction_bits, magnitude_bits, scale};
 use crate::public_factor::PublicFactor;

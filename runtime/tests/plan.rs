@@ -145,7 +145,7 @@ fn a_plan_agrees_with_the_execution() {
         ["backend = 'aby3'", "backend = 'privpy4'\nring_bits = 64", "backend = 'spdz'\nring_bits = 256"]
     {
         let mut session = open(&format!("{config}\nchecks = false"));
-        let settings = session.config().settings().clone();
+        let settings = *session.config().settings();
         for case in 0..KINDS * CASES_OF_EACH {
             let (op, shapes) = draw.operation(case % KINDS);
             let (mut values, mut tensors) = (Vec::new(), Vec::new());

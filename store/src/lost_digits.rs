@@ -64,7 +64,7 @@ impl LostDigits {
             0 => return,
             _ if self.columns.len() == 1 && self.names.is_none() => format!("{whose} keeps"),
             1 => format!("in {whose}, column {listed} keeps"),
-            ..=MOST_NAMED => format!("in {whose}, columns {listed} keep"),
+            2..=MOST_NAMED => format!("in {whose}, columns {listed} keep"),
             count => format!("in {whose}, columns {listed} and {} more keep", count - MOST_NAMED),
         };
         let (place, finer) = (power_of_two(-(self.settings.fraction_bits as i32)), self.settings.finer());

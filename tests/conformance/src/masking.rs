@@ -23,7 +23,7 @@ type Column = [u64; LEN / 64];
 /// Checks each instruction, run twice so that a mask reused between runs shows too.
 pub fn check_masking(world: &World) {
     let mut instructions = vec![Instruction::Product { operands: 2, rescale: None }, Instruction::Select];
-    instructions.extend([Instruction::Inject, Instruction::And, Instruction::Bit(14), Instruction::Bit(27)]);
+    instructions.extend([Instruction::Inject, Instruction::And, Instruction::Bit(23), Instruction::Bit(27)]);
     instructions.extend(
         world.scheme.describe().extensions.contains(&Extension::Shuffle).then_some(Instruction::Shuffle),
     );
@@ -45,6 +45,11 @@ pub fn check_masking(world: &World) {
             });
             assert_eq!(leak, None, "in {instruction:?} on {secret}");
         }
+        let leak = unmasked_message(world, async |m| {
+            let x = m.filled(secret, LEN);
+            m.is_zero(&x, 12).await.and(m.leading(&x, 7).await).map(drop)
+        });
+        assert_eq!(leak, None, "in a test for zero, or the search for the leading bit");
         let leak = unmasked_message(world, async |m| {
             m.realign(&m.filled(secret, LEN).with_drift(1.0)).await?;
             m.random(LEN).await.map(drop)

@@ -6,10 +6,10 @@ import re
 import numpy as np
 import pytest
 
-from deployment import PARTIES, Deployment
+from deployment import Deployment
 
 
-@pytest.mark.parametrize("backend", PARTIES)
+@pytest.mark.parametrize("backend", ["privpy4", "aby3"])
 def test_public_reals_that_differ_by_rounding_are_reconciled(tmp_path, backend):
     program = """
 import numpy as np
@@ -24,6 +24,15 @@ print(float((x @ weights).declassify()), ((x + total) - 3e9).declassify().tolist
     product, _, sums = line.partition(" ")
     assert float(product) == pytest.approx(np.arange(3) @ np.exp(-np.arange(3.0)), abs=1e-8)
     assert sums == "[0.0, 1.0, 2.0]"
+
+
+def test_no_party_that_may_cheat_gets_to_move_a_real(tmp_path):
+    """The mask's zero would be true, and show its row."""
+    program = "print(privpy.where([1.0, 3e-15 * (PARTY == 0)], privpy.ones(2), 0).declassify())"
+    with Deployment(tmp_path, "spdz") as world:
+        for done in world.run(program)[:2]:
+            assert done.code == 3
+            assert "party 0 has 3e-15" in done.err
 
 
 def test_a_larger_difference_names_the_line_and_each_partys_versions(tmp_path):
@@ -49,7 +58,10 @@ with privpy.Session() as session:
             x[0] = x[0] * x[1]
             if PARTY == step % 2:
                 session.stats()
-    print((x * x).declassify().tolist())
+    square = x * x
+    if PARTY == 1:
+        session.stats()
+    print(privpy.relu(square - 1).declassify().tolist())
 """
     with Deployment(tmp_path) as world:
-        assert {done.out.splitlines()[0] for done in world.succeed(program)} == {str([1.5**10, 1.5**2])}
+        assert {done.out.splitlines()[0] for done in world.succeed(program)} == {str([1.5**10 - 1, 1.5**2 - 1])}

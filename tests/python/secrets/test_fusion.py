@@ -21,12 +21,12 @@ CHAINS = {
 }
 
 
-@pytest.mark.parametrize("ring_bits", [64, 128, 256])
+@pytest.mark.parametrize(("ring_bits", "fraction_bits"), [(64, 16), (128, 32), (128, 37), (256, 64)])
 @pytest.mark.parametrize("name", CHAINS)
-def test_ties_in_the_last_place_fall_as_the_product_was_rounded(engine, ring_bits, name, rng):
+def test_ties_in_the_last_place_fall_as_the_product_was_rounded(engine, ring_bits, fraction_bits, name, rng):
     chain, rounds = CHAINS[name]
-    place = 2.0 ** -(ring_bits // 4)
-    with pp.Session(backend=engine, ring_bits=ring_bits) as session:
+    place = 2.0**-fraction_bits
+    with pp.Session(backend=engine, ring_bits=ring_bits, fraction_bits=fraction_bits) as session:
         b = rng.integers(-1, 2, 5000) * place
         x, y, bias = map(pp.share, (rng.integers(-3, 4, 5000) * place, rng.uniform(-0.5, 0.5, 5000), b))
         # Three times, for each server to lead.
@@ -44,6 +44,13 @@ def test_a_layer(engine, rng):
         assert cost(session, lambda: made.append(pp.relu(x @ w + b)))[0] == 6
         expected = np.maximum(plain[0] @ plain[1] + plain[2], 0)
         np.testing.assert_allclose(made[0].reveal(), expected, rtol=1e-11)
+
+
+def test_a_sum_of_two_products(engine, rng):
+    with pp.Session(backend=engine):
+        x, y = pp.share(rng.integers(-3, 4, 500) * 2.0**-32), pp.share(rng.uniform(-0.5, 0.5, 500))
+        total = x * y + y * x
+        np.testing.assert_array_equal((total < 0).reveal(), total.reveal() < 0)
 
 
 def test_a_write_between_them_is_seen(engine):

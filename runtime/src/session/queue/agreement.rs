@@ -30,16 +30,15 @@ type Header = [u64; 2 + CLASSES];
 /// How many of the `nodes` all parties run now. Their public reals become the same at each.
 ///
 /// One round; one more if the parties have queued different numbers, and one more if a real differs.
-pub fn agree(parties: &mut Parties, nodes: &mut [Node], software: &str) -> Result<usize> {
-    let mut len = nodes.len();
-    let headers = loop {
-        let headers = parties.gather("batch", [header(&nodes[..len])])?;
-        let least = headers.iter().map(|header| header[0]).fold(len as u64, u64::min) as usize;
-        if least == 0 || headers.iter().map(|header| header[0]).all_equal() {
-            break headers;
-        }
-        len = least;
-    };
+///
+/// If `is_strict`, no real may differ. The least change to a 0 or to a bound can decide which rows a result shows, so
+/// no party that may be cheating gets to propose one.
+pub fn agree(parties: &mut Parties, nodes: &mut [Node], software: &str, is_strict: bool) -> Result<usize> {
+    let mut headers = parties.gather("batch", [header(nodes)])?;
+    let len = headers.iter().map(|header| header[0]).fold(nodes.len() as u64, u64::min).max(1) as usize;
+    if !headers.iter().map(|header| header[0]).all_equal() {
+        headers = parties.gather("batch", [header(&nodes[..len])])?;
+    }
     let own = &headers[parties.machines()[0].net().party()];
     if let Some(party) = headers.iter().position(|header| header[..2] != own[..2]) {
         return Err(error!(
@@ -52,7 +51,7 @@ pub fn agree(parties: &mut Parties, nodes: &mut [Node], software: &str) -> Resul
     let differs = |index: usize| !headers.iter().map(|header| header[2 + index % CLASSES]).all_equal();
     let doubtful = nodes[..len].iter_mut().enumerate().filter(|(index, _)| differs(*index));
     if (0..CLASSES).any(differs) {
-        reconcile(parties, doubtful.map(|(_, node)| node).collect(), software)?;
+        reconcile(parties, doubtful.map(|(_, node)| node).collect(), software, is_strict)?;
     }
     Ok(len)
 }
@@ -68,7 +67,7 @@ fn header(nodes: &[Node]) -> Header {
     header
 }
 
-fn reconcile(parties: &mut Parties, nodes: Vec<&mut Node>, software: &str) -> Result<()> {
+fn reconcile(parties: &mut Parties, nodes: Vec<&mut Node>, software: &str, is_strict: bool) -> Result<()> {
     let mut words = describe_host(software).to_vec();
     for plain in nodes.iter().flat_map(|node| node.public_reals()).filter_map(Tensor::plain) {
         words.extend(plain.values().to_reals().into_iter().map(f64::to_bits));
@@ -79,18 +78,24 @@ fn reconcile(parties: &mut Parties, nodes: Vec<&mut Node>, software: &str) -> Re
             let versions: Vec<&[f64]> =
                 all.iter().map(|words| bytemuck::cast_slice(&words[start..][..own.len()])).collect();
             start += own.len();
-            let reals = agreed(&versions).map_err(|position| {
+            let reals = agreed(&versions, is_strict).map_err(|position| {
                 let each = all.iter().zip(&versions).enumerate().map(|(party, (words, reals))| {
                     format!("party {party} has {:?} ({})", reals[position], host(words))
                 });
-                let line = node.reals[index].line.as_ref().map_or(String::new(), |line| format!(" at {line}"));
+                let line =
+                    node.reals[index].line.as_ref().map_or(String::new(), |line| format!(" at {line}"));
                 let place = match own.shape() {
                     [] => String::new(),
                     shape => format!(", at position {}", show_position(shape, position)),
                 };
+                let how = if is_strict {
+                    ", which no engine that detects cheating allows"
+                } else {
+                    " by more than rounding"
+                };
                 error!(
                     Mismatch,
-                    "program mismatch: a public operand of {}{line} differs by more than rounding{place}: {}; \
+                    "program mismatch: a public operand of {}{line} differs{how}{place}: {}; \
                      compute it from the same data at every party, or round it to fewer digits",
                     node.op.name(),
                     each.format(", ")
@@ -104,7 +109,7 @@ fn reconcile(parties: &mut Parties, nodes: Vec<&mut Node>, software: &str) -> Re
 }
 
 /// One array for each party's version of it, or the first position at which they are too far apart.
-fn agreed(versions: &[&[f64]]) -> std::result::Result<Vec<f64>, usize> {
+fn agreed(versions: &[&[f64]], is_strict: bool) -> std::result::Result<Vec<f64>, usize> {
     let largest = |reals: &&[f64]| {
         reals.iter().filter(|real| real.is_finite()).fold(0.0, |most, real| real.abs().max(most))
     };
@@ -115,11 +120,12 @@ fn agreed(versions: &[&[f64]]) -> std::result::Result<Vec<f64>, usize> {
             return Ok(versions[0][position]);
         }
         let is_close = |(a, b): (f64, f64)| {
-            (a - b).is_finite()
+            !is_strict
+                && (a - b).is_finite()
                 && (a - b).abs() <= noise.max(a.abs().max(b.abs()) * power_of_two(-CLOSE_BITS))
         };
         // The shortest decimal is most often the one that was meant. Of several, it is the lowest party's.
-        let digits = |real: &f64| format!("{:e}", real.abs()).find('e');
+        let digits = |real: &f64| (*real != 0.0, format!("{:e}", real.abs()).find('e'));
         reals().min_by_key(digits).filter(|_| reals().tuple_combinations().all(is_close)).ok_or(position)
     };
     (0..versions[0].len()).map(at).collect()
@@ -141,7 +147,9 @@ fn host(words: &[u64]) -> String {
 
 #[cfg(test)]
 mod tests {
-    use super::agreed;
+    fn agreed(versions: &[&[f64]]) -> Result<Vec<f64>, usize> {
+        super::agreed(versions, false)
+    }
 
     #[test]
     fn reals_that_differ_by_rounding_become_the_shortest_decimal() {
@@ -150,7 +158,7 @@ mod tests {
         assert_eq!(agreed(&[&[third.next_down()], &[third]]), Ok(vec![third]));
         let (one, other) = (0.123_456_789_012_345_1, 0.123_456_789_012_345_2);
         assert_eq!(agreed(&[&[other], &[one], &[one]]), Ok(vec![other]));
-        assert_eq!(agreed(&[&[1.2e-16, 1.0], &[0.0, 1.0]]), Ok(vec![0.0, 1.0]));
+        assert_eq!(agreed(&[&[1e-16, 1.0], &[0.0, 1.0]]), Ok(vec![0.0, 1.0]));
         assert_eq!(agreed(&[&[f64::INFINITY][..]; 2]), Ok(vec![f64::INFINITY]));
     }
 

@@ -195,7 +195,12 @@ impl Session {
     fn run_batch(&mut self, nodes: &mut [Node]) -> Result<usize> {
         let Self { config, parties, lanes, queue, .. } = self;
         let is_everyone = parties.machines().len() == config.settings().parties;
-        let len = if is_everyone { nodes.len() } else { agreement::agree(parties, nodes, &queue.software)? };
+        let expects_cheaters = config.scheme().tests_uploads();
+        let len = if is_everyone {
+            nodes.len()
+        } else {
+            agreement::agree(parties, nodes, &queue.software, expects_cheaters)?
+        };
         // Only now do all parties have the same operations, and so fuse them alike.
         let nodes = &mut nodes[..len];
         let fuses = len > 1 && privpy_ops::fusion::is_possible(&parties.machines()[0]);
