@@ -1,4 +1,4 @@
-"""What a call and a session cost, what a second thread gives, and how a sort grows."""
+"""What a call, a session and the widest ring cost, what a second thread gives, and how a sort grows."""
 
 import argparse
 import operator
@@ -11,6 +11,7 @@ import privpy as pp
 
 ENGINES = ("privpy4", "aby3", "spdz")
 SCALAR_TARGET_S, START_TARGET_S = 100e-6, 50e-3
+WIDE_TARGET = 4
 
 
 def start(engine: str) -> None:
@@ -70,11 +71,28 @@ def sort(options: argparse.Namespace) -> str:
     return table(["engine", "", *(f"{scale * 10**5:,.0f} elements" for scale in scales), "growth"], rows)
 
 
+def rings(options: argparse.Namespace) -> str:
+    """In memory, taking turns between the rings."""
+    rows = []
+    for engine in ENGINES[: 1 if options.quick else None]:
+        scale = 0.001 if options.quick else 0.1 if engine == "spdz" else 1
+        rows.append([f"`{engine}`"])
+        for workload in ("mul", "less", "matmul"):
+            narrow, wide = (
+                bench(workload, backend=engine, ring_bits=bits, scale=scale, repeats=options.repeats)[
+                    "seconds"
+                ]
+                for bits in (128, 256)
+            )
+            rows[-1].append(f"{wide / narrow:.1f}\u00d7" + " **(missed)**" * (wide > WIDE_TARGET * narrow))
+    return table(["engine", "`mul`", "`less`", "`matmul`"], rows)
+
+
 def main() -> None:
     """Prints a table for each part."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=positive, default=3, help="timed runs, except of sort (default: 3)")
-    run_parts(parser, {"scalars": scalars, "threads": threads, "sort": sort})
+    run_parts(parser, {"scalars": scalars, "threads": threads, "sort": sort, "rings": rings})
 
 
 if __name__ == "__main__":

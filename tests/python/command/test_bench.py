@@ -185,5 +185,11 @@ def test_the_papers_evaluation():
 def test_the_overheads():
     rows = cells(script("overheads.py", "--quick", "--repeats=1"))
     assert [row[0].strip("`") for row in rows if row[0] != "engine"] == (
-        ["privpy4", "aby3", "spdz", "clear", "clear", "privpy4", "privpy4"]
+        ["privpy4", "aby3", "spdz", "clear", "clear", "privpy4", "privpy4", "privpy4"]
     )
+
+
+def test_the_fits():
+    (_, fit) = cells(script("fits.py", "logistic", "--quick"))
+    assert fit[0] == "Breast cancer"
+    assert 0 < int(fit[3].replace(",", "")) <= 2000

@@ -64,4 +64,6 @@ with privpy.Session() as session:
     print(privpy.relu(square - 1).declassify().tolist())
 """
     with Deployment(tmp_path) as world:
-        assert {done.out.splitlines()[0] for done in world.succeed(program)} == {str([1.5**10 - 1, 1.5**2 - 1])}
+        assert {done.out.splitlines()[0] for done in world.succeed(program)} == {
+            str([1.5**10 - 1, 1.5**2 - 1])
+        }

@@ -27,7 +27,7 @@ def test_element_wise_calls(engine, name, rng):
 
 
 def test_sorting(engine, rng):
-    """The rounds depend on the shuffle: 150 on average, and over 170 in under 1 run in 100. So there is a second."""
+    """The rounds depend on the shuffle: 150 on average, and over 170 in under 1 run in 100. So try twice."""
     values = rng.permutation(10**5) / 8
     with pp.Session(backend=engine) as session:
         x, results = pp.share(values), []
