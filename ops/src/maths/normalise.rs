@@ -42,7 +42,7 @@ impl Normalised {
     async fn with_places(m: &Machine, x: &Secret, width: u32, is_signed: bool) -> Result<(Self, Vec<Place>)> {
         let settings = m.settings();
         let digits = Digits::of(m, &x.share, width).await?;
-        let (negative, shift) = (digits.negative(), digits.shift(m).await?);
+        let (negative, shift) = (digits.negative(), digits.shift());
         let zero = shift.is_of_zero(m);
         let magnitude = async {
             if !is_signed {
@@ -97,9 +97,9 @@ impl Digits {
         self.planes.block(self.planes.len() / (self.width + 2), 0)
     }
 
-    pub async fn shift(&self, _: &Machine) -> Result<Shift> {
+    pub fn shift(&self) -> Shift {
         let len = self.planes.len();
-        Ok(Shift { reached: self.planes.slice(len / (self.width + 2)..len), width: self.width })
+        Shift { reached: self.planes.slice(len / (self.width + 2)..len), width: self.width }
     }
 }
 

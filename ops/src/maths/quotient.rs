@@ -57,7 +57,7 @@ pub async fn divide(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
 
     let analysis = async {
         let digits = Digits::of(m, &y, width).await?;
-        Ok((digits.negative(), digits.shift(m).await?))
+        Ok((digits.negative(), digits.shift()))
     };
     let ((negative, shift), (past_ends, pieces)) =
         m.net().both(analysis, m.net().both(x.past_ends(m, &y), x.pieces(m))).await?;

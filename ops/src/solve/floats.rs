@@ -28,7 +28,7 @@ impl Floats {
     pub async fn of(m: &Machine, x: &Matrices) -> Result<Self> {
         let (settings, len) = (m.settings(), x.share.len());
         let (width, count) = (settings.product_bits(), settings.ring_bits.ilog2());
-        let shift = Digits::of(m, &x.share, width).await?.shift(m).await?;
+        let shift = Digits::of(m, &x.share, width).await?.shift();
         let planes = (0..count).map(|bit| shift.bit(bit)).chain([shift.is_of_zero(m)]).collect_vec();
         let planes = m.inject(&Share::concat(&planes)).await?;
         let weights = (0..count).chain([count + 1]).map(|bit| -two_to(bit)).collect_vec();

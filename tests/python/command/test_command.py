@@ -235,3 +235,4 @@ def test_the_demo(backend):
     assert float(secure) == float(plain) >= 0.95
     assert re.search(r"^  worst radius +-0\.\d{5}$", done.stdout, re.MULTILINE)
     assert ("the dealer must be trusted" in done.stdout) == (backend == "spdz")
+    assert backend == "spdz" or int(re.search(r"([\d,]+) rounds", done.stdout)[1].replace(",", "")) <= 1500
