@@ -14,9 +14,6 @@ use smallvec::SmallVec;
 
 use super::node::{Node, Wires};
 
-/// The least load of an operation in memory, where a few hundred at once stay in the cache.
-const LEAST_INSTANT_LOAD: usize = 64;
-
 /// What one operation has cost one party, as if it had run alone.
 #[derive(Clone, Copy, Default)]
 pub struct Spent {
@@ -50,7 +47,8 @@ impl<'a> Schedule<'a> {
     pub async fn run(&self, m: &Machine, wires: Vec<Wires>) -> Result<Vec<Spent>> {
         let net = m.net();
         let window = net.chunks_in_flight(CHUNK, 1) * CHUNK;
-        let least = if net.is_instant() { LEAST_INSTANT_LOAD } else { 1 };
+        // In memory only a few at once stay in the cache, however short they are.
+        let least = if net.is_instant() { CHUNK.min(window / 2) } else { 1 };
         // A long operation has a window of its own, and leaves room for short ones beside it.
         let load_of = |index: usize| self.nodes[index].load.clamp(least, window / 2);
         let mut wires: Vec<_> = wires.into_iter().map(Some).collect();
