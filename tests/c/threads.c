@@ -69,8 +69,8 @@ static void a_callback_stops_a_call(bool closes) {
     MUST(privpy_value_copy(session, x, &kept));
 
     watcher.operand = x;
-    REFUSED(INTERRUPTED, privpy_value_binary(session, PRIVPY_BINARY_MULTIPLY, x, x, &out));
-    CHECK(out == NULL);
+    MUST(privpy_value_binary(session, PRIVPY_BINARY_MULTIPLY, x, x, &out));
+    REFUSED(INTERRUPTED, privpy_session_flush(session));
     if (closes) {
         privpy_info info = {.struct_size = sizeof info};
         REFUSED(INVALID_HANDLE, privpy_value_info(kept, &info));
