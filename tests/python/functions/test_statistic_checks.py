@@ -121,5 +121,5 @@ def test_checks_cost_the_same_for_any_amount_of_data_and_nothing_when_off(functi
         return costs[0][0] - costs[1][0], (costs[0][1] - costs[1][1]).sum()
 
     for rounds, sent in (extra(1), extra(200)):
-        assert 0 < rounds <= 20
-        assert sent < 10_000
+        assert 0 <= rounds <= 20
+        assert 0 < sent < 10_000
