@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use privpy_core::plain::power_of_two;
 use privpy_core::{DType, Machine, Rescale, Result, Share, Task, two_to};
 
-use super::normalise::{Normalised, argument};
+use super::normalise::{Normalised, argument, base_for};
 use super::power::Power;
 use super::precise::{LN_2, LN_10, Precise};
 use super::precision::{certain_bits, exponent_bits, saturated, working_bits};
@@ -85,7 +85,9 @@ async fn exp2_of_multiple(m: &Machine, x: &Share, factor: Precise, width: u32) -
 pub async fn log(m: &Machine, x: &Share, offset: i128, base: Base) -> Result<Share> {
     let settings = m.settings();
     let x = Secret { dtype: DType::Real, share: m.add_constant(x, two_to(settings.fraction_bits) * offset) };
-    let (x, _) = Normalised::of_positive(m, &x, settings.encoded_bits() + offset as u32).await?;
+    let (x, _) =
+        Normalised::of_positive(m, &x, settings.encoded_bits() + offset as u32, base_for(x.share.len()))
+            .await?;
     let positive = x.positive(m);
     let log = log_of_normalised(m, &x, base, settings.fraction_bits);
     let (log, is_defined) = m.net().both(log, m.inject(&positive)).await?;
@@ -122,7 +124,7 @@ pub async fn power_of_positive(m: &Machine, x: &Share, y: &Share) -> Result<Shar
     let one = two_to(fraction);
 
     let far_slope = async {
-        let (x, _) = Normalised::of_positive(m, &Secret::real(x.clone()), width).await?;
+        let (x, _) = Normalised::of_positive(m, &Secret::real(x.clone()), width, base_for(x.len())).await?;
         log_of_normalised(m, &x, Base::E, slope_bits).await
     };
     let near_slope = async {

@@ -2,6 +2,7 @@
 
 use privpy_core::{DType, Int, Machine, Rescale, Result, Share, two_to};
 
+use super::CHUNK;
 use super::power::product_of;
 use super::precision::working_bits;
 use crate::compare::negate_if;
@@ -30,16 +31,22 @@ impl Normalised {
 
     /// A number whose encoding is below `2^width` in magnitude.
     pub async fn of_width(m: &Machine, x: &Secret, width: u32) -> Result<Self> {
-        Ok(Self::with_places(m, x, width, true).await?.0)
+        Ok(Self::with_places(m, x, width, base_for(x.share.len()), true).await?.0)
     }
 
     /// Likewise, for less, where the mantissa of any other number than a positive one may be noise. The shift
-    /// that gave it comes too.
-    pub async fn of_positive(m: &Machine, x: &Secret, width: u32) -> Result<(Self, Vec<Place>)> {
-        Self::with_places(m, x, width, false).await
+    /// that gave it comes too, in digits of `base`.
+    pub async fn of_positive(m: &Machine, x: &Secret, width: u32, base: u32) -> Result<(Self, Vec<Place>)> {
+        Self::with_places(m, x, width, base, false).await
     }
 
-    async fn with_places(m: &Machine, x: &Secret, width: u32, is_signed: bool) -> Result<(Self, Vec<Place>)> {
+    async fn with_places(
+        m: &Machine,
+        x: &Secret,
+        width: u32,
+        base: u32,
+        is_signed: bool,
+    ) -> Result<(Self, Vec<Place>)> {
         let settings = m.settings();
         let digits = Digits::of(m, &x.share, width).await?;
         let (negative, shift) = (digits.negative(), digits.shift(m).await?);
@@ -51,7 +58,7 @@ impl Normalised {
             let (size, is_zero) = m.net().both(negate_if(m, &negative, &x.share), m.inject(&zero)).await?;
             Ok(size.add(&is_zero.shifted(width - 1)))
         };
-        let (places, magnitude) = m.net().both(shift.places(m, width + 1, 4), magnitude).await?;
+        let (places, magnitude) = m.net().both(shift.places(m, width + 1, base), magnitude).await?;
 
         let factors = places.iter().map(|place| place.map(m, two_to)).chain([magnitude]).collect();
         let mantissa = mantissa_of(m, &product_of(m, factors).await?, width, working_bits(settings)).await?;
@@ -67,6 +74,12 @@ impl Normalised {
     pub fn positive(&self, m: &Machine) -> Share {
         m.not(&self.negative.add(&self.zero))
     }
+}
+
+/// The base for the digits of `len` shifts. Base 4 saves a round or two for more bytes and work, which pays in a
+/// short array.
+pub fn base_for(len: usize) -> u32 {
+    if len < CHUNK { 4 } else { 2 }
 }
 
 /// A mantissa with `bits` bits, from one with `width` bits.

@@ -5,9 +5,8 @@
 
 use privpy_core::{DType, Machine, Rescale, Result, Settings, Share, two_to};
 
-use super::CHUNK;
 use super::dividend::{Dividend, Pieces};
-use super::normalise::{Digits, mantissa_of};
+use super::normalise::{Digits, base_for, mantissa_of};
 use super::power::product_of;
 use super::precision::saturated;
 use super::reciprocal::{LOST_BITS, reciprocal};
@@ -66,9 +65,7 @@ pub async fn divide(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
     let whole_x = if are_integers { x.share.clone() } else { y.zeros(0) };
     let operands = Share::concat([&y, &pieces.share, &whole_x]);
     let signs = negative.tile(operands.len() / len);
-    // Base 4 saves two rounds for a tenth more bytes, which pays in a short array.
-    let base = if len < CHUNK { 4 } else { 2 };
-    let injected = m.net().both(shift.places(m, stride, base), m.inject(&steps));
+    let injected = m.net().both(shift.places(m, stride, base_for(len)), m.inject(&steps));
     let ((places, steps), signed) = m.net().both(injected, negate_if(m, &signs, &operands)).await?;
     let (size, end) = (signed.slice(0..len), len + pieces.share.len());
     let (signed_pieces, signed_x) = (signed.slice(len..end), signed.slice(end..signed.len()));

@@ -30,7 +30,9 @@ pub async fn rsqrt(m: &Machine, x: &Share) -> Result<Share> {
 /// `x^(direction / 2)` where `x` is positive and 0 elsewhere, and the ring element 1 where it is positive.
 async fn root(m: &Machine, x: &Share, series: &[Series], direction: i32) -> Result<(Share, Share)> {
     let settings = m.settings();
-    let (x, places) = Normalised::of_positive(m, &Secret::real(x.clone()), settings.encoded_bits()).await?;
+    // Here the digits are applied twice, so base 4 costs no more than base 2.
+    let (x, places) =
+        Normalised::of_positive(m, &Secret::real(x.clone()), settings.encoded_bits(), 4).await?;
     let (argument, working) = (argument(m, &x.mantissa), working_bits(settings));
 
     // Each part of the shift gives a term of half the exponent. Only the lowest can be odd, and is rounded down.
