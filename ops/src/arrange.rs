@@ -5,7 +5,7 @@ use privpy_core::{DType, Machine, Result, Settings, ShareBuilder, ensure, error}
 
 use crate::layout::{Layout, Shape, axis_index, axis_indices};
 use crate::operand::Secret;
-use crate::plan::Planned;
+use crate::outline::Planned;
 use crate::{Outline, Tensor, arithmetic};
 
 /// The elements in row-major order, as a secret of this shape. Writing to either leaves the other as it is.

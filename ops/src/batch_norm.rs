@@ -4,7 +4,7 @@ use privpy_core::plain::{power_of_two, show_shape};
 use privpy_core::{DType, Machine, Plain, Result, Settings, Values, ensure};
 
 use crate::elementwise::{binary, check_binary, unary};
-use crate::plan::Planned;
+use crate::outline::Planned;
 use crate::reduce::{self, reduce};
 use crate::{Binary, Outline, Reduction, Tensor, Unary, statistics};
 

@@ -8,7 +8,7 @@ use privpy_core::{CHUNK, DType, Machine, Result, Settings, Share, Task, ensure};
 
 use crate::layout::broadcast_shapes;
 use crate::operand::{Operand, Secret, fraction_bits};
-use crate::plan::Planned;
+use crate::outline::Planned;
 use crate::public_factor::check_divisors;
 use crate::tensor::result_shape;
 use crate::{

@@ -5,7 +5,7 @@ use privpy_core::{Bilinear, DType, Int, Machine, MatrixProduct, Result, Settings
 
 use crate::layout::{Layout, Shape, broadcast_shapes};
 use crate::operand::{Operand, Secret};
-use crate::plan::Planned;
+use crate::outline::Planned;
 use crate::public_factor::{PublicFactor, most_terms};
 use crate::{Outline, Tensor, audit};
 

@@ -5,7 +5,7 @@ use privpy_core::{Bilinear, DType, Machine, MatrixProduct, Result, Settings, Sha
 
 use crate::layout::{Shape, broadcast_shapes};
 use crate::operand::Secret;
-use crate::plan::Planned;
+use crate::outline::Planned;
 use crate::{Binary, Outline, Reduction, Tensor, arithmetic, audit, elementwise, reduce};
 
 /// About how many pairs of a position and an element are worked on at once.

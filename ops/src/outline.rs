@@ -72,3 +72,6 @@ impl<'a> Outline<'a> {
         self.check_as(settings, self.dtype())
     }
 }
+
+/// The dtype and the shape of a result.
+pub type Planned = Result<(DType, crate::layout::Shape)>;

@@ -7,13 +7,11 @@ use privpy_core::{DType, Result, Settings, error};
 
 use crate::fusion::Stage;
 use crate::layout::{Layout, Shape, axis_index};
+use crate::outline::Planned;
 use crate::{
     Op, Outline, arrange, axes, batch_norm, elementwise, guards, matmul, oblivious, random, reduce, scan,
     solve, statistics, window,
 };
-
-/// The dtype and the shape of a result.
-pub type Planned = Result<(DType, Shape)>;
 
 /// The dtype and the shape of the result of [`execute`](crate::execute()). It sends nothing.
 ///

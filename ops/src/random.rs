@@ -9,7 +9,7 @@ use crate::exact::floor_shift;
 use crate::layout::Shape;
 use crate::maths::{self, Base, PI, Series};
 use crate::operand::Secret;
-use crate::plan::Planned;
+use crate::outline::Planned;
 use crate::sort::Keys;
 use crate::{Distribution, Outline, Tensor, arrange};
 

@@ -5,7 +5,7 @@ use privpy_core::{DType, Machine, Rescale, Result, Settings, Share, ensure, two_
 use crate::axes::{Axes, Grouping, Reduced};
 use crate::extremes::Contest;
 use crate::operand::{Operand, Secret, fraction_bits, magnitude_bits};
-use crate::plan::Planned;
+use crate::outline::Planned;
 use crate::{Binary, Outline, Reduction, Tensor, arithmetic, audit, elementwise};
 
 pub fn plan(

@@ -4,7 +4,7 @@ use privpy_core::{Machine, Result, Settings, error, sklansky_levels};
 
 use crate::layout::axis_index;
 use crate::operand::Secret;
-use crate::plan::Planned;
+use crate::outline::Planned;
 use crate::reduce::result_dtype;
 use crate::{Binary, Outline, Reduction, Tensor, elementwise};
 

@@ -11,7 +11,7 @@ use crate::checks::scattered;
 use crate::elementwise::{binary, unary};
 use crate::matmul::matmul;
 use crate::operand::{Operand, Secret};
-use crate::plan::Planned;
+use crate::outline::Planned;
 use crate::reduce::{reduce, sum_over};
 use crate::{Binary, Outline, Reduction, Tensor, Unary, arithmetic, maths};
 

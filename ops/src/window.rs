@@ -12,7 +12,7 @@ use crate::elementwise::binary;
 use crate::layout::{Layout, Shape};
 use crate::matmul::product;
 use crate::operand::{Operand, Secret, magnitude_bits};
-use crate::plan::Planned;
+use crate::outline::Planned;
 use crate::public_factor::most_terms;
 use crate::reduce::{reduce, result_dtype};
 use crate::{Binary, Outline, Reduction, Sliding, Tensor};

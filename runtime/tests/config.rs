@@ -15,7 +15,7 @@ fn the_defaults() {
     let expected = json!({
         "backend": "privpy4", "ring_bits": 128, "fraction_bits": 32, "truncation": "wrap_free",
         "transport": "memory", "link": null, "parties": 4, "preprocessing": null,
-        "memory_limit": null, "threads": null,
+        "memory_limit": null, "threads": null, "checks": true,
     });
     assert_eq!(json!(Config::parse("").unwrap().describe()), expected);
     assert_eq!(Config::parse("ring_bits = 64").unwrap().settings().fraction_bits, 16);

@@ -94,7 +94,8 @@ def test_a_script_may_open_its_own_session_and_import_its_neighbours(mode):
     done = privpy(
         "run", "job/main.py", "--config", "coarse.toml", "--input", "1=x.npy", "--output", "o.npz", *mode
     )
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0
+    assert "keeps under 3 digits" in done.stderr
     with np.load("o.npz") as results:
         assert dict(results) == {"file": 255 / 256}
 
