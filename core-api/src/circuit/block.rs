@@ -14,20 +14,29 @@ pub fn xor_and(target: &mut Block, a: &Block, b: &Block) {
 
 #[inline(always)]
 pub fn load(planes: &[u64], width: usize, plane: usize, start: usize) -> Block {
-    let rest = &planes[plane * width + start..(plane + 1) * width];
-    match rest.first_chunk() {
-        Some(block) => *block,
-        None if width == 1 => [rest[0]; 8],
-        None => std::array::from_fn(|word| rest.get(word).copied().unwrap_or(0)),
+    let (rest, mut block) = (&planes[plane * width + start..(plane + 1) * width], Block::default());
+    if let Some(whole) = rest.first_chunk() {
+        return *whole;
+    }
+    xor_words(&mut block, rest);
+    block
+}
+
+/// XORs a block onto its place.
+#[inline(always)]
+pub fn add(planes: &mut [u64], width: usize, plane: usize, start: usize, block: &Block) {
+    let rest = &mut planes[plane * width + start..(plane + 1) * width];
+    match rest.first_chunk_mut() {
+        Some(target) => xor_and(target, block, &ONES),
+        None => xor_words(rest, &{ *block }),
     }
 }
 
-#[inline(always)]
-pub fn store(planes: &mut [u64], width: usize, plane: usize, start: usize, block: &Block) {
-    let rest = &mut planes[plane * width + start..(plane + 1) * width];
-    match rest.first_chunk_mut() {
-        Some(target) => *target = *block,
-        None if width == 1 => rest[0] = block[0],
-        None => rest.iter_mut().zip(block).for_each(|(target, &word)| *target = word),
+/// For the end of a plane. Inlined, it would have the compiler split every block into words.
+#[inline(never)]
+fn xor_words(target: &mut [u64], source: &[u64]) {
+    match (target, source) {
+        ([target], [source, ..]) | ([target, ..], [source]) => *target ^= source,
+        (target, source) => target.iter_mut().zip(source).for_each(|(target, source)| *target ^= source),
     }
 }

@@ -6,7 +6,7 @@
 
 use privpy_kernels::{Word, bit_planes, tuned};
 
-use super::block::{Block, ONES, load, store, xor_and};
+use super::block::{Block, ONES, add, load, xor_and};
 use crate::{Words, packed};
 
 /// The bits in a digit of a [`NarrowCircuit`](super::NarrowCircuit). Three gives the least traffic.
@@ -67,8 +67,14 @@ impl Addend {
 
     /// For each digit, the planes `[digit = 1]`, `[digit = 2]` and so on.
     pub fn indicators(&self) -> Words<u64> {
+        let mut out = vec![0; self.digits * ((1 << self.digit_bits) - 1) * self.len.div_ceil(64)];
+        self.add_indicators(&mut out);
+        packed::tighten(out, self.len).into()
+    }
+
+    /// XORs them onto padded planes.
+    pub(super) fn add_indicators(&self, out: &mut [u64]) {
         let (width, each) = (self.len.div_ceil(64), (1 << self.digit_bits) - 1);
-        let mut out = vec![0; self.digits * each * width];
         tuned(
             #[inline(always)]
             || {
@@ -77,26 +83,25 @@ impl Addend {
                     for start in (0..width).step_by(8) {
                         self.one_hot(digit, start, &mut one_hot);
                         for (value, block) in one_hot[1..=each].iter().enumerate() {
-                            store(&mut out, width, digit * each + value, start, block);
+                            add(out, width, digit * each + value, start, block);
                         }
                     }
                 }
             },
         );
-        packed::tighten(out, self.len).into()
     }
 
     /// One lane of a share of each table's plane, from that lane of the other addend's
     /// [indicators](Addend::indicators) and of the public bit 1.
     pub fn evaluate(&self, tables: &[Table], indicators: &[u64], one: bool) -> Words<u64> {
-        packed::tighten(self.evaluate_padded(tables, indicators, one), self.len).into()
+        let indicators = packed::pad(indicators, self.len, self.digits * ((1 << self.digit_bits) - 1));
+        packed::tighten(self.evaluate_padded(tables, &indicators, one), self.len).into()
     }
 
     /// A table is the XOR of `[the digits sum to at least s]` over each `s` at which it changes. Tables of one
     /// digit that follow each other share that work.
     pub(super) fn evaluate_padded(&self, tables: &[Table], indicators: &[u64], one: bool) -> Vec<u64> {
         let (width, radix) = (self.len.div_ceil(64), 1 << self.digit_bits);
-        let indicators = packed::pad(indicators, self.len, self.digits * (radix - 1));
         let mut out = vec![0; tables.len() * width];
         tuned(
             #[inline(always)]
@@ -111,7 +116,7 @@ impl Addend {
                         let mut above = Block::default();
                         for value in (1..radix).rev() {
                             let plane = digit * (radix - 1) + value - 1;
-                            xor_and(&mut above, &load(&indicators, width, plane, start), &ONES);
+                            xor_and(&mut above, &load(indicators, width, plane, start), &ONES);
                             other_at_least[value] = above;
                         }
                         for sum in set_bits(changes) {
@@ -130,7 +135,7 @@ impl Addend {
                             for sum in set_bits(table.changes) {
                                 xor_and(&mut result, &sum_at_least[sum], &ONES);
                             }
-                            store(&mut out, width, plane, start, &result);
+                            add(&mut out, width, plane, start, &result);
                         }
                     }
                     first_plane += tables.len();

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use privpy_kernels::tuned;
 
-use super::block::{Block, ONES, load, store, xor_and};
+use super::block::{Block, ONES, add, load, xor_and};
 
 /// The result of a step.
 pub type Register = u32;
@@ -61,34 +61,39 @@ impl Program {
     /// Every plane has `width` words.
     pub fn run(&self, sources: &[&[u64]], width: usize, holds_true: bool) -> Vec<u64> {
         let mut out = vec![0; self.outputs.len() * width];
-        let mut registers = Vec::with_capacity(self.steps.len() + 2);
-        registers.extend([Aligned(ONES), Aligned(if holds_true { ONES } else { Block::default() })]);
+        self.run_onto(&mut out, sources, width, holds_true);
+        out
+    }
+
+    /// XORs the result onto `out`.
+    pub fn run_onto(&self, out: &mut [u64], sources: &[&[u64]], width: usize, holds_true: bool) {
+        let mut registers = vec![Aligned(Block::default()); self.steps.len() + 2];
+        registers[..1 + usize::from(holds_true)].fill(Aligned(ONES));
+        let (registers, steps, all_terms) = (&mut registers[..], &self.steps[..], &self.terms[..]);
         tuned(
             #[inline(always)]
-            || {
+            move || {
                 for start in (0..width).step_by(8) {
-                    registers.truncate(2);
-                    for step in &self.steps {
+                    for (register, step) in (2..).zip(steps) {
                         let mut block = Block::default();
                         match step {
                             Step::Load { source, plane } => {
                                 block = load(sources[*source], width, *plane, start)
                             }
                             Step::Sum(terms) => {
-                                for &[a, b] in &self.terms[terms.clone()] {
+                                for &[a, b] in &all_terms[terms.clone()] {
                                     xor_and(&mut block, &registers[a as usize].0, &registers[b as usize].0);
                                 }
                             }
                         }
-                        registers.push(Aligned(block));
+                        registers[register] = Aligned(block);
                     }
                     for (plane, &register) in self.outputs.iter().enumerate() {
-                        store(&mut out, width, plane, start, &registers[register as usize].0);
+                        add(out, width, plane, start, &registers[register as usize].0);
                     }
                 }
             },
         );
-        out
     }
 
     fn sum(&mut self, terms: &[[Register; 2]]) -> Register {
@@ -103,5 +108,6 @@ impl Program {
 }
 
 /// Within one line of the cache.
+#[derive(Clone, Copy)]
 #[repr(align(64))]
 struct Aligned(Block);

@@ -18,7 +18,7 @@ from .._owners.inputs import provide_inputs
 from .._programs.program import Program
 from .._secrets.session import Launch, read_stats
 from .child import command_of, write_program
-from .outcome import PEER_FAILED, Failure, one_line
+from .outcome import PEER_FAILED, Failure, one_line, warnings_as_lines
 
 _POLL_SECONDS = 0.01
 #: How long the party that caused a failure may take to exit after the parties that only noticed it.
@@ -45,7 +45,8 @@ def run_cluster(script: Program, launch: Launch) -> None:
         stack.callback(lib.privpy_cluster_free, cluster)
         providers = lib.privpy_cluster_provide_table, lib.privpy_cluster_provide_source
         settings = read_json(lib.privpy_config_describe, c_path(launch.config), overrides)
-        provide_inputs(*providers, cluster.value, launch.inputs, settings)
+        with warnings_as_lines():
+            provide_inputs(*providers, cluster.value, launch.inputs, settings)
 
         processes = read_json(lib.privpy_cluster_describe, cluster)["processes"]
         write_program(script, handed := directory / "program.json")

@@ -82,10 +82,6 @@ type Monomial = Vec<usize>;
 trait Link {
     /// As [`Network::masks`], for `planes` planes of `len` bits, each padded to whole words.
     fn draw_planes(&self, peer: usize, planes: usize, len: usize) -> Words<u64>;
-    /// The same, without padding.
-    fn draw_bits(&self, peer: usize, bits: usize) -> Words<u64> {
-        self.draw_planes(peer, 1, bits)
-    }
     fn give(&self, to: usize, words: Words<u64>, bits: usize) -> Result<()>;
     async fn take(&self, from: usize, bits: usize) -> Result<Words<u64>>;
     async fn end_round(&self) -> Result<()>;
@@ -194,19 +190,18 @@ impl WideCircuit {
         len: usize,
         addend: Addend,
     ) -> Result<()> {
-        let share = async |bits: Words<u64>, planes: usize| {
-            link.give(receiver, xor(&bits, &link.draw_bits(drawer, planes * len)), planes * len)?;
-            drop(bits);
+        let share = async |planes: usize, add: &dyn Fn(&mut [u64])| {
+            let mut masked = link.draw_planes(drawer, planes, len);
+            add(masked.make_mut());
+            link.give(receiver, tight(masked, len), planes * len)?;
             link.end_round().await
         };
-        let indicators = addend.indicators();
+        share(self.indicators(), &|out| addend.add_indicators(out)).await?;
         drop(addend);
-        share(indicators, self.indicators()).await?;
         for Layer { masking, dealing, .. } in &self.layers {
-            let [first, second] =
-                [receiver, drawer].map(|peer| link.draw_planes(peer, masking.outputs(), len));
-            let coefficients = dealing.run(&[&xor(&first, &second)], len.div_ceil(64), true);
-            share(packed::tighten(coefficients, len).into(), dealing.outputs()).await?;
+            let draw = |peer| link.draw_planes(peer, masking.outputs(), len);
+            let masks = xor(&draw(receiver), &draw(drawer));
+            share(dealing.outputs(), &|out| dealing.run_onto(out, &[&masks], len.div_ceil(64), true)).await?;
         }
         Ok(())
     }
@@ -220,11 +215,15 @@ impl WideCircuit {
         addend: Addend,
     ) -> Result<Words<u64>> {
         let end_round_with_share = async |planes: usize| {
-            let drawn = (!is_receiver).then(|| link.draw_bits(dealer, planes * len));
+            let drawn = (!is_receiver).then(|| link.draw_planes(dealer, planes, len));
             link.end_round().await?;
             match drawn {
                 Some(drawn) => Ok(drawn),
-                None => link.take(dealer, planes * len).await,
+                // Copied in order, it leaves the sender's cache far sooner than when it is read across its planes.
+                None => link
+                    .take(dealer, planes * len)
+                    .await
+                    .map(|tight| packed::pad(&tight, len, planes).into_owned().into()),
             }
         };
         let run = |program: &Program, of_layer: [&[u64]; TABLES], atoms: &[Vec<u64>]| {
@@ -241,8 +240,7 @@ impl WideCircuit {
             link.give(partner, own.clone(), inputs * len)?;
             let dealt = end_round_with_share(dealing.outputs()).await?;
             let opened = xor(&own, &link.take(partner, inputs * len).await?);
-            let (opened, dealt) =
-                (packed::pad(&opened, len, inputs), packed::pad(&dealt, len, dealing.outputs()));
+            let opened = packed::pad(&opened, len, inputs);
             atoms.push(run(gates, [&masks, &opened, &dealt], &atoms));
         }
         Ok(packed::tighten(run(&self.outputs, [&[]; TABLES], &atoms), len).into())
@@ -317,6 +315,10 @@ fn terms_of(wire: &Wire, places: &Places, program: &mut Program) -> Vec<[Registe
 fn product(program: &mut Program, source: usize, planes: &[usize]) -> Register {
     let factors = planes.iter().map(|&plane| program.load(source, plane)).collect_vec();
     program.product(&factors)
+}
+
+fn tight(padded: Words<u64>, len: usize) -> Words<u64> {
+    if len.is_multiple_of(64) { padded } else { packed::tighten(padded.to_vec(), len).into() }
 }
 
 fn xor(a: &[u64], b: &[u64]) -> Words<u64> {
