@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-import privpy as pp
-
 SIZES = (784, 128, 128, 10)
 RATE = 2**-7
 
@@ -30,10 +28,7 @@ def step(weights: list[Any], biases: list[Any], x: Any, y: Any) -> Model:
     errors = [(inputs[-1] @ weights[-1] + biases[-1] - y) * RATE]
     for w, is_active in zip(weights[:0:-1], active[::-1], strict=True):
         errors.insert(0, (errors[0] @ w.T) * is_active)
-    if len(x) == 1:  # The products are element-wise then, and can share their rounds.
-        changes = pp.multiply_many([a.T for a in inputs], errors)
-    else:
-        changes = [a.T @ error for a, error in zip(inputs, errors, strict=True)]
+    changes = [a.T @ error for a, error in zip(inputs, errors, strict=True)]
     weights = [w - change for w, change in zip(weights, changes, strict=True)]
     return weights, [b - error.sum(axis=0) for b, error in zip(biases, errors, strict=True)]
 

@@ -3,24 +3,12 @@
 
 use privpy_core::{DType, Machine, Rescale, Result, Settings, Truncation, error};
 
+pub use crate::op::Stage;
 use crate::operand::Secret;
 use crate::{Binary, Op, Tensor, Unary, elementwise, guards};
 
 /// Past this many elements, sharing the unscaled product costs more on a slow link than the round that it saves.
 const MOST_ELEMENTS: usize = 1 << 14;
-
-/// An operation that only the queue makes. Stages with the same turn have the same roles.
-#[derive(Clone, Copy, Debug, Hash)]
-pub enum Stage {
-    /// A real's encoding, as an integer.
-    Encoding,
-    /// The real, from a product of two encodings.
-    Rescale(usize),
-    /// The same with no message, fit only for sums and then [`Stage::Compare`].
-    EarlyRescale(usize),
-    /// An order comparison, of which an operand comes from [`Stage::EarlyRescale`].
-    Compare(usize, Binary),
-}
 
 /// What an operation can be in a fused chain.
 #[derive(Clone, Copy, PartialEq, Eq)]

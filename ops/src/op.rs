@@ -116,7 +116,7 @@ pub enum Op {
     /// Has the check fail, for every later result, unless all elements of the operand are true. The result is empty.
     Require(Check),
     /// A part of a product or of the comparison after it.
-    Fused(crate::fusion::Stage),
+    Fused(Stage),
 }
 
 /// How a window moves over an image: down, then across.
@@ -286,4 +286,17 @@ impl Op {
             other => <&str>::from(other).into(),
         }
     }
+}
+
+/// An operation that only the queue makes. Stages with the same turn have the same roles.
+#[derive(Clone, Copy, Debug, Hash)]
+pub enum Stage {
+    /// A real's encoding, as an integer.
+    Encoding,
+    /// The real, from a product of two encodings.
+    Rescale(usize),
+    /// The same with no message, fit only for sums and then [`Stage::Compare`].
+    EarlyRescale(usize),
+    /// An order comparison, of which an operand comes from [`Stage::EarlyRescale`].
+    Compare(usize, Binary),
 }

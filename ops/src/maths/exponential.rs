@@ -5,13 +5,13 @@ use std::sync::LazyLock;
 use privpy_core::plain::power_of_two;
 use privpy_core::{DType, Machine, Rescale, Result, Share, Task, two_to};
 
+use super::chunk::{CHUNK, FOOTPRINT};
 use super::normalise::{Normalised, argument, base_for};
 use super::power::Power;
 use super::precise::{LN_2, LN_10, Precise};
 use super::precision::{certain_bits, exponent_bits, saturated, working_bits};
 use super::promise::Promise;
 use super::series::{Series, unscaled_bits};
-use super::{CHUNK, FOOTPRINT};
 use crate::compare::clamp;
 use crate::operand::Secret;
 

@@ -3,6 +3,7 @@
 //! Each function brings its argument into a short interval, evaluates a Chebyshev series there, and scales the
 //! result back. They work with guard bits that fill the ring, so they always truncate wrap-free.
 
+mod chunk;
 mod dividend;
 mod exponential;
 pub mod normalise;
@@ -22,6 +23,7 @@ use privpy_core::{Machine, Share, Task, two_to};
 
 use crate::Unary;
 use crate::operand::{Operand, Secret};
+pub use chunk::{CHUNK, FOOTPRINT};
 pub use exponential::{Base, exp, exp_of_difference, log, power_of_positive};
 pub use precise::PI;
 pub use precision::{saturated, working_bits};
@@ -30,11 +32,6 @@ pub use reciprocal::inverse_of_total;
 pub use roots::{rsqrt, sqrt};
 pub use series::Series;
 pub use whole_quotient::nearly_floor_divide;
-
-/// The elements in one chunk of a maths function.
-pub const CHUNK: usize = 2048;
-/// About how many times more memory a maths function takes than a product.
-pub const FOOTPRINT: usize = 16;
 
 /// A function from reals to reals.
 pub type Function = for<'a> fn(&'a Machine, &'a Share) -> Task<'a, Share>;

@@ -2,7 +2,7 @@
 
 use privpy_core::{DType, Int, Machine, Rescale, Result, Share, two_to};
 
-use super::CHUNK;
+use super::chunk::CHUNK;
 use super::power::product_of;
 use super::precision::working_bits;
 use crate::compare::negate_if;

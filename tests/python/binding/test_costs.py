@@ -78,7 +78,7 @@ def test_aby3_products(ring):
 def test_an_aby3_comparison_sends_at_most_189_bytes():
     with pp.Session(backend="aby3", ring_bits=128) as session:
         rounds, bits = rounds_and_bits_each(session, pp.less)
-    assert rounds == 7
+    assert rounds == 4
     assert 0 < bits <= 8 * 189
 
 

@@ -247,7 +247,9 @@ def test_the_others_learn_of_a_script_that_cannot_start(world, is_approved):
         assert (event["event"], event["program"]) == ("refused", sha256(script))
 
 
-@pytest.mark.parametrize("activity", ["x * x", "time.sleep(0.01 if PARTY != 1 else 100); x * x"])
+@pytest.mark.parametrize(
+    "activity", ["x * x", "time.sleep(0.01 if PARTY != 1 else 100); (x * x).declassify()"]
+)
 def test_sigterm_tells_the_others(world, activity):
     parties = world.start_parties(
         f"x = privpy.ones(1) / 3\nprint('busy', flush=True)\nwhile True:\n  {activity}"

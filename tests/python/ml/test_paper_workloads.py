@@ -98,12 +98,12 @@ def test_the_rounds_of_one_sample(session):
 
     x, image = hidden(1, 784), hidden(1, 1, 28, 28)
     model = [list(map(pp.share, part)) for part in network_training.initial()]
-    assert rounds(logistic_regression.step, hidden(784), hidden(), x, hidden(1)) == 25
+    assert rounds(logistic_regression.step, hidden(784), hidden(), x, hidden(1)) == 19
     assert rounds(matrix_factorisation.step, hidden(1, 5), hidden(784, 5), x) == 5
     assert rounds(matrix_factorisation.step, hidden(1, 5), hidden(784, 5), x, x > 0) == 6
-    assert rounds(network_training.step, *model, x, hidden(1, 10)) == 31
-    assert rounds(network.predict, *model, x) == 34
-    for normalise, expected in (False, 82), (True, 123):
+    assert rounds(network_training.step, *model, x, hidden(1, 10)) == 23
+    assert rounds(network.predict, *model, x) == 23
+    for normalise, expected in (False, 61), (True, 89):
         model = {name: pp.share(array) for name, array in lenet_trainer.initial(normalise).items()}
         assert rounds(lenet.predict, model, image) == expected
 

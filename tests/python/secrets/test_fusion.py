@@ -14,7 +14,7 @@ CHAINS = {
     "less": (lambda z, b: z < b, 5),
     "at least": (lambda z, b: b - z >= 0, 5),
     "negated": (lambda z, b: -z + b - b > 0, 5),
-    "public term": (lambda z, b: z + 1 <= 1.0, 5),
+    "public term": (lambda z, b: z + 2.0**-16 <= 2.0**-16, 5),
     "minimum": (lambda z, b: np.minimum(b, z), 6),
     "read twice": (lambda z, b: np.where(z > b, z, np.minimum(z, 0.0)), 7),
     "infinite bound": (lambda z, b: np.minimum(z, np.inf), 7),

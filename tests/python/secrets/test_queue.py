@@ -40,7 +40,8 @@ def test_the_rounds_are_those_of_the_longest_chain(settings, length):
         product, comparison = (cost(session, step)[0] for step in (lambda: x * x, lambda: x < 0))
 
         def two_chains():
-            return (x * x < 0.25) & (x < 0), (x * x * x) * (x * x)
+            # Equality, which is not fused with the product.
+            return (x * x == 0.25) & (x < 0), (x * x * x) * (x * x)
 
         conjunction, _ = cost(session, lambda: (x < 0) & (x > 0))
         assert cost(session, two_chains)[0] == max(product + conjunction, 3 * product)
