@@ -197,7 +197,7 @@ fn breaking_off_the_test_of_an_input_counts_as_cheating() {
 #[test]
 fn a_receiver_sees_nothing_in_the_extra_bits() {
     let (world, len) = (world(64, 2), 64);
-    let parcels = world.run(async |m| m.output(&m.filled(1 << 62, len).scale(12)).await);
+    let parcels = world.run(async |m| m.output(&m.filled(1_i128 << 62, len).scale(12)).await);
     let words = |parcel: &Parcel| match parcel {
         Parcel::Words(words) => words.clone(),
         Parcel::Seed(_) => panic!("a result is no seed"),

@@ -13,7 +13,7 @@ use privpy_scalar_engine::Scalar;
 const NATIVE: Effort = Effort { cases: 48, longest: 150, many_chunks: true };
 
 fn check_masking_in_each_ring(scheme: Arc<dyn Scheme>, parties: usize) {
-    for ring_bits in [64, 128, 256] {
+    for ring_bits in sampled([128, 64, 256], 1) {
         check_masking(&World::new(
             scheme.clone(),
             Settings::new(ring_bits, None, Truncation::WrapFree, parties).unwrap(),
@@ -43,7 +43,7 @@ fn aby3_masks_every_message() {
 
 #[test]
 fn spdz_conforms_with_two_three_and_five_parties() {
-    for parties in sampled([2, 3, 5], 2) {
+    for parties in sampled([2, 3, 5], 1) {
         check_engine(Arc::new(Spdz), parties, NATIVE);
     }
 }

@@ -17,7 +17,7 @@ fn world(ring_bits: u32, parties: usize, preprocessing: Preprocessing) -> World 
 
 #[test]
 fn it_conforms_with_two_parties() {
-    for ring_bits in sampled([128, 64], 1) {
+    for ring_bits in sampled([128, 64, 256], 1) {
         check_values(
             &world(ring_bits, 2, Preprocessing::Ot),
             Effort { cases: 1, longest: 5, many_chunks: false },
