@@ -16,7 +16,7 @@ import pytest
 
 from deployment import PATIENCE, Deployment, Process, command
 from privpy._binding.native import ABI_VERSION, HEADER_PATH, LIBRARY_PATH
-from support import COMMAND
+from support import COMMAND, sampled
 
 JOB = "import privpy\nprint(privpy.ones(()).declassify())\n"
 INTRUDER = "open('intruded', 'w').close()\n"
@@ -174,7 +174,13 @@ ENDINGS = {
 
 @pytest.mark.parametrize(
     ("ending", "by_command"),
-    [*((ending, True) for ending in ENDINGS), ("at the very end", False), ("before connecting", False)],
+    sampled(
+        [*((ending, True) for ending in ENDINGS), ("at the very end", False), ("before connecting", False)],
+        0,
+        2,
+        -2,
+        -1,
+    ),
 )
 def test_the_others_say_whose_program_failed(world, ending, by_command):
     if by_command:

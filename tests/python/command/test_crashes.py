@@ -11,7 +11,7 @@ import pytest
 import privpy as pp
 from deployment import Deployment
 from privpy._errors import StoreError
-from support import IS_EXHAUSTIVE
+from support import IS_EXHAUSTIVE, sampled
 from tripwire import Tripwire
 
 #: An exhaustive run tries every message.
@@ -38,7 +38,7 @@ def results(world):
             return None
 
 
-@pytest.mark.parametrize("engine", ["privpy4", "aby3", "spdz", "spdz by ot"])
+@pytest.mark.parametrize("engine", sampled(["privpy4", "aby3", "spdz", "spdz by ot"], 1, 2))
 def test_a_rerun_is_right_after_a_kill_at_any_message(tmp_path, engine):
     backend, _, preprocessing = engine.partition(" by ")
     with Deployment(tmp_path, backend, preprocessing=preprocessing) as world:

@@ -58,7 +58,7 @@ def test_a_party_alone_says_whom_it_waits_for_and_gives_up(world):
     assert (done.code, done.out) == (3, "")
 
 
-@pytest.mark.parametrize("backend", PARTIES)
+@pytest.mark.parametrize("backend", sampled(PARTIES, 0))
 def test_a_skipped_reveal_stops_all(tmp_path, backend):
     with Deployment(tmp_path, backend) as world:
         outcomes = world.run(

@@ -11,7 +11,7 @@ import privpy as pp
 from deployment import PATIENCE, Deployment, command, free_address, wait_until
 from privpy._secrets import session as sessions
 from privpy.dask import _lane
-from support import sample
+from support import sample, sampled
 
 ROWS, WIDTH, STEPS = 601, 8, 3
 
@@ -260,7 +260,7 @@ def test_dask_counts_lanes_as_work(deployment, clusters, data):
         assert len(scheduler.workers_to_close(target=0)) == 2
 
 
-@pytest.mark.parametrize("where", ["standing and idle", "standing and busy", "local"])
+@pytest.mark.parametrize("where", sampled(["standing and idle", "standing and busy", "local"], 1))
 def test_lanes_end_with_their_drivers(deployment, request, tmp_path, where):
     clusters = [] if where == "local" else request.getfixturevalue("clusters")
     schedulers = [cluster.scheduler_address for cluster in clusters] or [None] * 3

@@ -5,7 +5,7 @@ import pytest
 
 import privpy as pp
 from deployment import Deployment
-from support import cost, privpy, sample
+from support import cost, privpy, sample, sampled
 
 ROWS, WIDTH = 203, 6
 _rng = np.random.default_rng(0)
@@ -174,7 +174,9 @@ StandardScaler(); Ridge(); LogisticRegression(max_iter=3); KMeans(2, n_init=1, m
 MatrixFactorization(2, max_iter=1, random_state=0); MLPClassifier(3, max_iter=1, random_state=0)
 """),
 )
-@pytest.mark.parametrize("elements", [600, 190], ids=["labels in memory", "labels on disk"])
+@pytest.mark.parametrize(
+    "elements", sampled([pytest.param(600, id="labels in memory"), pytest.param(190, id="labels on disk")], 1)
+)
 @pytest.mark.filterwarnings("ignore:.*has not converged")
 def test_estimators(model, elements):
     def fitted():

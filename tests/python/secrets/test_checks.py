@@ -154,7 +154,7 @@ x.reveal(to="carol", name="carols-x")
 """
 
 
-@pytest.mark.parametrize("engine", sampled(PRIVATE, 1, 2))
+@pytest.mark.parametrize("engine", sampled(PRIVATE, 2))
 def test_receivers_of_a_deployment_in_the_wide_ring_get_the_verdicts(engine, tmp_path):
     with Deployment(tmp_path, engine, ring_bits=256).serve() as deployment:
         deployment.upload("alice", np.array([1e15, -1e-6, -1e15]))
@@ -199,7 +199,7 @@ def summed_shares(deployment):
     return {name: words.tolist() for name, words in sums.items()}
 
 
-@pytest.mark.parametrize("engine", ["privpy4", "aby3"])
+@pytest.mark.parametrize("engine", sampled(["privpy4", "aby3"], 1))
 def test_a_withheld_result_is_zero_on_the_shares(engine, tmp_path):
     with Deployment(tmp_path, engine).serve() as deployment:
         deployment.upload("alice", np.array([1.0, 2, -3]))

@@ -10,6 +10,7 @@ import pytest
 
 import privpy as pp
 from formats import STANDARD, UNUSUAL, over
+from support import sampled
 
 FORMATS = STANDARD + UNUSUAL
 COMPARISONS = [operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne]
@@ -96,7 +97,7 @@ def test_comparisons_with_public_numbers_that_no_secret_equals(numbers):
 
 @over(FORMATS)
 @pytest.mark.parametrize(("left", "right"), DTYPE_PAIRS)
-@pytest.mark.parametrize("function", [operator.floordiv, operator.mod])
+@pytest.mark.parametrize("function", sampled([operator.floordiv, operator.mod], 0))
 def test_division_with_a_remainder(numbers, function, left, right):
     check(numbers, function, *pairs(numbers, left, right, 150))
 
