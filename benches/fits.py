@@ -22,7 +22,8 @@ def normal_draws() -> tuple[Any, Any]:
 def fit_logistic(x: Any, y: Any, **settings: Any) -> tuple[float, int, int]:
     """The seconds, the rounds and all servers' bytes of a fit that agrees with scikit-learn's."""
     with pp.Session(**settings) as session:
-        model, given = pp.ml.LogisticRegression(n_classes=y.max() + 1), (pp.share(x), pp.share(y))
+        model: Any = pp.ml.LogisticRegression(n_classes=y.max() + 1)
+        given = pp.share(x), pp.share(y)
         before, start = session.stats(), time.perf_counter()
         model.fit(*given)
         after, seconds = session.stats(), time.perf_counter() - start
