@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from privpy._binding.native import LIBRARY_PATH
-from support import ROOT, run
+from support import IS_EXHAUSTIVE, ROOT, run
 
 PIP = [sys.executable, "-m", "pip", "--disable-pip-version-check", "--no-cache-dir"]
 OFFLINE = ["--no-index", "--no-deps", "--no-build-isolation"]
@@ -110,5 +110,6 @@ def test_the_wheel_on_a_processor_without_avx2_or_aes(wheel, tmp_path):
     assert output.splitlines()[0] == str(tmp_path / "site/privpy/lib" / LIBRARY_PATH.name)
 
 
+@pytest.mark.skipif(not IS_EXHAUSTIVE, reason="it builds the wheel once more")
 def test_a_git_url(repository, tmp_path):
     assert_installs_and_runs(f"git+{repository.as_uri()}", tmp_path)

@@ -5,10 +5,12 @@ import pytest
 import scipy.special
 
 import privpy as pp
-from support import assert_matches
+from support import assert_matches, sampled
 
 MILLION = 10**6
 UNIT = 2.0**-32
+#: A million elements take `spdz` longer than all the others together.
+on_quick_engines = pytest.mark.parametrize("backend", sampled(["privpy4", "aby3", "clear", "spdz"], 0, 1, 2))
 
 
 @pytest.fixture
@@ -26,11 +28,13 @@ def test_zero_times_zero(session):
     assert_matches(pp.share(np.zeros(1000)) * pp.share(0.0), np.zeros(1000))
 
 
+@on_quick_engines
 def test_a_large_product_a_million_times(session):
     product = pp.share(np.full(MILLION, 1231234.0)) * pp.share(np.full(MILLION, 1231235.0))
     assert np.all(product.reveal() == 1515938393990)
 
 
+@on_quick_engines
 def test_products_have_no_bias(session, rng):
     a, b = rng.integers(-(2**26), 2**26, (2, MILLION)) * UNIT
     errors = ((pp.share(a) * pp.share(b)).reveal() - a * b) / UNIT
@@ -64,6 +68,7 @@ def test_a_selection_keeps_the_encoded_input(session):
     assert np.maximum(y, z).reveal() == pp.max([y, z]).reveal() == z.reveal()
 
 
+@on_quick_engines
 def test_the_mean_and_variance_of_a_million_large_values(session, rng):
     a = rng.normal(100_000, 30, MILLION)
     x = pp.share(a)
