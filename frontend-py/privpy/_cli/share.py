@@ -9,7 +9,8 @@ from .._binding.abi import c_path, lib, read_json
 from .._errors import ArgumentError
 from .._owners import tables
 from .._owners.client import Client
-from .._owners.inputs import check_digits, is_model
+from .._owners.inputs import is_model
+from .._owners.source import check_digits
 from .outcome import printable, warnings_as_lines
 from .participant import add_config, has_config, progress_bar, require_config
 

@@ -7,7 +7,7 @@ from ctypes import c_char_p
 from functools import partial
 from typing import Any
 
-from .._binding.abi import Array, FilePath, c_list, c_name, c_optional_name, c_path, check, lib
+from .._binding.abi import Array, c_list, c_name, c_optional_name, check
 from .._binding.plain import REAL, c_array
 from .._errors import ArgumentError, Error, OperandError, UnsupportedError
 from .columns import normalised
@@ -86,13 +86,6 @@ def send(data: Any, columns: Sequence[str] | None, whole: Sender, streamed: Send
             return
         data = read_scanned(data)
     check(whole(*c_table(data, columns)))
-
-
-def check_digits(table: Scan, config: FilePath | None) -> None:
-    """Warns of the columns that would lose their digits under a config, by default `$PRIVPY_CONFIG`."""
-    if table.shape:
-        with c_source(table) as source:
-            check(lib.privpy_source_check_digits(c_path(config), None, source, *_c_names(table.columns)))
 
 
 def c_table(data: Any, columns: Sequence[str] | None = None) -> tuple[Array, Any, int]:

@@ -1,15 +1,15 @@
 """A file that the library reads a block of rows at a time."""
 
 import contextlib
-from collections.abc import Iterator
-from ctypes import c_size_t, memmove, sizeof
+from collections.abc import Iterator, Mapping
+from ctypes import c_char_p, c_size_t, memmove, sizeof
 
 import numpy as np
 
-from .._binding.abi import ReadRows, Source, c_list
+from .._binding.abi import FilePath, ReadRows, Source, c_list, c_name, c_overrides, c_path, check, lib
 from .._binding.plain import DTYPE_CODES, Plain
 from .._errors import StorageError
-from .tables import Scan
+from .tables import Scan, normalise_name
 
 
 @contextlib.contextmanager
@@ -32,6 +32,15 @@ def c_source(scan: Scan) -> Iterator[Source]:
     finally:
         if raised:
             raise raised.pop() from None
+
+
+def check_digits(table: Scan, config: FilePath | None, overrides: Mapping[str, object] | None = None) -> None:
+    """Warns of the columns that would lose their digits under a config, by default `$PRIVPY_CONFIG`."""
+    if table.shape:
+        names = [c_name(normalise_name(name)) for name in table.columns or ()]
+        settings = c_path(config), c_overrides(dict(overrides or {}))
+        with c_source(table) as source:
+            check(lib.privpy_source_check_digits(*settings, source, c_list(c_char_p, names), len(names)))
 
 
 class _Cursor:
