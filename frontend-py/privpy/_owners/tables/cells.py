@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from datetime import date, time, timedelta
 from decimal import Decimal
 
 Value = bool | int | float
@@ -44,6 +45,12 @@ class Stored(str):
     """The text of a number that the file stores as a number, so that its decimal mark is a point."""
 
 
+class StoredTime(str):
+    """The text of a date, a time or a duration that a workbook stores as one."""
+
+    value: date | time | timedelta
+
+
 class WholeReal(int):
     """An integer written with a decimal mark, and so large that it must be checked for rounding."""
 
@@ -54,6 +61,10 @@ def as_cell(value: object) -> str:
         return Stored(format(value, "f"))
     if isinstance(value, int | float):
         return Stored(value)
+    if isinstance(value, date | time | timedelta):
+        cell = StoredTime(value)
+        cell.value = value
+        return cell
     return "" if value is None else str(value)
 
 
@@ -86,6 +97,11 @@ def marks_that_fit(cell: str) -> list[str]:
 def is_value(cell: str) -> bool:
     """Whether the cell is a number, true or false."""
     return parse(cell, ".") is not None or parse(cell, ",") is not None
+
+
+def is_boolean(cell: str) -> bool:
+    """Whether the cell is a word for true or false."""
+    return _plain(cell) in _BOOLEANS
 
 
 def is_placeholder(cell: str) -> bool:

@@ -1,7 +1,10 @@
 """Reads the table in a text file or a sheet."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
 
 from ..._binding.plain import Plain
 from ..._errors import ArgumentError
@@ -9,12 +12,12 @@ from .cells import Stored, is_text, marks_that_fit
 from .convert import Batch, Converter
 from .layout import Row, find_layout
 from .limits import BLOCK_CELLS, BLOCK_CHARACTERS, SAMPLE_ROWS
-from .messages import CHOOSE, DROP, option, quoted
+from .messages import CHOOSE, DROP, check_shape, option, quoted
 from .names import choose_columns
 from .options import Options
-from .results import Findings
+from .results import Cells, Findings
 from .text import TextFile
-from .workbook import Workbook
+from .workbook import Workbook, typed_column
 
 _TOTALS = {"total", "totals", "subtotal", "grand total", "sum", "summe", "gesamt", "totale", "totaal"}
 
@@ -22,11 +25,11 @@ _TOTALS = {"total", "totals", "subtotal", "grand total", "sum", "summe", "gesamt
 class Grid:
     """Rows of cells whose layout is known."""
 
-    def __init__(self, file: TextFile | Workbook, options: Options) -> None:
+    def __init__(self, file: TextFile | Workbook, options: Options, has_text: bool) -> None:
         self._file = file
         self._options = options
         self._is_sheet = isinstance(file, Workbook)
-        self._layout = layout = find_layout(file.rows(), options, self._is_sheet)
+        self._layout = layout = find_layout(file.rows(), options, self._is_sheet, has_text)
         header_row, header = layout.header or (None, None)
         self._width = layout.used[-1] + 1
         self._columns = choose_columns(header and header[: self._width], layout.used, options)
@@ -40,6 +43,27 @@ class Grid:
         """One pass over the table."""
         converter = Converter(self._columns, self._options, findings, self._look_for_mark)
         return converter.blocks(self._batches(findings))
+
+    def cells(self, findings: Findings) -> Cells:
+        """The columns as strings or, in a sheet, with the type that all their cells have."""
+        import pyarrow as pa
+
+        rows: list[Plain] = []
+        parts: list[list[Any]] = []
+        count = 0
+        for batch in self._batches(findings):
+            count += len(batch.rows)
+            check_shape((count, len(self._columns)), in_blocks=False)
+            rows.append(np.asarray(batch.rows))
+            parts.append([each if self._is_sheet else pa.array(each, pa.string()) for each in batch.columns])
+        if not count:
+            raise ArgumentError("it has no rows left after dropping")
+        columns = [
+            typed_column(list(chain(*each))) if self._is_sheet else pa.concat_arrays(each)
+            for each in zip(*parts, strict=True)
+        ]
+        names = self.names and [column.written or "" for column in self._columns]
+        return Cells(names, columns, True, findings, self._columns, np.concatenate(rows))
 
     def _rows(self) -> Iterator[Row]:
         first = self._layout.first_row

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..._errors import ArgumentError
-from .cells import is_text, is_value
+from .cells import is_boolean, is_text, is_value
 from .limits import BLOCK_CELLS, BLOCK_CHARACTERS, SAMPLE_ROWS
 from .messages import option, quoted
 from .options import Options
@@ -47,9 +47,11 @@ class _Sampled:
         return [self.cells[index] for index in self.filled if index in columns and is_text(self.cells[index])]
 
 
-def find_layout(rows: Iterable[Row], options: Options, is_sheet: bool) -> Layout:
+def find_layout(rows: Iterable[Row], options: Options, is_sheet: bool, has_text: bool) -> Layout:
     """The layout, from the first rows. No row of numbers is ever taken for a title."""
     sample = _sample(rows)
+    if has_text:
+        _pass_over_words(sample)
     with_values = [row for row in sample if row.values]
     width = commonest_width(row.width for row in with_values or sample)
     body = [row for row in with_values if row.width >= width]
@@ -58,7 +60,10 @@ def find_layout(rows: Iterable[Row], options: Options, is_sheet: bool) -> Layout
         (at for at, row in enumerate(sample) if row.values and not _is_detail(row, width, body[-1])),
         len(sample),
     )
-    start = _find_header(sample[:numbers_at], width, numeric)
+    if has_text and not with_values:
+        start: int | None = _count_text_titles(sample, width, is_sheet)
+    else:
+        start = _find_header(sample[:numbers_at], width, numeric)
     has_header = start is not None and options.header is not False
     if start is None:
         start = _count_titles(sample, width, is_sheet)
@@ -73,7 +78,7 @@ def find_layout(rows: Iterable[Row], options: Options, is_sheet: bool) -> Layout
             has_header = options.header
     top, data = sample[start], sample[start + has_header :]
     if not data:
-        raise ArgumentError("it has no rows of numbers")
+        raise ArgumentError("it has no rows" + (" below its header" if has_text else " of numbers"))
     regular = [row for row in [top, *data] if is_sheet or row.width <= len(top.cells)]
     used = sorted(set().union(*(row.filled for row in regular)))
     labels = sample[start + 1 : numbers_at] if has_header and with_values else []
@@ -102,6 +107,28 @@ def _sample(rows: Iterable[Row]) -> list[_Sampled]:
     if not sample:
         raise ArgumentError("it has no rows")
     return sample
+
+
+def _pass_over_words(sample: Sequence[_Sampled]) -> None:
+    """Forgets the values in columns of text, such as the NO among countries, which mark no start of data."""
+    width = commonest_width(row.width for row in sample)
+    for index in set().union(*(row.values for row in sample)):
+        cells = [row.cells[index] for row in sample if index < row.width and 2 * row.width > width]
+        # One text is the column's name.
+        texts = sum(map(is_text, cells)) - 1
+        numbers = sum(is_value(cell) and not is_boolean(cell) for cell in cells)
+        if texts > numbers + bool(numbers):
+            for row in sample:
+                row.values.discard(index)
+
+
+def _count_text_titles(sample: Sequence[_Sampled], width: int, is_sheet: bool) -> int:
+    """How many rows are above a table of text: comments, and those too short to be its header."""
+    for at, row in enumerate(sample[:-1]):
+        is_alone = len(row.filled) == 1 and (width > 1 or (not at and sample[1].follows_gap and is_sheet))
+        if not (is_alone or row.lead.startswith("# ") or (row.width < width and sample[at + 1].follows_gap)):
+            return at
+    return 0
 
 
 def _is_detail(row: _Sampled, width: int, typical: _Sampled) -> bool:

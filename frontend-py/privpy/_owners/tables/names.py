@@ -21,6 +21,8 @@ class Column:
 
     index: int
     name: str | None
+    #: The name before it was normalised.
+    written: str | None = None
 
     def __str__(self) -> str:
         return f"column {self.index + 1}" + (f" ({quoted(self.name)})" if self.name else "")
@@ -61,7 +63,10 @@ def choose_columns(header: Sequence[str] | None, used: Sequence[int], options: O
         name = name or f"column {index + 1}"
         if first_with.setdefault(name, index) != index:
             raise _named_twice(name, first_with[name], index)
-    return [Column(index, name) for name, index in first_with.items()]
+    return [
+        Column(index, name, header[index].strip() if any(names[index : index + 1]) else name)
+        for name, index in first_with.items()
+    ]
 
 
 def _find(key: str | int, names: list[str], width: int) -> int:

@@ -12,10 +12,10 @@ import numpy as np
 from ..._binding.plain import WIDENED, Plain
 from ..._errors import ArgumentError, RangeError
 from .limits import BLOCK_CELLS
-from .messages import DROP, FILL, damage_reported
-from .names import choose_columns
+from .messages import DROP, FILL, check_width, damage_reported
+from .names import Column, choose_columns
 from .options import Options
-from .results import Findings
+from .results import Cells, Findings
 
 
 class Npy:
@@ -51,6 +51,21 @@ class Npy:
                 yield block
         if findings.dropped_rows == count:
             raise ArgumentError("it has no rows left after dropping")
+
+    def cells(self, findings: Findings) -> Cells:
+        """The columns of a matrix, or a vector as one."""
+        import pyarrow as pa
+
+        if len(self._shape) not in (1, 2):
+            raise ArgumentError(f"a table is a vector or a matrix, and its shape is {self._shape}")
+        count, width = (*self._shape, 1)[:2]
+        check_width(width)
+        stored = self._map(self._start, (count, width))
+        places = [Column(index, None) for index in self._chosen or range(width)]
+        dtype = WIDENED["f"] if self._dtype.kind == "f" else self._dtype.newbyteorder("=")
+        with np.errstate(over="ignore", invalid="ignore"):
+            columns = [pa.array(np.array(stored[:, place.index], dtype)) for place in places]
+        return Cells(None, columns, False, findings, places, range(1, count + 1))
 
     def _rows(self, first: int, count: int) -> Plain:
         # A mapping keeps resident every page that it has touched, so each block has its own.

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..._binding.plain import BOOL, INTEGER, REAL, Plain
+from ..._errors import ArgumentError
 from .cells import as_cell, marks_that_fit
 from .convert import Batch, Converter
 from .limits import BLOCK_CELLS
 from .messages import check_width, damage_reported, optional_reader
 from .names import choose_columns
 from .options import Options
-from .results import Findings
+from .results import Cells, Findings
 
 
 class Parquet:
@@ -40,22 +41,37 @@ class Parquet:
         """One pass over the table."""
         return Converter(self._columns, self._options, findings, self._look_for_mark).blocks(self._batches())
 
+    def cells(self, findings: Findings) -> Cells:
+        """The columns, with the types that the file gives them."""
+        import pyarrow as pa
+
+        batches = list(self._arrays(BLOCK_CELLS))
+        if not batches:
+            raise ArgumentError("it has no rows")
+        columns = [pa.concat_arrays(parts) for parts in zip(*batches, strict=True)]
+        names = [column.written or "" for column in self._columns]
+        return Cells(names, columns, False, findings, self._columns, range(1, len(columns[0]) + 1))
+
     def _batches(self) -> Iterator[Batch]:
+        first = 1
+        for arrays in self._arrays(max(64, BLOCK_CELLS // len(self._columns))):
+            with damage_reported("Parquet"):
+                columns = list(map(self._cells, arrays))
+            yield Batch(range(first, first + len(arrays[0])), columns)
+            first += len(arrays[0])
+
+    def _arrays(self, rows: int) -> Iterator[list[Any]]:
         wanted = [self._stored[column.index] for column in self._columns]
         # pyarrow selects by name, and takes a point for a path into a nested column.
         is_selectable = len(set(self._stored)) == len(self._stored) and "." not in "".join(self._stored)
         keys = wanted if is_selectable else [column.index for column in self._columns]
-        rows = max(64, BLOCK_CELLS // len(wanted))
-        first = 1
         with self._path.open("rb") as file, damage_reported("Parquet"):
             reader = self._parquet.ParquetFile(file, buffer_size=2**16, page_checksum_verification=True)
             for batch in reader.iter_batches(
                 rows, columns=wanted if is_selectable else None, use_threads=False
             ):
                 if batch.num_rows:
-                    columns = [self._cells(batch.column(key)) for key in keys]
-                    yield Batch(range(first, first + batch.num_rows), columns)
-                    first += batch.num_rows
+                    yield [batch.column(key) for key in keys]
 
     def _cells(self, column: Any) -> Sequence[str] | Plain:
         types, kind = self._types, column.type

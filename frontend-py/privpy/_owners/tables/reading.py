@@ -4,6 +4,7 @@ import os
 import stat
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,7 +20,7 @@ from .messages import check_shape, memory_reported
 from .npy import Npy
 from .options import Options
 from .parquet import Parquet
-from .results import Findings, Scan, Table
+from .results import Cells, Findings, Scan, Table
 from .text import TextFile
 from .workbook import Workbook
 
@@ -69,6 +70,15 @@ def _read(path: FilePath, options: Options, check: _ShapeCheck) -> Table:
         return Table(file.reader.names, _joined(file.blocks(findings)), findings)
 
 
+def read_cells(path: FilePath, options: Options) -> Cells:
+    """The chosen columns of a table that may have text, dates and gaps.
+
+    `missing` applies only to rows that are not of the table, such as ragged ones and totals.
+    """
+    with _errors_naming(path):
+        return _File(Path(path), options, partial(check_shape, in_blocks=False), has_text=True).cells()
+
+
 def read_scanned(scanned: Scan) -> Plain:
     """All of a scanned file, for one array of secrets."""
     check_shape(scanned.shape, in_blocks=False)
@@ -108,19 +118,19 @@ def scan(path: FilePath, *, in_blocks: bool = True, **given: Any) -> Scan:
 class _File:
     """A file that must stay the same while it is read."""
 
-    def __init__(self, path: Path, options: Options, check: _ShapeCheck) -> None:
+    def __init__(self, path: Path, options: Options, check: _ShapeCheck, has_text: bool = False) -> None:
         self._path = path
         self._check_shape = check
         self._options = options
         self._version = self._current_version()
-        self.reader = _reader_for(path, options)
+        self.reader = _reader_for(path, options, has_text)
         if shape := self.reader.shape:
             # How many rows are dropped shows only as they are read.
             check((1, *shape[1:]) if options.missing == "drop" else shape)
 
     def new_findings(self) -> Findings:
         """What is known before a pass."""
-        return replace(self.reader.findings, decimal=self._options.decimal)
+        return replace(deepcopy(self.reader.findings), decimal=self._options.decimal)
 
     def blocks(self, findings: Findings) -> Iterator[Plain]:
         """One pass, which gives at least one block."""
@@ -134,6 +144,12 @@ class _File:
             yield block
         self._check_unchanged()
 
+    def cells(self) -> Cells:
+        """One pass, which converts nothing."""
+        cells = self.reader.cells(self.new_findings())
+        self._check_unchanged()
+        return cells
+
     def _check_unchanged(self) -> None:
         if self._current_version() != self._version:
             raise StorageError("it changed while it was being read; try again")
@@ -145,7 +161,7 @@ class _File:
         return status.st_ino, status.st_size, status.st_mtime_ns
 
 
-def _reader_for(path: Path, options: Options) -> Grid | Npy | Parquet:
+def _reader_for(path: Path, options: Options, has_text: bool) -> Grid | Npy | Parquet:
     with path.open("rb") as file:
         start = file.read(8)
     if not start:
@@ -155,11 +171,11 @@ def _reader_for(path: Path, options: Options) -> Grid | Npy | Parquet:
     if start.startswith(b"PAR1\x15") or (start.startswith(b"PAR1") and path.suffix.lower() == ".parquet"):
         return Parquet(path, options)
     if start.startswith(b"PK\x03\x04"):
-        return Grid(Workbook(path, options), options)
+        return Grid(Workbook(path, options, has_text), options, has_text)
     for signature, kind in _OTHER_KINDS.items():
         if start.startswith(signature):
             raise ArgumentError(f"it is {kind}")
-    return Grid(TextFile(path, options), options)
+    return Grid(TextFile(path, options, has_text), options, has_text)
 
 
 @contextmanager

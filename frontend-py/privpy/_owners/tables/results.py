@@ -1,12 +1,14 @@
 """What reading a file gives."""
 
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..._binding.plain import Plain
+from .names import Column
 
 
 @dataclass
@@ -24,6 +26,11 @@ class Findings:
     blank_rows: int = 0
     dropped_rows: int = 0
     filled_cells: int = 0
+    #: The positions, from 1, of the columns that label the rows and are passed over.
+    label_columns: tuple[int, ...] = ()
+    #: For each column, as messages call it, how many of its cells had their row dropped, or were filled.
+    dropped_by_column: Counter[str] = field(default_factory=Counter)
+    filled_by_column: Counter[str] = field(default_factory=Counter)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +40,26 @@ class Table:
     columns: list[str] | None
     values: Plain
     _findings: Findings = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A file's chosen columns, before they become numbers."""
+
+    #: As the file writes them, trimmed. None without a header.
+    names: list[str] | None
+    #: A pyarrow array for each. An empty cell is "" among the strings of a text file or a sheet.
+    columns: list[Any]
+    #: Whether the type of a column of strings must be inferred, as in a text file or a sheet.
+    is_text: bool
+    findings: Findings
+    #: Each column's place in the file, as messages give it.
+    places: Sequence[Column]
+    _rows: Sequence[int] | Plain = field(repr=False)
+
+    def row_number(self, index: int) -> int:
+        """The number by which the owner knows a row."""
+        return int(self._rows[index])
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,12 +19,19 @@ def commonest_width(widths: Iterable[int]) -> int:
     return max(counts, key=lambda width: (counts[width], width), default=0)
 
 
-def detect_separator(lines: Sequence[str], decimal: str | None) -> str | None:
+def detect_separator(lines: Sequence[str], decimal: str | None, has_text: bool) -> str | None:
     """The separator in the first lines of a file, or None if they have one column."""
     lines = [line for line in lines if line.strip()]
     scores = {separator: _score(lines, separator) for separator in "\t;|,"}
     best = max(scores, key=scores.__getitem__)
-    if not scores[best][0] and _score(lines, " ")[0]:
+    if has_text:
+        # A piece of a text may look like a number, so rows that agree count for more.
+        best = max(scores, key=lambda each: (2 * scores[each][1] > len(lines), scores[each]))
+    if (
+        not scores[best][0]
+        and _score(lines, " ")[0]
+        and not (has_text and _has_phrases(lines, scores[best][1]))
+    ):
         best = " "
     elif not any(scores[best]):
         return None
@@ -42,6 +49,15 @@ def _score(lines: Sequence[str], separator: str) -> tuple[bool, int, int]:
     if width < 2:
         return False, 0, 0
     return bool(with_numbers), sum(len(row) == width for row in rows), sum(digits)
+
+
+def _has_phrases(lines: Sequence[str], agreeing: int) -> bool:
+    """Whether the spaces are inside text, as in addresses. `agreeing` rows fit another separator."""
+    rows = [line.split() for line in lines if not line.startswith("#")]
+    words = [word for row in rows for word in row[:_CELLS_JUDGED]]
+    if 2 * sum(map(is_value, words)) > len(words) and agreeing < len(lines):
+        return False
+    return 2 * agreeing > len(lines) or _score(lines, " ")[1] < len(rows)
 
 
 def _is_one_column(lines: Sequence[str], separator: str, decimal: str | None) -> bool:

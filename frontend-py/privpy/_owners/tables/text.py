@@ -22,7 +22,7 @@ _DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t ]*[\r\n]*', re.IGNO
 class TextFile:
     """A text file whose encoding and separator are known."""
 
-    def __init__(self, path: Path, options: Options) -> None:
+    def __init__(self, path: Path, options: Options, has_text: bool) -> None:
         self._path = path
         with path.open("rb") as file:
             self._encoding = detect_encoding(file.read(SAMPLE_BYTES), options.encoding)
@@ -32,7 +32,7 @@ class TextFile:
         declared = _DECLARED_SEPARATOR.fullmatch(lines[0])
         self._skipped = 1 if declared else 0
         separator = options.separator or (
-            declared[1] if declared else detect_separator(lines, options.decimal)
+            declared[1] if declared else detect_separator(lines, options.decimal, has_text)
         )
         self._separator = separator or (";" if options.decimal == "," else ",")
         self.findings = Findings(

@@ -2,14 +2,14 @@
 
 import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from ..._errors import ArgumentError
-from .cells import as_cell, is_value
+from .cells import Stored, StoredTime, as_cell, is_placeholder, is_value, parse
 from .layout import Row
 from .limits import MAX_SHEET_ROWS, MAX_WORKBOOK_PART_BYTES
 from .messages import damage_reported, listed, option, optional_reader, quoted, shortened
@@ -21,12 +21,12 @@ from .results import Findings
 class Workbook:
     """A workbook whose sheet has been chosen."""
 
-    def __init__(self, path: Path, options: Options) -> None:
+    def __init__(self, path: Path, options: Options, has_text: bool) -> None:
         self._path = path
         with _reading():
             _check_parts(path)
         with self._open() as book, _reading():
-            self.findings = Findings("xlsx", sheet=_choose_sheet(book.worksheets, options.sheet))
+            self.findings = Findings("xlsx", sheet=_choose_sheet(book.worksheets, options.sheet, has_text))
 
     def rows(self) -> Iterator[Row]:
         """Each row, with the values that its formulas had when it was saved."""
@@ -50,6 +50,23 @@ class Workbook:
                 book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
             with closing(book):
                 yield book
+
+
+def typed_column(cells: list[str]) -> Any:
+    """A sheet's column for pyarrow: with the type that its cells are stored as, or else as strings."""
+    import pyarrow as pa
+
+    values = [
+        cell.value if isinstance(cell, StoredTime) else parse(cell, ".") if isinstance(cell, Stored) else None
+        for cell in cells
+    ]
+    kinds = {type(value) for value in values if value is not None}
+    has_one_kind = len(kinds) == 1 or kinds == {int, float}
+    if has_one_kind and all(is_placeholder(cell) for cell, v in zip(cells, values, strict=True) if v is None):
+        # It refuses an integer that its type would not hold.
+        with suppress(pa.ArrowInvalid, OverflowError):
+            return pa.array(values)
+    return pa.array(cells, pa.string())
 
 
 @contextmanager
@@ -80,7 +97,7 @@ def _values(sheet: Any) -> Iterator[tuple[object, ...]]:
     yield from sheet.iter_rows(values_only=True)
 
 
-def _choose_sheet(sheets: list[Any], wanted: str | int | None) -> str:
+def _choose_sheet(sheets: list[Any], wanted: str | int | None, has_text: bool) -> str:
     titles: list[str] = [sheet.title for sheet in sheets]
     if wanted is not None:
         index = position_of(wanted, [normalise_name(title) for title in titles], len(titles))
@@ -88,15 +105,17 @@ def _choose_sheet(sheets: list[Any], wanted: str | int | None) -> str:
             raise ArgumentError(f"it has no sheet {quoted(str(wanted))}; its sheets are {listed(titles)}")
         return titles[index]
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-    in_use = [sheet.title for sheet in visible if _has_numbers(sheet)]
+    what, in_use = "numbers", [sheet.title for sheet in visible if _has(sheet, is_value)]
+    if has_text and not in_use:
+        what, in_use = "text", [sheet.title for sheet in visible if _has(sheet, str.strip)]
     if len(in_use) > 1:
         example = option("sheet", shortened(in_use[0], 31))
-        raise ArgumentError(f"it has numbers in the sheets {listed(in_use)}; choose one, as in {example}")
+        raise ArgumentError(f"it has {what} in the sheets {listed(in_use)}; choose one, as in {example}")
     if not in_use:
-        raise ArgumentError("it has no rows of numbers in a visible sheet")
+        raise ArgumentError(f"it has no rows of {what} in a visible sheet")
     return str(in_use[0])
 
 
-def _has_numbers(sheet: Any) -> bool:
+def _has(sheet: Any, is_wanted: Callable[[str], object]) -> bool:
     rows = islice(_values(sheet), MAX_SHEET_ROWS)
-    return any(value is not None and is_value(as_cell(value)) for row in rows for value in row)
+    return any(value is not None and is_wanted(as_cell(value)) for row in rows for value in row)
