@@ -14,6 +14,7 @@ from typing import Any
 
 from .._binding.abi import c_name, c_overrides, c_path, check, lib, read_json
 from .._binding.plain import take_plain
+from .._owners.frames.results import Result
 from .._owners.inputs import provide_inputs
 from .._programs.program import Program
 from .._secrets.session import Launch, read_stats
@@ -46,7 +47,7 @@ def run_cluster(script: Program, launch: Launch) -> None:
         providers = lib.privpy_cluster_provide_table, lib.privpy_cluster_provide_source
         settings = read_json(lib.privpy_config_describe, c_path(launch.config), overrides)
         with warnings_as_lines():
-            provide_inputs(*providers, cluster.value, launch.inputs, settings)
+            provide_inputs(*providers, cluster.value, launch.inputs, settings, launch.reading)
 
         processes = read_json(lib.privpy_cluster_describe, cluster)["processes"]
         write_program(script, handed := directory / "program.json")
@@ -62,7 +63,7 @@ def run_cluster(script: Program, launch: Launch) -> None:
         for result in read_json(lib.privpy_cluster_results, cluster):
             plain = c_void_p()
             check(lib.privpy_cluster_fetch(cluster, c_name(result["name"]), plain))
-            launch.record(result["name"], take_plain(plain))
+            launch.record(result["name"], Result.described(take_plain(plain), result, settings))
         launch.costs.append(read_stats(lib.privpy_cluster_stats, cluster.value))
 
 

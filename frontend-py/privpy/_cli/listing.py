@@ -5,8 +5,10 @@ import json
 from typing import Any
 
 from .._binding.abi import c_path, lib, read_json
+from .._errors import StorageError
 from .._owners.client import Client
-from .outcome import printable
+from .._owners.frames.results import aligned
+from .._owners.frames.schema import Settings, parsed
 from .participant import add_config, role_of
 
 _HEADINGS = ("kind", "client", "name", "dtype", "shape", "notes")
@@ -34,13 +36,11 @@ def execute(options: argparse.Namespace) -> None:
     if options.json:
         print(json.dumps(items))
         return
-    rows = [_HEADINGS, *([printable(cell) for cell in _row(item)] for item in items)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    settings = read_json(lib.privpy_config_describe, c_path(options.config), None)
+    print("\n".join(aligned([_HEADINGS, *(_row(item, settings) for item in items)])))
 
 
-def _row(item: dict[str, Any]) -> list[str]:
+def _row(item: dict[str, Any], settings: Settings) -> list[str]:
     if item["kind"] == "damaged":
         return ["damaged", "-", "-", "-", "-", f"{item['path']}: {item['detail']}"]
     notes = [] if item["complete"] else ["INCOMPLETE: some server lacks it"]
@@ -52,7 +52,17 @@ def _row(item: dict[str, Any]) -> list[str]:
         notes.append(_RUN_STATES.get(run["state"], _RUN_STATES["unfinished"]).format(**run))
     if item["kind"] == "result":
         notes.append(f"to {', '.join(item['to'] or ['every receiver'])}")
-    if item["columns"]:
-        notes.append(f"columns {', '.join(item['columns'])}")
-    names = [item[key] or "-" for key in ("kind", "client", "name", "dtype")]
-    return [*names, str(tuple(item["shape"])), "; ".join(notes)]
+    dtype, shape, columns = item["dtype"], str(tuple(item["shape"])), item["columns"]
+    try:
+        schema = item["schema"] and parsed(item["schema"], tuple(item["shape"]), settings)
+    except StorageError as error:
+        schema = None
+        notes.append(str(error))
+    if schema and schema.is_packed:
+        # A result's true row count is secret until it is fetched.
+        dtype, shape = "table", f"{'up to ' * schema.has_validity}{item['shape'][0]:,} rows"
+    if schema and (schema.is_packed or not columns):
+        columns = [str(field.name) for field in schema.fields]
+    if columns:
+        notes.append(f"columns {', '.join(columns)}")
+    return [*(item[key] or "-" for key in ("kind", "client", "name")), dtype or "-", shape, "; ".join(notes)]

@@ -11,6 +11,7 @@ from typing import Any
 from .._binding.abi import FilePath, c_path, lib, read_json
 from .._errors import ConfigError, StorageError
 from .._owners.client import OnProgress
+from .._owners.frames.options import add_frame_options
 
 LOG_LEVELS = ("off", "error", "warning", "info", "debug")
 
@@ -30,8 +31,9 @@ def add_log_level(parser: argparse.ArgumentParser) -> None:
 
 
 def add_inputs(parser: argparse.ArgumentParser, meaning: str) -> None:
-    """Declares `--input`."""
+    """Declares `--input`, and the flags for reading its files."""
     parser.add_argument("--input", metavar="CLIENT[:NAME]=FILE", action="append", default=[], help=meaning)
+    add_frame_options(parser)
 
 
 def given(options: argparse.Namespace, *keys: str) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from .._binding.abi import lib
 from .._errors import ConfigError
+from .._owners.frames.options import frame_options
 from .._programs.program import Program, running
 from .._secrets.session import Launch, Session
 from . import dry_run
@@ -33,6 +34,7 @@ def execute(options: argparse.Namespace) -> None:
     require_config(options.config)
     overrides = given(options, "log_level")
     launch = Launch(options.config, overrides, parse_inputs(options.input), optimizes=not options.no_optimize)
+    launch.reading = frame_options(options)
     settings = dry_run.settings_without_dealer(launch)
     if settings is None:
         raise ConfigError('only backend = "spdz" with preprocessing = "ot" makes preprocessing ahead')

@@ -4,13 +4,12 @@ import argparse
 import contextlib
 import sys
 import time
-import zipfile
 from pathlib import Path
 
 import numpy as np
 
-from .._binding.plain import Plain
-from .._errors import ArgumentError, Error, StorageError
+from .._errors import ArgumentError, Error
+from .._owners.frames.options import frame_options
 from .._programs.program import Program
 from .._secrets.session import Launch, Stats
 from . import dry_run
@@ -18,11 +17,13 @@ from .approval import admit, telling_peers
 from .cluster import run_cluster
 from .outcome import Failure, one_line, printable
 from .participant import add_inputs, add_log_level, check_output, given
+from .saving import save_results
 from .script import run_script
 from .source import Source, read_script
 
 _LONG_SECONDS = 600
-_NO_DIRECTORIES = str.maketrans({"%": "%25", "/": "%2F", "\\": "%5C"})
+#: Of a longer table, the terminal gets the two ends.
+_SHOWN_ROWS = 60
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("script", metavar="SCRIPT", type=Path, help="a Python program")
     parser.add_argument("--backend", metavar="B", help="the engine; overrides the config file")
     add_inputs(parser, "a client's input, from a CSV, xlsx, Parquet or .npy file; may be repeated")
-    parser.add_argument("--output", metavar="FILE", type=Path, help="also save the results, as a .npz file")
+    parser.add_argument("--output", metavar="FILE", type=Path, help="also save the results, as .npz, .csv or .parquet")
     parser.add_argument("--config", metavar="F", type=Path, help="a TOML file (default: $PRIVPY_CONFIG)")
     parser.add_argument("--no-optimize", action="store_true", help="run loops and expressions as written")
     parser.add_argument("--profile", action="store_true", help="list the costs by line and by operation")
@@ -55,7 +56,7 @@ def execute(options: argparse.Namespace) -> None:
         raise ArgumentError("a deployed party sees no inputs or results; leave out --input and --output")
     check_output(options.output)
     overrides = given(options, "backend", "party", "log_level")
-    launch = Launch(options.config, overrides, parse_inputs(options.input))
+    launch = Launch(options.config, overrides, parse_inputs(options.input), reading=frame_options(options))
     launch.optimizes, launch.profiles = not options.no_optimize, options.profile
     with contextlib.nullcontext() if options.processes else telling_peers(launch):
         program = admit(options.script, launch)
@@ -65,12 +66,15 @@ def execute(options: argparse.Namespace) -> None:
         (run_cluster if options.processes else run_script)(program, launch)
         seconds = time.perf_counter() - start
 
-    for name, value in launch.results.items():
+    for name, result in launch.results.items():
         prefix = f"{printable(name)} = "
-        print(prefix + np.array2string(value, separator=", ", prefix=prefix))
+        if table := result.table_text(_SHOWN_ROWS):
+            print(prefix.rstrip(), table, sep="\n")
+        else:
+            print(prefix + np.array2string(result.array, separator=", ", prefix=prefix))
     print(_summary(launch.costs, seconds))
     if options.output:
-        _save(options.output, launch.results)
+        save_results(options.output, launch.results)
 
 
 def _print_hash(program: Program) -> None:
@@ -109,14 +113,3 @@ def parse_inputs(arguments: list[str]) -> dict[str, dict[str | None, str]]:
 def _summary(costs: list[Stats], seconds: float) -> str:
     rounds, sent = sum(cost.rounds for cost in costs), sum(sum(cost.bytes_sent) for cost in costs)
     return f"{rounds:,} rounds, {sent:,} bytes sent, {seconds:.2f} s"
-
-
-def _save(path: Path, results: dict[str, Plain]) -> None:
-    # `np.savez` would take a result named "file" for its own argument.
-    try:
-        with zipfile.ZipFile(path, "w") as archive:
-            for name, value in results.items():
-                with archive.open(f"{name.translate(_NO_DIRECTORIES)}.npy", "w", force_zip64=True) as member:
-                    np.save(member, value, allow_pickle=False)
-    except OSError as error:
-        raise StorageError(f"cannot write {str(path)!r}: {error.strerror}") from None

@@ -3,14 +3,18 @@
 import argparse
 import hashlib
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from .._binding.abi import c_path, lib, read_json
 from .._errors import ArgumentError
-from .._owners import tables
 from .._owners.client import Client
+from .._owners.frames.options import add_frame_options, frame_options
+from .._owners.frames.report import as_scan, report
+from .._owners.frames.understood import understood_file
 from .._owners.inputs import is_model
 from .._owners.source import check_digits
+from .._owners.tables import changes
 from .outcome import printable, warnings_as_lines
 from .participant import add_config, has_config, progress_bar, require_config
 
@@ -26,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--graph", metavar="FILE", type=Path, help="where a model's public graph goes (default: X.graph.onnx)"
     )
     add_config(parser)
-    tables.add_table_options(parser)
+    add_frame_options(parser)
 
 
 @warnings_as_lines()
@@ -37,19 +41,28 @@ def execute(options: argparse.Namespace) -> None:
         return
     if options.graph:
         raise ArgumentError("--graph applies only to an .onnx file")
-    reading = tables.table_options(options)
+    reading = frame_options(options)
     if options.dry_run:
-        table = tables.scan(options.file, **reading)
-        print(tables.describe(table))
-        check_digits(table, options.config)
+        settings = read_json(lib.privpy_config_describe, c_path(options.config), None)
+        table = understood_file(options.file, reading, settings, in_blocks=True)
+        reading.check_matched()
+        print(report(table))
+        if not table.columns:
+            check_digits(as_scan(table), options.config)
         return
     require_config(options.config)
     with Client(options.config) as client:
-        table = tables.scan(options.file, in_blocks=client._takes_blocks(), **reading)
+        table = understood_file(options.file, reading, client._settings, client._takes_blocks())
+        reading.check_matched()
         with progress_bar("uploading") as progress:
-            client.upload(table, options.name, progress=progress, resume=_note(options))
-    columns = f", columns {', '.join(table.columns)}" if table.columns else ""
-    print(printable(f"every server has stored its shares: shape {table.shape}{columns}"))
+            client.upload(replace(table, findings=None), options.name, progress=progress, resume=_note(options))
+    if table.columns:
+        stored = f"{len(table.data):,} rows, columns {', '.join(str(column.name) for column in table.columns)}"
+    else:
+        scan = as_scan(table)
+        stored = f"shape {scan.shape}" + (f", columns {', '.join(scan.columns)}" if scan.columns else "")
+    for line in [f"every server has stored its shares: {stored}", *changes(table.findings)]:
+        print(printable(line))
 
 
 def _note(options: argparse.Namespace) -> Path | None:

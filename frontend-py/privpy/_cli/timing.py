@@ -55,7 +55,7 @@ def time_in_processes(
         script.write_text(f"from {__name__} import time_as_party\n{call}\n", encoding="ascii")
         run_cluster(Program.read(script), launch)
         timings = [Timing(**json.loads(path.read_bytes())) for path in sorted(script.parent.glob("*.json"))]
-    return timings, launch.results["result"]
+    return timings, launch.results["result"].array
 
 
 def time_as_party(name: str, repeats: int, directory: str) -> None:

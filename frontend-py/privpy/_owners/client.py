@@ -5,7 +5,7 @@ import os
 import threading
 import warnings
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from ctypes import c_void_p
 from typing import Any
@@ -25,7 +25,11 @@ from .._binding.plain import take_plain
 from .._binding.warning import kept_in, warn
 from .._errors import ArgumentError, UnfinishedRunWarning
 from .._text import printable
-from .inputs import opened, send, takes_blocks
+from .frames.options import FrameOptions, Key
+from .frames.results import Result
+from .frames.understood import is_table
+from .inputs import is_model, opened, send, takes_blocks
+from .tables import changes
 
 #: Takes the bytes done and their total, which is 0 until it is known.
 OnProgress = Callable[[int, int], object]
@@ -60,22 +64,42 @@ class Client:
         columns: Sequence[str] | None = None,
         progress: OnProgress | None = None,
         resume: FilePath | None = None,
+        missing: str | float | None = None,
+        header: bool | None = None,
+        encoding: str | None = None,
+        separator: str | None = None,
+        decimal: str | None = None,
+        sheet: Key | None = None,
+        types: Mapping[Key, str] | None = None,
+        date_format: str | Mapping[Key, str] | None = None,
+        trim: Iterable[Key] | Key | None = None,
+        fold: Iterable[Key] | Key | None = None,
     ) -> None:
         """Splits an array, a table or a file into shares, and returns once every server has stored its own.
 
         It replaces this client's earlier input of that name. `columns` names the entries of the last axis.
         Of an ONNX model it takes the weights, with a `PrecisionWarning` for each that loses its digits.
         A large file is read in blocks. With `resume`, the path for a secret note of how far its upload got,
-        the same call goes on after an interruption.
+        the same call goes on after an interruption. The other options are those of `read_frame`, for a file
+        or a table of pandas or pyarrow. A warning says what `missing` has dropped or filled.
         """
         item, note = (self._handle, c_optional_name(name)), c_path(resume)
+        reading = {"missing": missing, "header": header, "encoding": encoding}
+        reading |= {"separator": separator, "decimal": decimal, "sheet": sheet}
+        options, is_file = FrameOptions(reading, types, date_format, trim, fold), isinstance(data, str | os.PathLike)
+        if is_file and is_model(data) and columns is not None:  # type: ignore[arg-type]
+            raise ArgumentError("an ONNX model has no columns to name")
+        if (options.reading or options.has_rules) and not (is_file or is_table(data)):
+            raise ArgumentError("options for reading apply to a file or a DataFrame, and not to an array")
         # Here and not on the other thread, so that Ctrl-C stops a long scan.
-        source, columns = opened(data, columns, self._takes_blocks, self._settings)
+        source = opened(data, options, self._takes_blocks, self._settings).renamed(columns)
+        options.check_matched()
+        for change in changes(source.findings):
+            warn(UserWarning(change))
 
         def upload(report: Any) -> None:
             send(
                 source,
-                columns,
                 lambda *table: lib.privpy_client_upload(*item, *table, report, None),
                 lambda *table: lib.privpy_client_upload_source(*item, *table, note, report, None),
             )
@@ -83,15 +107,15 @@ class Client:
         self._call(upload, progress)
 
     def fetch(self, name: str, *, progress: OnProgress | None = None) -> Any:
-        """A result that was revealed to this client, as a NumPy value.
+        """A result that was revealed to this client, as a NumPy value, or a pandas DataFrame or Series.
 
         It warns with `UnfinishedRunWarning` if the run that revealed it has not finished. A check of that run
         that has failed raises `CheckFailed`, or warns with `CheckWarning`.
         """
-        value, run = self._fetch(name, progress)
+        result, run = self._fetch(name, progress)
         if run and run["warning"]:
             warnings.warn(printable(run["warning"]), UnfinishedRunWarning, stacklevel=2)
-        return value
+        return result.value() if result.is_packed else result.array[()]
 
     def list(self) -> builtins.list[dict[str, Any]]:
         """This client's inputs, and the results that it may fetch."""
@@ -131,13 +155,13 @@ class Client:
         if hasattr(self._local, "is_worker"):
             raise ArgumentError("a progress function cannot call its client; raise an exception to stop it")
 
-    def _fetch(self, name: str, progress: OnProgress | None) -> tuple[Any, dict[str, Any] | None]:
+    def _fetch(self, name: str, progress: OnProgress | None) -> tuple[Result, dict[str, Any] | None]:
         """The result, and the run that revealed it if its header names one."""
         label, plain = c_name(name), c_void_p()
 
         def fetch(report: Any) -> Any:
             item = read_json(lib.privpy_client_fetch_described, self._handle, label, report, None, plain)
-            return take_plain(plain)[()], item["run"]
+            return Result.described(take_plain(plain), item, self._settings), item["run"]
 
         value, run = self._call(fetch, progress)
         return value, run

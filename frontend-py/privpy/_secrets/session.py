@@ -32,6 +32,9 @@ from .._binding.plain import Plain, take_plain
 from .._binding.warning import users_frame, warn
 from .._errors import ArgumentError, ConfigError, Error, NotPrivateWarning, RangeError
 from .._owners.columns import Columns
+from .._owners.frames.options import FrameOptions
+from .._owners.frames.results import Result
+from .._owners.frames.schema import Schema
 from .._owners.inputs import Inputs, provide_inputs
 from .._precision.tracker import Tracker
 from .._programs import peers
@@ -64,7 +67,9 @@ class Launch:
     inputs: Inputs = field(default_factory=dict)
     optimizes: bool = True
     profiles: bool = False
-    results: dict[str, Plain] = field(default_factory=dict)
+    #: How the files among the inputs are read.
+    reading: FrameOptions = field(default_factory=FrameOptions)
+    results: dict[str, Result] = field(default_factory=dict)
     reveals: int = 0
     costs: list[Stats] = field(default_factory=list)
     has_opened: bool = False
@@ -74,12 +79,12 @@ class Launch:
     #: Why the default session did not open, which is no fault of the script's.
     refusal: Error | None = None
 
-    def record(self, name: str | None, value: Plain) -> None:
+    def record(self, name: str | None, value: Plain | Result) -> None:
         """Keeps a result as a deployed party does: numbered if it has no name, in place of a namesake."""
         self.reveals += 1
         name = f"result-{self.reveals}" if name is None else str(name)
         self.results.pop(name, None)
-        self.results[name] = value
+        self.results[name] = value if isinstance(value, Result) else Result(value)
 
 
 #: What must follow each value of `preprocessing` wherever it is shown.
@@ -140,8 +145,8 @@ class Session:
             provide_source = lib.privpy_session_provide_source if self._memory_limit else None
             self._tracker = Tracker(self._handle, self._settings) if self._settings["warning"] else None
             provide_table = self._tracker.provide_table if self._tracker else lib.privpy_session_provide_table
-            for given in ({} if inputs is None else inputs, launch.inputs):
-                provide_inputs(provide_table, provide_source, self._handle, given, self._settings)
+            for given, reading in (({} if inputs is None else inputs, None), (launch.inputs, launch.reading)):
+                provide_inputs(provide_table, provide_source, self._handle, given, self._settings, reading)
         except BaseException:
             lib.privpy_session_abandon(self._handle, FAILURE["program"])
             raise
@@ -236,7 +241,8 @@ class Session:
                 error.args = (f"{frame.f_code.co_filename}, line {frame.f_lineno}: {error}",)
             raise
 
-    def _reveal(self, value: int | None, to: Any, name: str | None, is_part: bool = False) -> Plain | None:
+    def _reveal(self, value: int | None, to: Any, name: str | None, is_part: bool = False, *, schema: Schema | None = None) -> Any:
+        """An array or, by a packed schema, a pandas DataFrame or Series. A deployed party gets None."""
         receivers = [] if to is None else list(to) if isinstance(to, list | tuple) else [to]
         if to is not None and not receivers:
             raise ArgumentError("`to` names nobody; name a receiver, or leave it out to reveal to all")
@@ -247,8 +253,8 @@ class Session:
             return None
         plain = take_plain(handle)
         if self._launch and not is_part:
-            self._launch.record(name, plain.copy())
-        return plain
+            self._launch.record(name, Result(plain.copy(), schema, self._settings))
+        return Result(plain, schema, self._settings).value()
 
     def _declassify(self, value: int | None) -> Plain:
         handle = c_void_p()

@@ -2,6 +2,7 @@
 
 import datetime
 import numbers
+import shlex
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,11 +13,11 @@ import pyarrow.compute as pc
 
 from ..._binding.plain import BOOL, INTEGER, Plain
 from ..._errors import ArgumentError, OperandError
-from ..tables.messages import quoted
+from ..tables.messages import quoted, shortened
 from . import schema
 from .schema import BOOLEAN, CATEGORY, DATE, DATETIME, DURATION, REAL, TEXT, Label, Type
+from .times import DAY
 
-DAY = 86_400 * 10**6
 _MICROSECONDS = {"s": 10**6, "ms": 10**3, "us": 1}
 _KINDS = {"b": BOOLEAN, "i": schema.INTEGER, "u": schema.INTEGER, "f": REAL, "M": DATETIME, "m": DURATION}
 
@@ -44,8 +45,8 @@ class Column:
         return f"row {at + 1 if self.rows is None else self.rows[at]}, {self}"
 
     def taken(self, kept: Plain) -> "Column":
-        """The rows where `kept` is true."""
-        rows = np.flatnonzero(kept) + 1 if self.rows is None else self.rows[kept]
+        """The rows that a mask or their places choose."""
+        rows = (np.arange(1, len(self.values) + 1) if self.rows is None else self.rows)[kept]
         numbers = None if self.numbers is None else self.numbers[kept]
         return replace(self, values=self.values[kept], nulls=self.nulls[kept], numbers=numbers, rows=rows)
 
@@ -72,6 +73,12 @@ def called(name: Label) -> str:
     return "the column" if name is None else f"column {quoted(name) if isinstance(name, str) else name}"
 
 
+def type_advice(column: Column, kind: str) -> str:
+    """How to give a column a type. One without a name goes by its position."""
+    key = column.name + 1 if isinstance(column.name, int) else shortened(str(column.name), 256)
+    return f"read it as {kind} with types={{{key!r}: {kind!r}}} (--type {shlex.quote(f'{key}={kind}')})"
+
+
 def type_of(dtype: Any) -> Type:
     """The type for a dtype of pandas or NumPy, or for its name. A text's width is 0."""
     try:
@@ -93,7 +100,7 @@ def type_of(dtype: Any) -> Type:
 
 
 def columns_of(data: Any) -> tuple[list[Column], int]:
-    """Those of a pandas or pyarrow table, or of a series, and how many of the first come from a named index."""
+    """Those of a pandas or pyarrow table or of a series, and how many of the first come from its index."""
     if isinstance(data, pa.Table | pa.RecordBatch):
         if data.schema.pandas_metadata:
             labels = {n for n in data.schema.names if n.startswith("__index_level_")}
@@ -198,7 +205,7 @@ def _in_microseconds(column: Column, unit: str) -> Column:
     if unit == "ns":
         if (finer := np.flatnonzero(ticks % 1000)).size:
             raise ArgumentError(
-                f"{column.place(finer[0])} is finer than a microsecond; round it, as in pandas' .dt.round('us')"
+                f"{column.place(finer[0])} is finer than a microsecond; round it, as in .dt.round('us')"
             )
         return replace(column, values=ticks // 1000)
     limit = (2**63 - 1) // _MICROSECONDS[unit]
@@ -248,7 +255,7 @@ def _family(kind: type) -> str:
 
 def _unsupported(name: Label, what: object) -> OperandError:
     return OperandError(
-        f"{called(name)} holds {what}; convert it to numbers, booleans, text, categories or times, or leave it out"
+        f"{called(name)} holds {what}; convert it to numbers, text or times, or leave it out"
     )
 
 

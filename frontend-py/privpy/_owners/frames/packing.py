@@ -14,13 +14,13 @@ from ..source import check_digits
 from ..tables import Findings, Scan
 from ..tables.messages import check_shape
 from . import schema as kinds
-from .column import DAY, Column, columns_of, type_of
-from .schema import LIMB_BITS, MAX_WIDTH, Field, Schema, Settings, width_for
+from .column import Column, columns_of, type_of
+from .schema import LIMB_BITS, MAX_SCHEMA_BYTES, MAX_WIDTH, Field, Schema, Settings, width_for
 from .text import hash_words, ordering_words, texts_of, utf8
+from .times import DAY
 
 __all__ = ["columns_in", "pack", "packed", "type_of", "unpacked"]
 
-_MAX_SCHEMA_BYTES = 384 << 10
 _LAST_DAY = (2**63 - 1) // DAY
 
 
@@ -58,9 +58,9 @@ def schema_of(columns: Sequence[Column]) -> Schema:
         if first.setdefault(column.name, column) is not column:
             raise ArgumentError(f"the table has {column} twice; rename one")
     schema = Schema(tuple(map(_field, columns)))
-    if len(schema.to_json()) > _MAX_SCHEMA_BYTES:
+    if len(schema.to_json()) > MAX_SCHEMA_BYTES:
         raise ArgumentError(
-            f"the names and categories of the columns take over {_MAX_SCHEMA_BYTES >> 10} KiB; "
+            f"the names and categories of the columns take over {MAX_SCHEMA_BYTES >> 10} KiB; "
             "make a column of many categories text, or leave columns out"
         )
     return schema
@@ -193,5 +193,5 @@ def _bits(words: Plain, what: str) -> Plain:
 
 def _damaged(fault: str) -> StorageError:
     return StorageError(
-        f"the table cannot be read: {fault}. A value overflowed in the program, or an owner's upload is damaged"
+        f"the table cannot be read: {fault}. A value overflowed in the program, or an upload is damaged"
     )

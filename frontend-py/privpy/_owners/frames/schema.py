@@ -18,6 +18,7 @@ LIMB_BITS = 60
 HASH_WORDS, HASH_WORD_BITS = 2, 44
 WORD_BYTES = 7
 MIN_WIDTH, MAX_WIDTH = 14, 3584
+MAX_SCHEMA_BYTES = 384 << 10
 _FORMAT = 1
 
 #: As the library describes a config or a session.

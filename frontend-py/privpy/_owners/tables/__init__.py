@@ -3,7 +3,7 @@
 from .messages import memory_reported
 from .names import normalise_name
 from .options import add_table_options, table_options
-from .output import describe, write_csv
+from .output import changes, describe, write_csv
 from .reading import read_input, read_scanned, read_table, scan
 from .results import Findings, Scan, Table
 
@@ -12,6 +12,7 @@ __all__ = [
     "Scan",
     "Table",
     "add_table_options",
+    "changes",
     "describe",
     "memory_reported",
     "normalise_name",

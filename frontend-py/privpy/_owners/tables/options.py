@@ -87,16 +87,24 @@ def _is_separator(text: object) -> bool:
     return isinstance(text, str) and len(text) == 1 and not text.isalnum() and text not in '"\r\n\0.+-'
 
 
+class _Missing(argparse.Action):
+    """Notes that the flag was given, since `--missing error` also refuses a null."""
+
+    def __call__(self, _: object, namespace: argparse.Namespace, value: object, __: object = None) -> None:  # type: ignore[override]
+        namespace.missing, namespace.states_missing = value, True
+
+
 def add_table_options(parser: argparse.ArgumentParser) -> None:
     """Adds a flag for each option of `read_table`."""
     add = parser.add_argument_group("reading the file").add_argument
-    add("--columns", metavar="A,B", type=_columns, help="the columns to read, by name or position from 1")
+    add("--columns", metavar="A,B", type=name_list, help="the columns to read, by name or position from 1")
     add(
         "--missing",
         metavar="error|drop|NUMBER",
         type=_missing,
         default="error",
-        help="for a cell with no number: stop (the default), drop its row, or fill it",
+        action=_Missing,
+        help="for a cell with no value: stop, drop its row, or fill it (default: a null, but stop at a stray word)",
     )
     add("--header", choices=["yes", "no"], help="whether the table starts with names (default: detect)")
     add("--encoding", help="such as utf-8 or cp1252 (default: detect)")
@@ -113,7 +121,8 @@ def table_options(namespace: argparse.Namespace) -> dict[str, Any]:
     return given
 
 
-def _columns(text: str) -> list[str]:
+def name_list(text: str) -> list[str]:
+    """The names in a flag's value, which is a line of CSV."""
     try:
         return next(csv.reader([text], skipinitialspace=True))
     except csv.Error:
