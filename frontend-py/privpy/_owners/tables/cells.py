@@ -51,6 +51,10 @@ class StoredTime(str):
     value: date | time | timedelta
 
 
+class Uncalculated(Stored):
+    """What a workbook holds in place of the value of a formula that was never calculated."""
+
+
 class WholeReal(int):
     """An integer written with a decimal mark, and so large that it must be checked for rounding."""
 

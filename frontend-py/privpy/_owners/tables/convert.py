@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cache
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from ..._binding.plain import BOOL, INTEGER, REAL, Plain
 from ..._errors import ArgumentError, RangeError
-from .cells import Stored, Value, is_placeholder, is_text, marks_that_fit, parse
-from .messages import CHOOSE, DROP, FILL, option, quoted
+from .cells import Stored, Value, is_placeholder, is_text, is_value, marks_that_fit, parse
+from .messages import CHOOSE, DROP, FILL, FRAME, option, quoted
 from .names import Column
 from .options import Options
 from .results import Findings
@@ -18,10 +20,20 @@ from .results import Findings
 
 @dataclass(frozen=True)
 class Batch:
-    """Rows by their numbers, and each chosen column of them as text or as finite numbers."""
+    """Rows by their numbers, and each chosen column of them as text, pyarrow's strings or finite numbers."""
 
     rows: Sequence[int]
-    columns: Sequence[Sequence[str] | Plain]
+    columns: Sequence[Any]
+
+
+@dataclass
+class _Tally:
+    """What a column has held so far."""
+
+    values: int = 0
+    words: int = 0
+    #: The rows of the first two different words.
+    examples: dict[str, int] = field(default_factory=dict)
 
 
 _Parsed = Plain | list[Value | None]
@@ -46,6 +58,7 @@ class Converter:
         self._findings = findings
         self._look_for_mark = look_for_mark
         self._is_boolean: dict[Column, bool] = {}
+        self._tallies = {column: _Tally() for column in columns}
         self._has_reals = False
         self._inexact: str | None = None
 
@@ -58,6 +71,7 @@ class Converter:
                 rows += len(block)
                 yield block
         for column in self._columns:
+            self._refuse_words(column)
             if column not in self._is_boolean and (rows or self._findings.dropped_rows):
                 raise ArgumentError(f"{column} has no numbers; {CHOOSE}")
         if not rows:
@@ -69,11 +83,21 @@ class Converter:
             self._parse(cells, batch.rows, column)
             for cells, column in zip(batch.columns, self._columns, strict=True)
         ]
-        holes: dict[int, list[int]] = {}
-        for index, values in enumerate(parsed):
-            if isinstance(values, list):
-                for at in (at for at, value in enumerate(values) if value is None):
-                    holes.setdefault(at, []).append(index)
+        # For each row with holes, their texts by column.
+        holes: dict[int, dict[int, str]] = {}
+        for index, (values, column) in enumerate(zip(parsed, self._columns, strict=True)):
+            places = (
+                [at for at, value in enumerate(values) if value is None] if isinstance(values, list) else []
+            )
+            self._tallies[column].values += len(values) - len(places)
+            if places:
+                texts = _texts(batch.columns[index])
+                for at in places:
+                    holes.setdefault(at, {})[index] = str(texts[at])
+                is_dropped = self._options.missing == "drop"
+                counts = self._findings.dropped_by_column if is_dropped else self._findings.filled_by_column
+                counts[str(column)] += len(places)
+        self._count_words(batch.rows, holes)
         rows = batch.rows
         if holes and self._options.missing == "drop":
             self._findings.dropped_rows += len(holes)
@@ -83,7 +107,7 @@ class Converter:
             parsed = [list(compress(each, kept)) if isinstance(each, list) else each[kept] for each in parsed]
         else:
             for at in sorted(holes):
-                self._check_filling(batch, at, holes[at])
+                self._check_filling(rows[at], holes[at])
                 self._findings.filled_cells += len(holes[at])
                 for index in holes[at]:
                     parsed[index][at] = self._options.fill
@@ -97,34 +121,36 @@ class Converter:
             )
         return np.stack(arrays, axis=1)
 
-    def _parse(self, cells: Sequence[str] | Plain, rows: Sequence[int], column: Column) -> _Parsed:
+    def _parse(self, cells: Any, rows: Sequence[int], column: Column) -> _Parsed:
         array = cells if isinstance(cells, np.ndarray) else self._parse_plain_numbers(cells)
         if array is not None:
             self._check_kind(array.dtype == BOOL, rows[0], column)
             return array
         known: dict[tuple[str, type], Value | None] = {}
         values = []
-        for cell, row in zip(cells, rows, strict=True):
+        for cell, row in zip(_texts(cells), rows, strict=True):
             key = (cell, type(cell))
             if key not in known:
                 known[key] = self._parse_cell(cell, row, column)
             values.append(known[key])
         return values
 
-    def _parse_plain_numbers(self, cells: Sequence[str]) -> Plain | None:
+    def _parse_plain_numbers(self, cells: Any) -> Plain | None:
         """The fast path: a whole column at once, if it has only the characters of plain numbers."""
-        text, mark = "\n".join(cells), self._findings.decimal
-        others = text.encode("ascii", "replace").translate(None, _INTEGER_CHARACTERS)
-        try:
-            if not others:
-                return np.fromiter(map(int, cells), INTEGER, len(cells))
-            if mark is None or others.translate(None, f"eE{mark}".encode()):
-                return None
-            pointed = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
-            reals = np.fromiter(map(float, pointed), REAL, len(cells))
-        except (ValueError, OverflowError):
+        mark, numbers = self._findings.decimal, None
+        if is_arrow := not isinstance(cells, Sequence):
+            from .clean import characters_of, numbers_of
+        text = characters_of(cells) if is_arrow else "".join(cells).encode("ascii", "replace")
+        others = text.translate(None, _INTEGER_CHARACTERS)
+        if not others:
+            mark = None
+        elif mark is None or others.translate(None, f"eE{mark}".encode()):
             return None
-        return reals if np.abs(reals).max() < _EXACT else None
+        if is_arrow:
+            numbers = numbers_of(cells, mark)
+        if numbers is None:
+            numbers = _numbers_of(_texts(cells), mark)
+        return None if numbers is None or (mark and np.abs(numbers).max() >= _EXACT) else numbers
 
     def _parse_cell(self, cell: str, row: int, column: Column) -> Value | None:
         if (
@@ -164,21 +190,58 @@ class Converter:
                 f"write them one way, or {CHOOSE}"
             )
 
-    def _check_filling(self, batch: Batch, at: int, holes: list[int]) -> None:
+    def _count_words(self, rows: Sequence[int], holes: dict[int, dict[int, str]]) -> None:
+        is_word = cache(is_text)
+        has_numbers = False in self._is_boolean.values()
+        for at in sorted(holes):
+            # A note or a repeated header says nothing of any one column.
+            if has_numbers and len(holes[at]) == len(self._columns) > 1:
+                continue
+            for index, cell in holes[at].items():
+                column = self._columns[index]
+                if is_word(cell) and cell.strip() != column.written:
+                    tally = self._tallies[column]
+                    tally.words += 1
+                    if len(tally.examples) < 2:
+                        tally.examples.setdefault(cell.strip(), rows[at])
+
+    def _refuse_words(self, column: Column) -> None:
+        """Refuses a column of categories or other text, of which dropping or filling would keep a few."""
+        tally = self._tallies[column]
+        # One word, however often it stands among numbers, says that a number is missing.
+        is_mostly_words = tally.words > tally.values and (len(tally.examples) > 1 or not tally.values)
+        if not tally.words or not (is_mostly_words or self._is_boolean.get(column)):
+            return
+        word, row = next(iter(tally.examples.items()))
+        advice = f"{CHOOSE}, or {FRAME}"
+        if re.search(r"\d", word):
+            advice = f"write bare numbers, {advice}"
+        for separator in ",;| ":
+            if separator in word and all(map(is_value, word.replace(separator, " ").split())):
+                advice = f"give {option('separator', separator)} if that separates columns, {advice}"
+        what = "has words, not numbers" if tally.values else "has no numbers"
+        raise ArgumentError(
+            f"row {row}, {column} is not a number ({quoted(word)}), and the column {what}; {advice}"
+        )
+
+    def _check_filling(self, row: int, cells: dict[int, str]) -> None:
         """Refuses a row with holes, unless they are to be filled and no number is lost by that."""
-        cells = {index: str(batch.columns[index][at]) for index in holes}
+        holes = list(cells)
         with_digits = [i for i, cell in cells.items() if re.search(r"\d", cell) and not is_placeholder(cell)]
         is_prose = len(holes) == len(self._columns) and sum(map(is_text, cells.values())) > 1
         if self._options.fill is not None and not with_digits and not is_prose:
             return
         index = with_digits[0] if with_digits and self._options.fill is not None else holes[0]
+        # Dropping and filling are advised only where they would work.
+        for column in self._columns:
+            self._refuse_words(column)
         cell = cells[index].strip()
         fault = {"": "is empty", "nan": "is NaN"}.get(cell.lower(), f"is not a number ({quoted(cell)})")
         if index in with_digits:
             advice = f"write a bare number, {CHOOSE}, or {DROP}; text with a digit is never filled"
         else:
             advice = f"{CHOOSE}, or {DROP}" if is_prose else f"{CHOOSE}, {DROP}, or {FILL}"
-        raise ArgumentError(f"row {batch.rows[at]}, {self._columns[index]} {fault}; {advice}")
+        raise ArgumentError(f"row {row}, {self._columns[index]} {fault}; {advice}")
 
     def _array(self, values: _Parsed, rows: Sequence[int], column: Column) -> Plain:
         """The column as one dtype. Notes the first integer that a table of reals could not hold."""
@@ -197,3 +260,16 @@ class Converter:
                     self._inexact = f"row {rows[at]}, {column}"
                     break
         return array
+
+
+def _texts(cells: Any) -> Sequence[str]:
+    return cells if isinstance(cells, Sequence) else list(cells.to_pylist())
+
+
+def _numbers_of(cells: Sequence[str], mark: str | None) -> Plain | None:
+    """Cells of digits and signs as integers or, with a decimal mark, as reals. None if one is not."""
+    pointed = [cell.replace(",", ".") for cell in cells] if mark == "," else cells
+    try:
+        return np.fromiter(map(float if mark else int, pointed), REAL if mark else INTEGER, len(cells))
+    except (ValueError, OverflowError):
+        return None

@@ -1,12 +1,14 @@
 """Finds the title, the header and the columns in the first rows of a text file or a sheet."""
 
+import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from ..._errors import ArgumentError
-from .cells import is_boolean, is_text, is_value
+from .cells import MARKS, is_boolean, is_text, is_value, parse
 from .limits import BLOCK_CELLS, BLOCK_CHARACTERS, SAMPLE_ROWS
 from .messages import option, quoted
 from .options import Options
@@ -14,6 +16,9 @@ from .separator import commonest_width
 
 #: A row's number as its owner sees it, and its cells.
 Row = tuple[int, list[str]]
+
+#: More rows of text than this below a header are data, which must be counted as words.
+_MOST_LABEL_ROWS = 2
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,10 @@ class Layout:
     used: list[int]
     #: The numbers of the rows of text between the header and the first numbers, such as units.
     label_rows: set[int]
+    #: The indices of the unnamed first columns, in which pandas and R write the labels of the rows.
+    label_columns: list[int]
+    #: Whether so many rows have another width that the file is probably split wrongly.
+    is_ragged: bool
 
 
 class _Sampled:
@@ -50,8 +59,7 @@ class _Sampled:
 def find_layout(rows: Iterable[Row], options: Options, is_sheet: bool, has_text: bool) -> Layout:
     """The layout, from the first rows. No row of numbers is ever taken for a title."""
     sample = _sample(rows)
-    if has_text:
-        _pass_over_words(sample)
+    has_words = _pass_over_words(sample, has_text)
     with_values = [row for row in sample if row.values]
     width = commonest_width(row.width for row in with_values or sample)
     body = [row for row in with_values if row.width >= width]
@@ -60,7 +68,7 @@ def find_layout(rows: Iterable[Row], options: Options, is_sheet: bool, has_text:
         (at for at, row in enumerate(sample) if row.values and not _is_detail(row, width, body[-1])),
         len(sample),
     )
-    if has_text and not with_values:
+    if (has_text or has_words) and not with_values:
         start: int | None = _count_text_titles(sample, width, is_sheet)
     else:
         start = _find_header(sample[:numbers_at], width, numeric)
@@ -70,7 +78,9 @@ def find_layout(rows: Iterable[Row], options: Options, is_sheet: bool, has_text:
         wants_names = any(
             isinstance(key, str) and not key.strip().isdecimal() for key in options.columns or ()
         )
-        if options.header is None and not wants_names:
+        if options.header is None and _tops_row_labels(sample[start], sample[start + 1 :]):
+            has_header = True
+        elif options.header is None and not wants_names:
             _refuse_a_doubtful_header(sample[start], sample[start + 1 :])
         elif options.header is None:
             has_header = bool(sample[start].text_among(set(sample[start].filled)))
@@ -79,15 +89,24 @@ def find_layout(rows: Iterable[Row], options: Options, is_sheet: bool, has_text:
     top, data = sample[start], sample[start + has_header :]
     if not data:
         raise ArgumentError("it has no rows" + (" below its header" if has_text else " of numbers"))
-    regular = [row for row in [top, *data] if is_sheet or row.width <= len(top.cells)]
+    count = math.inf if is_sheet else _count_cells(top, data, has_header)
+    regular = [row for row in [top, *data] if row.width <= count]
     used = sorted(set().union(*(row.filled for row in regular)))
+    whole = [row for row in data if row.width <= count and (is_sheet or len(row.cells) > used[-1])]
+    label_columns = [index for index in used if has_header and index < top.filled[0]]
+    if not _are_row_labels(label_columns, whole):
+        label_columns = []
     labels = sample[start + 1 : numbers_at] if has_header and with_values else []
+    if options.missing == "drop" and len(labels) > _MOST_LABEL_ROWS:
+        labels = []
     return Layout(
         header=(top.number, top.cells) if has_header else None,
         title_rows=start,
         first_row=data[0].number,
-        used=used if has_header else list(range(used[0], used[-1] + 1)),
+        used=used[len(label_columns) :] if has_header else list(range(used[0], used[-1] + 1)),
         label_rows={row.number for row in labels if not row.values and row.text_among(numeric)},
+        label_columns=label_columns,
+        is_ragged=len(data) - len(whole) > max(2, len(data) // 10),
     )
 
 
@@ -109,17 +128,24 @@ def _sample(rows: Iterable[Row]) -> list[_Sampled]:
     return sample
 
 
-def _pass_over_words(sample: Sequence[_Sampled]) -> None:
-    """Forgets the values in columns of text, such as the NO among countries, which mark no start of data."""
-    width = commonest_width(row.width for row in sample)
-    for index in set().union(*(row.values for row in sample)):
-        cells = [row.cells[index] for row in sample if index < row.width and 2 * row.width > width]
+def _pass_over_words(sample: Sequence[_Sampled], has_text: bool) -> bool:
+    """Forgets the values in columns of text, such as the NO among countries, which mark no start of data.
+
+    Returns whether there were any. Without `has_text`, a number always counts.
+    """
+    width, has_any = commonest_width(row.width for row in sample), False
+    first = next((at for at, row in enumerate(sample) if row.values), 0)
+    start = max((at for at in range(first) if sample[at].follows_gap), default=0)
+    rows = [row for row in sample[start:] if 2 * row.width > width and not row.lead.startswith("# ")]
+    for index in set().union(*(row.values for row in rows)):
+        numbers = sum(index in row.values and not is_boolean(row.cells[index]) for row in rows)
         # One text is the column's name.
-        texts = sum(map(is_text, cells)) - 1
-        numbers = sum(is_value(cell) and not is_boolean(cell) for cell in cells)
-        if texts > numbers + bool(numbers):
+        texts = sum(index < r.width and index not in r.values and is_text(r.cells[index]) for r in rows) - 1
+        if texts > numbers + bool(numbers) and (has_text or not numbers):
+            has_any = True
             for row in sample:
                 row.values.discard(index)
+    return has_any
 
 
 def _count_text_titles(sample: Sequence[_Sampled], width: int, is_sheet: bool) -> int:
@@ -173,6 +199,46 @@ def _count_titles(sample: Sequence[_Sampled], width: int, is_sheet: bool) -> int
     return count
 
 
+def _count_cells(top: _Sampled, data: Sequence[_Sampled], has_header: bool) -> int:
+    """How many cells a row of a text file may have. One odd row never decides that."""
+    count = len(top.cells)
+    if not has_header:
+        counts = Counter(len(row.cells) for row in data)
+        return max(counts, key=lambda each: (counts[each], each == count))
+    longer = [row for row in data if row.width > count]
+    if 2 * len(longer) > len(data):
+        raise ArgumentError(
+            f"row {longer[0].number} has {longer[0].width} columns, as most do, and the header in row "
+            f"{top.number} has {count}; name every column, or name the separator, as in "
+            f"{option('separator', ';')}"
+        )
+    return count
+
+
+def _are_row_labels(columns: Sequence[int], rows: Sequence[_Sampled]) -> bool:
+    """Whether unnamed columns have a whole number or a text in nearly every row, as measurements do not."""
+    labelled = [row for row in rows if columns and columns[-1] in row.filled]
+    cells = [row.cells[index] for row in labelled for index in columns]
+    has_reals = any(isinstance(parse(cell, mark), float) for cell in cells for mark in MARKS)
+    return not has_reals and 3 * len(labelled) >= 2 * len(rows)
+
+
+def _tops_row_labels(top: _Sampled, below: Sequence[_Sampled]) -> bool:
+    """Whether a row is a header that has no name for the labels of the rows, as in `,a,b` or `,0,1`."""
+    names, first = [top.cells[index].strip() for index in top.filled], top.filled[0]
+    if not first or not below or top.width - first != len(names):
+        return False
+    if any(row.filled[0] >= first for row in below):
+        return False
+    if not top.values:
+        return bool(top.text_among(set(top.filled)))
+    return _count_from_zero(names) and (len(names) > 1 or _count_from_zero([row.lead for row in below]))
+
+
+def _count_from_zero(cells: Sequence[str]) -> bool:
+    return all(cell.strip() == str(index) for index, cell in enumerate(cells))
+
+
 def _refuse_a_doubtful_header(top: _Sampled, below: Sequence[_Sampled]) -> None:
     if not top.values or not below:
         return
@@ -181,8 +247,8 @@ def _refuse_a_doubtful_header(top: _Sampled, below: Sequence[_Sampled]) -> None:
     if text := top.text_among(numeric):
         column = top.cells.index(text[0]) + 1
         cause = f"row {top.number}, column {column} is not a number ({quoted(text[0])}), but others in it are"
-    elif len(numbers) > 1 and _are_labels(numbers, [row.cells[i] for row in below for i in row.values]):
-        cause = f"row {top.number} counts {numbers[0]}, {numbers[1]} and so on, unlike the rows below"
+    elif _are_labels(numbers, [row.cells[index] for row in below for index in sorted(row.values)]):
+        cause = f"row {top.number} counts {', '.join(numbers[:2])} and so on, as the names of columns may"
     else:
         return
     raise ArgumentError(
@@ -193,8 +259,11 @@ def _refuse_a_doubtful_header(top: _Sampled, below: Sequence[_Sampled]) -> None:
 
 def _are_labels(numbers: Sequence[str], below: Sequence[str]) -> bool:
     """Whether the numbers are years, or the 0, 1, 2 that a data frame gives to unnamed columns."""
-    if list(numbers) == [str(index) for index in range(len(numbers))]:
-        return any("." in cell for cell in below)
+    if len(numbers) == 1:
+        # Many a column starts at 0, but hardly one that writes a point in every other number.
+        return numbers[0] == "0" and len(below) > 2 and all("." in cell or "e" in cell for cell in below)
+    if _count_from_zero(numbers):
+        return not below or not _count_from_zero([*numbers, *below])
     is_year = re.compile(r"\s*(19|20)\d\d\s*").fullmatch
     is_ordered = list(numbers) in (sorted(set(numbers)), sorted(set(numbers), reverse=True))
     return is_ordered and all(map(is_year, numbers)) and 2 * sum(map(bool, map(is_year, below))) < len(below)

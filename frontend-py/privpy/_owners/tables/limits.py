@@ -16,3 +16,5 @@ SAMPLE_ROWS = 200
 
 BLOCK_CELLS = 2**16
 BLOCK_CHARACTERS = 2**23
+#: A smaller text file is read before pyarrow would be loaded, and a wider one is no faster with it.
+MIN_ARROW_BYTES, MAX_ARROW_COLUMNS = 2**22, 2**12

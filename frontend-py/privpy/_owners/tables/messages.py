@@ -20,6 +20,7 @@ def option(name: str, value: object) -> str:
 
 
 CHOOSE = "choose columns with columns=[...] (--columns A,B)"
+FRAME = "use pp.frame for a table with text or dates"
 DROP = f"drop such rows with {option('missing', 'drop')}"
 FILL = f"fill such cells with a number, as in {option('missing', 0)}"
 NAME_ENCODING = f"name its encoding, as in {option('encoding', 'cp1252')}"

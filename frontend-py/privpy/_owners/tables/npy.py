@@ -93,14 +93,21 @@ class Npy:
             return block
         if self._options.fill is not None:
             findings.filled_cells += int(holes.sum())
+            findings.filled_by_column.update(self._by_column(holes))
             block[holes] = self._options.fill
             return block
         if self._options.missing == "drop" and block.ndim:
             kept = ~holes.reshape(len(block), -1).any(axis=1)
             findings.dropped_rows += int((~kept).sum())
+            findings.dropped_by_column.update(self._by_column(holes))
             return np.asarray(block[kept])
         fault = "NaN" if np.isnan(block[holes][0]) else "infinite"
         raise RangeError(f"{self._place(holes, first)} is {fault}; {DROP}, or {FILL}")
+
+    def _by_column(self, holes: Plain) -> dict[str, int]:
+        counts = holes.reshape(len(holes), -1).sum(axis=0) if holes.ndim in (1, 2) else np.zeros(0)
+        indices = self._chosen or range(len(counts))
+        return {str(Column(indices[at], None)): int(counts[at]) for at in np.flatnonzero(counts)}
 
     def _place(self, mask: Plain, first: int) -> str:
         index = [int(each) for each in np.unravel_index(np.argmax(mask), mask.shape)]

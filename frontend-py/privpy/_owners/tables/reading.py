@@ -1,7 +1,6 @@
 """Picks the reader for a file, and makes the passes over it."""
 
 import os
-import stat
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
@@ -20,6 +19,7 @@ from .messages import check_shape, memory_reported
 from .npy import Npy
 from .options import Options
 from .parquet import Parquet
+from .parts import Part, parquet_parts
 from .results import Cells, Findings, Scan, Table
 from .text import TextFile
 from .workbook import Workbook
@@ -49,7 +49,7 @@ def read_table(
     decimal: str | None = None,
     sheet: str | int | None = None,
 ) -> Table:
-    """Reads a CSV, TSV, xlsx, Parquet or `.npy` file as `.columns` and `.values`.
+    """Reads a CSV, TSV, xlsx, Parquet or `.npy` file, or a Parquet folder, as `.columns` and `.values`.
 
     `columns` and `sheet` take names, or positions counted from 1. `missing` is what happens to a cell with
     no number: "error", "drop" for its row, or a number to fill it with. The other options are detected,
@@ -119,10 +119,9 @@ class _File:
     """A file that must stay the same while it is read."""
 
     def __init__(self, path: Path, options: Options, check: _ShapeCheck, has_text: bool = False) -> None:
-        self._path = path
         self._check_shape = check
         self._options = options
-        self._version = self._current_version()
+        self._part = Part(path, {})
         self.reader = _reader_for(path, options, has_text)
         if shape := self.reader.shape:
             # How many rows are dropped shows only as they are read.
@@ -134,34 +133,26 @@ class _File:
 
     def blocks(self, findings: Findings) -> Iterator[Plain]:
         """One pass, which gives at least one block."""
-        self._check_unchanged()
+        self._part.check_unchanged()
         rows = 0
         for block in self.reader.blocks(findings):
             if block.ndim:
                 rows += len(block)
                 self._check_shape((rows, *block.shape[1:]))
-            self._check_unchanged()
+            self._part.check_unchanged()
             yield block
-        self._check_unchanged()
+        self._part.check_unchanged()
 
     def cells(self) -> Cells:
         """One pass, which converts nothing."""
         cells = self.reader.cells(self.new_findings())
-        self._check_unchanged()
+        self._part.check_unchanged()
         return cells
-
-    def _check_unchanged(self) -> None:
-        if self._current_version() != self._version:
-            raise StorageError("it changed while it was being read; try again")
-
-    def _current_version(self) -> tuple[int, int, int]:
-        status = self._path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            raise StorageError("it is a directory, a pipe or a device; give a regular file")
-        return status.st_ino, status.st_size, status.st_mtime_ns
 
 
 def _reader_for(path: Path, options: Options, has_text: bool) -> Grid | Npy | Parquet:
+    if path.is_dir():
+        return Parquet(parquet_parts(path), options)
     with path.open("rb") as file:
         start = file.read(8)
     if not start:
@@ -169,7 +160,7 @@ def _reader_for(path: Path, options: Options, has_text: bool) -> Grid | Npy | Pa
     if start.startswith(b"\x93NUMPY"):
         return Npy(path, options)
     if start.startswith(b"PAR1\x15") or (start.startswith(b"PAR1") and path.suffix.lower() == ".parquet"):
-        return Parquet(path, options)
+        return Parquet([Part(path, {})], options)
     if start.startswith(b"PK\x03\x04"):
         return Grid(Workbook(path, options, has_text), options, has_text)
     for signature, kind in _OTHER_KINDS.items():

@@ -11,12 +11,18 @@ from .cells import is_value, parse
 from .messages import option, quoted
 
 _CELLS_JUDGED = 32
+_QUOTED_OR_TAB = re.compile(r'((?<!\S)"(?:[^"]|"")*")|\t')
 
 
 def commonest_width(widths: Iterable[int]) -> int:
     """The commonest width, and the greater of two that are as common."""
     counts = Counter(widths)
     return max(counts, key=lambda width: (counts[width], width), default=0)
+
+
+def spaced(line: str) -> str:
+    """A line of a file that spaces separate, in which a tab outside quotes is one of them."""
+    return _QUOTED_OR_TAB.sub(lambda match: match[1] or " ", line) if "\t" in line else line
 
 
 def detect_separator(lines: Sequence[str], decimal: str | None, has_text: bool) -> str | None:
@@ -35,6 +41,8 @@ def detect_separator(lines: Sequence[str], decimal: str | None, has_text: bool) 
         best = " "
     elif not any(scores[best]):
         return None
+    elif best != "," and decimal != "," and scores[","][1] >= scores[best][1]:
+        _refuse_lists(lines, best)
     return None if best in ", " and _is_one_column(lines, best, decimal) else best
 
 
@@ -42,13 +50,29 @@ def _score(lines: Sequence[str], separator: str) -> tuple[bool, int, int]:
     """Whether splitting gives numbers, how many rows agree in width, and how much of them is numbers."""
     rows: list[list[str]] = []
     with suppress(csv.Error):
-        rows.extend(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+        texts = map(spaced, lines) if separator == " " else lines
+        rows.extend(csv.reader(texts, delimiter=separator, skipinitialspace=True))
     digits = [sum(len(cell) for cell in row[:_CELLS_JUDGED] if is_value(cell)) for row in rows]
     with_numbers = [row for row, count in zip(rows, digits, strict=True) if count]
     width = commonest_width(map(len, with_numbers or rows))
     if width < 2:
         return False, 0, 0
     return bool(with_numbers), sum(len(row) == width for row in rows), sum(digits)
+
+
+def _refuse_lists(lines: Sequence[str], separator: str) -> None:
+    """Refuses 7,2019;2020, where what would be decimals is as long as the numbers beside it in every row."""
+    rows = [line.strip() for line in lines if separator in line]
+    for row in rows:
+        items = [item for cell in row.split(",") if separator in cell for item in cell.split(separator)]
+        is_list = len(set(map(len, items))) == 1 and all(re.fullmatch(r"[1-9]\d{2,}", item) for item in items)
+        if not is_list or "," not in row:
+            return
+    if rows:
+        raise ArgumentError(
+            f"{quoted(rows[0])} could have a list in a cell, or decimal commas; give "
+            f"{option('separator', ',')} for a list, or {option('separator', separator)} for decimals"
+        )
 
 
 def _has_phrases(lines: Sequence[str], agreeing: int) -> bool:

@@ -1,20 +1,24 @@
 """The rows of a CSV, TSV or similar file."""
 
 import csv
+import io
 import re
-from collections.abc import Generator, Iterator
-from contextlib import closing
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
+from typing import TextIO
 
 from ..._errors import ArgumentError
+from .convert import Batch
 from .encoding import detect_encoding
 from .layout import Row
 from .limits import MAX_COLUMNS, MAX_ROW_CHARACTERS, SAMPLE_BYTES, SAMPLE_ROWS
 from .messages import NAME_ENCODING, check_width, option
 from .options import Options
 from .results import Findings
-from .separator import detect_separator
+from .separator import detect_separator, spaced
 
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t ]*[\r\n]*', re.IGNORECASE)
 
@@ -26,6 +30,7 @@ class TextFile:
         self._path = path
         with path.open("rb") as file:
             self._encoding = detect_encoding(file.read(SAMPLE_BYTES), options.encoding)
+        self.size = path.stat().st_size
         lines = self._first_lines()
         if any("\0" in line for line in lines):
             raise ArgumentError(f"it is not text in {self._encoding.name}; {NAME_ENCODING}")
@@ -34,7 +39,7 @@ class TextFile:
         separator = options.separator or (
             declared[1] if declared else detect_separator(lines, options.decimal, has_text)
         )
-        self._separator = separator or (";" if options.decimal == "," else ",")
+        self.separator = separator or (";" if options.decimal == "," else ",")
         self.findings = Findings(
             "text",
             encoding=self._encoding.name,
@@ -44,27 +49,49 @@ class TextFile:
 
     def rows(self) -> Iterator[Row]:
         """Each row, numbered by the line on which it starts."""
-        number, length = self._skipped + 1, 0
-        is_spaced = self._separator == " "
+        with self._open(self._skipped + 1) as file:
+            yield from (row for row, _ in self._parsed(_lines(file), self._skipped + 1))
 
-        def bounded(lines: Iterator[str]) -> Iterator[str]:
+    def rows_or_batches(
+        self, first: int, characters: int, as_batch: Callable[[str, int], Batch | None]
+    ) -> Iterator[Row | Batch]:
+        """From a row on. Runs of lines go to `as_batch` with their first number, which may decline them."""
+        with self._open(first) as file:
+            while text := file.read(characters) + file.readline(MAX_ROW_CHARACTERS + 2):
+                if batch := as_batch(text, first):
+                    yield batch
+                    first += len(batch.rows)
+                    continue
+                end = first + text.count("\n") + (not text.endswith("\n"))
+                # The last row may have a quoted line break, and so go on in the file.
+                for row, following in self._parsed(chain(io.StringIO(text), _lines(file)), first):
+                    yield row
+                    if following >= end:
+                        break
+                first = following
+
+    def _parsed(self, lines: Iterator[str], first: int) -> Iterator[tuple[Row, int]]:
+        """Each row, and the number of the line after it."""
+        number, length = first, 0
+        is_spaced = self.separator == " "
+
+        def bounded() -> Iterator[str]:
             nonlocal length
-            for line in islice(lines, self._skipped, None):
+            for line in lines:
                 length += len(line)
                 if length > MAX_ROW_CHARACTERS:
                     raise _too_long(number)
-                yield line
+                yield spaced(line) if is_spaced else line
 
-        reader = csv.reader(
-            bounded(self._lines()), delimiter=self._separator, skipinitialspace=True, strict=True
-        )
+        reader = csv.reader(bounded(), delimiter=self.separator, skipinitialspace=True, strict=True)
         try:
             for cells in reader:
                 if len(cells) > MAX_COLUMNS:
                     check_width(len(cells))
                 # Split at spaces, a comment would look like a header.
-                yield number, [] if is_spaced and cells[:1] == ["#"] else cells
-                number, length = self._skipped + reader.line_num + 1, 0
+                row = number, [] if is_spaced and cells[:1] == ["#"] else cells
+                number, length = first + reader.line_num, 0
+                yield row, number
         except csv.Error as error:
             # It quotes the separator, which the file may have declared.
             cause = str(error).encode("unicode_escape").decode()
@@ -73,20 +100,26 @@ class TextFile:
                 f"correct it, or name the separator, as in {option('separator', ';')}"
             ) from None
 
-    def _lines(self) -> Generator[str, None, None]:
+    @contextmanager
+    def _open(self, first: int) -> Iterator[TextIO]:
+        """The file, at the start of a line."""
         encoding = self._encoding
         with self._path.open(encoding=encoding.name, errors=encoding.errors) as file:
-            lines = iter(lambda: file.readline(MAX_ROW_CHARACTERS + 2), "")
             try:
-                yield from chain([next(lines, "").lstrip("\ufeff")], lines)
+                start = file.tell()
+                while file.read(1) == "\ufeff":
+                    start = file.tell()
+                file.seek(start)
+                deque(islice(_lines(file), first - 1), 0)
+                yield file
             except UnicodeError:
                 raise ArgumentError(f"cannot decode it as {encoding.name}; {NAME_ENCODING}") from None
 
     def _first_lines(self) -> list[str]:
         sample: list[str] = []
         length = 0
-        with closing(self._lines()) as lines:
-            for number, line in enumerate(lines, 1):
+        with self._open(1) as file:
+            for number, line in enumerate(_lines(file), 1):
                 if len(line) > MAX_ROW_CHARACTERS:
                     raise _too_long(number)
                 if number == 1 or line.strip():
@@ -94,7 +127,11 @@ class TextFile:
                     length += len(line)
                 if len(sample) == SAMPLE_ROWS or (length > SAMPLE_BYTES and len(sample) > 4):
                     break
-        return sample
+        return sample or [""]
+
+
+def _lines(file: TextIO) -> Iterator[str]:
+    return iter(lambda: file.readline(MAX_ROW_CHARACTERS + 2), "")
 
 
 def _too_long(number: int) -> ArgumentError:

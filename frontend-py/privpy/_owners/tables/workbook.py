@@ -1,5 +1,6 @@
 """The rows of a sheet in an xlsx workbook."""
 
+import math
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -9,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import ArgumentError
-from .cells import Stored, StoredTime, as_cell, is_placeholder, is_value, parse
+from .cells import Stored, StoredTime, Uncalculated, as_cell, is_placeholder, is_value, parse
+from .formulas import Formulas
 from .layout import Row
 from .limits import MAX_SHEET_ROWS, MAX_WORKBOOK_PART_BYTES
 from .messages import damage_reported, listed, option, optional_reader, quoted, shortened
@@ -27,11 +29,12 @@ class Workbook:
             _check_parts(path)
         with self._open() as book, _reading():
             self.findings = Findings("xlsx", sheet=_choose_sheet(book.worksheets, options.sheet, has_text))
+            self._formulas = Formulas(path, book[self.findings.sheet])
 
     def rows(self) -> Iterator[Row]:
         """Each row, with the values that its formulas had when it was saved."""
         with self._open() as book:
-            rows = enumerate(_values(book[self.findings.sheet]), 1)
+            rows = self._marked(book[self.findings.sheet])
             while True:
                 with _reading():
                     some = list(islice(rows, 64))
@@ -39,7 +42,18 @@ class Workbook:
                     return
                 if some[-1][0] > MAX_SHEET_ROWS:
                     raise ArgumentError(f"the sheet has more than {MAX_SHEET_ROWS:,} rows; save it as CSV")
-                yield from ((number, list(map(as_cell, values))) for number, values in some)
+                yield from some
+
+    def _marked(self, sheet: Any) -> Iterator[Row]:
+        uncalculated = self._formulas.uncalculated()
+        row, index = next(uncalculated, (math.inf, 0))
+        for number, values in enumerate(_values(sheet), 1):
+            cells = list(map(as_cell, values))
+            while row <= number:
+                if row == number and index < len(cells):
+                    cells[index] = Uncalculated(cells[index] or "?")
+                row, index = next(uncalculated, (math.inf, 0))
+            yield number, cells
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
