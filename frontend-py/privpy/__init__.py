@@ -147,8 +147,8 @@ from ._functions.statistics import average, corrcoef, cov, histogram, mean, std,
 from ._kinds.io import declassify, load, reveal, save, share, ss
 from ._kinds.large.array import LargeArray
 from ._owners.client import Client
-from ._owners.inputs import MODEL_READERS as _MODEL_READERS
 from ._owners.frames.understood import read_frame
+from ._owners.inputs import MODEL_READERS as _MODEL_READERS
 from ._owners.tables import read_table
 from ._secrets.array import SArr, SNum
 from ._secrets.session import Session

@@ -8,16 +8,21 @@ import tempfile
 from ctypes import Structure, byref, c_size_t, c_uint64, sizeof
 from dataclasses import dataclass
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from .._binding.abi import c_overrides, c_path, lib, read_json
+from .._binding.plain import INTEGER, Plain
 from .._errors import Error
 from .._kinds.io import save, share
+from .._owners.frames.options import FrameOptions
+from .._owners.frames.schema import BOOLEAN, CATEGORY, REAL, Schema, Settings, parsed
+from .._owners.frames.understood import Understood
 from .._programs.program import Program
+from .._secrets.operands import wrap
 from .._secrets.session import Launch, Session
+from .._secrets.value import create
 from .child import command_of, read_program, write_program
 from .outcome import FAILED, Failure, describe
 from .script import run_script
@@ -79,6 +84,7 @@ def estimate(program: Program, launch: Launch, settings: dict[str, Any]) -> Esti
         [client, name, str(file)] for client, named in launch.inputs.items() for name, file in named.items()
     ]
     job = {"settings": {key: settings[key] for key in _SETTINGS}, "stored": stored, "files": files}
+    job["reading"] = launch.reading.given()
     environment = {key: value for key, value in os.environ.items() if key != "PRIVPY_CONFIG"}
     with tempfile.TemporaryDirectory() as directory:
         path = Path(directory, "job.json")
@@ -107,7 +113,7 @@ def main(job_file: str, program_file: str) -> None:
     inputs: dict[str, dict[str | None, Any]] = {}
     for item in job["stored"]:
         if item["kind"] == "input":
-            inputs.setdefault(item["client"], {})[item["name"]] = _stand_in(item)
+            inputs.setdefault(item["client"], {})[item["name"]] = _stand_in(item, job["settings"])
     for client, name, file in job["files"]:
         inputs.setdefault(client, {})[name] = file
     counts: list[np.ndarray[Any, Any]] = []
@@ -120,12 +126,13 @@ def main(job_file: str, program_file: str) -> None:
     def prepare(session: Session) -> None:
         for item in job["stored"]:
             if item["kind"] == "saved":
-                save(item["name"], share(_stand_in(item)))
+                _save(session, item["name"], _stand_in(item, job["settings"]))
         count(session)
 
     # An empty file, so that a config that the script names is not read.
     (empty := path.with_name("empty.toml")).touch()
     launch = Launch(empty, job["settings"] | {"preprocessing": "dealer"}, inputs, optimizes=job["optimizes"])
+    launch.reading = FrameOptions(**job["reading"])
     launch.on_open, launch.on_close = prepare, count
     program = read_program(Path(program_file))
     if program.modules is None:
@@ -138,11 +145,34 @@ def main(job_file: str, program_file: str) -> None:
     path.write_text(json.dumps((counts[1] - counts[0]).tolist()), encoding="utf-8")
 
 
-def _stand_in(item: dict[str, Any]) -> Any:
+def _save(session: Session, name: str, table: Understood) -> None:
+    value = share(table.data)._value()
+    if table.schema:
+        value = create(session, lib.privpy_value_with_schema, value, table.schema.to_json())
+    save(name, wrap(value))
+
+
+def _stand_in(item: dict[str, Any], settings: Settings) -> Understood:
+    schema = parsed(item["schema"], tuple(item["shape"]), settings) if item["schema"] else None
+    if schema and schema.is_packed:
+        return Understood(_stand_in_words(schema, item["shape"], settings), schema)
     values = np.random.default_rng(0).random(item["shape"])
-    values = (
-        values
-        if item["dtype"] == "real"
-        else (values < 0.5).astype(int if item["dtype"] == "integer" else bool)
-    )
-    return SimpleNamespace(columns=item["columns"], values=values) if item["columns"] else values
+    if item["dtype"] != "real":
+        values = (values < 0.5).astype(int if item["dtype"] == "integer" else bool)
+    return Understood(values, schema, item["columns"])
+
+
+def _stand_in_words(schema: Schema, shape: list[int], settings: Settings) -> Plain:
+    """Rows with no null, in which each column that could be a key has no duplicate."""
+    words, numbers = np.zeros(shape, INTEGER), np.arange(shape[0])
+    for field, span in zip(schema.fields, schema.spans(settings), strict=True):
+        kind, cells = field.type.kind, words[:, span.start : span.stop - field.is_nullable]
+        if kind == REAL:
+            cells[:, 0] = np.random.default_rng(span.start).integers(
+                2 ** min(settings["fraction_bits"], 59), size=len(words)
+            )
+        else:
+            choices = {BOOLEAN: 2, CATEGORY: len(field.type.categories)}.get(kind, len(words))
+            cells[:] = (numbers % max(choices, 1))[:, None]
+    words[:, -1] |= schema.has_validity
+    return words

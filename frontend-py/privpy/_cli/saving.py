@@ -65,7 +65,7 @@ def _write(file: BinaryIO, suffix: str, result: Result) -> None:
 
 @contextlib.contextmanager
 def _replacing(path: Path) -> Iterator[BinaryIO]:
-    """Through a draft, so that a failure leaves an earlier file as it was. A device or a link is written to."""
+    """Through a draft, so that a failure leaves an earlier file as it was; but not for a device or link."""
     is_direct = path.is_symlink() or (path.exists() and not path.is_file())
     draft = path.with_name(f".privpy-draft-{os.getpid()}")
     try:

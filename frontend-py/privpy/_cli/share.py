@@ -55,9 +55,13 @@ def execute(options: argparse.Namespace) -> None:
         table = understood_file(options.file, reading, client._settings, client._takes_blocks())
         reading.check_matched()
         with progress_bar("uploading") as progress:
-            client.upload(replace(table, findings=None), options.name, progress=progress, resume=_note(options))
+            client.upload(
+                replace(table, findings=None), options.name, progress=progress, resume=_note(options)
+            )
     if table.columns:
-        stored = f"{len(table.data):,} rows, columns {', '.join(str(column.name) for column in table.columns)}"
+        stored = (
+            f"{len(table.data):,} rows, columns {', '.join(str(column.name) for column in table.columns)}"
+        )
     else:
         scan = as_scan(table)
         stored = f"shape {scan.shape}" + (f", columns {', '.join(scan.columns)}" if scan.columns else "")

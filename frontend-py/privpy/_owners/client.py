@@ -86,7 +86,10 @@ class Client:
         item, note = (self._handle, c_optional_name(name)), c_path(resume)
         reading = {"missing": missing, "header": header, "encoding": encoding}
         reading |= {"separator": separator, "decimal": decimal, "sheet": sheet}
-        options, is_file = FrameOptions(reading, types, date_format, trim, fold), isinstance(data, str | os.PathLike)
+        options, is_file = (
+            FrameOptions(reading, types, date_format, trim, fold),
+            isinstance(data, str | os.PathLike),
+        )
         if is_file and is_model(data) and columns is not None:  # type: ignore[arg-type]
             raise ArgumentError("an ONNX model has no columns to name")
         if (options.reading or options.has_rules) and not (is_file or is_table(data)):

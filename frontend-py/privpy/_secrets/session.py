@@ -241,7 +241,15 @@ class Session:
                 error.args = (f"{frame.f_code.co_filename}, line {frame.f_lineno}: {error}",)
             raise
 
-    def _reveal(self, value: int | None, to: Any, name: str | None, is_part: bool = False, *, schema: Schema | None = None) -> Any:
+    def _reveal(
+        self,
+        value: int | None,
+        to: Any,
+        name: str | None,
+        is_part: bool = False,
+        *,
+        schema: Schema | None = None,
+    ) -> Any:
         """An array or, by a packed schema, a pandas DataFrame or Series. A deployed party gets None."""
         receivers = [] if to is None else list(to) if isinstance(to, list | tuple) else [to]
         if to is not None and not receivers:

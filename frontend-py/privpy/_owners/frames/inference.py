@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from ..._binding.plain import BOOL, INTEGER, Plain
 from ..._errors import ArgumentError
 from ..tables import Findings
-from ..tables.cells import is_boolean, is_placeholder, is_value, marks_that_fit, parse
+from ..tables.cells import PADDED, is_boolean, is_placeholder, is_value, marks_that_fit, parse
 from ..tables.messages import DROP, FILL, option, quoted
 from . import schema as kinds
 from .column import Column, type_advice
@@ -24,7 +24,6 @@ from .times import DAY, Time, spellings, time_as, time_in
 
 #: In lower case. `-` is not among them, since accountants write it for 0.
 _NULL_MARKS = ["", ".", "?", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "none", r"\n"]
-_PADDED = r"""^(="|')?0\d+["']?$"""
 _NOUNS = {kinds.INTEGER: "an integer", kinds.REAL: "a number", BOOLEAN: "true or false"}
 
 
@@ -97,7 +96,9 @@ class Strings:
 
     @cached_property
     def _is_boolean(self) -> Plain:
-        return self._where(self._is_other & self._matches(r"^\PL*[A-Za-z]{2,9}\PL*$") & ~self._matches(r"\d"), is_boolean)
+        return self._where(
+            self._is_other & self._matches(r"^\PL*[A-Za-z]{2,9}\PL*$") & ~self._matches(r"\d"), is_boolean
+        )
 
     @cached_property
     def _is_number(self) -> Plain:
@@ -116,7 +117,9 @@ class Strings:
     @cached_property
     def _times(self) -> Plain:
         times, spelling = np.full(len(self._counts), None), self._spelling
-        looks = r"(?i)\d[-/.:]\d+[-/.:]\d|\d:\d\d|\d days?|(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec).*\d\d$"
+        looks = (
+            r"(?i)\d[-/.:]\d+[-/.:]\d|\d:\d\d|\d days?|(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec).*\d\d$"
+        )
         candidates = ~self._is_mark if spelling else self._is_other & self._matches(looks)
         for at, cell in zip(np.flatnonzero(candidates), self._chosen(candidates), strict=True):
             times[at] = time_as(cell, spelling) if spelling else time_in(cell)
@@ -170,7 +173,7 @@ class Strings:
         if (is_real & ~is_long).any():
             self._check_exact(np.flatnonzero(is_long | (is_integer & (abs(reals) >= 2**53))), reals, mark)
             return self._made(Type(kinds.REAL), reals, nulls)
-        if stated or not (is_long.any() or self._matches(_PADDED).any()):
+        if stated or not (is_long.any() or self._matches(PADDED).any()):
             return self._made(Type(kinds.INTEGER), integers, nulls)
         digits = pc.utf8_trim(self._trimmed, "=\"'").to_numpy(zero_copy_only=False)
         texts = self._made(Type(TEXT), np.where(nulls, "", digits), nulls)
@@ -209,7 +212,9 @@ class Strings:
             if time.doubt == "century":
                 raise self._ambiguity(at, "whose year has two digits (%y is 1969 to 2068)")
             if time.doubt:
-                raise ArgumentError(f"{self._place(at)}, which is finer than a microsecond; round it to 6 decimals")
+                raise ArgumentError(
+                    f"{self._place(at)}, which is finer than a microsecond; round it to 6 decimals"
+                )
             if time.is_utc != found[first].is_utc:
                 raise ArgumentError(
                     f"{self._place(at)}, and {self._place(first)}; give all a time zone, or none"
@@ -230,7 +235,9 @@ class Strings:
     def _ambiguity(self, at: int, cause: str) -> ArgumentError:
         formats = dict.fromkeys(spellings(self._cell(at)))
         choices = " or ".join(f"date_format={text!r} (--date-format {text!r})" for text in formats)
-        return ArgumentError(f"{self._place(at)}, {cause}; give {choices}, or {type_advice(self._column, TEXT)}")
+        return ArgumentError(
+            f"{self._place(at)}, {cause}; give {choices}, or {type_advice(self._column, TEXT)}"
+        )
 
     def _check_strays(self, strays: Plain, noun: str, *, is_filled: bool) -> None:
         """Refuses cells of another kind, unless `missing` deals with them."""
@@ -244,7 +251,9 @@ class Strings:
             cures = ["correct it", type_advice(self._column, TEXT), DROP, *[FILL] * (not never[at])]
             if not is_filled and re.search(r"\d", self._cell(at)) and not self._spelling:
                 cures.append("spell the dates out with date_format (--date-format)")
-            raise ArgumentError(f"{self._place(at)}, which is not {noun}; {', '.join(cures[:-1])}, or {cures[-1]}")
+            raise ArgumentError(
+                f"{self._place(at)}, which is not {noun}; {', '.join(cures[:-1])}, or {cures[-1]}"
+            )
 
 
 def decimal_mark(columns: Sequence[Strings], findings: Findings) -> str:

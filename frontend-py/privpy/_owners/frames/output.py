@@ -77,7 +77,9 @@ def _written(column: Column) -> list[str]:
     texts = texts_in(column).tolist()
     if kind == kinds.CATEGORY:
         is_text = np.array([isinstance(label, str) for label in column.type.categories] or [False], BOOL)
-        return [as_cell_text(t) if is_so else t for t, is_so in zip(texts, is_text[column.values], strict=True)]
+        return [
+            as_cell_text(t) if is_so else t for t, is_so in zip(texts, is_text[column.values], strict=True)
+        ]
     return list(map(as_cell_text, texts)) if kind in (kinds.TEXT, kinds.DURATION) else texts
 
 
@@ -93,5 +95,7 @@ def _distinct(names: list[str]) -> list[str]:
     """With a number after each repeat, as pandas reads a CSV."""
     taken: dict[str, None] = {}
     for name in names:
-        taken[next(n for at in range(len(names)) if (n := f"{name}.{at}" if at else name) not in taken)] = None
+        taken[next(n for at in range(len(names)) if (n := f"{name}.{at}" if at else name) not in taken)] = (
+            None
+        )
     return list(taken)

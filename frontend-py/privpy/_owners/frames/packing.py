@@ -14,7 +14,7 @@ from ..source import check_digits
 from ..tables import Findings, Scan
 from ..tables.messages import check_shape
 from . import schema as kinds
-from .column import Column, columns_of, type_of
+from .column import LARGEST, Column, columns_of, type_of
 from .schema import LIMB_BITS, MAX_SCHEMA_BYTES, MAX_WIDTH, Field, Schema, Settings, width_for
 from .text import hash_words, ordering_words, texts_of, utf8
 from .times import DAY
@@ -103,6 +103,9 @@ def _field(column: Column) -> Field:
                 f"{own.width or MAX_WIDTH:,}; shorten it, or {cure}"
             )
         own = replace(own, width=own.width or width_for(longest))
+    if own.closed:
+        # JSON has no infinity.
+        own = replace(own, categories=tuple((max(a, -LARGEST), min(b, LARGEST)) for a, b in own.categories))
     return Field(column.name, own, is_text, column.numbers is not None, column.is_nullable)
 
 
@@ -159,7 +162,7 @@ def _check_digits(reals: Sequence[Column], settings: Settings) -> None:
         return
     # A 0 in the place of a null would widen the column's spread.
     matrix = np.column_stack([np.resize(c.values[~c.nulls], len(c.values)) for c in reals])
-    scan = Scan([str(c.name) for c in reals], REAL, matrix.shape, Findings("table"), lambda: iter([matrix]))
+    scan = Scan.of(matrix, [str(column.name) for column in reals], Findings("table"))
     check_digits(scan, os.devnull, {key: settings[key] for key in ("ring_bits", "fraction_bits")})
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._text import printable
+from ..columns import normalised
 from ..tables import Scan, describe
 from ..tables.messages import quoted, shortened
 from ..tables.output import file_facts
@@ -41,9 +42,13 @@ def report(table: Understood) -> str:
         labels = field.type.categories
         more = f", and {len(labels) - _SHOWN_CATEGORIES:,} more" * (len(labels) > _SHOWN_CATEGORIES)
         shown_labels = ", ".join(quoted(str(label)) for label in labels[:_SHOWN_CATEGORIES])
-        lines.append(f"  {quoted(str(field.name))}: {shown_labels}{more} (as text they would be secret: see --type)")
+        lines.append(
+            f"  {quoted(str(field.name))}: {shown_labels}{more} (as text they would be secret: see --type)"
+        )
     if all(field.type.kind in (kinds.INTEGER, kinds.REAL, kinds.BOOLEAN) for field in fields):
-        lines.append("  and that the table is no plain matrix, so that it has a null or a long integer somewhere")
+        lines.append(
+            "  and that the table is no plain matrix, so that it has a null or a long integer somewhere"
+        )
     lines.append(f"{'secret:':<14}every cell, and which cells are null")
     return "\n".join(map(printable, lines))
 
@@ -63,8 +68,7 @@ def as_scan(table: Understood) -> Scan:
     if isinstance(table.data, Scan):
         return table.data
     assert table.findings
-    array, names = table.data, table.names and list(table.names)
-    return Scan(names or None, array.dtype, array.shape, table.findings, lambda: iter([array]))
+    return Scan.of(table.data, list(normalised(table.names or ())) or None, table.findings)
 
 
 def _left_out(count: int) -> list[str]:
@@ -75,4 +79,6 @@ def _type_text(field: Field) -> str:
     """As `--type` spells it, with what else is public."""
     own = field.type
     notes = {" (digits)": field.has_number, " (UTC)": own.is_utc, " (never null)": not field.is_nullable}
-    return own.kind + f":{own.width}" * bool(own.width) + "".join(note for note, holds in notes.items() if holds)
+    return (
+        own.kind + f":{own.width}" * bool(own.width) + "".join(note for note, holds in notes.items() if holds)
+    )

@@ -64,7 +64,9 @@ class Result:
 
 def number_text(number: Any) -> str:
     """A number on the terminal."""
-    return np.format_float_positional(number, _DECIMALS, trim="0") if isinstance(number, float) else str(number)
+    return (
+        np.format_float_positional(number, _DECIMALS, trim="0") if isinstance(number, float) else str(number)
+    )
 
 
 def aligned(rows: Sequence[Sequence[str]], *, is_right: bool = False) -> list[str]:
@@ -75,7 +77,9 @@ def aligned(rows: Sequence[Sequence[str]], *, is_right: bool = False) -> list[st
         widths = list(map(_width, texts))
         most = min(max(widths), _MOST_PADDING)
         gaps = (" " * (most - width) for width in widths)
-        columns.append([gap + text if is_right else text + gap for text, gap in zip(texts, gaps, strict=True)])
+        columns.append(
+            [gap + text if is_right else text + gap for text, gap in zip(texts, gaps, strict=True)]
+        )
     return ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
 
 
@@ -85,9 +89,13 @@ def _width(text: str) -> int:
     return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))
 
 
-def _abridged(names: list[str], count: int, cells_at: Callable[[Plain], list[list[str]]], most: int | None) -> str:
+def _abridged(
+    names: list[str], count: int, cells_at: Callable[[Plain], list[list[str]]], most: int | None
+) -> str:
     half = most // 2 if most and count > most else 0
     rows = list(zip(*cells_at(np.r_[:half, count - half : count] if half else np.arange(count)), strict=True))
     if half:
         rows.insert(half, ("...",) * len(names))
-    return "\n".join([*aligned([names, *rows], is_right=True), *[f"({count:,} rows)"] * bool(half or not count)])
+    return "\n".join(
+        [*aligned([names, *rows], is_right=True), *[f"({count:,} rows)"] * bool(half or not count)]
+    )

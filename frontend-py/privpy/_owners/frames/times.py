@@ -68,7 +68,7 @@ def time_as(cell: str, spelling: str) -> Time | None:
 
 
 def spellings(cell: str) -> tuple[str, str]:
-    """For advice: the formats of a cell that has the look of a date, with the day first and the month first."""
+    """For advice: the formats of a cell that looks like a date, with the day or the month first."""
     text = cell.strip()
     clock = "%I" if re.search("(?i)[ap]m", text) else "%H"
     text = re.sub(r"(?i)(?<=\d)( ?)(z|[+-]\d\d:?\d\d)$", r"\1%z", text) if ":" in text else text

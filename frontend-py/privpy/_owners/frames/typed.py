@@ -34,7 +34,7 @@ def from_cells(cells: Cells, options: FrameOptions, *, are_numbers: bool) -> lis
         if is_text(array) and (cells.is_text or are_numbers):
             parts.append(Strings(Column(name, Type(TEXT), rows, rows, rows=rows), array, rule, options))
         else:
-            column = replace(from_arrow(name, array), rows=rows)
+            column = replace(from_arrow(name, array), rows=rows, is_nullable=name not in cells.required)
             parts.append(as_dates(column) if cells.is_text else column)
     mark = decimal_mark([part for part in parts if isinstance(part, Strings)], cells.findings)
     columns = [
@@ -90,7 +90,9 @@ def _ruled(column: Column, rule: Rule, options: FrameOptions) -> Column:
         return strings.column(".") if strings.has_format else _keyed(column, rule, options)
     if wanted in (TEXT, CATEGORY) or (is_key and not wanted):
         column = column if own == TEXT else replace(column, type=Type(TEXT), values=texts_in(column))
-    elif wanted not in (None, own) or (rule.date_format and own in (TEXT, CATEGORY, kinds.INTEGER, kinds.REAL)):
+    elif wanted not in (None, own) or (
+        rule.date_format and own in (TEXT, CATEGORY, kinds.INTEGER, kinds.REAL)
+    ):
         mark = (own == TEXT and options.table.decimal) or "."
         column = Strings(replace(column, is_nullable=True), _arrow_texts(column), rule, options).column(mark)
     return _keyed(column, rule, options)
@@ -120,7 +122,7 @@ def _keyed(column: Column, rule: Rule, options: FrameOptions) -> Column:
     if rule.trim or rule.fold:
         cleaned = {text: _cleaned(text, rule) for text in set(column.values)}
         values = np.array([cleaned[text] for text in column.values], object)
-        column = replace(column, values=values, nulls=column.nulls | (values == ""))
+        column = replace(column, values=values, nulls=column.nulls | (values == ""), is_nullable=True)
     if rule.type is None or rule.type == Type(TEXT):
         return column
     if rule.type.kind == TEXT:
@@ -132,7 +134,9 @@ def _keyed(column: Column, rule: Rule, options: FrameOptions) -> Column:
             f"{column.place(strays[0])} is {quoted(column.values[strays[0]])}, which is none of its "
             f"categories; list it, correct it, or {DROP}"
         )
-    return replace(column, type=rule.type, values=np.maximum(codes, 0), nulls=codes < 0, numbers=None)
+    return replace(
+        column, type=rule.type, values=np.maximum(codes, 0), nulls=codes < 0, numbers=None, is_nullable=True
+    )
 
 
 def _cleaned(text: str, rule: Rule) -> str:
@@ -151,13 +155,17 @@ def _without_gaps(columns: list[Column], options: FrameOptions, findings: Findin
     if options.missing == "error":
         for column in (column for column in columns if column.nulls.any()):
             place = column.place(int(column.nulls.argmax()))
-            raise ArgumentError(f"{place} is empty; leave out missing (--missing) to make it a null, {DROP}, or {FILL}")
+            raise ArgumentError(
+                f"{place} is empty; leave out missing (--missing) to make it a null, {DROP}, or {FILL}"
+            )
         return columns
     if (fill := options.table.fill) is not None:
         return [_filled(column, gap, fill, findings) for column, gap in zip(columns, gaps, strict=True)]
     kept = ~np.logical_or.reduce(gaps)
     findings.dropped_rows += int((~kept).sum())
-    findings.dropped_by_column.update({str(c): int(g.sum()) for c, g in zip(columns, gaps, strict=True) if g.any()})
+    findings.dropped_by_column.update(
+        {str(c): int(g.sum()) for c, g in zip(columns, gaps, strict=True) if g.any()}
+    )
     if len(kept) and not kept.any():
         raise ArgumentError("it has no rows left after dropping")
     return [column.taken(kept) for column in columns]
@@ -172,15 +180,24 @@ def _filled(column: Column, gaps: Plain, fill: float, findings: Findings) -> Col
     findings.filled_cells += int(gaps.sum())
     findings.filled_by_column[str(column)] += int(gaps.sum())
     if is_digits:
-        texts, numbers = np.where(gaps, str(int(fill)), column.values), np.where(gaps, int(fill), column.numbers)
+        texts, numbers = (
+            np.where(gaps, str(int(fill)), column.values),
+            np.where(gaps, int(fill), column.numbers),
+        )
         return replace(column, values=texts, nulls=nulls, numbers=numbers)
     if own == BOOLEAN and fill in (0, 1):
         return replace(column, values=np.where(gaps, bool(fill), column.values), nulls=nulls)
     if own != kinds.REAL and fill == int(fill) and abs(fill) < 2**63:
-        return replace(column, type=Type(kinds.INTEGER), values=np.where(gaps, int(fill), column.values), nulls=nulls)
+        return replace(
+            column, type=Type(kinds.INTEGER), values=np.where(gaps, int(fill), column.values), nulls=nulls
+        )
     if own == kinds.INTEGER and (at := first_rounded(column.values)) is not None:
-        raise ArgumentError(f"{column.place(at)} is an integer that float64 would round; fill with an integer")
-    return replace(column, type=Type(kinds.REAL), values=np.where(gaps, fill, column.values.astype(REAL)), nulls=nulls)
+        raise ArgumentError(
+            f"{column.place(at)} is an integer that float64 would round; fill with an integer"
+        )
+    return replace(
+        column, type=Type(kinds.REAL), values=np.where(gaps, fill, column.values.astype(REAL)), nulls=nulls
+    )
 
 
 def first_rounded(integers: Plain) -> int | None:

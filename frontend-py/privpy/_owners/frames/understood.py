@@ -4,6 +4,7 @@ A file of plain numbers loads no pandas.
 """
 
 import os
+import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +16,8 @@ from ..._binding.abi import FilePath
 from ..._binding.plain import Plain
 from ..._errors import ArgumentError, Error
 from ..columns import normalised
-from ..tables import Findings, Scan, memory_reported, scan
+from ..tables import Findings, Scan, memory_reported, read_input, scan
+from ..tables.messages import visible
 from ..tables.reading import errors_naming, read_cells
 from . import schema as kinds
 from .options import FrameOptions, Key, Rule
@@ -114,7 +116,12 @@ def understood_table(data: Any, options: FrameOptions, settings: Settings) -> Un
         matrix, dtypes = _as_numbers(data)
         labels = [data.name] if is_series else list(getattr(data, "column_names", data.columns))
         has_names = not is_series and any(isinstance(label, str) for label in labels)
-        if matrix is not None and not options.has_rules and options.missing is None and not np.isnan(matrix).any():
+        if (
+            matrix is not None
+            and not options.has_rules
+            and options.missing is None
+            and not np.isnan(matrix).any()
+        ):
             return _named(matrix, list(map(str, labels)) if has_names else None, dtypes, findings)
         columns, index_count = from_memory(data, options, findings)
         own = columns[index_count:]
@@ -128,7 +135,7 @@ def understood_table(data: Any, options: FrameOptions, settings: Settings) -> Un
 def _scanned(path: FilePath, options: FrameOptions, in_blocks: bool) -> Scan | Error:
     """The file as numbers, or why it is not that."""
     try:
-        return scan(path, in_blocks=in_blocks, **options.reading)
+        return scan(path, **options.reading) if in_blocks else read_input(path, options.table)
     except ArgumentError as error:
         if "past the limit of" in str(error) or (_is_npy(path) and not options.has_rules):
             raise
@@ -144,24 +151,37 @@ def _is_npy(path: FilePath) -> bool:
 
 def _is_enough(scanned: Scan, options: FrameOptions) -> bool:
     """Whether the numbers are all that the file says, and all that the options ask for."""
-    found = scanned.findings.columns
+    found = list(scanned.findings.columns.values())
     if scanned.columns is None:
-        return len(scanned.shape) != 2 or all(rule == Rule() for rule in options.rules([None] * scanned.shape[1]))
+        return len(scanned.shape) != 2 or all(
+            rule == Rule() for rule in options.rules([None] * scanned.shape[1])
+        )
     rules = options.rules([each.name for each in found])
     for each, rule in zip(found, rules, strict=True):
-        is_digits = each.has_long_digits and not each.has_reals
         kind = _KINDS[each.dtype.kind]
-        if rule.date_format or (rule.type.kind != kind if rule.type else is_digits):
+        if rule.date_format or (rule.type.kind != kind if rule.type else each.has_digits):
             return False
     return not options.any_date_format
 
 
 def _typed(path: FilePath, options: FrameOptions, scanned: Scan | Error) -> tuple[list["Column"], Findings]:
+    """A file's columns. Parquet's named index comes first, unless the rest is a matrix."""
     from .typed import from_cells
 
+    are_numbers = isinstance(scanned, Scan)
     cells = read_cells(path, options.table)
+    is_matrix = are_numbers and not any(each.has_digits for each in scanned.findings.columns.values())  # type: ignore[union-attr]
+    if cells.findings.kind == "Parquet" and cells.findings.label_columns and not is_matrix:
+        index = read_cells(path, replace(options.table, columns=cells.findings.label_columns))
+        named = [at for at, name in enumerate(index.names or ()) if not re.fullmatch("__.*__", name)]
+        joined = {
+            key: [getattr(index, key)[at] for at in named] + list(getattr(cells, key))
+            for key in ("names", "columns", "places")
+        }
+        cells = replace(cells, **joined)  # type: ignore[arg-type]
+        cells.findings.label_columns = tuple(p.index + 1 for p in index.places if p not in cells.places)
     with errors_naming(path):
-        return from_cells(cells, options, are_numbers=isinstance(scanned, Scan)), cells.findings
+        return from_cells(cells, options, are_numbers=are_numbers), cells.findings
 
 
 def _is_plain(column: "Column") -> bool:
@@ -177,7 +197,7 @@ def _is_rounded(columns: Sequence["Column"]) -> bool:
 
 
 def _as_numbers(data: Any) -> tuple[Plain | None, list[np.dtype[Any]]]:
-    """The array that NumPy makes of a table, if it has only numbers and none is rounded, and each column's dtype."""
+    """NumPy's array for a table of numbers, if none is rounded, and each column's dtype."""
     from .typed import first_rounded
 
     is_arrow = hasattr(data, "column_names")
@@ -196,7 +216,7 @@ def _as_numbers(data: Any) -> tuple[Plain | None, list[np.dtype[Any]]]:
 
 
 def _matrix(scanned: Scan) -> Understood:
-    found = scanned.findings.columns
+    found = list(scanned.findings.columns.values())
     names = None if scanned.columns is None else [each.name for each in found]
     return _named(scanned, names, [each.dtype for each in found], scanned.findings)
 
@@ -207,9 +227,12 @@ def _of_numbers(columns: Sequence["Column"], findings: Findings, *, has_names: b
     return _named(np.column_stack(arrays), names, [array.dtype for array in arrays], findings)
 
 
-def _named(data: Any, names: list[str] | None, dtypes: Sequence[np.dtype[Any]], findings: Findings) -> Understood:
+def _named(
+    data: Any, names: list[str] | None, dtypes: Sequence[np.dtype[Any]], findings: Findings
+) -> Understood:
     if not names:
         return Understood(data, findings=findings)
+    names = [name if name.isprintable() else visible(name) for name in names]
     fields = (Field(name, Type(_KINDS[dtype.kind])) for name, dtype in zip(names, dtypes, strict=True))
     schema = Schema(tuple(fields), is_packed=False)
     # A matrix may have more columns than a schema has room for.

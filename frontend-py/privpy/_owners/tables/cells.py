@@ -9,6 +9,8 @@ from decimal import Decimal
 Value = bool | int | float
 
 MARKS = (".", ",")
+#: Digits with a leading zero, also as a spreadsheet keeps them for text.
+PADDED = r"""^(?:="|')?0\d+["']?$"""
 
 # The other languages are those in which a spreadsheet writes TRUE and FALSE.
 _BOOLEANS = {

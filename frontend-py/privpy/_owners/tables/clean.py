@@ -84,6 +84,14 @@ def characters_of(column: Any) -> bytes:
     return bytes(memoryview(column.buffers()[2] or b"")[offsets[0] : offsets[-1]])
 
 
+def has_leading_zero(column: Any) -> bool:
+    """Whether a cell of a column of integers is such as 007."""
+    offsets = _offsets(column)
+    starts = offsets[:-1][np.diff(offsets) > 1]
+    characters = np.frombuffer(column.buffers()[2], np.uint8)
+    return bool(((characters[starts] == ord("0")) & (characters[starts + 1] >= ord("0"))).any())
+
+
 def numbers_of(column: Any, mark: str | None) -> Plain | None:
     """Cells of digits and signs as integers or, with a decimal mark, as reals. None if one is not."""
     try:

@@ -11,11 +11,11 @@ import numpy as np
 
 from ..._binding.plain import BOOL, INTEGER, REAL, Plain
 from ..._errors import ArgumentError, RangeError
-from .cells import Stored, Value, is_placeholder, is_text, is_value, marks_that_fit, parse
+from .cells import PADDED, Stored, Value, is_placeholder, is_text, is_value, marks_that_fit, parse
 from .messages import CHOOSE, DROP, FILL, FRAME, option, quoted
 from .names import Column
 from .options import Options
-from .results import Findings
+from .results import ColumnFindings, Findings
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,7 @@ class Converter:
         self._look_for_mark = look_for_mark
         self._is_boolean: dict[Column, bool] = {}
         self._tallies = {column: _Tally() for column in columns}
+        findings.columns = {column: ColumnFindings(column.written or "") for column in columns}
         self._has_reals = False
         self._inexact: str | None = None
 
@@ -125,6 +126,8 @@ class Converter:
         array = cells if isinstance(cells, np.ndarray) else self._parse_plain_numbers(cells)
         if array is not None:
             self._check_kind(array.dtype == BOOL, rows[0], column)
+            if array is not cells and array.dtype == INTEGER and _has_leading_zero(cells):
+                self._findings.columns[column].has_digits = True
             return array
         known: dict[tuple[str, type], Value | None] = {}
         values = []
@@ -163,6 +166,8 @@ class Converter:
         value = parse(cell, mark)
         if value is not None:
             self._check_kind(isinstance(value, bool), row, column)
+            if isinstance(value, int) and (not -(2**63) <= value < 2**63 or re.match(PADDED, cell.strip())):
+                self._findings.columns[column].has_digits = True
         elif marks_that_fit(cell):
             source = "was given" if self._options.decimal else "the numbers before it have"
             raise ArgumentError(
@@ -253,6 +258,8 @@ class Converter:
         else:
             array = values
         self._has_reals |= array.dtype == REAL
+        found = self._findings.columns[column]
+        found.dtype = np.promote_types(found.dtype, array.dtype)
         if self._inexact is None and array.dtype != BOOL:
             for at in np.flatnonzero((array >= _EXACT) | (array <= -_EXACT)).tolist():
                 value = values[at] if isinstance(values, list) else array[at].item()
@@ -264,6 +271,14 @@ class Converter:
 
 def _texts(cells: Any) -> Sequence[str]:
     return cells if isinstance(cells, Sequence) else list(cells.to_pylist())
+
+
+def _has_leading_zero(integers: Any) -> bool:
+    if isinstance(integers, Sequence):
+        return re.search(r"\n *0\d", "\n".join(["", *integers])) is not None
+    from .clean import has_leading_zero
+
+    return has_leading_zero(integers)
 
 
 def _numbers_of(cells: Sequence[str], mark: str | None) -> Plain | None:

@@ -104,7 +104,7 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
         type=_missing,
         default="error",
         action=_Missing,
-        help="for a cell with no value: stop, drop its row, or fill it (default: a null, but stop at a stray word)",
+        help="for a cell with no value: stop, drop its row, or fill it (default: an empty one is a null)",
     )
     add("--header", choices=["yes", "no"], help="whether the table starts with names (default: detect)")
     add("--encoding", help="such as utf-8 or cp1252 (default: detect)")

@@ -32,11 +32,13 @@ class Parquet:
         self._parquet = optional_reader("pyarrow.parquet", "Parquet")
         self._arrow = optional_reader("pyarrow", "Parquet")
         self._stored: list[str] = []
+        self._nullable: set[str] = set()
         labels, rows = set[str](), 0
         for part in parts:
             with self._open(part) as reader:
                 names = _names(reader, part)
                 labels |= _row_labels(reader.schema_arrow)
+                self._nullable |= {*names} - {each.name for each in reader.schema_arrow if not each.nullable}
                 rows += reader.metadata.num_rows
             check_width(len(names))
             self._stored = self._stored or names
@@ -74,7 +76,8 @@ class Parquet:
                     f"no one type holds {column} in all its parts; save it with one, or {CHOOSE}"
                 ) from None
         names = [column.written or "" for column in self._columns]
-        return Cells(names, columns, False, findings, self._columns, range(1, len(columns[0]) + 1))
+        required = frozenset(self._stored) - self._nullable
+        return Cells(names, columns, False, findings, self._columns, range(1, len(columns[0]) + 1), required)
 
     @contextmanager
     def _open(self, part: Part) -> Iterator[Any]:

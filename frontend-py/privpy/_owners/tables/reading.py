@@ -58,13 +58,14 @@ def read_table(
     return _read(path, Options(columns, missing, header, encoding, separator, decimal, sheet), lambda _: None)
 
 
-def read_input(path: FilePath) -> Table:
-    """`read_table` for what will be one array of secrets, so that a larger file is refused early."""
-    return _read(path, Options(), partial(check_shape, in_blocks=False))
+def read_input(path: FilePath, options: Options) -> Scan:
+    """A file held in memory for one array of secrets, so that a larger one is refused early."""
+    table = _read(path, options, partial(check_shape, in_blocks=False))
+    return Scan.of(table.values, table.columns, table._findings)
 
 
 def _read(path: FilePath, options: Options, check: _ShapeCheck) -> Table:
-    with _errors_naming(path):
+    with errors_naming(path):
         file = _File(Path(path), options, check)
         findings = file.new_findings()
         return Table(file.reader.names, _joined(file.blocks(findings)), findings)
@@ -75,7 +76,7 @@ def read_cells(path: FilePath, options: Options) -> Cells:
 
     `missing` applies only to rows that are not of the table, such as ragged ones and totals.
     """
-    with _errors_naming(path):
+    with errors_naming(path):
         return _File(Path(path), options, partial(check_shape, in_blocks=False), has_text=True).cells()
 
 
@@ -99,7 +100,7 @@ def scan(path: FilePath, *, in_blocks: bool = True, **given: Any) -> Scan:
     options = Options(**given)
     dtype: np.dtype[Any] = BOOL
     rows = 0
-    with _errors_naming(path):
+    with errors_naming(path):
         file = _File(Path(path), options, partial(check_shape, in_blocks=in_blocks))
         findings = file.new_findings()
         for block in file.blocks(findings):
@@ -108,7 +109,7 @@ def scan(path: FilePath, *, in_blocks: bool = True, **given: Any) -> Scan:
     shape = (rows, *block.shape[1:]) if block.ndim else ()
 
     def blocks() -> Iterator[Plain]:
-        with _errors_naming(path):
+        with errors_naming(path):
             for block in file.blocks(file.new_findings()):
                 yield block.astype(dtype, order="C", copy=False)
 
@@ -170,7 +171,7 @@ def _reader_for(path: Path, options: Options, has_text: bool) -> Grid | Npy | Pa
 
 
 @contextmanager
-def _errors_naming(path: FilePath) -> Iterator[None]:
+def errors_naming(path: FilePath) -> Iterator[None]:
     if not isinstance(path, str | os.PathLike):
         raise OperandError(f"a table is read from a path, not from {type(path).__name__}")
     prefix = f"cannot read {os.fspath(path)!r}"

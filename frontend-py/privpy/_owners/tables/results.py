@@ -7,8 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ..._binding.plain import Plain
+from ..._binding.plain import BOOL, Plain
 from .names import Column
+
+
+@dataclass
+class ColumnFindings:
+    """What a pass over a table of numbers has seen in one column."""
+
+    #: As the file writes it.
+    name: str
+    dtype: np.dtype[Any] = BOOL
+    #: Whether a cell has a leading zero, or is an integer past int64. Then it may be an id.
+    has_digits: bool = False
 
 
 @dataclass
@@ -31,6 +42,7 @@ class Findings:
     #: For each column, as messages call it, how many of its cells had their row dropped, or were filled.
     dropped_by_column: Counter[str] = field(default_factory=Counter)
     filled_by_column: Counter[str] = field(default_factory=Counter)
+    columns: dict[Column, ColumnFindings] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +68,8 @@ class Cells:
     #: Each column's place in the file, as messages give it.
     places: Sequence[Column]
     _rows: Sequence[int] | Plain = field(repr=False)
+    #: The names of the columns whose type has no null.
+    required: frozenset[str] = frozenset()
 
     def row_number(self, index: int) -> int:
         """The number by which the owner knows a row."""
@@ -73,3 +87,8 @@ class Scan:
     #: Reads the file again, as C-ordered arrays of `dtype` that join along the first axis to `shape`.
     #: An array with no axes, or no elements, is one block. Raises `StorageError` if the file has changed.
     blocks: Callable[[], Iterator[Plain]] = field(repr=False)
+
+    @classmethod
+    def of(cls, array: Plain, columns: list[str] | None, findings: Findings) -> "Scan":
+        """For an array that is in memory after all."""
+        return cls(columns, array.dtype, array.shape, findings, lambda: iter([np.asarray(array, order="C")]))
