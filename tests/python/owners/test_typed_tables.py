@@ -189,13 +189,14 @@ def test_a_file_of_numbers_stays_a_matrix(write, in_blocks):
     assert kinds(table) == {"Age": "integer", "BMI": "real", "Smokes": "boolean", "Zip": "integer"}
     np.testing.assert_array_equal(next(table.data.blocks()), pp.read_table(path).values, strict=True)
     assert [field.has_number for field in stored(path, in_blocks).schema.fields] == [False] * 3 + [True]
-    assert stored(write("1,02\n3,4\n"), in_blocks).schema is None
+    assert stored(write("1;02\n3;4\n"), in_blocks).schema is None
     with pytest.raises(ValueError, match="row 2, column 2 is empty"):
-        stored(write("1,2\n3,\n5,6\n"), in_blocks)
+        stored(write("1;2\n3;\n5;6\n"), in_blocks)
 
 
-def test_a_leading_zero_is_found_far_down_a_large_file(write):
-    table = stored(write("a,b\n" + "1000000000,0\n" * 200_000 + "1,07\n"))
+def test_a_leading_zero_is_found_in_a_file_that_pyarrow_splits(write, monkeypatch):
+    monkeypatch.setattr("privpy._owners.tables.grid.MIN_ARROW_BYTES", 0)
+    table = stored(write("a,b\n" + "100,0\n0,0\n" * 200 + "1,07\n"))
     assert kinds(table) == {"a": "integer", "b": "text"}
 
 

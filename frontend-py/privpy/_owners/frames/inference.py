@@ -1,6 +1,5 @@
 """Finds the type and the values of a column of strings. Each different string is looked at once."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -249,8 +248,6 @@ class Strings:
         if strays.any():
             at = int(np.argmax(strays))
             cures = ["correct it", type_advice(self._column, TEXT), DROP, *[FILL] * (not never[at])]
-            if not is_filled and re.search(r"\d", self._cell(at)) and not self._spelling:
-                cures.append("spell the dates out with date_format (--date-format)")
             raise ArgumentError(
                 f"{self._place(at)}, which is not {noun}; {', '.join(cures[:-1])}, or {cures[-1]}"
             )
