@@ -32,6 +32,8 @@ def as_plain(data: object) -> Plain:
     except NUMPY_ERRORS as error:
         raise from_numpy(error) from None
     kind = array.dtype.kind
+    if kind == "O" and hasattr(data, "infer_objects"):
+        return _of_pandas(data)
     is_unsigned_64 = kind == "u" and array.itemsize == 8
     if is_unsigned_64 and hasattr(data, "dtype"):
         raise OperandError("uint64 is not supported; use astype(np.int64) or astype(float) first")
@@ -40,6 +42,24 @@ def as_plain(data: object) -> Plain:
     if kind not in WIDENED:
         raise OperandError(_ADVICE.get(kind, f"dtype {array.dtype} is not supported; convert it to numbers"))
     return array.astype(WIDENED[kind], copy=False)
+
+
+def _of_pandas(data: Any) -> Plain:
+    """A frame or a series that NumPy sees as objects, as it does booleans beside numbers."""
+    columns = []
+    for name, column in data.items() if data.ndim == 2 else [(None, data)]:
+        which = "the series" if data.ndim == 1 else f"column {name!r}"
+        if column.isna().any():
+            raise ArgumentError(f"{which} has missing values; use fillna() or dropna() first")
+        values = np.asarray(column)
+        if values.dtype.kind == "O":
+            values = np.asarray(column.astype(object).infer_objects())
+        if values.dtype.kind not in WIDENED and len(values):
+            raise OperandError(
+                f"{which} does not hold numbers; leave it out, or encode it with get_dummies()"
+            )
+        columns.append(as_plain(values) if len(values) else np.zeros(0))
+    return np.stack(columns, axis=1) if data.ndim == 2 else columns[0]
 
 
 def _is_too_large(item: object) -> bool:

@@ -15,6 +15,7 @@ from .._precision.counterparts import PLAIN
 from .._secrets.array import SArr
 from .._secrets.named import lined_up, named
 from .._secrets.operands import Operand, apply, as_array, c_handles, session_of, to_value, wrap
+from .._secrets.public import with_public_names
 from .._secrets.registry import Function, implements
 from .._secrets.secret import Secret, first_secret
 from .._secrets.session import Session
@@ -192,7 +193,7 @@ def multiply_many(xs: Iterable[Operand], ys: Iterable[Operand]) -> list[Any]:
     xs, ys = list(xs), list(ys)
     if len(xs) != len(ys):
         raise ArgumentError(f"multiply_many needs lists of one length, not {len(xs)} and {len(ys)}")
-    matched = [lined_up(pair) for pair in zip(xs, ys, strict=True)]
+    matched = [lined_up(with_public_names(np.multiply, pair, {})[0]) for pair in zip(xs, ys, strict=True)]
     pairs = [(x, y) for (x, y), _ in matched]
     is_secret = [first_secret(pair) is not None for pair in pairs]
     products = iter(_together(BINARY["multiply"], list(compress(pairs, is_secret))))

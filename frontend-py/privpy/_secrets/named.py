@@ -15,8 +15,9 @@ import numpy as np
 from .._binding.warning import warn
 from .._errors import BoundsError
 from .._owners.columns import Columns
+from .public import PublicTable, public_table
 from .registry import IMPLEMENTATIONS, call, signature_of, with_out_by_name
-from .secret import Arguments, Function, Options, Secret, first_secret, secrets_in
+from .secret import SEQUENCES, Arguments, Function, Options, Secret, first_secret
 
 #: Beside the ufuncs, these leave each element in its column.
 _KEEP_COLUMNS = {
@@ -235,6 +236,12 @@ def _stand_in(x: Secret, columns: Columns) -> Any:
 def _as_table(x: Any) -> Any:
     """A list that holds tables, as one."""
     is_list = isinstance(x, list | tuple) and any(True for _ in _tables_in(x))
+    if is_list and first_secret(x) is None:
+        rows = [_as_table(item) for item in x]
+        first = next(_tables_in(rows))._columns
+        return public_table(
+            np.array([_in_order(row, first) if _columns_of(row) else row for row in rows]), first
+        )
     return call(np.stack, x) if is_list else x
 
 
@@ -244,17 +251,23 @@ def _in_order(x: Any, wanted: Columns) -> Any:
 
 
 def _columns_of(x: Any) -> Columns | None:
-    return x._columns if isinstance(x, Secret) else None
+    return x._columns if isinstance(x, Secret | PublicTable) else None
 
 
 def _tables_in(items: Sequence[Any]) -> Iterator[Any]:
-    return (x for x in secrets_in(items) if x._columns)
+    for x in items:
+        if isinstance(x, SEQUENCES):
+            yield from _tables_in(x)
+        elif _columns_of(x):
+            yield x
 
 
 def _stripped(x: Any) -> Any:
     """The same, with a nameless alias in place of each table."""
     if type(x) in (list, tuple):
         return type(x)(map(_stripped, x))
+    if isinstance(x, PublicTable):
+        return np.asarray(x)
     return type(x)(x._storage, x._dtype, x._layout) if _columns_of(x) else x
 
 

@@ -12,6 +12,8 @@ from .._binding.abi import c_list, lib
 from .._binding.plain import INTEGER, REAL, Plain, as_plain, secret_dtype
 from .._errors import ArgumentError, RangeError
 from .array import SArr, SNum
+from .named import named
+from .public import PublicTable
 from .secret import SEQUENCES, Secret, first_secret
 from .session import Session, current_session
 from .storage import Storage
@@ -19,6 +21,7 @@ from .value import Shape, Value, constant, create
 
 #: A secret, public data, or nested lists of both.
 Operand = Any
+_WITH_NAMES = (Secret, PublicTable)
 
 #: Below this many elements, it is cheaper to make an array than to ask whether it is past the limit.
 _SMALL = 1 << 16
@@ -60,7 +63,7 @@ def to_value(session: Session, operand: Operand) -> Value:
 
 def as_array(operand: Operand) -> Secret | Plain:
     """An operand with a shape and a dtype. A list that holds secrets is stacked into one."""
-    if isinstance(operand, Secret):
+    if isinstance(operand, _WITH_NAMES):
         return operand
     if not isinstance(operand, SEQUENCES) or first_secret(operand) is None:
         return as_plain(operand)
@@ -77,7 +80,8 @@ def as_secret(operand: Operand, *others: Operand) -> Any:
     if isinstance(array, Secret):
         return array
     session = session_of(others)
-    return wrap(create(session, lib.privpy_value_copy, constant(session, array)), as_array=True)
+    secret = wrap(create(session, lib.privpy_value_copy, constant(session, array)), as_array=True)
+    return named(secret, array._columns) if isinstance(array, PublicTable) else secret
 
 
 def converted(operand: Operand, dtype: DTypeLike | None) -> Any:

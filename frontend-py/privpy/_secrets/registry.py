@@ -9,6 +9,7 @@ from typing import Any, ParamSpec
 import numpy as np
 
 from .._errors import UnsupportedError
+from .public import with_public_names
 from .secret import Arguments, Options, first_secret, handler_among
 from .secret import Function as Function
 
@@ -47,7 +48,11 @@ def implements(plain: Function) -> Callable[[Callable[P, Any]], Callable[P, Any]
 def call(plain: Function, /, *args: Any, **kwargs: Any) -> Any:
     """Hands a NumPy call to the operand of the highest rank."""
     handler = handler_among(kwargs.values(), handler_among(args)) if kwargs else handler_among(args)
-    return run(plain, args, kwargs) if handler is None else handler._handle(plain, args, kwargs)
+    if handler is None:
+        return run(plain, args, kwargs)
+    if handler._columns:
+        args, kwargs = with_public_names(plain, args, kwargs)
+    return handler._handle(plain, args, kwargs)
 
 
 def run(plain: Function, args: Arguments, kwargs: Options) -> Any:

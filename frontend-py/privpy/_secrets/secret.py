@@ -39,6 +39,8 @@ class Secret:
     __slots__ = ("__weakref__", "_columns", "_dtype", "_layout", "_shape", "_storage")
     #: Of a call's operands, the one of the highest rank handles it. Column names make a 0 count as 1.
     _RANK = 0
+    #: Above a DataFrame's, so that pandas leaves `frame + secret` to the secret.
+    __pandas_priority__ = 5000
 
     def __init__(self, storage: Storage, dtype: np.dtype[Any] = REAL, layout: Plain | None = None) -> None:
         if type(storage) is not Storage:

@@ -1,8 +1,10 @@
 """Column names, and saved values in local sessions."""
 
+import operator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import privpy as pp
@@ -184,3 +186,69 @@ def test_save_and_load(session):
     assert_matches(pp.load("view"), ALICE.T)
     assert_matches(pp.load("flag"), np.True_)
     assert_matches(pp.load("../public") * 100, np.int64(700))
+
+
+#: Bob's rows, public, and in another order than Alice's columns.
+FRAME = pd.DataFrame(BOB[:2], columns=["Age", "weight", "dose"])[["dose", "Age", "weight"]]
+WITH_PANDAS = {
+    "operator": lambda x, other: x - other,
+    "reflected": lambda x, other: other - x,
+    "comparison": lambda x, other: other < x,
+    "ufunc": lambda x, other: np.maximum(other, x),
+    "where": lambda x, other: np.where(x > 50, other, x),
+    "keyword": lambda x, other: np.clip(x, a_min=other, a_max=100),
+    "concatenate": lambda x, other: np.vstack([x, other]),
+    "concatenate to it": lambda x, other: np.vstack([other, x]),
+    "in place": lambda x, other: operator.iadd(x.copy(), other),
+    "assignment": lambda x, other: (y := x.copy(), operator.setitem(y, slice(None), other))[0],
+}
+
+
+@pytest.mark.parametrize("name", WITH_PANDAS)
+def test_a_pandas_operand_is_matched_by_name(tables, name):
+    function = WITH_PANDAS[name]
+    assert_matches(function(tables[0], FRAME)[NAMES], function(ALICE, BOB[:2]))
+    assert_matches(function(tables[0], FRAME.iloc[1])[NAMES], function(ALICE, BOB[1]))
+    with pytest.raises(ValueError, match="only the DataFrame has 'height'"):
+        function(tables[0], FRAME.rename(columns={"weight": "height"}))
+
+
+def test_pandas_labels_elsewhere(tables):
+    a, _ = tables
+    assert_matches(a @ FRAME.iloc[0], ALICE @ BOB[0])
+    assert_matches(a @ FRAME.T, ALICE @ BOB[:2].T)
+    assert_matches(np.dot(FRAME, a[0]), BOB[:2] @ ALICE[0])
+    assert_matches(pp.multiply_many([a], [FRAME])[0], ALICE * BOB[:2])
+    assert_matches(a + [FRAME.iloc[0], FRAME.iloc[1, ::-1]], ALICE + BOB[:2])  # noqa: RUF005
+    assert np.hstack([a, FRAME.add_prefix("b ")]).columns == [*NAMES, "b dose", "b age", "b weight"]
+    assert_matches(a + pd.DataFrame(BOB[:2]), ALICE + BOB[:2])
+    a["age"] = pd.Series([1, 2], ["Al", "Bo"])
+    assert_matches(a["age"], np.array([1.0, 2.0]))
+    with pytest.warns(UserWarning, match="the DataFrame has them in another order"):
+        np.outer(a, FRAME)
+
+
+def test_a_pandas_operand_of_a_large_array_is_matched_by_name(tmp_path, rng):
+    secret, public = rng.integers(100, size=(2, 30_000, 3))
+    frame = pd.DataFrame(public, columns=NAMES)[NAMES[::-1]]
+    inputs = {"alice": pd.DataFrame(secret, columns=NAMES)}
+    with pp.Session(inputs=inputs, memory_limit="4MiB", store=tmp_path):
+        x = pp.ss("alice")
+        assert isinstance(x, pp.LargeArray)
+        for name in ("reflected", "concatenate to it", "assignment"):
+            function = WITH_PANDAS[name]
+            np.testing.assert_array_equal(function(x, frame)[NAMES].reveal(), function(secret, public))
+        np.testing.assert_array_equal((x * frame.iloc[0]).reveal(), secret * public[0])
+        np.testing.assert_array_equal((x @ frame.iloc[0]).reveal(), secret @ public[0])
+
+
+def test_a_public_frame_may_mix_booleans_and_numbers(tables):
+    frame = pd.DataFrame({"n": [2**40, 3], "ok": [True, False], "x": [0.5, 2]})
+    dummies = pd.get_dummies(pd.DataFrame({"n": [4, 5], "kind": ["a", "b"]}))
+    for public in (frame, frame.convert_dtypes(), frame.astype(object), dummies, dummies.convert_dtypes()):
+        assert_matches(pp.ss("plain") + public, ALICE + public.to_numpy(float))
+    assert (pp.zeros((2, 3), int) + dummies).dtype == np.int64
+    with pytest.raises(ValueError, match="column 'ok' has missing values"):
+        pp.ss("plain") + frame.assign(ok=pd.array([True, None]))
+    with pytest.raises(TypeError, match="column 'ok' does not hold numbers"):
+        pp.ss("plain") + frame.assign(ok=["1", "2"])

@@ -99,6 +99,9 @@ def find_layout(rows: Iterable[Row], options: Options, is_sheet: bool, has_text:
     labels = sample[start + 1 : numbers_at] if has_header and with_values else []
     if options.missing == "drop" and len(labels) > _MOST_LABEL_ROWS:
         labels = []
+    if has_text:
+        # A row of units says nothing under a column of text.
+        labels = [row for row in labels if numeric.issuperset(row.filled)]
     return Layout(
         header=(top.number, top.cells) if has_header else None,
         title_rows=start,
@@ -141,7 +144,7 @@ def _pass_over_words(sample: Sequence[_Sampled], has_text: bool) -> bool:
         numbers = sum(index in row.values and not is_boolean(row.cells[index]) for row in rows)
         # One text is the column's name.
         texts = sum(index < r.width and index not in r.values and is_text(r.cells[index]) for r in rows) - 1
-        if texts > numbers + bool(numbers) and (has_text or not numbers):
+        if texts > numbers and (has_text or not numbers):
             has_any = True
             for row in sample:
                 row.values.discard(index)
