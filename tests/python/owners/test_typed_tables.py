@@ -236,6 +236,8 @@ def test_which_tables_in_memory_stay_arrays():
         (["2 Jan 2020", "March 3, 2021", "2020.4.5"], [*times("2020-01-02", "2021-03-03", "2020-04-05")]),
         (["2020-01-01 12:30 AM", "2020-01-02"], [*times("2020-01-01 00:30", "2020-01-02")]),
         (["2020-01-01T00:00:00.5-01:30"], [*times("2020-01-01 01:30:00.5", utc=True)]),
+        (["2020-01-01 00:00:01", "NA"], [*times("2020-01-01 00:00:01"), None]),
+        (["2020-01-01 0:00-0130"], [*times("2020-01-01 01:30", utc=True)]),
         (["10:30", "-1 days +23:00:00"], [pd.Timedelta("10h30m"), pd.Timedelta("-1h")]),
     ],
 )
@@ -260,7 +262,7 @@ def test_what_a_column_of_a_text_file_means(write, cells, expected):
         (["13/02/2020", "02/13/2020"], "one way"),
         (["2020-02-28", "2020-02-30"], "is '2020-02-30', which is not a date"),
         (["2020-02-28", "soon"], "is 'soon', which is not a date"),
-        (["2020-01-01 10:00Z", "2020-01-01 10:00"], "time zone"),
+        (["2020-01-01 10:00:00Z", "2020-01-01 10:00:00"], "time zone"),
         (["2020-01-01 10:00:00.0000001"], "finer than a microsecond"),
     ],
 )
@@ -312,7 +314,9 @@ def test_missing_leaves_text_alone_and_is_counted(write, missing):
     path = write("country,smoker,age\nNO,yes,1\nSE,no,\nDK,former,3\nFI,no,refused\nNA,no,5\n")
     expected = pd.DataFrame({"country": ["NO", "SE", "DK", "FI", "NA"], "age": [1, 0, 3, 0, 5]})
     expected = expected[expected.age > 0] if missing == "drop" else expected
-    assert pp.read_frame(path, missing=missing)[["country", "age"]].to_dict("list") == expected.to_dict("list")
+    assert pp.read_frame(path, missing=missing)[["country", "age"]].to_dict("list") == expected.to_dict(
+        "list"
+    )
     assert "2 (2 in column 'age')" in command("share", path, "--dry-run", "--missing", missing).out
 
 
@@ -335,7 +339,11 @@ def test_parquet_and_workbooks_keep_their_types(tmp_path):
     assert [field.is_nullable for field in stored(path).schema.fields] == [False, True]
 
     book = openpyxl.Workbook()
-    for row in [["id", "born", "at", "n"], ["007", dt.date(2020, 1, 2), dt.time(9), 1], ["1", None, None, 2.5]]:
+    for row in [
+        ["id", "born", "at", "n"],
+        ["007", dt.date(2020, 1, 2), dt.time(9), 1],
+        ["1", None, None, 2.5],
+    ]:
         book.active.append(row)
     book.save(path := tmp_path / "t.xlsx")
     assert kinds(stored(path)) == {"id": "text", "born": "date", "at": "duration", "n": "real"}

@@ -1,6 +1,7 @@
 """Finds the type and the values of a column of strings. Each different string is looked at once."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain
@@ -16,7 +17,7 @@ from ..tables import Findings
 from ..tables.cells import PADDED, is_boolean, is_placeholder, is_value, marks_that_fit, parse
 from ..tables.messages import DROP, FILL, option, quoted
 from . import schema as kinds
-from .column import Column, type_advice
+from .column import Column, from_arrow, type_advice
 from .options import FrameOptions, Rule
 from .schema import BOOLEAN, CATEGORY, DATE, DATETIME, DURATION, TEXT, Type
 from .times import DAY, Time, spellings, time_as, time_in
@@ -49,7 +50,7 @@ class Strings:
         present = ~self._is_mark
         if not present.any():
             return TEXT if self._matches(".").any() else kinds.REAL
-        if self.has_format:
+        if self.has_format or self._iso_times:
             return DATETIME
         if self._is_boolean[present].all():
             return BOOLEAN
@@ -74,7 +75,9 @@ class Strings:
         """The values, given the file's decimal mark."""
         if self.kind in (TEXT, CATEGORY):
             return self._as_text()
-        return self._as_times() if self.kind in (DATE, DATETIME, DURATION) else self._as_numbers(mark)
+        if self.kind not in (DATE, DATETIME, DURATION):
+            return self._as_numbers(mark)
+        return self._iso_times or self._as_times()
 
     def _matches(self, pattern: str) -> Plain:
         return _plain(pc.match_substring_regex(self._trimmed, pattern))
@@ -123,6 +126,20 @@ class Strings:
         for at, cell in zip(np.flatnonzero(candidates), self._chosen(candidates), strict=True):
             times[at] = time_as(cell, spelling) if spelling else time_in(cell)
         return times
+
+    @cached_property
+    def _iso_times(self) -> Column | None:
+        """The fast path: pyarrow converts a column whose times are all spelled as programs write them."""
+        spelling = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?(Z|[+-]\d\d:\d\d)?$"
+        is_free = not self.has_format and self._rule.type in (None, Type(DATETIME))
+        if not is_free or self._is_mark.all() or not (self._matches(spelling) | self._is_mark).all():
+            return None
+        cells = pc.if_else(pa.array(self._is_mark), None, self._trimmed)
+        for zone in (None, "UTC"):
+            with suppress(pa.ArrowInvalid):
+                times = from_arrow(None, cells.cast(pa.timestamp("us", zone)))
+                return self._made(times.type, times.values, times.nulls)
+        return None
 
     def _prevails(self, fitting: Plain, among: Plain) -> bool:
         """Whether the other cells are strays: they are no more, or of fewer spellings."""
