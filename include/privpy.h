@@ -48,6 +48,11 @@
 #define PRIVPY_FAILURE_NOT_APPROVED 2
 
 /**
+ * As the `column_count` of an input, it says that `columns` lists one text: the table's schema, in JSON.
+ */
+#define PRIVPY_COLUMNS_SCHEMA 2147483647
+
+/**
  * The most axes of an array.
  */
 #define PRIVPY_MAX_AXES 32
@@ -61,6 +66,11 @@
  * The most elements in one array.
  */
 #define PRIVPY_MAX_ELEMENTS (1 << 28)
+
+/**
+ * The most keys of one sort or comparison of rows.
+ */
+#define MAX_KEYS 1024
 
 /**
  * What went wrong. The numbers are the C interface's status codes, so the list is append-only.
@@ -953,8 +963,8 @@ privpy_status privpy_cluster_provide_table(struct privpy_cluster *cluster,
                                            size_t column_count);
 
 /**
- * A JSON list of the results that every party has stored, in the order of revealing, each with `name` and
- * `to`. Free it with `privpy_text_free`.
+ * A JSON list of the results that every party has stored, in the order of revealing, each with `name`,
+ * `to` and `schema`. Free it with `privpy_text_free`.
  */
 privpy_status privpy_cluster_results(const struct privpy_cluster *cluster, struct privpy_text **out);
 
@@ -1067,7 +1077,8 @@ privpy_status privpy_store_serve(const char *config_path,
 /**
  * A JSON list of all in the config's `store`, read from its directory. Free it with `privpy_text_free`.
  *
- * An item has `kind` ("input", "result" or "saved"), `client`, `name`, `to`, `dtype`, `shape`, `columns`, `id`,
+ * An item has `kind` ("input", "result" or "saved"), `client`, `name`, `to`, `dtype`, `shape`, `columns`,
+ * `schema`, `id`,
  * `bytes`, `complete`, `refused`, `broken_tests` and `run`, with null where one does not apply. `run` has `id`,
  * `started`, `program`, `state` ("finished", "running" or "unfinished") and, unless it has finished, a `warning`.
  * A file whose header is unusable has the `kind` "damaged", `path` and `detail`.
@@ -1091,7 +1102,7 @@ privpy_status privpy_store_delete(const char *config_path,
 privpy_status privpy_session_element_bytes(struct privpy_session *session, size_t *out);
 
 /**
- * A JSON object with the `dtype`, `shape`, `columns` and `bytes_per_element` of an input (`kind` is "input";
+ * A JSON object with the `dtype`, `shape`, `columns`, `schema` and `bytes_per_element` of an input (`kind` is "input";
  * `name` may be NULL) or a saved value ("saved"; `client` is NULL), which is not loaded. Every party must ask.
  * Free the text with `privpy_text_free`.
  */
@@ -1427,6 +1438,44 @@ privpy_status privpy_program_withdraw(const char *config_path,
                                       void *context);
 
 /**
+ * `table` with its rows sorted by the keys, which are as for `privpy_table_order`.
+ */
+privpy_status privpy_table_sort(struct privpy_session *session,
+                                const struct privpy_value *const *keys,
+                                const uint32_t *bits,
+                                const bool *descending,
+                                size_t key_count,
+                                const struct privpy_value *table,
+                                struct privpy_value **out);
+
+/**
+ * The sums of `table` over the rows with equal keys. Each result has as many rows as the table: first one for each
+ * group, in the order of the keys, and then zeros. `*is_group` tells them apart. `group_keys` has room for
+ * `key_count` handles.
+ */
+privpy_status privpy_table_group_by(struct privpy_session *session,
+                                    const struct privpy_value *const *keys,
+                                    const uint32_t *bits,
+                                    size_t key_count,
+                                    const struct privpy_value *table,
+                                    struct privpy_value **group_keys,
+                                    struct privpy_value **sums,
+                                    struct privpy_value **is_group);
+
+/**
+ * For each left row, the row of `right_table` that has its keys, or else zeros; `*is_matched` tells which. If the
+ * right keys are not unique, later results are withheld.
+ */
+privpy_status privpy_table_join(struct privpy_session *session,
+                                const struct privpy_value *const *left_keys,
+                                const struct privpy_value *const *right_keys,
+                                const uint32_t *bits,
+                                size_t key_count,
+                                const struct privpy_value *right_table,
+                                struct privpy_value **rows,
+                                struct privpy_value **is_matched);
+
+/**
  * Runs the operations that are queued. A program needs it only to time them: a reveal, a save, an input and a
  * close all run the queue, and so does an operation that fills it.
  *
@@ -1455,6 +1504,20 @@ privpy_status privpy_session_trace(struct privpy_session *session,
 privpy_status privpy_session_locate(struct privpy_session *session,
                                     const char *line,
                                     const char *software);
+
+/**
+ * The schema that an input or a loaded value was stored with, or an empty text. Free it with `privpy_text_free`.
+ */
+privpy_status privpy_value_schema(const struct privpy_value *value,
+                                  struct privpy_text **out);
+
+/**
+ * A copy of `x` that is revealed or saved with this schema.
+ */
+privpy_status privpy_value_with_schema(struct privpy_session *session,
+                                       const struct privpy_value *x,
+                                       const char *schema,
+                                       struct privpy_value **out);
 
 /**
  * Opens a session. A deployed party waits here for the others.
@@ -1578,6 +1641,96 @@ privpy_status privpy_source_check_digits(const char *config_path,
                                          size_t column_count);
 
 /**
+ * The positions that sort the rows by the first key, then by the second, and so on. Equal rows keep their order.
+ *
+ * Key `i` is below `2^bits[i]` in magnitude, as encoded; 0, or a NULL list, stands for the range of its dtype.
+ * A tighter bound costs less. A key past its bound gives a wrong order, and shows the servers nothing.
+ * `descending` may be NULL. Only the first `wanted` positions are sure to be in order; pass `SIZE_MAX` for all.
+ */
+privpy_status privpy_table_order(struct privpy_session *session,
+                                 const struct privpy_value *const *keys,
+                                 const uint32_t *bits,
+                                 const bool *descending,
+                                 size_t key_count,
+                                 size_t wanted,
+                                 struct privpy_value **out);
+
+/**
+ * Whether each of the `left` keys equals its `right` one. They may have any shapes that broadcast.
+ */
+privpy_status privpy_table_equal(struct privpy_session *session,
+                                 const struct privpy_value *const *left,
+                                 const struct privpy_value *const *right,
+                                 const uint32_t *bits,
+                                 size_t key_count,
+                                 struct privpy_value **out);
+
+/**
+ * The places that move the rows where the booleans `mask` hold before the others, and keep the order of both.
+ */
+privpy_status privpy_table_compact(struct privpy_session *session,
+                                   const struct privpy_value *mask,
+                                   struct privpy_value **out);
+
+/**
+ * The inverse of a permutation. That of an order is the place of each row in it.
+ */
+privpy_status privpy_table_invert(struct privpy_session *session,
+                                  const struct privpy_value *permutation,
+                                  struct privpy_value **out);
+
+/**
+ * The columns with row `i` moved to `places[i]`, which are a permutation. It takes a few rounds if they come
+ * straight from an order, a compaction, an inverse or the argsort of a vector. Any others cost a sort.
+ */
+privpy_status privpy_table_permute(struct privpy_session *session,
+                                   const struct privpy_value *places,
+                                   const struct privpy_value *columns,
+                                   struct privpy_value **out);
+
+/**
+ * The running `PRIVPY_REDUCTION_SUM`, `_MIN` or `_MAX` of the columns, begun anew where the booleans `starts` hold.
+ */
+privpy_status privpy_table_scan(struct privpy_session *session,
+                                uint32_t kind,
+                                const struct privpy_value *starts,
+                                const struct privpy_value *columns,
+                                struct privpy_value **out);
+
+/**
+ * The sum of each run of rows. `places` compact the last rows of the runs, and the sums take those places.
+ * The rows after them hold other sums of the data, so clear them before a reveal.
+ */
+privpy_status privpy_table_run_sums(struct privpy_session *session,
+                                    const struct privpy_value *places,
+                                    const struct privpy_value *columns,
+                                    struct privpy_value **out);
+
+/**
+ * Sums over matching rows. `order` sorts the keys of a first table, a second, and the first again, end to end, and
+ * `places` is its inverse.
+ *
+ * With `of_first`, the columns are the first table's. The result has a row for each of the first table, with the sum
+ * over itself and earlier equal ones, and then one for each of the second, with the sum over its matches.
+ * Otherwise the columns are the second's, and the result has the sum over the matches of each row of the first.
+ */
+privpy_status privpy_table_match_sums(struct privpy_session *session,
+                                      const struct privpy_value *order,
+                                      const struct privpy_value *places,
+                                      const struct privpy_value *columns,
+                                      bool of_first,
+                                      struct privpy_value **out);
+
+/**
+ * The encodings of `x`, read as those of `dtype`, so that columns of any dtypes can move as one matrix of integers.
+ * A real's encoding is `x * 2^fraction_bits`, and a boolean is the lowest bit of one.
+ */
+privpy_status privpy_value_recode(struct privpy_session *session,
+                                  const struct privpy_value *x,
+                                  uint32_t dtype,
+                                  struct privpy_value **out);
+
+/**
  * Points `*out` at the zero-terminated text, which stays valid until `text` is freed.
  */
 privpy_status privpy_text_view(const struct privpy_text *text, const char **out);
@@ -1589,9 +1742,17 @@ void privpy_text_free(struct privpy_text *text);
 
 /**
  * A client's input, with the dtype and the shape that the client gave it.
- * `name` is NULL for the client's unnamed input.
+ * `name` is NULL for the client's unnamed input. A table with text, dates or nulls needs `privpy_table_input`.
  */
 privpy_status privpy_value_input(struct privpy_session *session,
+                                 const char *client,
+                                 const char *name,
+                                 struct privpy_value **out);
+
+/**
+ * `privpy_value_input`, which also reads a packed table: a matrix of integers that `privpy_value_schema` explains.
+ */
+privpy_status privpy_table_input(struct privpy_session *session,
                                  const char *client,
                                  const char *name,
                                  struct privpy_value **out);

@@ -19,6 +19,8 @@ pub const MAX_COLUMN_BYTES: usize = 1024;
 
 /// The most that the column names take up in a header.
 const MAX_ALL_COLUMNS_BYTES: usize = 512 << 10;
+/// The most that a schema takes up in a header.
+pub const MAX_SCHEMA_BYTES: usize = 384 << 10;
 const NUMBERED_PREFIX: &str = "result-";
 /// How many names an error lists.
 const LISTED: usize = 12;
@@ -91,8 +93,39 @@ pub fn receivers(to: &[&str]) -> Result<Vec<String>> {
     Ok(to.iter().sorted().dedup().map(|&receiver| receiver.into()).collect())
 }
 
-/// Checks that there is a name for each entry of the last axis, or one for a vector.
-pub fn check_columns(columns: &[String], shape: &[usize]) -> Result<()> {
+/// What is public about the columns of an array.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Labels {
+    /// A name for each entry of the last axis, or one for a vector.
+    pub columns: Option<Vec<String>>,
+    /// The JSON text that gives a table's types. The library only keeps it.
+    pub schema: Option<String>,
+}
+
+impl From<Option<Vec<String>>> for Labels {
+    fn from(columns: Option<Vec<String>>) -> Self {
+        Self { columns, schema: None }
+    }
+}
+
+impl Labels {
+    /// Refuses labels that are too long, or do not fit the shape.
+    pub fn check(&self, shape: &[usize]) -> Result<()> {
+        ensure!(
+            serde_json::json!(self.schema).to_string().len() <= MAX_SCHEMA_BYTES,
+            Limit,
+            "the names, types and categories of a table take at most {MAX_SCHEMA_BYTES} bytes; use fewer"
+        );
+        self.columns.iter().try_for_each(|columns| check_columns(columns, shape))
+    }
+
+    /// Whether an input's elements are words that only its schema explains.
+    pub fn is_packed(&self) -> bool {
+        self.schema.is_some() && self.columns.is_none()
+    }
+}
+
+fn check_columns(columns: &[String], shape: &[usize]) -> Result<()> {
     ensure!(
         shape.last() == Some(&columns.len()) || (shape.len(), columns.len()) == (1, 1),
         Value,

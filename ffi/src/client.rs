@@ -13,6 +13,7 @@ use crate::fork::call_back;
 use crate::handles::Table;
 use crate::memory::{self, Out};
 use crate::plain::{PLAINS, privpy_plain};
+use crate::schema;
 use crate::spare::Tenant;
 use crate::structs::privpy_array;
 use crate::text::{privpy_text, return_json};
@@ -74,7 +75,7 @@ pub unsafe extern "C" fn privpy_client_upload(
     // SAFETY: by the contract of all exported functions.
     guard(|| unsafe {
         let name = memory::optional_name("the name of the input", name)?;
-        let (plain, columns) = (privpy_array::read(array)?, memory::columns(columns, column_count)?);
+        let (plain, columns) = (privpy_array::read(array)?, schema::labels(columns, column_count)?);
         with_client(client, progress, context, |client, progress| {
             client.upload(name, &plain, columns, progress)
         })

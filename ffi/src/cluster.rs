@@ -10,6 +10,7 @@ use crate::boundary::{guard, privpy_status};
 use crate::handles::Table;
 use crate::memory::{self, Out};
 use crate::plain::{PLAINS, privpy_plain};
+use crate::schema;
 use crate::spare::Tenant;
 use crate::structs::{SizedOut, privpy_array, privpy_stats};
 use crate::text::{privpy_text, return_json};
@@ -87,15 +88,15 @@ pub unsafe extern "C" fn privpy_cluster_provide_table(
             (
                 memory::input_name(client, name)?,
                 privpy_array::read(array)?,
-                memory::columns(columns, column_count)?,
+                schema::labels(columns, column_count)?,
             )
         };
         CLUSTERS.get(cluster)?.0.provide_table(client, name, &plain, columns)
     })
 }
 
-/// A JSON list of the results that every party has stored, in the order of revealing, each with `name` and
-/// `to`. Free it with `privpy_text_free`.
+/// A JSON list of the results that every party has stored, in the order of revealing, each with `name`,
+/// `to` and `schema`. Free it with `privpy_text_free`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn privpy_cluster_results(
     cluster: *const privpy_cluster,

@@ -97,7 +97,8 @@ pub unsafe extern "C" fn privpy_store_serve(
 
 /// A JSON list of all in the config's `store`, read from its directory. Free it with `privpy_text_free`.
 ///
-/// An item has `kind` ("input", "result" or "saved"), `client`, `name`, `to`, `dtype`, `shape`, `columns`, `id`,
+/// An item has `kind` ("input", "result" or "saved"), `client`, `name`, `to`, `dtype`, `shape`, `columns`,
+/// `schema`, `id`,
 /// `bytes`, `complete`, `refused`, `broken_tests` and `run`, with null where one does not apply. `run` has `id`,
 /// `started`, `program`, `state` ("finished", "running" or "unfinished") and, unless it has finished, a `warning`.
 /// A file whose header is unusable has the `kind` "damaged", `path` and `detail`.

@@ -29,7 +29,7 @@ pub unsafe extern "C" fn privpy_session_element_bytes(
     })
 }
 
-/// A JSON object with the `dtype`, `shape`, `columns` and `bytes_per_element` of an input (`kind` is "input";
+/// A JSON object with the `dtype`, `shape`, `columns`, `schema` and `bytes_per_element` of an input (`kind` is "input";
 /// `name` may be NULL) or a saved value ("saved"; `client` is NULL), which is not loaded. Every party must ask.
 /// Free the text with `privpy_text_free`.
 #[unsafe(no_mangle)]
@@ -67,7 +67,7 @@ pub unsafe extern "C" fn privpy_large_open(
             let array = open.open_large(&place)?;
             let Place::Input(input) = &place else { return Ok(array.into()) };
             let outline = array.outline();
-            let names = names_of_input(session, input, outline.columns.as_deref(), &outline.shape);
+            let names = names_of_input(session, input, outline.labels.columns.as_deref(), &outline.shape);
             // The rows of a vector are its columns.
             let names = names.filter(|_| outline.shape.len() > 1);
             Ok(Named::new(array, names))

@@ -65,7 +65,7 @@ unsafe fn bytes<'a>(what: &str, text: *const c_char, limit: usize) -> Result<Opt
     Ok(Some(bytes))
 }
 
-unsafe fn utf8<'a>(what: &str, text: *const c_char, limit: usize) -> Result<Option<&'a str>> {
+pub(crate) unsafe fn utf8<'a>(what: &str, text: *const c_char, limit: usize) -> Result<Option<&'a str>> {
     // SAFETY: the contract is the same.
     let bytes = unsafe { bytes(what, text, limit) }?;
     bytes.map(str::from_utf8).transpose().map_err(|_| error!(Value, "{what} is not UTF-8"))

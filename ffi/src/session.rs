@@ -14,6 +14,7 @@ use crate::held::{LARGES, VALUES};
 use crate::memory::{self, Out};
 use crate::naming::{FirstTables, Names};
 use crate::program::failure_of;
+use crate::schema;
 use crate::spare::Tenant;
 use crate::stop::{asking, privpy_should_stop};
 use crate::structs::{SizedOut, privpy_array, privpy_stats};
@@ -180,7 +181,7 @@ pub unsafe extern "C" fn privpy_session_provide_table(
             (
                 memory::input_name(client, name)?,
                 privpy_array::read(array)?,
-                memory::columns(columns, column_count)?,
+                schema::labels(columns, column_count)?,
             )
         };
         with_session(session, |session| session.provide_table(client, name, &plain, columns))

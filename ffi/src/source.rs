@@ -11,6 +11,7 @@ use crate::boundary::{guard, privpy_status};
 use crate::client::{as_callback, privpy_client, privpy_progress, with_client};
 use crate::cluster::{CLUSTERS, privpy_cluster};
 use crate::memory;
+use crate::schema;
 use crate::session::{privpy_session, with_session};
 use crate::structs::read_sized;
 
@@ -130,8 +131,8 @@ unsafe fn open<'a>(
     // SAFETY: the contract is the same.
     let privpy_source { dtype, ndim, shape, read, context, .. } = unsafe { read_sized("source", source) }?;
     // SAFETY: the contract is the same.
-    let (shape, columns) = unsafe {
-        (memory::list("the shape", shape, ndim, MAX_AXES)?, memory::columns(columns, column_count)?)
+    let (shape, labels) = unsafe {
+        (memory::list("the shape", shape, ndim, MAX_AXES)?, schema::labels(columns, column_count)?)
     };
     let dtype = memory::variant("DTYPE", dtype, DType::from_repr)?;
     let read = read.ok_or_else(|| error!(NullPointer, "the source's read function is NULL"))?;
@@ -151,7 +152,7 @@ unsafe fn open<'a>(
             DType::Real => Values::Real(filled(len, fill)?),
         })
     };
-    Ok(Source { dtype, shape, columns, read: Box::new(read) })
+    Ok(Source { dtype, shape, labels, read: Box::new(read) })
 }
 
 fn filled<T: Clone + Default>(len: usize, fill: impl FnOnce(*mut c_void) -> Result<()>) -> Result<Vec<T>> {

@@ -3,7 +3,7 @@
 use std::ffi::c_char;
 use std::ptr;
 
-use privpy_core::Result;
+use privpy_core::{Result, ensure};
 use privpy_runtime::{InputName, MAX_RECEIVERS, Session, Value};
 
 use crate::boundary::{guard, privpy_status};
@@ -16,7 +16,7 @@ use crate::structs::{SizedOut, privpy_array, privpy_info};
 use crate::text::{privpy_text, return_json};
 
 /// A client's input, with the dtype and the shape that the client gave it.
-/// `name` is NULL for the client's unnamed input.
+/// `name` is NULL for the client's unnamed input. A table with text, dates or nulls needs `privpy_table_input`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn privpy_value_input(
     session: *mut privpy_session,
@@ -25,11 +25,40 @@ pub unsafe extern "C" fn privpy_value_input(
     out: *mut *mut privpy_value,
 ) -> privpy_status {
     // SAFETY: by the contract of all exported functions.
+    unsafe { return_input(session, client, name, false, out) }
+}
+
+/// `privpy_value_input`, which also reads a packed table: a matrix of integers that `privpy_value_schema` explains.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_table_input(
+    session: *mut privpy_session,
+    client: *const c_char,
+    name: *const c_char,
+    out: *mut *mut privpy_value,
+) -> privpy_status {
+    // SAFETY: by the contract of all exported functions.
+    unsafe { return_input(session, client, name, true, out) }
+}
+
+unsafe fn return_input(
+    session: *mut privpy_session,
+    client: *const c_char,
+    name: *const c_char,
+    may_be_packed: bool,
+    out: *mut *mut privpy_value,
+) -> privpy_status {
+    // SAFETY: by the contract of all exported functions.
     unsafe {
         return_value(session, out, |open| {
             let (client, name) = memory::input_name(client, name)?;
             let value = open.input(client, name)?;
             let input = InputName { client: client.into(), name: name.map(Into::into) };
+            ensure!(
+                may_be_packed || !value.labels().is_packed(),
+                Value,
+                "the input from {input} is a table with text, dates or nulls; read it with privpy_table_input, or \
+                 have its owner share only columns of numbers"
+            );
             let names = names_of_input(session, &input, value.columns(), value.shape());
             Ok(Named::new(value, names))
         })

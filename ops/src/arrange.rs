@@ -110,9 +110,7 @@ pub async fn put(m: &Machine, target: &Tensor, positions: &[usize], values: &Ten
     let (count, dtype) = (positions.len(), target.dtype());
     let share = arithmetic::convert(m, &values.elements(), dtype).await?;
     let share = if share.len() == count { share } else { share.tile(count) };
-    if let Some(mut buffer) = target.buffer() {
-        buffer.scatter(positions, &share);
-    }
+    target.write(positions, &share);
     Ok(Tensor::secret(Secret { dtype, share: share.zeros(0) }, &[0]))
 }
 

@@ -7,11 +7,18 @@ use crate::operand::{Operand, Public, Secret, both_as, magnitude_bits, scale};
 
 /// Bits that are 1 where `x < y`.
 pub async fn less(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
+    if x.dtype().max(y.dtype()) == DType::Bool {
+        let (x, y) = both_as(m, x, y, DType::Bool).await?;
+        return m.and(&m.not(&x), &y).await;
+    }
+    let (x, y, bits) = comparable(m, x, y).await?;
+    m.bit(&x.sub(&y), bits).await
+}
+
+/// Numbers of which the first is below the second just where `x < y`, and the power of two that their difference is
+/// below in magnitude.
+pub async fn comparable(m: &Machine, x: &Operand, y: &Operand) -> Result<(Share, Share, u32)> {
     let (x, y, dtype) = match (x, y) {
-        _ if x.dtype().max(y.dtype()) == DType::Bool => {
-            let (x, y) = both_as(m, x, y, DType::Bool).await?;
-            return m.and(&m.not(&x), &y).await;
-        }
         (Operand::Secret(x), Operand::Public(y)) => {
             let dtype = x.dtype.max(DType::Integer);
             (x.share_as(m, dtype).await?, bound(m, y, dtype, f64::ceil, -1), dtype)
@@ -20,12 +27,9 @@ pub async fn less(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
             let dtype = y.dtype.max(DType::Integer);
             (bound(m, x, dtype, f64::floor, 1), y.share_as(m, dtype).await?, dtype)
         }
-        _ => {
-            let (difference, bits) = difference(m, x, y).await?;
-            return m.bit(&difference, bits).await;
-        }
+        _ => return on_one_grid(m, x, y).await,
     };
-    m.bit(&x.sub(&y), magnitude_bits(m.settings(), dtype) + 1).await
+    Ok((x, y, magnitude_bits(m.settings(), dtype) + 1))
 }
 
 /// Bits that are 1 where `x == y`.
@@ -49,29 +53,31 @@ pub async fn equal(m: &Machine, x: &Operand, y: &Operand) -> Result<Share> {
                 .await
         }
         _ => {
-            let (difference, bits) = difference(m, x, y).await?;
-            m.is_zero(&difference, bits).await
+            let (x, y, bits) = on_one_grid(m, x, y).await?;
+            m.is_zero(&x.sub(&y), bits).await
         }
     }
 }
 
-/// A number with the sign of `x - y`, and the power of two that it is below in magnitude.
-async fn difference(m: &Machine, x: &Operand, y: &Operand) -> Result<(Share, u32)> {
-    let (settings, dtype) = (m.settings(), x.dtype().max(y.dtype()));
+/// [`comparable`], for operands that are both secret or both public.
+async fn on_one_grid(m: &Machine, x: &Operand, y: &Operand) -> Result<(Share, Share, u32)> {
+    let (settings, dtype) = (m.settings(), x.dtype().max(y.dtype()).max(DType::Integer));
     let is_mixed = (x.dtype().min(y.dtype()), dtype) == (DType::Integer, DType::Real);
     if !is_mixed || settings.integer_bits() + settings.fraction_bits <= settings.product_bits() {
         let (x, y) = both_as(m, x, y, dtype).await?;
         // An integer may be past the range of reals.
         return Ok((
-            x.sub(&y),
+            x,
+            y,
             if is_mixed { settings.ring_bits - 1 } else { magnitude_bits(settings, dtype) + 1 },
         ));
     }
     // Here it may not even fit the ring as a real. One past the range is moved to the end of it.
-    let (integer, real, direction) = if x.dtype() == dtype { (y, x, -1) } else { (x, y, 1) };
+    let (integer, real) = if x.dtype() == dtype { (y, x) } else { (x, y) };
     let clamped = integer_within_reals(m, &integer.share_as(m, DType::Integer).await?).await?;
-    let clamped = clamped.shifted(settings.fraction_bits);
-    Ok((clamped.sub(&real.share_as(m, dtype).await?).scale(direction), settings.encoded_bits() + 1))
+    let (clamped, real) = (clamped.shifted(settings.fraction_bits), real.share_as(m, dtype).await?);
+    let (x, y) = if x.dtype() == dtype { (real, clamped) } else { (clamped, real) };
+    Ok((x, y, settings.encoded_bits() + 1))
 }
 
 /// An integer, or the end of the range of reals if it is past that.

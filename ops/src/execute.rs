@@ -10,7 +10,7 @@ use crate::layout::Layout;
 use crate::tensor::result_shape;
 use crate::{
     Binary, Op, Reduction, Tensor, arrange, audit, batch_norm, checks, guards, matmul, oblivious, random,
-    reduce, scan, solve, sort, statistics, window,
+    reduce, scan, solve, sort, statistics, table, window,
 };
 
 /// Runs one operation as one party.
@@ -56,8 +56,12 @@ pub fn work(op: &Op, operands: &[&Tensor]) -> u64 {
             500 * total()
         }
         Op::SearchSorted { .. } | Op::TakeSecret | Op::PutSecret => {
-            sizes().take(2).fold(40, u64::saturating_mul)
+            sizes().take(2).fold(40, u64::saturating_mul).min(match op {
+                Op::PutSecret => u64::MAX,
+                _ => 3000 * total(),
+            })
         }
+        Op::Table(step) => table::work(step, operands),
         Op::Random(_, shape) => shape.iter().fold(500, |work, &axis| work.saturating_mul(axis as u64)),
         Op::Matmul => matmul::work(operands),
         Op::Conv2d { sliding, groups } => window::convolution_work(operands, sliding, *groups),
@@ -134,6 +138,7 @@ async fn run(m: &Machine, op: &Op, operands: &[&Tensor]) -> Result<Tensor> {
         (Op::TakeSecret, [x, indices]) => Box::pin(oblivious::take(m, x, indices)),
         (Op::PutSecret, [x, indices, values]) => Box::pin(oblivious::put(m, x, indices, values)),
         (Op::Require(check), [condition]) => Box::pin(checks::require(m, check, condition)),
+        (Op::Table(step), operands) => table::run(m, step, operands),
         (Op::Fused(stage), operands) => Box::pin(stage.run(m, operands)),
         (Op::Solve, [a, b]) => Box::pin(solve::solve(m, a, b)),
         (Op::Random(distribution, shape), []) => Box::pin(random::draw(m, *distribution, shape)),

@@ -4,7 +4,6 @@ use privpy_core::plain::element_count;
 use privpy_core::{Check, DType, Machine, Parcel, Plain, Task};
 
 use crate::execute::begin_step;
-use crate::operand::Secret;
 use crate::{Tensor, checks};
 
 /// Shares of the array that a client split into parcels, or that [`save`] kept with these `checks`. The parties must
@@ -24,9 +23,7 @@ pub fn input<'a>(
         if !checks.is_empty() {
             Box::pin(checks::resume(m, checks, &all.slice(len..all.len()))).await?;
         }
-        let numbers = all.slice(0..len);
-        let share = if dtype == DType::Bool { m.bit(&numbers, 0).await? } else { numbers };
-        Ok(Tensor::secret(Secret { dtype, share }, shape).made_now(m, 0))
+        Ok(Tensor::of_numbers(m, all.slice(0..len), dtype, shape).await?.made_now(m, 0))
     })
 }
 
@@ -34,7 +31,7 @@ pub fn input<'a>(
 pub fn output<'a>(m: &'a Machine, label: &'a str, x: &'a Tensor) -> Task<'a, (Parcel, Vec<Check>)> {
     Box::pin(async move {
         begin_step(m, ("output", label, x));
-        let numbers = x.share_as(m, x.dtype().max(DType::Integer)).await?;
+        let numbers = x.numbers(m).await?;
         let (numbers, checks) = checks::with_verdicts(m, numbers, true).await?;
         Ok((m.output(&numbers).await?, checks))
     })
@@ -50,7 +47,7 @@ pub fn save<'a>(
 ) -> Task<'a, (Parcel, Vec<Check>)> {
     Box::pin(async move {
         begin_step(m, ("save", label, x));
-        let numbers = x.share_as(m, x.dtype().max(DType::Integer)).await?;
+        let numbers = x.numbers(m).await?;
         let (numbers, checks) = if carries_checks {
             checks::with_verdicts(m, numbers, false).await?
         } else {
@@ -64,7 +61,7 @@ pub fn save<'a>(
 pub fn declassify<'a>(m: &'a Machine, x: &'a Tensor) -> Task<'a, Plain> {
     Box::pin(async move {
         begin_step(m, ("declassify", x));
-        let numbers = x.share_as(m, x.dtype().max(DType::Integer)).await?;
+        let numbers = x.numbers(m).await?;
         // A party that has strayed would otherwise be sent a summand of some other value than its own.
         m.net().confirm_in_step().await?;
         Plain::decode(x.dtype(), x.shape().to_vec(), &m.open(&numbers).await?, m.settings())

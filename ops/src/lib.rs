@@ -42,6 +42,7 @@ mod scan;
 mod solve;
 mod sort;
 mod statistics;
+mod table;
 mod tensor;
 mod window;
 
@@ -49,7 +50,7 @@ pub use execute::{PRODUCT_WORK, begin_step, execute, execute_in_step, picks_any,
 pub use guards::guard_warning;
 pub use io::{declassify, input, output, save};
 pub use layout::Shape;
-pub use op::{Binary, Distribution, Op, Reduction, Sliding, Unary};
+pub use op::{Binary, Distribution, Key, MAX_KEYS, Op, Reduction, Sliding, TableOp, Unary};
 pub use outline::Outline;
 pub use parts::Parts;
 pub use plan::plan;

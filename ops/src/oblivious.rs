@@ -1,15 +1,21 @@
-//! Reading, writing and searching at secret positions. Every element is touched for every position.
+//! Reading, writing and searching at secret positions. A short array has every element touched for every
+//! position, and a long one is sorted with the positions.
 
-use privpy_core::plain::{element_count, show_shape};
-use privpy_core::{Bilinear, DType, Machine, MatrixProduct, Result, Settings, Share, ensure};
+use privpy_core::plain::{MAX_ELEMENTS, element_count, show_shape};
+use privpy_core::{Bilinear, DType, Machine, MatrixProduct, Result, Run, Settings, Share, Values, ensure};
 
 use crate::layout::{Shape, broadcast_shapes};
-use crate::operand::Secret;
+use crate::operand::{Operand, Public, Secret};
 use crate::outline::Planned;
-use crate::{Binary, Outline, Reduction, Tensor, arithmetic, audit, elementwise, reduce};
+use crate::sort::{self, Keys};
+use crate::{
+    Binary, Outline, Reduction, Tensor, arithmetic, arrange, audit, compare, elementwise, reduce, table,
+};
 
 /// About how many pairs of a position and an element are worked on at once.
 const PAIRS_AT_ONCE: usize = 1 << 16;
+/// The bytes of this many pairs take less time between organisations than the rounds of a sort.
+const FEW_PAIRS: usize = 1 << 18;
 
 pub fn plan_take(settings: &Settings, x: Outline<'_>, indices: Outline<'_>) -> Planned {
     ensure!(
@@ -28,7 +34,14 @@ pub fn plan_take(settings: &Settings, x: Outline<'_>, indices: Outline<'_>) -> P
 /// `x[indices]`. A negative index counts from the end, and one out of bounds reads zeros.
 pub async fn take(m: &Machine, x: &Tensor, indices: &Tensor) -> Result<Tensor> {
     let (rows, columns, shape) = indexed(m, x, indices).await?;
-    let table = &x.share_as(m, x.dtype().max(DType::Integer)).await?;
+    if indices.is_permutation() && indices.len() == rows {
+        return moved(m, &sort::inverse(m, indices).await?, x).await;
+    }
+    if columns > 0 && sorting_pays(m, rows, indices.len(), columns) {
+        return Tensor::of_numbers(m, Box::pin(take_by_sorting(m, x, indices)).await?, x.dtype(), &shape)
+            .await;
+    }
+    let table = &x.numbers(m).await?;
     let indices = &indices.share_as(m, DType::Integer).await?;
     let read = async |indices: Share| {
         let choices = m.inject(&one_hot(m, &indices, rows).await?).await?;
@@ -46,7 +59,12 @@ pub async fn take(m: &Machine, x: &Tensor, indices: &Tensor) -> Result<Tensor> {
         .net()
         .stream_by(chunk, rows.max(1), indices.len(), &|part| Box::pin(read(indices.slice(part))))
         .await?;
-    from_numbers(m, share, x.dtype(), &shape).await
+    Tensor::of_numbers(m, share, x.dtype(), &shape).await
+}
+
+/// `x` with its row `i` at `places[i]`.
+async fn moved(m: &Machine, places: &Tensor, x: &Tensor) -> Result<Tensor> {
+    arrange::copy(m, &Box::pin(table::permute(m, places, &x.transposed())).await?.transposed()).await
 }
 
 pub fn plan_put(settings: &Settings, x: Outline<'_>, indices: Outline<'_>, values: Outline<'_>) -> Planned {
@@ -69,7 +87,7 @@ pub async fn put(m: &Machine, x: &Tensor, indices: &Tensor, values: &Tensor) -> 
     let (count, number) = (indices.len(), x.dtype().max(DType::Integer));
     let table = x.share_as(m, number).await?;
     if count == 0 || table.is_empty() {
-        return from_numbers(m, table, x.dtype(), x.shape()).await;
+        return Tensor::of_numbers(m, table, x.dtype(), x.shape()).await;
     }
     let values = values.with_layout(values.layout().broadcast(&shape)).elements();
     let values = Secret { dtype: x.dtype(), share: arithmetic::convert(m, &values, x.dtype()).await? };
@@ -87,22 +105,46 @@ pub async fn put(m: &Machine, x: &Tensor, indices: &Tensor, values: &Tensor) -> 
         m.product(&Bilinear::Matrix(product), &wins, &values.share_as(m, number).await?, None).await?;
     let stays =
         m.not(&seen.block(rows, count - 1)).gather(&Vec::from_iter((0..table.len()).map(|at| at / columns)));
-    from_numbers(m, m.select(&stays, &table).await?.add(&written), x.dtype(), x.shape()).await
+    Tensor::of_numbers(m, m.select(&stays, &table).await?.add(&written), x.dtype(), x.shape()).await
 }
 
 pub fn plan_search(settings: &Settings, sorted: Outline<'_>, values: Outline<'_>) -> Planned {
     ensure!(sorted.shape().len() == 1, Value, "searchsorted needs a one-dimensional array to search in");
     elementwise::check_binary(settings, Binary::Less, sorted, values)?;
-    element_count(&[values.shape(), sorted.shape()].concat())?;
     Ok((DType::Integer, values.shape().into()))
 }
 
 /// `np.searchsorted`: how many of the sorted elements are below each value, or if `right` not above it.
 pub async fn search_sorted(m: &Machine, sorted: &Tensor, values: &Tensor, right: bool) -> Result<Tensor> {
+    if sorted.len() * values.len() > MAX_ELEMENTS || sorting_pays(m, sorted.len(), values.len(), 1) {
+        return Box::pin(search_by_sorting(m, sorted, values, right)).await;
+    }
     let values = values.with_layout(values.layout().expanded(values.shape().len()));
     let before =
         elementwise::binary(m, if right { Binary::LessEqual } else { Binary::Less }, sorted, &values).await?;
     reduce::reduce(m, Reduction::Sum, &before, Some(&[-1]), false).await
+}
+
+async fn search_by_sorting(m: &Machine, sorted: &Tensor, values: &Tensor, right: bool) -> Result<Tensor> {
+    // The sort is stable, so those that come second go after their equals.
+    let (first, second) = if right { (sorted, values) } else { (values, sorted) };
+    let (seconds, firsts, bits) = compare::comparable(m, &below_end(m, second), &below_end(m, first)).await?;
+    let counted = Share::concat(&[m.filled(right, first.len()), m.filled(!right, second.len())]);
+    let bits = bits.min(m.settings().product_bits());
+    let counts = Keys::new(Share::concat([&firsts, &seconds]), bits, sort::whole(counted.len()));
+    let counts = counts.running_sums(m, &counted).await?;
+    let start = if right { first.len() } else { 0 };
+    Tensor::of_numbers(m, counts.slice(start..start + values.len()), DType::Integer, values.shape()).await
+}
+
+/// A public real past the range is compared as its very end, for which a key has no room in the 64-bit ring.
+fn below_end(m: &Machine, x: &Tensor) -> Operand {
+    let mut elements = x.elements();
+    if let Operand::Public(Public { values: Values::Real(values), .. }) = &mut elements {
+        let most = f64::from(m.settings().product_bits()).exp2().next_down();
+        values.iter_mut().for_each(|value| *value = value.min(most));
+    }
+    elements
 }
 
 /// The length of the first axis, the elements in one row, and the shape of `x[indices]`.
@@ -116,22 +158,48 @@ fn taken_shape(x: &[usize], indices: &[usize]) -> Shape {
     indices.iter().chain(&x[1..]).copied().collect()
 }
 
-async fn from_numbers(m: &Machine, numbers: Share, dtype: DType, shape: &[usize]) -> Result<Tensor> {
-    let share = if dtype == DType::Bool { m.bit(&numbers, 0).await? } else { numbers };
-    Ok(Tensor::secret(Secret { dtype, share }, shape))
+/// Whether touching each of `rows` for each of `count` positions costs more than sorting both, with their columns.
+fn sorting_pays(m: &Machine, rows: usize, count: usize, columns: usize) -> bool {
+    let network_factor = if m.engine().shuffling().is_some() { 1 } else { 4 };
+    rows * count > FEW_PAIRS.max(((rows + count) * network_factor).saturating_mul(64 + 4 * columns))
+}
+
+/// `x[indices]` by a sort. Each row of `x` has its difference from the one before, and comes before the indices that
+/// name it, so a running sum has the row at each of them.
+async fn take_by_sorting(m: &Machine, x: &Tensor, indices: &Tensor) -> Result<Share> {
+    let (rows, count) = (x.shape()[0], indices.len());
+    let (named, is_inside) = normalised(m, &indices.numbers(m).await?, rows).await?;
+    // A last row of zeros is for those out of bounds.
+    let named =
+        m.add_constant(&m.select(&is_inside, &m.add_constant(&named, -(rows as i128))).await?, rows as i128);
+    let (len, columns) = (rows + 1 + count, x.len() / rows);
+    let keys = Share::concat([&sort::positions(m, sort::whole(rows + 1)), &named]);
+
+    let table = arrange::flattened_as(m, x, &[rows, columns]).await?.transposed().numbers(m).await?;
+    let padding = table.zeros(1 + count);
+    let padded = Vec::from_iter((0..columns).flat_map(|column| [table.block(rows, column), padding.clone()]));
+    let steps = table::differences(&Share::concat(&padded), len);
+    let sums =
+        Keys::new(keys, sort::position_bits(rows + 1), sort::whole(len)).running_sums(m, &steps).await?;
+    let row = |index| Run { start: rows + 1 + index, step: len as isize, count: columns };
+    Ok(sums.gather_runs(count * columns, (0..count).map(row)))
+}
+
+/// The indices counted from the start, and whether each is within `rows`.
+async fn normalised(m: &Machine, indices: &Share, rows: usize) -> Result<(Share, Share)> {
+    let (end, sign_bit) = (rows as i128, m.settings().integer_bits() + 1);
+    let gaps = Share::concat(&[end, 0, -end].map(|offset| m.add_constant(indices, offset)));
+    let [too_low, negative, below_end] = m.bit(&gaps, sign_bit).await?.split();
+    Ok((indices.add(&m.inject(&negative).await?.scale(end)), below_end.add(&too_low)))
 }
 
 /// For each of `rows` positions, a plane of bits that are 1 where the index names it.
 async fn one_hot(m: &Machine, indices: &Share, rows: usize) -> Result<Share> {
-    let (len, end, sign_bit) = (indices.len(), rows as i128, m.settings().integer_bits() + 1);
-    let gaps = Share::concat(&[end, 0, -end].map(|offset| m.add_constant(indices, offset)));
-    let [too_low, negative, below_end] = m.bit(&gaps, sign_bit).await?.split();
-    let positions = indices.add(&m.inject(&negative).await?.scale(end));
+    let (len, (positions, mut planes)) = (indices.len(), normalised(m, indices, rows).await?);
     let levels = rows.next_power_of_two().ilog2();
     let bits = m.bits(&positions, &Vec::from_iter(0..levels.max(1))).await?;
 
     // Each bit splits every plane in two.
-    let mut planes = below_end.add(&too_low);
     for level in 0..levels as usize {
         let set = m.and(&planes, &bits.block(len, level).tile(1 << level)).await?;
         planes = Share::concat([&planes.add(&set), &set]);

@@ -115,8 +115,57 @@ pub enum Op {
     },
     /// Has the check fail, for every later result, unless all elements of the operand are true. The result is empty.
     Require(Check),
+    /// A step of a sort, a group-by or a join.
+    Table(TableOp),
     /// A part of a product or of the comparison after it.
     Fused(Stage),
+}
+
+/// The most keys of one sort or comparison of rows.
+pub const MAX_KEYS: usize = 1024;
+
+/// A step of a sort, a group-by or a join. Keys, masks and permutations are vectors. Columns have their rows along the
+/// last axis.
+#[derive(Clone, Debug, Hash, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum TableOp {
+    /// The positions that sort the rows by the operands, the first before the second. It is stable.
+    Order {
+        /// One for each operand.
+        keys: Vec<Key>,
+        /// How many of the first positions must be in order.
+        wanted: usize,
+    },
+    /// Whether each of the first half of the operands equals its like in the second. They broadcast.
+    Equal(Vec<Key>),
+    /// The places that move the rows of a mask before the others, and keep the order of both.
+    Compact,
+    /// The inverse of a permutation.
+    Invert,
+    /// Of places and columns: the columns with row `i` at `places[i]`.
+    Permute,
+    /// Of a mask and columns: the running sum, minimum or maximum, begun anew at each row of the mask.
+    Scan(Reduction),
+    /// Of the places that compact the last row of each run, and columns: the sums of the runs, in the first rows.
+    RunSums,
+    /// Of the order of the keys `[first, second, first]` of two tables, its inverse, and columns of one table: for each
+    /// row of the other, the sum over its matches.
+    MatchSums {
+        /// Whether the columns are the first table's. The result then starts with a row for each of its own, which has
+        /// the sum over that row and the equal ones before it.
+        of_first: bool,
+    },
+    /// The operand's encodings, read as those of this dtype. A boolean is the lowest bit of one.
+    Recode(DType),
+}
+
+/// How the values of a key are compared.
+#[derive(Clone, Copy, Debug, Default, Hash)]
+pub struct Key {
+    /// Their encodings are below `2^bits` in magnitude; `None` for the range of their dtype.
+    pub bits: Option<u32>,
+    /// Whether the largest comes first.
+    pub is_descending: bool,
 }
 
 /// How a window moves over an image: down, then across.
@@ -282,6 +331,7 @@ impl Op {
             Self::Binary(kind) => kind.to_string(),
             Self::Reduce { kind, .. } => kind.to_string(),
             Self::Scan(kind, _) => format!("cum{kind}"),
+            Self::Table(step) => <&str>::from(step).into(),
             Self::Fused(_) => "a product and its comparison".into(),
             other => <&str>::from(other).into(),
         }

@@ -10,7 +10,7 @@ use crate::layout::{Layout, Shape, axis_index};
 use crate::outline::Planned;
 use crate::{
     Op, Outline, arrange, axes, batch_norm, elementwise, guards, matmul, oblivious, random, reduce, scan,
-    solve, statistics, window,
+    solve, statistics, table, window,
 };
 
 /// The dtype and the shape of the result of [`execute`](crate::execute()). It sends nothing.
@@ -73,6 +73,7 @@ pub fn with_guards_moved(settings: &Settings, op: &Op, operands: &[Outline<'_>])
         (Op::Fused(Stage::Compare(_, kind)), &[x, y]) => elementwise::plan_binary(settings, *kind, x, y),
         (Op::Fused(Stage::Encoding), &[x]) => of(x, DType::Integer, x.shape()),
         (Op::Fused(Stage::Rescale(_) | Stage::EarlyRescale(_)), &[x]) => of(x, DType::Real, x.shape()),
+        (Op::Table(step), operands) => table::plan(settings, step, operands),
         (Op::Require(_), [_]) => Ok((DType::Bool, Shape::from_slice(&[0]))),
         (Op::Solve, &[a, b]) => Ok((DType::Real, solve::plan(settings, a, b)?)),
         (Op::Random(_, shape), []) => element_count(shape).map(|_| (DType::Real, shape[..].into())),

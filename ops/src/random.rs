@@ -3,10 +3,9 @@
 use std::sync::LazyLock;
 
 use privpy_core::shuffle::Rows;
-use privpy_core::{DType, Machine, Rescale, Result, Settings, Share, ensure, two_to};
+use privpy_core::{Machine, Rescale, Result, Settings, Share, ensure, two_to};
 
 use crate::exact::floor_shift;
-use crate::layout::Shape;
 use crate::maths::{self, Base, PI, Series};
 use crate::operand::Secret;
 use crate::outline::Planned;
@@ -53,19 +52,16 @@ pub fn plan_permutation(settings: &Settings, x: Outline<'_>) -> Planned {
 
 /// The array with its first axis in a random order.
 pub async fn permutation(m: &Machine, x: &Tensor) -> Result<Tensor> {
-    let reversed: Shape = (0..x.shape().len()).rev().collect();
-    let (rows, by_columns) =
-        (Rows { len: x.shape()[0], width: x.shape()[0] }, x.with_layout(x.layout().permuted(&reversed)));
-    let columns = by_columns.share_as(m, x.dtype().max(DType::Integer)).await?;
+    let (rows, by_columns) = (Rows { len: x.shape()[0], width: x.shape()[0] }, x.transposed());
+    let columns = by_columns.numbers(m).await?;
     let permuted = match m.engine().shuffling() {
         _ if columns.is_empty() => columns,
         Some(shuffling) => shuffling.shuffle(m.net(), &columns, rows).await?,
         None => {
             let bits = m.settings().product_bits().min(80);
-            Keys::new(uniform_bits(m, rows.len, bits).await?, bits, rows).arrange(m, &columns, true).await?
+            Keys::new(uniform_bits(m, rows.len, bits).await?, bits, rows).arrange(m, &columns).await?
         }
     };
-    let share = if x.dtype() == DType::Bool { m.bit(&permuted, 0).await? } else { permuted };
-    let permuted = Tensor::secret(Secret { dtype: x.dtype(), share }, by_columns.shape());
-    arrange::copy(m, &permuted.with_layout(permuted.layout().permuted(&reversed))).await
+    arrange::copy(m, &Tensor::of_numbers(m, permuted, x.dtype(), by_columns.shape()).await?.transposed())
+        .await
 }

@@ -2,6 +2,7 @@
 
 use std::hash::{Hash, Hasher};
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use privpy_core::{DType, Machine, Plain, Result, Run, Share};
@@ -19,6 +20,9 @@ pub struct Tensor {
     /// Tells it from other arrays of its shape, the same at every party: where the program made it, or a hash of
     /// its public values.
     identity: u64,
+    /// Whether the library made it as a permutation, whatever the data. Shuffled, it then shows nothing. No copy, view
+    /// or write keeps the mark.
+    is_permutation: AtomicBool,
 }
 
 enum Data {
@@ -35,12 +39,12 @@ impl Tensor {
         let mut hasher = FxHasher::default();
         hasher.write(plain.values().as_bytes());
         let (dtype, layout) = (plain.dtype(), Layout::row_major(plain.shape()));
-        Self { dtype, layout, data: Data::Public(Arc::new(plain)), identity: hasher.finish() }
+        Self::new(dtype, layout, Data::Public(Arc::new(plain)), hasher.finish())
     }
 
     /// Stands for a secret that is still to be computed. It can be planned with and hashed, and not computed on.
     pub fn promise(dtype: DType, shape: &[usize]) -> Self {
-        Self { dtype, layout: Layout::row_major(shape), data: Data::Promised, identity: 0 }
+        Self::new(dtype, Layout::row_major(shape), Data::Promised, 0)
     }
 
     /// Marks a promise as that of the program's operation `number`.
@@ -73,12 +77,32 @@ impl Tensor {
 
     pub(crate) fn secret(secret: Secret, shape: &[usize]) -> Self {
         debug_assert_eq!(secret.share.len(), shape.iter().product::<usize>());
-        Self {
-            dtype: secret.dtype,
-            layout: Layout::row_major(shape),
-            data: Data::Secret(secret.share.into()),
-            identity: 0,
-        }
+        Self::new(secret.dtype, Layout::row_major(shape), Data::Secret(secret.share.into()), 0)
+    }
+
+    /// A vector that holds each of `0..len` once, whatever values it was made from.
+    pub(crate) fn permutation(share: Share) -> Self {
+        let shape = [share.len()];
+        Self { is_permutation: true.into(), ..Self::secret(Secret { dtype: DType::Integer, share }, &shape) }
+    }
+
+    pub(crate) fn is_permutation(&self) -> bool {
+        self.is_permutation.load(Relaxed)
+    }
+
+    /// Overwrites elements of a secret's buffer.
+    pub(crate) fn write(&self, positions: &[usize], values: &Share) {
+        self.is_permutation.store(false, Relaxed);
+        self.buffer().into_iter().for_each(|mut buffer| buffer.scatter(positions, values));
+    }
+
+    /// The same buffer with its axes reversed.
+    pub(crate) fn transposed(&self) -> Self {
+        self.with_layout(self.layout.permuted(&(0..self.shape().len()).rev().collect::<Shape>()))
+    }
+
+    fn new(dtype: DType, layout: Layout, data: Data, identity: u64) -> Self {
+        Self { dtype, layout, data, identity, is_permutation: false.into() }
     }
 
     /// Marks it as result number `index` of the current step.
@@ -154,7 +178,7 @@ impl Tensor {
             }
         };
         let layout = Layout::row_major(&[held]).broadcast(&shape);
-        Self { dtype: self.dtype, layout, data, identity: self.identity }
+        Self::new(self.dtype, layout, data, self.identity)
     }
 
     /// All the elements, in row-major order.
@@ -167,6 +191,22 @@ impl Tensor {
         self.check_range(m, dtype, [true; 2])?;
         Box::pin(self.check_promotion(m, dtype)).await?;
         self.elements().share_as(m, dtype).await
+    }
+
+    /// All the elements as ring elements, which are 0 and 1 for booleans.
+    pub(crate) async fn numbers(&self, m: &Machine) -> Result<Share> {
+        self.share_as(m, self.dtype.max(DType::Integer)).await
+    }
+
+    /// The array that has such numbers.
+    pub(crate) async fn of_numbers(
+        m: &Machine,
+        numbers: Share,
+        dtype: DType,
+        shape: &[usize],
+    ) -> Result<Self> {
+        let share = if dtype == DType::Bool { m.bit(&numbers, 0).await? } else { numbers };
+        Ok(Self::secret(Secret { dtype, share }, shape))
     }
 
     /// See [`overflow::check_promotion`].
@@ -187,7 +227,7 @@ impl Clone for Tensor {
             Data::Public(plain) => Data::Public(plain.clone()),
             Data::Promised => Data::Promised,
         };
-        Self { dtype: self.dtype, layout: self.layout.clone(), data, identity: self.identity }
+        Self::new(self.dtype, self.layout.clone(), data, self.identity)
     }
 }
 

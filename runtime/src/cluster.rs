@@ -5,6 +5,7 @@ use std::os::unix::fs::symlink;
 use std::path::{self, Path, PathBuf};
 use std::{fs, io};
 
+use privpy_config::names::Labels;
 use privpy_config::{Config, DEALER, InputName, check_deployable, label_of};
 use privpy_core::{Plain, Result, ensure, error, prg};
 use privpy_store::format::{Header, Item};
@@ -112,10 +113,10 @@ impl Cluster {
         client: &str,
         name: Option<&str>,
         plain: &Plain,
-        columns: Option<Vec<String>>,
+        labels: impl Into<Labels>,
     ) -> Result<()> {
         let name = InputName::new(client, name)?;
-        let split = Split::of_input(&name, plain, columns, &self.config)?;
+        let split = Split::of_input(&name, plain, labels.into(), &self.config)?;
         let id = id_from(&[&*prg::fresh_key()?]);
         self.stores.iter().zip(&split.parcels).enumerate().try_for_each(|(party, (store, parcel))| {
             store.put(&split.header(&self.config, party, Item::Input(name.clone()), &id), parcel)

@@ -28,7 +28,8 @@ pub use doctor::{Check, Status, doctor};
 pub use failure::Failure;
 pub use large::{Large, Outline, Rows};
 pub use privpy_config::names::{
-    InputName, MAX_COLUMN_BYTES, MAX_COLUMNS, MAX_NAME_BYTES, MAX_RECEIVERS, list as list_names,
+    InputName, Labels, MAX_COLUMN_BYTES, MAX_COLUMNS, MAX_NAME_BYTES, MAX_RECEIVERS, MAX_SCHEMA_BYTES,
+    list as list_names,
 };
 pub use privpy_config::{
     CONFIG_VARIABLE, Config, MAX_CONFIG_BYTES, MAX_PARTIES, PROGRAM_HASH_VARIABLE, ShouldStop,

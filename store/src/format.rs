@@ -2,7 +2,8 @@
 
 use std::io::{self, Write};
 
-use privpy_config::{Config, InputName, names};
+use privpy_config::names::Labels;
+use privpy_config::{Config, InputName};
 use privpy_core::plain::{element_count, show_shape};
 use privpy_core::prg::Key;
 use privpy_core::{Check, DType, MAX_CHECKS, Parcel, Result, Settings, Words, ensure};
@@ -53,6 +54,9 @@ pub struct Header {
     /// The names of an input's columns.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub columns: Option<Vec<String>>,
+    /// The JSON text that gives a table's types.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub schema: Option<String>,
     /// The deployed run that revealed or saved it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub run: Option<Run>,
@@ -191,6 +195,7 @@ impl Header {
             item,
             generation: 0,
             columns: None,
+            schema: None,
             run: None,
             checks: Vec::new(),
         }
@@ -228,7 +233,17 @@ impl Header {
             Value,
             "an upload comes from no run, and has no checks; leave those fields out"
         );
-        self.columns.as_ref().map_or(Ok(()), |columns| names::check_columns(columns, &self.shape))
+        self.labels().check(&self.shape)
+    }
+
+    /// Its column names and its schema.
+    pub fn labels(&self) -> Labels {
+        Labels { columns: self.columns.clone(), schema: self.schema.clone() }
+    }
+
+    /// The same header with these column names and this schema.
+    pub fn labelled(self, labels: &Labels) -> Self {
+        Self { columns: labels.columns.clone(), schema: labels.schema.clone(), ..self }
     }
 
     /// The most bytes that a file with this header can have, if its array is one that memory can hold.

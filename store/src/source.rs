@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use privpy_config::{Config, InputName, names};
+use privpy_config::names::Labels;
+use privpy_config::{Config, InputName};
 use privpy_core::prg::{Key, derive_key};
 use privpy_core::{DType, Error, Parcel, Plain, Result, Settings, Values, ensure, with_ring_word};
 use privpy_kernels::Word;
@@ -22,8 +23,8 @@ pub struct Source<'a> {
     pub dtype: DType,
     /// The length of each axis. There is at least one.
     pub shape: Vec<usize>,
-    /// A name for each entry of the last axis.
-    pub columns: Option<Vec<String>>,
+    /// What its columns are.
+    pub labels: Labels,
     /// Gives the elements of some rows. Within a pass, each call asks for the rows after those of the last.
     pub read: Box<dyn FnMut(Range<usize>) -> Result<Values> + 'a>,
 }
@@ -31,7 +32,7 @@ pub struct Source<'a> {
 impl<'a> Source<'a> {
     /// The same source, which warns at the end of its first whole pass if a column loses its digits.
     pub fn watching_digits(mut self, whose: String, settings: &Settings) -> Self {
-        let mut lost = LostDigits::new(settings, &self.shape, self.columns.as_deref());
+        let mut lost = LostDigits::new(settings, &self.shape, self.labels.columns.as_deref());
         let (mut counted, all) = (0, self.shape.first().copied());
         let mut read = self.read;
         self.read = Box::new(move |rows| {
@@ -52,7 +53,7 @@ impl<'a> Source<'a> {
     pub fn survey_digits(self, whose: String, settings: &Settings) -> Result<()> {
         ensure!(!self.shape.is_empty(), Value, "a source needs an axis; give a scalar as one row");
         stored_count(&self.shape)?;
-        self.columns.iter().try_for_each(|columns| names::check_columns(columns, &self.shape))?;
+        self.labels.check(&self.shape)?;
         let mut source = self.watching_digits(whose, settings);
         source.blocks().try_for_each(|rows| (source.read)(rows).map(drop))
     }
@@ -60,14 +61,14 @@ impl<'a> Source<'a> {
     /// Refuses what cannot be a large input. Returns the payload of the last party, who alone gets no seed.
     pub fn check(&self, config: &Config) -> Result<Payload> {
         let row_words = row_words(config, &self.shape)?;
-        self.columns.iter().try_for_each(|columns| names::check_columns(columns, &self.shape))?;
+        self.labels.check(&self.shape)?;
         Ok(Payload { is_seed: false, bytes: 8 * (self.shape[0] * row_words) as u64 })
     }
 
     /// The header of the first party's parcel.
     pub fn header(&self, config: &Config, name: &InputName, id: &str, generation: u64) -> Header {
         let header = Header::new(config, 0, Item::Input(name.clone()), id, self.dtype, &self.shape);
-        Header { columns: self.columns.clone(), generation, ..header }
+        Header { generation, ..header.labelled(&self.labels) }
     }
 
     /// The rows of each block.

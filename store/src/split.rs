@@ -1,8 +1,9 @@
 //! What data owners and result receivers compute on their own side.
 
 use itertools::Itertools;
+use privpy_config::names::Labels;
 use privpy_config::warning::Warning;
-use privpy_config::{Config, InputName, names};
+use privpy_config::{Config, InputName};
 use privpy_core::plain::element_count;
 use privpy_core::{Check, DType, Error, MAX_CHECK_BYTES, Parcel, Plain, Result, ensure, error};
 use privpy_transport::frame::printable;
@@ -17,8 +18,8 @@ pub struct Split {
     pub dtype: DType,
     /// The length of each axis.
     pub shape: Vec<usize>,
-    /// A name for each entry of the last axis.
-    pub columns: Option<Vec<String>>,
+    /// What its columns are.
+    pub labels: Labels,
     /// The checks whose verdicts follow the elements in the parcels.
     pub checks: Vec<Check>,
     /// In the order of the parties.
@@ -28,7 +29,7 @@ pub struct Split {
 impl Split {
     /// An array without column names.
     pub fn new(dtype: DType, shape: &[usize], parcels: Vec<Parcel>) -> Self {
-        Self { dtype, shape: shape.to_vec(), columns: None, checks: Vec::new(), parcels }
+        Self { dtype, shape: shape.to_vec(), labels: Labels::default(), checks: Vec::new(), parcels }
     }
 
     /// What the parties have made of a value, each with the same checks.
@@ -39,26 +40,22 @@ impl Split {
 
     /// Encodes and splits. A value out of range is refused here, before anything leaves its owner.
     pub fn of(plain: &Plain, config: &Config) -> Result<Self> {
-        Self::of_table("the shared array", plain, None, config)
+        Self::of_table("the shared array", plain, Labels::default(), config)
     }
 
-    fn of_table(whose: &str, plain: &Plain, columns: Option<Vec<String>>, config: &Config) -> Result<Self> {
+    fn of_table(whose: &str, plain: &Plain, labels: Labels, config: &Config) -> Result<Self> {
         let parcels = config.scheme().split(config.settings(), &plain.encode(config.settings())?)?;
-        let mut lost = LostDigits::new(config.settings(), plain.shape(), columns.as_deref());
+        let mut lost = LostDigits::new(config.settings(), plain.shape(), labels.columns.as_deref());
         lost.count(plain.values());
         lost.report(whose);
-        Ok(Self { columns, ..Self::new(plain.dtype(), plain.shape(), parcels) })
+        Ok(Self { labels, ..Self::new(plain.dtype(), plain.shape(), parcels) })
     }
 
-    /// [`Split::of`], with column names, and with the input's name in an error.
-    pub fn of_input(
-        name: &InputName,
-        plain: &Plain,
-        columns: Option<Vec<String>>,
-        config: &Config,
-    ) -> Result<Self> {
-        (columns.iter().try_for_each(|columns| names::check_columns(columns, plain.shape())))
-            .and_then(|()| Self::of_table(&format!("the input from {name}"), plain, columns, config))
+    /// [`Split::of`], with labels, and with the input's name in an error.
+    pub fn of_input(name: &InputName, plain: &Plain, labels: Labels, config: &Config) -> Result<Self> {
+        labels
+            .check(plain.shape())
+            .and_then(|()| Self::of_table(&format!("the input from {name}"), plain, labels, config))
             .map_err(|cause| Error { message: format!("the input from {name}: {cause}"), ..cause })
     }
 
@@ -77,10 +74,7 @@ impl Split {
 
     /// The header of a party's parcel.
     pub fn header(&self, config: &Config, party: usize, item: Item, id: &str) -> Header {
-        Header {
-            columns: self.columns.clone(),
-            ..Header::new(config, party, item, id, self.dtype, &self.shape)
-        }
+        Header::new(config, party, item, id, self.dtype, &self.shape).labelled(&self.labels)
     }
 
     /// Combines and decodes. A check that has failed gives an error or a warning.

@@ -34,6 +34,8 @@ DISTRIBUTION = constants("distribution")
 DTYPE = constants("dtype")
 FAILURE = constants("failure")
 LIMITS = constants("max")
+#: The count of a list of columns that holds one schema.
+SCHEMA = constants("columns")["schema"]
 
 _EXCEPTIONS = {status: BY_STATUS_NAME.get(name, Error) for name, status in constants("error").items()}
 
@@ -152,6 +154,18 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "value_conv2d": (_HANDLE, _HANDLE, _HANDLE, _HANDLE, _LIST, _LIST, _LIST, c_size_t, _OUT),
     "value_pool2d": (_HANDLE, c_uint32, _HANDLE, _LIST, _LIST, _LIST, _LIST, _OUT),
     "value_batch_norm": (_HANDLE, _HANDLE, _HANDLE, _HANDLE, _HANDLE, _HANDLE, c_double, _OUT),
+    "value_recode": (_HANDLE, _HANDLE, c_uint32, _OUT),
+    "value_schema": (_HANDLE, _OUT),
+    "value_with_schema": (_HANDLE, _HANDLE, _TEXT, _OUT),
+    "table_input": (_HANDLE, _TEXT, _TEXT, _OUT),
+    "table_order": (_HANDLE, _LIST, _LIST, _LIST, c_size_t, c_size_t, _OUT),
+    "table_equal": (_HANDLE, _LIST, _LIST, _LIST, c_size_t, _OUT),
+    "table_compact": (_HANDLE, _HANDLE, _OUT),
+    "table_invert": (_HANDLE, _HANDLE, _OUT),
+    "table_permute": (_HANDLE, _HANDLE, _HANDLE, _OUT),
+    "table_scan": (_HANDLE, c_uint32, _HANDLE, _HANDLE, _OUT),
+    "table_run_sums": (_HANDLE, _HANDLE, _HANDLE, _OUT),
+    "table_match_sums": (_HANDLE, _HANDLE, _HANDLE, _HANDLE, c_bool, _OUT),
     "cluster_create": (_TEXT, _TEXT, _TEXT, _OUT),
     "cluster_describe": (_HANDLE, _OUT),
     "cluster_provide": (_HANDLE, _TEXT, _TEXT, _ARRAY),

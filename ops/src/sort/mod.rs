@@ -2,6 +2,7 @@
 
 mod network;
 mod order;
+mod permute;
 mod shuffled;
 
 use privpy_core::shuffle::Rows;
@@ -9,8 +10,10 @@ use privpy_core::{DType, Int, Machine, Result, Share};
 
 use crate::Tensor;
 use crate::layout::{Shape, axis_index};
-use crate::operand::{Secret, magnitude_bits};
+use crate::operand::magnitude_bits;
 use order::Order;
+pub use order::{Digit, in_each_vector, packed};
+pub use permute::{inverse, permuted};
 
 /// `np.sort`, or `np.argsort` with `kind="stable"` if `wants_positions`.
 pub async fn sort(m: &Machine, x: &Tensor, axis: isize, wants_positions: bool) -> Result<Tensor> {
@@ -19,65 +22,80 @@ pub async fn sort(m: &Machine, x: &Tensor, axis: isize, wants_positions: bool) -
     swapped.swap(axis, axes - 1);
     let by_rows = x.with_layout(x.layout().permuted(&swapped));
     let rows = Rows { len: x.len(), width: x.shape()[axis] };
-
-    let values = by_rows.share_as(m, x.dtype().max(DType::Integer)).await?;
-    let keys = Keys::new(values.clone(), magnitude_bits(m.settings(), x.dtype()), rows);
-    let sorted = match wants_positions {
-        true => Secret { dtype: DType::Integer, share: keys.arrange(m, &positions(m, rows), true).await? },
-        false => Secret { dtype: x.dtype(), share: keys.arrange(m, &values, false).await? },
+    let (values, bits) = (by_rows.numbers(m).await?, magnitude_bits(m.settings(), x.dtype()));
+    let keys = Keys::new(values.clone(), bits, rows);
+    let (sorted, dtype) = match wants_positions {
+        true if axes == 1 => return keys.order(m).await,
+        true => (keys.arrange(m, &positions(m, rows)).await?, DType::Integer),
+        false if m.engine().shuffling().is_some() => (keys.arrange(m, &values).await?, x.dtype()),
+        // The order of equal values cannot be seen.
+        false => (network::arrange(m, &Order::by(values, bits), rows, None).await?, x.dtype()),
     };
-    let sorted =
-        if sorted.dtype == DType::Bool { Secret::bits(m.bit(&sorted.share, 0).await?) } else { sorted };
-    let sorted = Tensor::secret(sorted, by_rows.shape());
+    let sorted = Tensor::of_numbers(m, sorted, dtype, by_rows.shape()).await?;
     crate::arrange::copy(m, &sorted.with_layout(sorted.layout().permuted(&swapped))).await
 }
 
 /// Each element's position in its row.
-fn positions(m: &Machine, rows: Rows) -> Share {
+pub fn positions(m: &Machine, rows: Rows) -> Share {
     m.constants(&Vec::from_iter((0..rows.width as u64).map(Int::from))).tile(rows.len / rows.width.max(1))
+}
+
+/// One row of `len` elements.
+pub fn whole(len: usize) -> Rows {
+    Rows { len, width: len }
+}
+
+/// A position among `len` is below 2 to this power.
+pub fn position_bits(len: usize) -> u32 {
+    len.next_power_of_two().ilog2()
 }
 
 /// Values to sort by. Equal ones keep their order.
 pub struct Keys {
-    values: Share,
-    value_bits: u32,
-    position_bits: u32,
+    digits: Vec<Digit>,
     rows: Rows,
+    wanted: usize,
 }
 
 impl Keys {
-    /// The values are below `2^value_bits` in magnitude.
-    pub fn new(values: Share, value_bits: u32, rows: Rows) -> Self {
-        Self { values, value_bits, position_bits: rows.width.next_power_of_two().ilog2(), rows }
+    /// The values are below `2^bits` in magnitude.
+    pub fn new(values: Share, bits: u32, rows: Rows) -> Self {
+        Self { digits: vec![Digit::signed(values, bits)], rows, wanted: usize::MAX }
     }
 
-    /// The vectors that lie end to end in `payload`, each in the order of the keys. Unless `is_distinct`, the
-    /// payload is the values themselves, and the order of equal ones cannot be seen.
-    pub async fn arrange(&self, m: &Machine, payload: &Share, is_distinct: bool) -> Result<Share> {
-        if self.rows.width < 2 || payload.is_empty() {
+    /// One row, by the first of the digits and then by the next. Only the first `wanted` need to end up in order.
+    pub fn of_digits(digits: Vec<Digit>, wanted: usize) -> Self {
+        Self { rows: whole(digits[0].values.len()), digits, wanted }
+    }
+
+    /// The positions that sort one row.
+    pub async fn order(self, m: &Machine) -> Result<Tensor> {
+        let positions = positions(m, self.rows);
+        Ok(Tensor::permutation(self.arrange(m, &positions).await?))
+    }
+
+    /// The vectors that lie end to end in `payload`, each in the order of the keys.
+    pub async fn arrange(self, m: &Machine, payload: &Share) -> Result<Share> {
+        let Self { digits, rows, wanted } = self;
+        if rows.width < 2 || payload.is_empty() {
             return Ok(payload.clone());
         }
+        let ties = Digit::natural(positions(m, rows), position_bits(rows.width));
+        let digits = packed(digits.into_iter().chain([ties]), m.settings().ring_bits - 2);
         match m.engine().shuffling() {
             Some(shuffling) => {
-                shuffled::arrange(m, shuffling, &self.without_ties(m), self.rows, payload).await
+                let order = Order::of(Digit::within_bounds(m, digits).await?);
+                shuffled::arrange(m, shuffling, order, rows, payload, wanted).await
             }
-            None if is_distinct => network::arrange(m, &self.without_ties(m), self.rows, Some(payload)).await,
-            None => {
-                network::arrange(m, &Order::by(self.values.clone(), self.value_bits), self.rows, None).await
-            }
+            None => network::arrange(m, &Order::of(digits), rows, Some(payload)).await,
         }
     }
 
-    /// The position goes below the value in one number if the ring has room, and else beside it.
-    fn without_ties(&self, m: &Machine) -> Order {
-        let (positions, bits) = (positions(m, self.rows), self.value_bits + self.position_bits);
-        if bits + 2 <= m.settings().ring_bits {
-            return Order::by(self.values.shifted(self.position_bits).add(&positions), bits);
-        }
-        Order {
-            keys: Share::concat([&self.values, &positions]),
-            sign_bit: self.value_bits + 1,
-            tie_bit: Some(self.position_bits),
-        }
+    /// For vectors as long as the one row: at each element, the sum over it and those that are sorted before it.
+    pub async fn running_sums(self, m: &Machine, payload: &Share) -> Result<Share> {
+        let (len, positions) = (self.rows.len, positions(m, self.rows));
+        let sorted = self.arrange(m, &Share::concat([&positions, payload])).await?;
+        let sums = sorted.slice(len..sorted.len()).running_sum(len, 1);
+        permuted(m, &Tensor::permutation(sorted.slice(0..len)), &sums).await
     }
 }

@@ -23,16 +23,20 @@ struct Stretch {
     target: usize,
 }
 
+/// The payload in order, as far as its first `wanted` elements.
 pub async fn arrange(
     m: &Machine,
     shuffling: &dyn Shuffle,
-    order: &Order,
+    mut order: Order,
     rows: Rows,
     payload: &Share,
+    wanted: usize,
 ) -> Result<Share> {
-    let shuffled = shuffling.shuffle(m.net(), &Share::concat([&order.keys, payload]), rows).await?;
-    let (mut keys, payload) =
-        (shuffled.slice(0..order.keys.len()), shuffled.slice(order.keys.len()..shuffled.len()));
+    let (key_len, all) = (order.keys.len(), Share::concat([&order.keys, payload]));
+    order.keys = all.zeros(0);
+    let (order, shuffled) = (&order, shuffling.shuffle(m.net(), &all, rows).await?);
+    let (mut keys, payload) = (shuffled.slice(0..key_len), shuffled.slice(key_len..shuffled.len()));
+    drop(all);
 
     // `origins` says where each key still in play came from, and `sources` where each element of the result does.
     let (mut origins, mut sources) = (Vec::from_iter(0..rows.len), Vec::from_iter(0..rows.len));
@@ -43,7 +47,7 @@ pub async fn arrange(
     let mut known_wraps: Option<Share> = None;
     while !stretches.is_empty() {
         let (mut first, mut second) = (Vec::with_capacity(origins.len()), Vec::with_capacity(origins.len()));
-        let pivots = (BUDGET / origins.len()).max(1);
+        let pivots = (BUDGET / stretches.iter().map(|stretch| stretch.keys.len()).sum::<usize>()).max(1);
         for (pivot, others) in stretches.iter().flat_map(|stretch| stretch.comparisons(pivots)) {
             first.extend(others);
             second.resize(first.len(), pivot);
@@ -108,10 +112,15 @@ pub async fn arrange(
             }
         }
         stretches.retain(|stretch| {
-            if stretch.keys.len() == 1 {
-                sources[stretch.target] = origins[kept[stretch.keys.start]];
+            let is_open = stretch.keys.len() > 1 && stretch.target < wanted;
+            if !is_open {
+                let placed = kept[stretch.keys.clone()].iter().map(|&key| origins[key]);
+                sources[stretch.target..]
+                    .iter_mut()
+                    .zip(placed)
+                    .for_each(|(source, origin)| *source = origin);
             }
-            stretch.keys.len() > 1
+            is_open
         });
         keys = keys.gather(&in_each_vector(&kept, in_play, order.vectors()));
         known_wraps = Some(wraps.gather(&kept));

@@ -10,6 +10,7 @@ use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use privpy_config::Config;
+use privpy_config::names::Labels;
 use privpy_core::{DType, Parcel, Result, Words};
 use privpy_store::row_blocks;
 use serde::Serialize;
@@ -29,8 +30,9 @@ pub struct Outline {
     pub dtype: DType,
     /// The length of each axis.
     pub shape: Vec<usize>,
-    /// The column names that its owner gave.
-    pub columns: Option<Vec<String>>,
+    /// What its columns are.
+    #[serde(flatten)]
+    pub labels: Labels,
     /// The memory that this process's shares of one element would fill.
     pub bytes_per_element: usize,
 }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use privpy_config::names::Labels;
 use privpy_config::{InputName, names};
 use privpy_core::plain::show_shape;
 use privpy_core::{DType, Machine, Parcel, Plain, Result, Values, ensure, error, prg};
@@ -27,7 +28,7 @@ impl Session {
     /// Plays a client of a local session: splits `source` block by block into a temporary file.
     pub fn provide_source(&mut self, client: &str, name: Option<&str>, source: Source) -> Result<()> {
         self.parties.check_alive()?;
-        let outline = self.outline(source.dtype, &source.shape, &source.columns);
+        let outline = self.outline(source.dtype, &source.shape, &source.labels);
         let Role::Local { inputs, .. } = &mut self.role else { return Err(holds_no_data()) };
         let (name, payload) = (InputName::new(client, name)?, source.check(&self.config)?);
         let mut source = source.watching_digits(format!("the input from {name}"), self.config.settings());
@@ -65,7 +66,13 @@ impl Session {
             let cause = spills.err().map_or("its operator sees why".into(), |cause| cause.message);
             return Err(error!(Storage, "party {party} cannot make {what}: {cause}"));
         }
-        Ok(Large::new(self.next_large(), self.outline(dtype, shape, &None), row_words, Vec::new(), spills?))
+        Ok(Large::new(
+            self.next_large(),
+            self.outline(dtype, shape, &Labels::default()),
+            row_words,
+            Vec::new(),
+            spills?,
+        ))
     }
 
     /// Some rows of a large array, as an ordinary value. A failure of the disk fails the session.
@@ -119,7 +126,7 @@ impl Session {
         self.admit_large(array)?;
         let place = Place::new("saved", None, Some(name))?;
         let (Outline { dtype, shape, .. }, hosted) = (array.outline(), self.parties.machines().len());
-        let outline = self.outline(*dtype, shape, &None);
+        let outline = self.outline(*dtype, shape, &Labels::default());
         self.settle()?;
         self.parties.gather(&format!("saving of large array {}", array.serial), vec![[0]; hosted])?;
         let keeper = match &mut self.role {
@@ -151,10 +158,9 @@ impl Session {
             return Ok(None);
         }
         let array = self.open_large(place)?;
-        let Outline { shape, columns, .. } = array.outline();
-        let mut value = self.read_rows(&array, Rows::Range { first: 0, count: shape[0] })?;
-        value.columns.clone_from(columns);
-        Ok(Some(value))
+        let Outline { shape, labels, .. } = array.outline();
+        let value = self.read_rows(&array, Rows::Range { first: 0, count: shape[0] })?;
+        Ok(Some(value.labelled(labels.clone())))
     }
 
     /// The item that counts in `place`. Share files give their summands only if it `is_read`.
@@ -164,8 +170,8 @@ impl Session {
         if let Some(item) = self.shelf.items.get(place) {
             return Ok(item.clone());
         }
-        let held = |Split { dtype, shape, columns, parcels, .. }: &Split| {
-            (self.outline(*dtype, shape, columns), parcels.iter().cloned().map(Summand::Held).collect())
+        let held = |Split { dtype, shape, labels, parcels, .. }: &Split| {
+            (self.outline(*dtype, shape, labels), parcels.iter().cloned().map(Summand::Held).collect())
         };
         match (&self.role, place) {
             (_, Place::Result(_)) => {
@@ -190,14 +196,14 @@ impl Session {
         };
         let (files, summands): (Vec<_>, Vec<_>) =
             keeper.agree_on(place, &mut self.parties, open)?.into_iter().unzip();
-        let (header @ Header { dtype, shape, columns, .. }, summands) =
+        let (header @ Header { dtype, shape, .. }, summands) =
             (&files[0].header, summands.into_iter().flatten().collect::<Vec<_>>());
         if is_read {
             keeper.note_use(header, &self.parties)?;
             // The others go ahead.
             self.resume_checks(header, &summands).inspect_err(|cause| self.parties.fail(cause.clone()))?;
         }
-        Ok((self.outline(*dtype, shape, columns), summands))
+        Ok((self.outline(*dtype, shape, &header.labels()), summands))
     }
 
     /// Takes over the checks of a saved value, whose verdicts follow its elements.
@@ -216,11 +222,11 @@ impl Session {
         feed(&mut self.parties, "verdicts", &verdicts).map(drop)
     }
 
-    fn outline(&self, dtype: DType, shape: &[usize], columns: &Option<Vec<String>>) -> Outline {
+    fn outline(&self, dtype: DType, shape: &[usize], labels: &Labels) -> Outline {
         Outline {
             dtype,
             shape: shape.to_vec(),
-            columns: columns.clone(),
+            labels: labels.clone(),
             bytes_per_element: self.element_bytes(),
         }
     }

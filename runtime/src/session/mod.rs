@@ -16,6 +16,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use privpy_config::names::Labels;
 use privpy_config::warning::Warning;
 use privpy_config::{Config, InputName, ShouldStop, names};
 use privpy_core::{Error, Plain, Result, ensure, error, prg};
@@ -194,12 +195,12 @@ impl Session {
         client: &str,
         name: Option<&str>,
         plain: &Plain,
-        columns: Option<Vec<String>>,
+        labels: impl Into<Labels>,
     ) -> Result<()> {
         self.parties.check_alive()?;
         let Role::Local { inputs, .. } = &mut self.role else { return Err(holds_no_data()) };
         let name = InputName::new(client, name)?;
-        let split = Split::of_input(&name, plain, columns, &self.config)?;
+        let split = Split::of_input(&name, plain, labels.into(), &self.config)?;
         self.shelf.items.remove(&Place::Input(name.clone()));
         inputs.insert(name, split);
         Ok(())
@@ -213,21 +214,19 @@ impl Session {
             return Ok(value);
         }
         let (budget, parties) = (self.budget(), &mut self.parties);
-        let (tensors, columns) = match &mut self.role {
+        let (tensors, labels) = match &mut self.role {
             Role::Local { inputs, .. } => {
                 let split = inputs.get(&name).ok_or_else(|| name.not_among(self.shelf.inputs(inputs)))?;
                 budget.check(&split.shape)?;
-                (feed(parties, &name.to_string(), split)?, split.columns.clone())
+                (feed(parties, &name.to_string(), split)?, split.labels.clone())
             }
             Role::Deployed(server) => {
                 server.permit_input(client)?;
                 let (tensors, header) = server.keeper.take(&Place::Input(name), budget, parties)?;
-                (tensors, header.columns)
+                (tensors, header.labels())
             }
         };
-        let mut value = self.value(tensors);
-        value.columns = columns;
-        Ok(value)
+        Ok(self.value(tensors).labelled(labels))
     }
 
     /// Keeps shares of a value under `name`, in place of any earlier ones, at every party or at none. They are
@@ -236,12 +235,9 @@ impl Session {
         self.admit(&[value])?;
         names::check_name("a saved value", name)?;
         self.settle()?;
-        let task = async |index: usize, m: &_| ops::save(m, name, filled(&value.slot(index)), true).await;
-        let split = Split::checked(
-            value.dtype(),
-            value.shape(),
-            self.parties.run(transfer_work(value.shape()), task)?,
-        );
+        let label = serde_json::json!([name, value.labels.schema]).to_string();
+        let task = async |index: usize, m: &_| ops::save(m, &label, filled(&value.slot(index)), true).await;
+        let split = value.split_into(self.parties.run(transfer_work(value.shape()), task)?);
         let keeper = match &mut self.role {
             Role::Local { saved: Saved::InMemory(saved), .. } => {
                 self.shelf.items.remove(&Place::Saved(name.into()));
@@ -265,13 +261,22 @@ impl Session {
             Role::Local { saved: Saved::InMemory(saved), .. } => {
                 let split = saved.get(name).ok_or_else(|| self.shelf.not_saved(name, saved))?;
                 budget.check(&split.shape)?;
-                return feed(&mut self.parties, &place.to_string(), split).map(|tensors| self.value(tensors));
+                let (tensors, labels) =
+                    (feed(&mut self.parties, &place.to_string(), split)?, split.labels.clone());
+                return Ok(self.value(tensors).labelled(labels));
             }
             Role::Local { saved: Saved::OnDisk(keeper), .. } => keeper,
             Role::Deployed(server) => &mut server.keeper,
         };
-        let (tensors, _) = keeper.take(&place, budget, &mut self.parties)?;
-        Ok(self.value(tensors))
+        let (tensors, header) = keeper.take(&place, budget, &mut self.parties)?;
+        Ok(self.value(tensors).labelled(header.labels()))
+    }
+
+    /// A copy of a value that is revealed or saved with this schema.
+    pub fn with_schema(&mut self, value: &Value, schema: String) -> Result<Value> {
+        let labels = Labels { columns: None, schema: Some(schema) };
+        labels.check(value.shape())?;
+        Ok(self.execute(&Op::Copy, &[value])?.labelled(labels))
     }
 
     /// Makes a secret of data that a local session's process holds.
@@ -334,7 +339,7 @@ impl Session {
         self.admit(&[value])?;
         name.map_or(Ok(()), names::check_result_name)?;
         let receivers = names::receivers(to)?;
-        let label = serde_json::json!([name, receivers]).to_string();
+        let label = serde_json::json!([name, receivers, value.labels.schema]).to_string();
         self.settle()?;
         let release = match &self.role {
             Role::Deployed(server) => Some(server.permit(name, receivers, &self.parties)?),
@@ -342,7 +347,7 @@ impl Session {
         };
         let task = async |index: usize, m: &_| ops::output(m, &label, filled(&value.slot(index))).await;
         let parcels = self.parties.run(transfer_work(value.shape()), task)?;
-        let split = Split::checked(value.dtype(), value.shape(), parcels);
+        let split = value.split_into(parcels);
         if let (Role::Deployed(server), Some(release)) = (&mut self.role, release) {
             return server.keep(release, &split, &mut self.parties).map(|()| None);
         }

@@ -4,8 +4,10 @@ use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use privpy_core::DType;
+use privpy_config::names::Labels;
+use privpy_core::{Check, DType, Parcel};
 use privpy_ops::Tensor;
+use privpy_store::Split;
 use smallvec::{SmallVec, smallvec};
 
 static NEXT_NUMBER: AtomicU64 = AtomicU64::new(0);
@@ -26,7 +28,7 @@ pub struct Value {
     pub(super) is_view: bool,
     /// The line of the program that made a constant, if the program has said so.
     pub(super) line: Option<Arc<str>>,
-    pub(super) columns: Option<Vec<String>>,
+    pub(super) labels: Labels,
     version: Mutex<Version>,
 }
 
@@ -51,7 +53,15 @@ impl Version {
 impl Value {
     pub(super) fn new(session: u64, facts: Tensor, version: Version) -> Self {
         let number = NEXT_NUMBER.fetch_add(1, Relaxed);
-        Self { session, number, facts, is_view: false, line: None, columns: None, version: version.into() }
+        Self {
+            session,
+            number,
+            facts,
+            is_view: false,
+            line: None,
+            labels: Labels::default(),
+            version: version.into(),
+        }
     }
 
     /// From a tensor for each hosted party.
@@ -84,7 +94,22 @@ impl Value {
 
     /// The column names that its owner gave, if it is an input.
     pub fn columns(&self) -> Option<&[String]> {
-        self.columns.as_deref()
+        self.labels.columns.as_deref()
+    }
+
+    /// Those, and the schema that it was stored with or will be.
+    pub fn labels(&self) -> &Labels {
+        &self.labels
+    }
+
+    pub(super) fn labelled(self, labels: Labels) -> Self {
+        Self { labels, ..self }
+    }
+
+    /// What is stored of it, from the parties' parcels and checks.
+    pub(super) fn split_into(&self, made: Vec<(Parcel, Vec<Check>)>) -> Split {
+        let labels = Labels { columns: None, schema: self.labels.schema.clone() };
+        Split { labels, ..Split::checked(self.dtype(), self.shape(), made) }
     }
 
     /// The [id](super::Session::id) of the session that it belongs to.

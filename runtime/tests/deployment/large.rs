@@ -25,7 +25,7 @@ fn source<'a>(rows: usize, element: impl Fn(usize) -> f64 + 'a) -> Source<'a> {
     let read = move |rows: std::ops::Range<usize>| {
         Ok(Values::Real((rows.start * WIDTH..rows.end * WIDTH).map(&element).collect()))
     };
-    Source { dtype: DType::Real, shape: vec![rows, WIDTH], columns: None, read: Box::new(read) }
+    Source { dtype: DType::Real, shape: vec![rows, WIDTH], labels: None.into(), read: Box::new(read) }
 }
 
 fn expected(rows: &[usize]) -> Vec<f64> {

@@ -9,6 +9,7 @@ mod upload;
 use std::collections::BTreeMap;
 
 use itertools::Itertools;
+use privpy_config::names::Labels;
 use privpy_config::{Config, InputName, Level, interrupted};
 use privpy_core::{Plain, Result, ensure, error};
 use privpy_transport::Watch;
@@ -57,12 +58,12 @@ impl Client {
         &mut self,
         name: Option<&str>,
         plain: &Plain,
-        columns: Option<Vec<String>>,
+        labels: impl Into<Labels>,
         progress: Progress,
     ) -> Result<()> {
         let name = InputName::new(&self.name, name)?;
         self.config.clients().map_or(Ok(()), |clients| clients.check_uploads(&self.name))?;
-        let split = Split::of_input(&name, plain, columns, &self.config)?;
+        let split = Split::of_input(&name, plain, labels.into(), &self.config)?;
         self.attempt(progress, |client, meter| client.send_split(name, &split, meter))
     }
 

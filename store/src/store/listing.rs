@@ -54,6 +54,8 @@ pub struct Revealed {
     pub name: String,
     /// Who may fetch it; empty for every receiver.
     pub to: Vec<String>,
+    /// The JSON text that gives its types, if it is a table.
+    pub schema: Option<String>,
     /// Its number in the order of revealing.
     #[serde(skip)]
     pub sequence: u64,
@@ -62,7 +64,7 @@ pub struct Revealed {
 impl Entry {
     /// As users see it. It is `complete` unless some party is known to lack it.
     pub fn describe(&self, complete: bool) -> serde_json::Value {
-        let Header { dtype, shape, columns, id, item, .. } = &self.header;
+        let Header { dtype, shape, columns, schema, id, item, .. } = &self.header;
         let (kind, client, name, to) = match item {
             Item::Input(InputName { client, name }) => ("input", Some(client), name.as_ref(), None),
             Item::Result { name, receivers, .. } => ("result", None, Some(name), Some(receivers)),
@@ -73,7 +75,7 @@ impl Entry {
         });
         json!({
             "kind": kind, "client": client, "name": name, "to": to, "dtype": dtype, "shape": shape,
-            "columns": columns, "id": id, "bytes": self.bytes, "complete": complete, "run": run,
+            "columns": columns, "schema": schema, "id": id, "bytes": self.bytes, "complete": complete, "run": run,
             "refused": self.is_refused, "broken_tests": self.broken_tests,
         })
     }
@@ -117,7 +119,9 @@ impl Store {
     /// The results, in the order of revealing. A damaged one is left out, so that it stops only who asks for it.
     pub fn results(&self) -> Result<Vec<Revealed>> {
         let results = self.scan(&FOLDERS[1..2])?.0.into_iter().filter_map(|entry| match entry.header.item {
-            Item::Result { name, sequence, receivers } => Some(Revealed { name, to: receivers, sequence }),
+            Item::Result { name, sequence, receivers } => {
+                Some(Revealed { name, to: receivers, schema: entry.header.schema, sequence })
+            }
             _ => None,
         });
         Ok(results.collect())

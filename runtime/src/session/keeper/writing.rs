@@ -97,6 +97,9 @@ impl Keeper {
 
 fn staging(split: &Split) -> impl Fn(usize, &Store, Header) -> Result<()> {
     |index, store, header| {
-        store.stage(&Header { checks: split.checks.clone(), ..header }, &split.parcels[index])
+        store.stage(
+            &Header { checks: split.checks.clone(), ..header.labelled(&split.labels) },
+            &split.parcels[index],
+        )
     }
 }
