@@ -3,11 +3,14 @@
 import math
 import re
 import unicodedata
+from datetime import date, time, timedelta
 from decimal import Decimal
 
 Value = bool | int | float
 
 MARKS = (".", ",")
+#: Digits with a leading zero, also as a spreadsheet keeps them for text.
+PADDED = r"""^(?:="|')?0\d+["']?$"""
 
 # The other languages are those in which a spreadsheet writes TRUE and FALSE.
 _BOOLEANS = {
@@ -44,6 +47,16 @@ class Stored(str):
     """The text of a number that the file stores as a number, so that its decimal mark is a point."""
 
 
+class StoredTime(str):
+    """The text of a date, a time or a duration that a workbook stores as one."""
+
+    value: date | time | timedelta
+
+
+class Uncalculated(Stored):
+    """What a workbook holds in place of the value of a formula that was never calculated."""
+
+
 class WholeReal(int):
     """An integer written with a decimal mark, and so large that it must be checked for rounding."""
 
@@ -54,6 +67,10 @@ def as_cell(value: object) -> str:
         return Stored(format(value, "f"))
     if isinstance(value, int | float):
         return Stored(value)
+    if isinstance(value, date | time | timedelta):
+        cell = StoredTime(value)
+        cell.value = value
+        return cell
     return "" if value is None else str(value)
 
 
@@ -86,6 +103,11 @@ def marks_that_fit(cell: str) -> list[str]:
 def is_value(cell: str) -> bool:
     """Whether the cell is a number, true or false."""
     return parse(cell, ".") is not None or parse(cell, ",") is not None
+
+
+def is_boolean(cell: str) -> bool:
+    """Whether the cell is a word for true or false."""
+    return _plain(cell) in _BOOLEANS
 
 
 def is_placeholder(cell: str) -> bool:

@@ -12,10 +12,10 @@ import numpy as np
 from ..._binding.plain import WIDENED, Plain
 from ..._errors import ArgumentError, RangeError
 from .limits import BLOCK_CELLS
-from .messages import DROP, FILL, damage_reported
-from .names import choose_columns
+from .messages import DROP, FILL, check_width, damage_reported
+from .names import Column, choose_columns
 from .options import Options
-from .results import Findings
+from .results import Cells, Findings
 
 
 class Npy:
@@ -52,6 +52,21 @@ class Npy:
         if findings.dropped_rows == count:
             raise ArgumentError("it has no rows left after dropping")
 
+    def cells(self, findings: Findings) -> Cells:
+        """The columns of a matrix, or a vector as one."""
+        import pyarrow as pa
+
+        if len(self._shape) not in (1, 2):
+            raise ArgumentError(f"a table is a vector or a matrix, and its shape is {self._shape}")
+        count, width = (*self._shape, 1)[:2]
+        check_width(width)
+        stored = self._map(self._start, (count, width))
+        places = [Column(index, None) for index in self._chosen or range(width)]
+        dtype = WIDENED["f"] if self._dtype.kind == "f" else self._dtype.newbyteorder("=")
+        with np.errstate(over="ignore", invalid="ignore"):
+            columns = [pa.array(np.array(stored[:, place.index], dtype)) for place in places]
+        return Cells(None, columns, False, findings, places, range(1, count + 1))
+
     def _rows(self, first: int, count: int) -> Plain:
         # A mapping keeps resident every page that it has touched, so each block has its own.
         if self._is_by_column:
@@ -78,14 +93,21 @@ class Npy:
             return block
         if self._options.fill is not None:
             findings.filled_cells += int(holes.sum())
+            findings.filled_by_column.update(self._by_column(holes))
             block[holes] = self._options.fill
             return block
         if self._options.missing == "drop" and block.ndim:
             kept = ~holes.reshape(len(block), -1).any(axis=1)
             findings.dropped_rows += int((~kept).sum())
+            findings.dropped_by_column.update(self._by_column(holes))
             return np.asarray(block[kept])
         fault = "NaN" if np.isnan(block[holes][0]) else "infinite"
         raise RangeError(f"{self._place(holes, first)} is {fault}; {DROP}, or {FILL}")
+
+    def _by_column(self, holes: Plain) -> dict[str, int]:
+        counts = holes.reshape(len(holes), -1).sum(axis=0) if holes.ndim in (1, 2) else np.zeros(0)
+        indices = self._chosen or range(len(counts))
+        return {str(Column(indices[at], None)): int(counts[at]) for at in np.flatnonzero(counts)}
 
     def _place(self, mask: Plain, first: int) -> str:
         index = [int(each) for each in np.unravel_index(np.argmax(mask), mask.shape)]

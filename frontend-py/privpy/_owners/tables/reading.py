@@ -1,9 +1,9 @@
 """Picks the reader for a file, and makes the passes over it."""
 
 import os
-import stat
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,7 +19,8 @@ from .messages import check_shape, memory_reported
 from .npy import Npy
 from .options import Options
 from .parquet import Parquet
-from .results import Findings, Scan, Table
+from .parts import Part, parquet_parts
+from .results import Cells, Findings, Scan, Table
 from .text import TextFile
 from .workbook import Workbook
 
@@ -48,7 +49,7 @@ def read_table(
     decimal: str | None = None,
     sheet: str | int | None = None,
 ) -> Table:
-    """Reads a CSV, TSV, xlsx, Parquet or `.npy` file as `.columns` and `.values`.
+    """Reads a CSV, TSV, xlsx, Parquet or `.npy` file, or a Parquet folder, as `.columns` and `.values`.
 
     `columns` and `sheet` take names, or positions counted from 1. `missing` is what happens to a cell with
     no number: "error", "drop" for its row, or a number to fill it with. The other options are detected,
@@ -57,16 +58,26 @@ def read_table(
     return _read(path, Options(columns, missing, header, encoding, separator, decimal, sheet), lambda _: None)
 
 
-def read_input(path: FilePath) -> Table:
-    """`read_table` for what will be one array of secrets, so that a larger file is refused early."""
-    return _read(path, Options(), partial(check_shape, in_blocks=False))
+def read_input(path: FilePath, options: Options) -> Scan:
+    """A file held in memory for one array of secrets, so that a larger one is refused early."""
+    table = _read(path, options, partial(check_shape, in_blocks=False))
+    return Scan.of(table.values, table.columns, table._findings)
 
 
 def _read(path: FilePath, options: Options, check: _ShapeCheck) -> Table:
-    with _errors_naming(path):
+    with errors_naming(path):
         file = _File(Path(path), options, check)
         findings = file.new_findings()
         return Table(file.reader.names, _joined(file.blocks(findings)), findings)
+
+
+def read_cells(path: FilePath, options: Options) -> Cells:
+    """The chosen columns of a table that may have text, dates and gaps.
+
+    `missing` applies only to rows that are not of the table, such as ragged ones and totals.
+    """
+    with errors_naming(path):
+        return _File(Path(path), options, partial(check_shape, in_blocks=False), has_text=True).cells()
 
 
 def read_scanned(scanned: Scan) -> Plain:
@@ -89,7 +100,7 @@ def scan(path: FilePath, *, in_blocks: bool = True, **given: Any) -> Scan:
     options = Options(**given)
     dtype: np.dtype[Any] = BOOL
     rows = 0
-    with _errors_naming(path):
+    with errors_naming(path):
         file = _File(Path(path), options, partial(check_shape, in_blocks=in_blocks))
         findings = file.new_findings()
         for block in file.blocks(findings):
@@ -98,7 +109,7 @@ def scan(path: FilePath, *, in_blocks: bool = True, **given: Any) -> Scan:
     shape = (rows, *block.shape[1:]) if block.ndim else ()
 
     def blocks() -> Iterator[Plain]:
-        with _errors_naming(path):
+        with errors_naming(path):
             for block in file.blocks(file.new_findings()):
                 yield block.astype(dtype, order="C", copy=False)
 
@@ -108,44 +119,41 @@ def scan(path: FilePath, *, in_blocks: bool = True, **given: Any) -> Scan:
 class _File:
     """A file that must stay the same while it is read."""
 
-    def __init__(self, path: Path, options: Options, check: _ShapeCheck) -> None:
-        self._path = path
+    def __init__(self, path: Path, options: Options, check: _ShapeCheck, has_text: bool = False) -> None:
         self._check_shape = check
         self._options = options
-        self._version = self._current_version()
-        self.reader = _reader_for(path, options)
+        self._part = Part(path, {})
+        self.reader = _reader_for(path, options, has_text)
         if shape := self.reader.shape:
             # How many rows are dropped shows only as they are read.
             check((1, *shape[1:]) if options.missing == "drop" else shape)
 
     def new_findings(self) -> Findings:
         """What is known before a pass."""
-        return replace(self.reader.findings, decimal=self._options.decimal)
+        return replace(deepcopy(self.reader.findings), decimal=self._options.decimal)
 
     def blocks(self, findings: Findings) -> Iterator[Plain]:
         """One pass, which gives at least one block."""
-        self._check_unchanged()
+        self._part.check_unchanged()
         rows = 0
         for block in self.reader.blocks(findings):
             if block.ndim:
                 rows += len(block)
                 self._check_shape((rows, *block.shape[1:]))
-            self._check_unchanged()
+            self._part.check_unchanged()
             yield block
-        self._check_unchanged()
+        self._part.check_unchanged()
 
-    def _check_unchanged(self) -> None:
-        if self._current_version() != self._version:
-            raise StorageError("it changed while it was being read; try again")
-
-    def _current_version(self) -> tuple[int, int, int]:
-        status = self._path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            raise StorageError("it is a directory, a pipe or a device; give a regular file")
-        return status.st_ino, status.st_size, status.st_mtime_ns
+    def cells(self) -> Cells:
+        """One pass, which converts nothing."""
+        cells = self.reader.cells(self.new_findings())
+        self._part.check_unchanged()
+        return cells
 
 
-def _reader_for(path: Path, options: Options) -> Grid | Npy | Parquet:
+def _reader_for(path: Path, options: Options, has_text: bool) -> Grid | Npy | Parquet:
+    if path.is_dir():
+        return Parquet(parquet_parts(path), options)
     with path.open("rb") as file:
         start = file.read(8)
     if not start:
@@ -153,17 +161,17 @@ def _reader_for(path: Path, options: Options) -> Grid | Npy | Parquet:
     if start.startswith(b"\x93NUMPY"):
         return Npy(path, options)
     if start.startswith(b"PAR1\x15") or (start.startswith(b"PAR1") and path.suffix.lower() == ".parquet"):
-        return Parquet(path, options)
+        return Parquet([Part(path, {})], options)
     if start.startswith(b"PK\x03\x04"):
-        return Grid(Workbook(path, options), options)
+        return Grid(Workbook(path, options, has_text), options, has_text)
     for signature, kind in _OTHER_KINDS.items():
         if start.startswith(signature):
             raise ArgumentError(f"it is {kind}")
-    return Grid(TextFile(path, options), options)
+    return Grid(TextFile(path, options, has_text), options, has_text)
 
 
 @contextmanager
-def _errors_naming(path: FilePath) -> Iterator[None]:
+def errors_naming(path: FilePath) -> Iterator[None]:
     if not isinstance(path, str | os.PathLike):
         raise OperandError(f"a table is read from a path, not from {type(path).__name__}")
     prefix = f"cannot read {os.fspath(path)!r}"
