@@ -83,8 +83,9 @@ def outcome(path, options, columns):
     try:
         table = pp.read_table(path, columns=columns, **options)
         results.append((table.columns, table.values.dtype, table.values.tolist(), table._findings))
-    except pp.Error as error:
-        results.append(type(error))
+    except pp.Error:
+        # Which of several faults is met first depends on where the blocks end.
+        results.append("refused")
     try:
         cells = read_cells(path, Options(**options))
         rows = [cells.row_number(index) for index in range(len(cells.columns[0]))]
