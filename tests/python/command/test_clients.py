@@ -78,7 +78,7 @@ def test_a_clients_name_stays_text(world, name):
         ("init client a\x1b --uploads", "printable"),
         ("init client alice --uploads --directory x.npy", "cannot write"),
         ("share x.npy", "--config"),
-        ("share table.csv --dry-run", "row 2"),
+        ("share table.csv --dry-run --missing error", "row 3"),
         ("serve --config missing.toml", "missing.toml"),
         ("fetch model --output model.xls", r"\.csv or \.npy"),
         ("fetch model --output missing/model.csv", "directory that exists"),

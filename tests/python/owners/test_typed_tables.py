@@ -275,6 +275,15 @@ def test_a_doubtful_column_is_refused_and_the_advice_works(write, cells, message
         assert advised.code == 0, advised.err
 
 
+@pytest.mark.parametrize("cell", ["ann@x.org", "2020-01-02"])
+def test_a_first_row_of_data_does_not_become_public_names(write, cell):
+    path = write(f"Ann,{cell}\nBen,{cell}\n")
+    with pytest.raises(ValueError, match="looks like data"):
+        pp.read_frame(path)
+    frame = pp.read_frame(path, header=False, columns=[2, 1], types={2: "text"})
+    assert frame.to_dict("list") == {1: [cell] * 2, 0: ["Ann", "Ben"]}
+
+
 def test_the_options_for_a_column(write):
     assert listed(column_of(write, ["007", "1.0", "yes"], types={"x": "integer"})) == [7, 1, 1]
     assert listed(column_of(write, ["1", "0", ""], types={2: "boolean"})) == [True, False, None]

@@ -18,6 +18,7 @@ NOT_COMPUTATIONS = {
     "load",
     "optimize",
     "profile",
+    "read_frame",
     "read_table",
     "reveal",
     "save",

@@ -73,7 +73,9 @@ class Column:
 
 def called(name: Label) -> str:
     """A column, for a message."""
-    return "the column" if name is None else f"column {quoted(name) if isinstance(name, str) else name}"
+    if isinstance(name, str):
+        return f"column {quoted(name)}"
+    return "the column" if name is None else f"the column labelled {name}"
 
 
 def type_advice(column: Column, kind: str) -> str:

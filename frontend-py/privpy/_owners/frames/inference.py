@@ -68,7 +68,7 @@ class Strings:
     def marked_numbers(self) -> Iterator[tuple[Callable[[], str], str]]:
         """Each number with a point or a comma: what gives its place, and its text."""
         if self.kind in (kinds.INTEGER, kinds.REAL):
-            for at in np.flatnonzero(self._is_number & self._matches("[.,\uff0e\uff0c]")):
+            for at in np.flatnonzero(self._is_number & self._matches("[.,\uff0e\uff0c]")).tolist():
                 yield partial(self._place, at), self._cell(at)
 
     def column(self, mark: str) -> Column:
@@ -162,7 +162,7 @@ class Strings:
         reals[is_pointed] = self._trimmed.filter(pa.array(is_pointed)).cast(pa.float64()).to_numpy()
         is_integer, is_real, is_long = self._is_whole.copy(), is_pointed.copy(), np.zeros_like(is_pointed)
         rest = ~(self._is_mark | is_integer | is_real)
-        for at, cell in zip(np.flatnonzero(rest), self._chosen(rest), strict=True):
+        for at, cell in zip(np.flatnonzero(rest).tolist(), self._chosen(rest), strict=True):
             value = parse(cell, mark)
             if value is None and marks_that_fit(cell):
                 raise ArgumentError(

@@ -72,7 +72,8 @@ class FrameOptions:
     def rules(self, labels: Sequence[Label]) -> list[Rule]:
         """One for each column of a table. What names none of them may be meant for another table."""
         rules = [Rule() for _ in labels]
-        names = [normalise_name(name) if isinstance(name, str) else "" for name in labels if self._wishes]
+        # The columns of a file without a header are labelled from 0.
+        names = [normalise_name(str(n + 1 if isinstance(n, int) else n)) for n in labels if self._wishes]
         self._seen |= dict.fromkeys(filter(None, names))
         for key, option, value in self._wishes:
             is_exact = isinstance(key, str) and key in labels

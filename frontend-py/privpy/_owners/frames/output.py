@@ -73,8 +73,9 @@ def _columns(result: Result) -> list[Column]:
 def _written(column: Column) -> list[str]:
     kind = column.type.kind
     if kind == kinds.REAL:
-        return np.where(column.nulls, "", np.array(list(map(repr, column.values.tolist())), object)).tolist()
-    texts = texts_in(column).tolist()
+        pairs = zip(column.values.tolist(), column.nulls, strict=True)
+        return ["" if is_null else repr(value) for value, is_null in pairs]
+    texts: list[str] = texts_in(column).tolist()
     if kind == kinds.CATEGORY:
         is_text = np.array([isinstance(label, str) for label in column.type.categories] or [False], BOOL)
         return [

@@ -38,7 +38,8 @@ class Result:
     @property
     def names(self) -> list[str] | None:
         """Those of its columns."""
-        return self.schema and ["" if f.name is None else str(f.name) for f in self.schema.fields]
+        fields = self.schema.fields if self.schema else ()
+        return ["" if each.name is None else str(each.name) for each in fields] or None
 
     def value(self) -> Any:
         """A pandas DataFrame or Series for a packed table, and otherwise the array."""

@@ -1,5 +1,6 @@
 """The typed columns of a file or of a table in memory, as the options want them."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,13 +13,14 @@ import pyarrow as pa
 from ..._binding.plain import BOOL, INTEGER, REAL, Plain
 from ..._errors import ArgumentError
 from ..tables import Findings
-from ..tables.messages import DROP, FILL, quoted
+from ..tables.messages import DROP, FILL, option, quoted
 from ..tables.results import Cells
 from . import schema as kinds
 from .column import Column, as_dates, columns_of, from_arrow, is_text
 from .inference import Strings, decimal_mark
 from .options import FrameOptions, Rule
-from .schema import BOOLEAN, CATEGORY, DATE, TEXT, Type
+from .schema import BOOLEAN, CATEGORY, DATE, TEXT, Label, Type
+from .times import time_in
 
 #: The key in a DataFrame's `attrs` for what `read_frame` knew, and no dtype says.
 _HINTS = "privpy"
@@ -27,7 +29,7 @@ _INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
 
 def from_cells(cells: Cells, options: FrameOptions, *, are_numbers: bool) -> list[Column]:
     """Those of a file. If `read_table` takes it, its strings `are_numbers`, also in Parquet."""
-    names = cells.names or [place.index for place in cells.places]
+    names: Sequence[Label] = cells.names or [place.index for place in cells.places]
     rules, rows = options.rules(names), np.asarray(cells._rows)
     parts: list[Column | Strings] = []
     for name, array, rule in zip(names, cells.columns, rules, strict=True):
@@ -41,7 +43,21 @@ def from_cells(cells: Cells, options: FrameOptions, *, are_numbers: bool) -> lis
         _keyed(part.column(mark), rule, options) if isinstance(part, Strings) else _ruled(part, rule, options)
         for part, rule in zip(parts, rules, strict=True)
     ]
+    if cells.is_text and cells.names and options.table.header is None:
+        _check_names(columns)
     return _without_gaps(columns, options, cells.findings)
+
+
+def _check_names(columns: Sequence[Column]) -> None:
+    """Names are public, so a first row that looks like the others is not taken for them unasked."""
+    for column in columns:
+        name, kind = str(column.name), column.type.kind
+        is_address = kind == TEXT and re.fullmatch(r"[^@\s]+@[^@\s]+\.\w+", name)
+        if is_address or (kind in (DATE, kinds.DATETIME, kinds.DURATION) and time_in(name)):
+            raise ArgumentError(
+                f"its first row has {quoted(name)}, which looks like data; give {option('header', True)} if "
+                f"that row has the column names, which are public, or {option('header', False)} if it is data"
+            )
 
 
 def from_memory(data: Any, options: FrameOptions, findings: Findings) -> tuple[list[Column], int]:
@@ -179,7 +195,7 @@ def _filled(column: Column, gaps: Plain, fill: float, findings: Findings) -> Col
         return column
     findings.filled_cells += int(gaps.sum())
     findings.filled_by_column[str(column)] += int(gaps.sum())
-    if is_digits:
+    if is_digits and column.numbers is not None:
         texts, numbers = (
             np.where(gaps, str(int(fill)), column.values),
             np.where(gaps, int(fill), column.numbers),

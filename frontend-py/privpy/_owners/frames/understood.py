@@ -3,6 +3,7 @@
 A file of plain numbers loads no pandas.
 """
 
+import math
 import os
 import re
 import sys
@@ -153,9 +154,9 @@ def _is_enough(scanned: Scan, options: FrameOptions) -> bool:
     """Whether the numbers are all that the file says, and all that the options ask for."""
     found = list(scanned.findings.columns.values())
     if scanned.columns is None:
-        return len(scanned.shape) != 2 or all(
-            rule == Rule() for rule in options.rules([None] * scanned.shape[1])
-        )
+        places = [column.index for column in scanned.findings.columns] or range(math.prod(scanned.shape[1:]))
+        is_asked = options.has_rules and len(scanned.shape) == 2
+        return not is_asked or all(rule == Rule() for rule in options.rules(places))
     rules = options.rules([each.name for each in found])
     for each, rule in zip(found, rules, strict=True):
         kind = _KINDS[each.dtype.kind]
@@ -169,7 +170,11 @@ def _typed(path: FilePath, options: FrameOptions, scanned: Scan | Error) -> tupl
     from .typed import from_cells
 
     are_numbers = isinstance(scanned, Scan)
-    cells = read_cells(path, options.table)
+    try:
+        cells = read_cells(path, options.table)
+    except ArgumentError as error:
+        # Its one row was taken for a header, and the other error says more.
+        raise scanned if isinstance(scanned, Error) and "has no rows below" in str(error) else error from None
     is_matrix = are_numbers and not any(each.has_digits for each in scanned.findings.columns.values())  # type: ignore[union-attr]
     if cells.findings.kind == "Parquet" and cells.findings.label_columns and not is_matrix:
         index = read_cells(path, replace(options.table, columns=cells.findings.label_columns))

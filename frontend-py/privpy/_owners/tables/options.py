@@ -90,7 +90,7 @@ def _is_separator(text: object) -> bool:
 class _Missing(argparse.Action):
     """Notes that the flag was given, since `--missing error` also refuses a null."""
 
-    def __call__(self, _: object, namespace: argparse.Namespace, value: object, __: object = None) -> None:  # type: ignore[override]
+    def __call__(self, _: object, namespace: argparse.Namespace, value: object, __: object = None) -> None:
         namespace.missing, namespace.states_missing = value, True
 
 
