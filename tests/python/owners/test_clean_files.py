@@ -123,3 +123,14 @@ def test_python_converts_no_cell_of_a_clean_stretch(tmp_path, monkeypatch, rng):
         file.write("Bo,1,x,2\n")
     with pytest.raises(pp.Error, match=r"row 3003, column 3 \('b'\)"):
         pp.read_table(path, columns=["a", "b", "c"])
+
+
+def test_a_scan_with_room_parses_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(grid, "BLOCK_CELLS", 4)
+    (path := tmp_path / "x.csv").write_text("1\n" * 9 + "0.5\n")
+    roomy, cramped = tables.scan(path, room=100), tables.scan(path, room=70)
+    assert np.concatenate(list(cramped.blocks())).tolist() == [[1]] * 9 + [[0.5]]
+    path.unlink()
+    assert np.concatenate(list(roomy.blocks())).tolist() == [[1]] * 9 + [[0.5]]
+    with pytest.raises(pp.Error, match="No such file"):
+        next(cramped.blocks())

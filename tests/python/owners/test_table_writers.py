@@ -243,6 +243,20 @@ def test_the_cells_of_a_table_with_text(saved, columns, has_labels):
     assert (cells.is_text, cells.row_number(1)) == (True, 3)
 
 
+@pytest.mark.parametrize(("rows", "city", "encoding"), [(1, "Тула", "cp1251"), (30_000, "Zürich", "cp1252")])
+def test_text_in_a_doubtful_encoding_is_refused(saved, rows, city, encoding):
+    path = saved(("n,city\n" + "1,Amsterdam\n" * rows + f"2,{city}\n").encode(encoding))
+    with pytest.raises(pp.Error, match=rf"row {rows + 2}, column 2 .* may be garbled.*--encoding"):
+        read_cells(path, Options())
+    assert read_cells(path, Options(encoding=encoding)).columns[1][-1].as_py() == city
+
+
+def test_group_names_above_text_are_not_the_header(saved):
+    path = saved("Person,,Money\nname,city,pay\nAl,Rome,5\n")
+    assert read_cells(path, Options()).names == ["name", "city", "pay"]
+    assert pp.read_table(path, columns="pay").values.tolist() == [[5]]
+
+
 def test_the_cells_of_a_sheet_keep_their_types(saved):
     columns = {"n": [1, None], "on": [datetime.datetime(2024, 1, 5), None], "id": ["007", "8"], "x": [1, 2.5]}
     pd.DataFrame(columns).to_excel(file := io.BytesIO(), index=False, engine="openpyxl")

@@ -287,7 +287,7 @@ def test_the_flags_and_the_description(path):
     assert text == tables.describe(pp.read_table(path, **options))
     assert " ".join(text.split()) == (
         r"kind: text encoding: utf-8 separator: '\t' decimal mark: ',' header row: 2 columns: 'b', 'a, c' "
-        "shape: (4, 2) dtype: float64 title rows: 1 dropped rows: 0 filled cells: 1 "
+        "shape: (4, 2) dtype: float64 title rows: 1 dropped rows: 0 filled cells: 1 (1 in column 2 ('b')) "
         "first rows: -1.0, 1.5 3.0, 2.0 3.0, 2.0"
     )
 

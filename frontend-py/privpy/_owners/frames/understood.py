@@ -17,6 +17,7 @@ from ..._binding.plain import Plain
 from ..._errors import ArgumentError, Error
 from ..columns import normalised
 from ..tables import Findings, Scan, memory_reported, read_input, scan
+from ..tables.limits import MAX_KEPT_BYTES
 from ..tables.messages import visible
 from ..tables.reading import errors_naming, read_cells
 from . import schema as kinds
@@ -87,8 +88,9 @@ def read_frame(
 
 
 def understood_file(path: FilePath, options: FrameOptions, settings: Settings, in_blocks: bool) -> Understood:
-    """A file, checked to its end. A matrix of numbers is not held in memory."""
-    scanned = _scanned(path, options, in_blocks)
+    """A file, checked to its end. A large matrix of numbers is not held in memory."""
+    limit = settings.get("memory_limit")
+    scanned = _scanned(path, options, in_blocks, min(limit // 4, MAX_KEPT_BYTES) if limit else MAX_KEPT_BYTES)
     if isinstance(scanned, Scan) and _is_enough(scanned, options):
         return _matrix(scanned)
     columns, findings = _typed(path, options, scanned)
@@ -132,10 +134,10 @@ def understood_table(data: Any, options: FrameOptions, settings: Settings) -> Un
         return _packed(columns, findings, settings, **series)
 
 
-def _scanned(path: FilePath, options: FrameOptions, in_blocks: bool) -> Scan | Error:
+def _scanned(path: FilePath, options: FrameOptions, in_blocks: bool, room: int = 0) -> Scan | Error:
     """The file as numbers, or why it is not that."""
     try:
-        return scan(path, **options.reading) if in_blocks else read_input(path, options.table)
+        return scan(path, room=room, **options.reading) if in_blocks else read_input(path, options.table)
     except ArgumentError as error:
         if "past the limit of" in str(error) or (_is_npy(path) and not options.has_rules):
             raise

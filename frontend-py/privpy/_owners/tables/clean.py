@@ -65,6 +65,9 @@ class Splitter:
 
 def has_lead_among(columns: Sequence[Any], words: Collection[str]) -> bool:
     """Whether a row may be blank, or its first cell that is not may be one of these lower-case words."""
+    first = columns[0]
+    if np.diff(_offsets(first)).all() and not characters_of(first).translate(None, b"0123456789+-.,eE"):
+        return False
     is_open = None
     for column in columns:
         leads = pc.ascii_lower(pc.utf8_trim(column, _AROUND_A_LEAD))

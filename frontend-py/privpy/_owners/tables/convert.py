@@ -244,6 +244,8 @@ class Converter:
         fault = {"": "is empty", "nan": "is NaN"}.get(cell.lower(), f"is not a number ({quoted(cell)})")
         if index in with_digits:
             advice = f"write a bare number, {CHOOSE}, or {DROP}; text with a digit is never filled"
+        elif not self._tallies[self._columns[index]].values:
+            advice = f"{CHOOSE} or, if the column has numbers further down, {DROP}, or {FILL}"
         else:
             advice = f"{CHOOSE}, or {DROP}" if is_prose else f"{CHOOSE}, {DROP}, or {FILL}"
         raise ArgumentError(f"row {row}, {self._columns[index]} {fault}; {advice}")

@@ -38,6 +38,8 @@ class Encoding:
     name: str
     is_guess: bool = False
     errors: str = "strict"
+    #: A pattern for the characters that may be garbled, which matters in a cell that is read as text.
+    doubtful: str | None = None
 
 
 def detect_encoding(start: bytes, given: str | None) -> Encoding:
@@ -51,11 +53,11 @@ def detect_encoding(start: bytes, given: str | None) -> Encoding:
         return Encoding(_wide_encoding(start))
     if start.isascii():
         # The names are settled. A later byte of a code page can only make its own cell text.
-        return Encoding("utf-8", errors="replace")
+        return Encoding("utf-8", errors="replace", doubtful="\ufffd")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
-        return Encoding(_code_page(start), is_guess=True)
+        return _code_page(start)
     return Encoding("utf-8")
 
 
@@ -67,12 +69,12 @@ def _wide_encoding(start: bytes) -> str:
     raise ArgumentError("it is not text, xlsx, Parquet or .npy; save the table as one of those")
 
 
-def _code_page(start: bytes) -> str:
+def _code_page(start: bytes) -> Encoding:
     # Rows of digits would drown the evidence.
     lines = [line for line in start.splitlines() if not line.isascii()][:50]
     for name, alphabets in _LATIN_PAGES.items():
         if all(_is_in_one_alphabet(line.decode(name, "replace"), alphabets) for line in lines):
-            return name
+            return Encoding(name, is_guess=True)
     # It takes a while to import, and few files need it.
     from charset_normalizer import from_bytes
 
@@ -87,7 +89,7 @@ def _code_page(start: bytes) -> str:
     ]
     if not ranked:
         raise ArgumentError(f"cannot decode it as UTF-8 or a common code page; {NAME_ENCODING}")
-    return min(ranked)[-1]
+    return Encoding(min(ranked)[-1], is_guess=True, doubtful=r"[^\x00-\x7f]")
 
 
 def _is_in_one_alphabet(line: str, alphabets: list[str]) -> bool:

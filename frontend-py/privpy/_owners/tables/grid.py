@@ -69,7 +69,10 @@ class Grid:
             for each in zip(*parts, strict=True)
         ]
         names = self.names and [column.written or "" for column in self._columns]
-        return Cells(names, columns, True, findings, self._columns, np.concatenate(rows))
+        cells = Cells(names, columns, True, findings, self._columns, np.concatenate(rows))
+        if isinstance(self._file, TextFile):
+            self._file.check_decoded(cells)
+        return cells
 
     def _rows(self) -> Iterator[Row]:
         first = self._layout.first_row

@@ -183,11 +183,15 @@ def _find_header(above: Sequence[_Sampled], width: int, numeric: set[int]) -> in
     after_gap = max((at for at in range(found[-1] + 1) if above[at].follows_gap), default=0)
     found = [at for at in found if at >= after_gap]
     # A row of group names has holes or repeats, and a row of units comes second.
-    for at in found:
-        row = above[at]
-        if numeric <= set(row.filled) and len({row.cells[index] for index in numeric}) == len(numeric):
-            return at
-    return max(found, key=lambda at: len(above[at].filled))
+    named = [
+        at
+        for at in found
+        if numeric <= set(above[at].filled) and len({above[at].cells[i] for i in numeric}) == len(numeric)
+    ]
+    if not named:
+        return max(found, key=lambda at: len(above[at].filled))
+    lower = above[named[-1]].filled
+    return next(at for at in named if {i for i in lower if i > above[at].filled[0]} <= set(above[at].filled))
 
 
 def _count_titles(sample: Sequence[_Sampled], width: int, is_sheet: bool) -> int:

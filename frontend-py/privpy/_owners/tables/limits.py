@@ -14,6 +14,9 @@ MAX_WORKBOOK_PART_BYTES = 2**28
 SAMPLE_BYTES = 2**18
 SAMPLE_ROWS = 200
 
+#: The most of a text file's numbers that an upload holds, to save parsing them again.
+MAX_KEPT_BYTES = 2**28
+
 BLOCK_CELLS = 2**16
 BLOCK_CHARACTERS = 2**23
 #: A smaller text file is read before pyarrow would be loaded, and a wider one is no faster with it.

@@ -92,10 +92,11 @@ def _joined(blocks: Iterator[Plain]) -> Plain:
     return every[0] if len(every) == 1 else np.concatenate(every)
 
 
-def scan(path: FilePath, *, in_blocks: bool = True, **given: Any) -> Scan:
+def scan(path: FilePath, *, in_blocks: bool = True, room: int = 0, **given: Any) -> Scan:
     """Checks a whole file in bounded memory. Takes the options of `read_table`, and raises its errors.
 
     It also refuses more than a large array holds or, without `in_blocks`, more than one array does.
+    The numbers of a text file or a sheet are kept if they fit `room` bytes, so that it is parsed once.
     """
     options = Options(**given)
     dtype: np.dtype[Any] = BOOL
@@ -103,14 +104,20 @@ def scan(path: FilePath, *, in_blocks: bool = True, **given: Any) -> Scan:
     with errors_naming(path):
         file = _File(Path(path), options, partial(check_shape, in_blocks=in_blocks))
         findings = file.new_findings()
+        kept: list[Plain] = []
+        room = room if isinstance(file.reader, Grid) else 0
         for block in file.blocks(findings):
+            room -= block.nbytes
+            kept.append(block)
+            if room <= 0:
+                kept.clear()
             dtype = np.promote_types(dtype, block.dtype)
             rows += len(block) if block.ndim else 0
     shape = (rows, *block.shape[1:]) if block.ndim else ()
 
     def blocks() -> Iterator[Plain]:
         with errors_naming(path):
-            for block in file.blocks(file.new_findings()):
+            for block in kept or file.blocks(file.new_findings()):
                 yield block.astype(dtype, order="C", copy=False)
 
     return Scan(file.reader.names, dtype, shape, findings, blocks)

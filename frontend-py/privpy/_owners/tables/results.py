@@ -86,6 +86,7 @@ class Scan:
     findings: Findings
     #: Reads the file again, as C-ordered arrays of `dtype` that join along the first axis to `shape`.
     #: An array with no axes, or no elements, is one block. Raises `StorageError` if the file has changed.
+    #: If the scan had room for the blocks, it gives those.
     blocks: Callable[[], Iterator[Plain]] = field(repr=False)
 
     @classmethod

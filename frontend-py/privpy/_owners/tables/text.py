@@ -15,9 +15,9 @@ from .convert import Batch
 from .encoding import detect_encoding
 from .layout import Row
 from .limits import MAX_COLUMNS, MAX_ROW_CHARACTERS, SAMPLE_BYTES, SAMPLE_ROWS
-from .messages import NAME_ENCODING, check_width, option
+from .messages import NAME_ENCODING, check_width, option, quoted
 from .options import Options
-from .results import Findings
+from .results import Cells, Findings
 from .separator import detect_separator, spaced
 
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t ]*[\r\n]*', re.IGNORECASE)
@@ -69,6 +69,22 @@ class TextFile:
                     if following >= end:
                         break
                 first = following
+
+    def check_decoded(self, cells: Cells) -> None:
+        """Refuses text that a wrong guess at the encoding would have garbled, so that no key would match."""
+        if self._encoding.doubtful is None:
+            return
+        import pyarrow.compute as pc
+
+        for column, place in zip(cells.columns, cells.places, strict=True):
+            found = pc.indices_nonzero(pc.match_substring_regex(column, self._encoding.doubtful))
+            if len(found):
+                at, guess = found[0].as_py(), self._encoding.name if self._encoding.is_guess else "cp1252"
+                raise ArgumentError(
+                    f"row {cells.row_number(at)}, {place} is not UTF-8, and may be garbled "
+                    f"({quoted(column[at].as_py())}); save the file as UTF-8, or name its encoding, "
+                    f"as in {option('encoding', guess)}"
+                )
 
     def _parsed(self, lines: Iterator[str], first: int) -> Iterator[tuple[Row, int]]:
         """Each row, and the number of the line after it."""
