@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import ArgumentError
 from .._owners.client import Client
-from .._owners.frames.results import number_text
+from .._owners.frames.terminal import number_text, table_text
 from .outcome import one_line, warnings_as_lines
 from .participant import add_config, check_output, progress_bar, require_config
 from .saving import TABLE_SUFFIXES, save_result
@@ -38,4 +38,4 @@ def execute(options: argparse.Namespace) -> None:
         save_result(output, result)
     else:
         style: Any = {"separator": ", ", "threshold": sys.maxsize, "formatter": {"float_kind": number_text}}
-        print(result.table_text() or np.array2string(result.array, **style))
+        print(table_text(result) or np.array2string(result.array, **style))

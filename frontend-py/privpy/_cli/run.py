@@ -10,6 +10,7 @@ import numpy as np
 
 from .._errors import ArgumentError, Error
 from .._owners.frames.options import frame_options
+from .._owners.frames.terminal import table_text
 from .._programs.program import Program
 from .._secrets.session import Launch, Stats
 from . import dry_run
@@ -70,7 +71,7 @@ def execute(options: argparse.Namespace) -> None:
 
     for name, result in launch.results.items():
         prefix = f"{printable(name)} = "
-        if table := result.table_text(_SHOWN_ROWS):
+        if table := table_text(result, _SHOWN_ROWS):
             print(prefix.rstrip(), table, sep="\n")
         else:
             print(prefix + np.array2string(result.array, separator=", ", prefix=prefix))

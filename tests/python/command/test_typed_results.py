@@ -17,6 +17,7 @@ from privpy._cli import dry_run
 from privpy._cli.saving import save_result
 from privpy._owners.frames.packing import packed, unpacked
 from privpy._owners.frames.results import Result
+from privpy._owners.frames.terminal import table_text
 
 SETTINGS = {"ring_bits": 128, "fraction_bits": 32}
 PEOPLE = "Email,Born,Visits,Paid\nAnn@X.org ,01/02/1961,3,-1.5\n=cmd\x1b[2J,,,2.25\n"
@@ -143,9 +144,9 @@ def test_a_written_table_reads_back(name):
 
 def test_a_long_table_is_abridged_and_an_empty_one_has_names():
     frame = pd.DataFrame({"n": range(100), "名": "山"})
-    lines = result_of(frame).table_text(4).splitlines()
+    lines = table_text(result_of(frame), 4).splitlines()
     assert lines == ["  n   名", "  0   山", "  1   山", "...  ...", " 98   山", " 99   山", "(100 rows)"]
-    assert result_of(frame[:0]).table_text() == "n  名\n(0 rows)"
+    assert table_text(result_of(frame[:0])) == "n  名\n(0 rows)"
 
 
 def test_a_stand_in_for_a_stored_table_has_its_types_and_no_duplicate():

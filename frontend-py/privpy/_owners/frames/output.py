@@ -1,8 +1,7 @@
-"""A result's typed columns as text, as CSV and as Parquet."""
+"""A result's typed columns as CSV and as Parquet."""
 
 import csv
 import io
-from collections.abc import Callable
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -10,29 +9,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..._binding.plain import BOOL, Plain
+from ..._binding.plain import BOOL
 from ..._errors import ArgumentError
 from ..tables.output import as_cell_text, as_name_text, csv_encoding
 from . import schema as kinds
 from .column import Column, from_arrow
-from .packing import columns_in
-from .results import Result, number_text
+from .results import Result
 from .typed import texts_in
-
-_NULL = "<NA>"
-
-
-def shown(column: Column) -> list[str]:
-    """Each cell on the terminal."""
-    is_real = column.type.kind == kinds.REAL
-    texts = map(number_text, column.values) if is_real else texts_in(column)
-    return [_NULL if is_null else text for text, is_null in zip(texts, column.nulls, strict=True)]
-
-
-def shown_columns(result: Result) -> tuple[int, Callable[[Plain], list[list[str]]]]:
-    """The number of rows, and what gives the cells of some of them."""
-    columns = _columns(result)
-    return len(columns[0].values), lambda rows: [shown(column.taken(rows)) for column in columns]
 
 
 def write_csv(file: BinaryIO, result: Result) -> None:
@@ -62,8 +45,8 @@ def write_parquet(file: BinaryIO, result: Result) -> None:
 
 
 def _columns(result: Result) -> list[Column]:
-    if result.schema and result.is_packed:
-        return columns_in(result.array, result.schema, result.settings)
+    if result.is_packed:
+        return result.columns()
     if result.array.ndim > 2:
         raise ArgumentError(f"Parquet cannot hold an array of shape {result.array.shape}; save it as .npy")
     matrix = result.array if result.array.ndim == 2 else result.array.reshape(-1, len(result.names or [""]))

@@ -8,8 +8,8 @@ from ..tables import Scan, describe
 from ..tables.messages import quoted, shortened
 from ..tables.output import file_facts
 from . import schema as kinds
-from .results import aligned
 from .schema import Field
+from .terminal import aligned, shown
 from .understood import Understood
 
 _SHOWN_ROWS, _SHOWN_COLUMNS, _SHOWN_CATEGORIES = 3, 100, 20
@@ -19,8 +19,6 @@ def report(table: Understood) -> str:
     """It shows the first rows, so it is for the owner only."""
     if not (table.schema and table.schema.is_packed):
         return _of_matrix(table)
-    from .output import shown
-
     assert table.findings
     fields, count = table.schema.fields, len(table.data)
     first = np.arange(min(count, _SHOWN_ROWS))

@@ -1,20 +1,13 @@
-"""A result for its receiver: as a value, on a terminal, and in a file."""
+"""A result, with what is needed to make a table of it."""
 
-import unicodedata
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from ..._binding.plain import Plain
-from ..._text import printable
 from .schema import Schema, Settings, parsed
 
-#: On the terminal. A file gets every digit.
-_DECIMALS = 8
-#: A longer cell sticks out, and does not widen its column.
-_MOST_PADDING = 60
+if TYPE_CHECKING:
+    from .column import Column
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,54 +42,9 @@ class Result:
 
         return unpacked(self.array, self.schema, self.settings)
 
-    def table_text(self, most_rows: int | None = None) -> str | None:
-        """Aligned lines under the names, unless it is no table. Past `most_rows`, the middle is left out."""
-        if not self.names or self.array.ndim > 2:
-            return None
-        if self.is_packed:
-            from .output import shown_columns
+    def columns(self) -> list["Column"]:
+        """Those of a packed table."""
+        from .packing import columns_in
 
-            count, cells_at = shown_columns(self)
-        else:
-            matrix = self.array.reshape(-1, len(self.names))
-            count, cells_at = len(matrix), lambda rows: [list(map(number_text, c)) for c in matrix[rows].T]
-        return _abridged(self.names, count, cells_at, most_rows)
-
-
-def number_text(number: Any) -> str:
-    """A number on the terminal."""
-    return (
-        np.format_float_positional(number, _DECIMALS, trim="0") if isinstance(number, float) else str(number)
-    )
-
-
-def aligned(rows: Sequence[Sequence[str]], *, is_right: bool = False) -> list[str]:
-    """A line for each row, with nothing that could steer a terminal."""
-    columns = []
-    for cells in zip(*rows, strict=True):
-        texts = [cell if cell.isprintable() else printable(cell) for cell in cells]
-        widths = list(map(_width, texts))
-        most = min(max(widths), _MOST_PADDING)
-        gaps = (" " * (most - width) for width in widths)
-        columns.append(
-            [gap + text if is_right else text + gap for text, gap in zip(texts, gaps, strict=True)]
-        )
-    return ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
-
-
-def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))
-
-
-def _abridged(
-    names: list[str], count: int, cells_at: Callable[[Plain], list[list[str]]], most: int | None
-) -> str:
-    half = most // 2 if most and count > most else 0
-    rows = list(zip(*cells_at(np.r_[:half, count - half : count] if half else np.arange(count)), strict=True))
-    if half:
-        rows.insert(half, ("...",) * len(names))
-    return "\n".join(
-        [*aligned([names, *rows], is_right=True), *[f"({count:,} rows)"] * bool(half or not count)]
-    )
+        assert self.schema
+        return columns_in(self.array, self.schema, self.settings)
