@@ -232,6 +232,7 @@ def test_the_names_of_partitions_are_columns(tmp_path):
             "city": ["x", "y", "z", ""],
         },
         {"name": ["Al", "Bo", "Cy"], "postcode": ["SW1A", "75001", "10115"]},
+        {"name": ["Al", "Bo"], "No": ["1", "2"]},
         {"id": ["007", "008"], "pay": ["", "1.5"]},
     ],
     ids=",".join,
@@ -249,6 +250,12 @@ def test_text_in_a_doubtful_encoding_is_refused(saved, rows, city, encoding):
     with pytest.raises(pp.Error, match=rf"row {rows + 2}, column 2 .* may be garbled.*--encoding"):
         read_cells(path, Options())
     assert read_cells(path, Options(encoding=encoding)).columns[1][-1].as_py() == city
+
+
+def test_no_row_of_text_is_taken_for_a_title(saved):
+    assert read_cells(saved("email;city\na;Rome, IT\nb;Oslo, NO\n"), Options()).names == ["email", "city"]
+    cells = read_cells(saved("name,note\n" + "Al,new\n" * 9 + "\nBo,old\nCy,5\n"), Options())
+    assert (cells.names, len(cells.columns[0])) == (["name", "note"], 11)
 
 
 def test_group_names_above_text_are_not_the_header(saved):

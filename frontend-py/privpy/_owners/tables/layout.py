@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..._errors import ArgumentError
-from .cells import MARKS, is_boolean, is_text, is_value, parse
+from .cells import MARKS, is_boolean, is_placeholder, is_text, is_value, parse
 from .limits import BLOCK_CELLS, BLOCK_CHARACTERS, SAMPLE_ROWS
 from .messages import option, quoted
 from .options import Options
@@ -19,6 +19,8 @@ Row = tuple[int, list[str]]
 
 #: More rows of text than this below a header are data, which must be counted as words.
 _MOST_LABEL_ROWS = 2
+#: More rows than this above a blank one may be a table of text, and not the details of an export.
+_MOST_DETAIL_ROWS = 6
 
 
 @dataclass(frozen=True)
@@ -53,12 +55,14 @@ class _Sampled:
         return {index for index in self.filled if is_value(self.cells[index])}
 
     def text_among(self, columns: set[int]) -> list[str]:
-        return [self.cells[index] for index in self.filled if index in columns and is_text(self.cells[index])]
+        cells = [self.cells[index] for index in self.filled if index in columns and index not in self.values]
+        return [cell for cell in cells if not is_placeholder(cell)]
 
 
 def find_layout(rows: Iterable[Row], options: Options, is_sheet: bool, has_text: bool) -> Layout:
     """The layout, from the first rows. No row of numbers is ever taken for a title."""
     sample = _sample(rows)
+    _read_no_as_a_name(sample)
     has_words = _pass_over_words(sample, has_text)
     with_values = [row for row in sample if row.values]
     width = commonest_width(row.width for row in with_values or sample)
@@ -131,6 +135,16 @@ def _sample(rows: Iterable[Row]) -> list[_Sampled]:
     return sample
 
 
+def _read_no_as_a_name(sample: Sequence[_Sampled]) -> None:
+    """Among other names and above numbers, "No" is short for "number"."""
+    top, *below = [row for row in sample if row.values] or sample[:1]
+    if len(top.values) == 1 and top.text_among(set(top.filled)):
+        (index,) = top.values
+        cells = [row.cells[index] for row in below if index in row.values]
+        if top.cells[index].strip().lower() == "no" and cells and not any(map(is_boolean, cells)):
+            top.values.clear()
+
+
 def _pass_over_words(sample: Sequence[_Sampled], has_text: bool) -> bool:
     """Forgets the values in columns of text, such as the NO among countries, which mark no start of data.
 
@@ -139,6 +153,8 @@ def _pass_over_words(sample: Sequence[_Sampled], has_text: bool) -> bool:
     width, has_any = commonest_width(row.width for row in sample), False
     first = next((at for at, row in enumerate(sample) if row.values), 0)
     start = max((at for at in range(first) if sample[at].follows_gap), default=0)
+    if has_text and start > _MOST_DETAIL_ROWS:
+        start = 0
     rows = [row for row in sample[start:] if 2 * row.width > width and not row.lead.startswith("# ")]
     for index in set().union(*(row.values for row in rows)):
         numbers = sum(index in row.values and not is_boolean(row.cells[index]) for row in rows)

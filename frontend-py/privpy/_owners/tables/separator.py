@@ -32,7 +32,9 @@ def detect_separator(lines: Sequence[str], decimal: str | None, has_text: bool) 
     best = max(scores, key=scores.__getitem__)
     if has_text:
         # A piece of a text may look like a number, so rows that agree count for more.
-        best = max(scores, key=lambda each: (2 * scores[each][1] > len(lines), scores[each]))
+        best = max(
+            scores, key=lambda each: (scores[each][1] * (2 * scores[each][1] > len(lines)), scores[each])
+        )
     if (
         not scores[best][0]
         and _score(lines, " ")[0]

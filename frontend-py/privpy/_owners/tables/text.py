@@ -79,11 +79,12 @@ class TextFile:
         for column, place in zip(cells.columns, cells.places, strict=True):
             found = pc.indices_nonzero(pc.match_substring_regex(column, self._encoding.doubtful))
             if len(found):
-                at, guess = found[0].as_py(), self._encoding.name if self._encoding.is_guess else "cp1252"
+                at, advice = found[0].as_py(), NAME_ENCODING
+                if self._encoding.is_guess:
+                    advice = f"name its encoding: {option('encoding', self._encoding.name)} if that is right"
                 raise ArgumentError(
                     f"row {cells.row_number(at)}, {place} is not UTF-8, and may be garbled "
-                    f"({quoted(column[at].as_py())}); save the file as UTF-8, or name its encoding, "
-                    f"as in {option('encoding', guess)}"
+                    f"({quoted(column[at].as_py())}); save the file as UTF-8, or {advice}"
                 )
 
     def _parsed(self, lines: Iterator[str], first: int) -> Iterator[tuple[Row, int]]:
