@@ -76,8 +76,9 @@ class FrameOptions:
         names = [normalise_name(str(n + 1 if isinstance(n, int) else n)) for n in labels if self._wishes]
         self._seen |= dict.fromkeys(filter(None, names))
         for key, option, value in self._wishes:
+            wanted = key if any(isinstance(label, str) for label in labels) else str(key)
             is_exact = isinstance(key, str) and key in labels
-            if (at := labels.index(key) if is_exact else position_of(key, names, len(names))) is not None:
+            if (at := labels.index(key) if is_exact else position_of(wanted, names, len(names))) is not None:
                 setattr(rules[at], option, value)
                 self._matched.add(key)
         return rules
