@@ -17,6 +17,8 @@ from ._errors import (
     PrecisionWarning,
     UnfinishedRunWarning,
 )
+from ._frames import DataFrame, Series
+from ._frames.functions import concat, crosstab, cut, get_dummies
 from ._functions.checks import require
 from ._functions.contraction import einsum
 from ._functions.creation import array, asarray, eye, full, full_like, ones, ones_like, zeros, zeros_like
@@ -136,6 +138,8 @@ from ._functions.shapes import (
 from ._functions.sorting import (
     argpartition,
     argsort,
+    isin,
+    lexsort,
     median,
     partition,
     percentile,
@@ -144,7 +148,7 @@ from ._functions.sorting import (
     sort,
 )
 from ._functions.statistics import average, corrcoef, cov, histogram, mean, std, var
-from ._kinds.io import declassify, load, reveal, save, share, ss
+from ._kinds.io import declassify, frame, load, reveal, save, share, ss
 from ._kinds.large.array import LargeArray
 from ._owners.client import Client
 from ._owners.frames.understood import read_frame
@@ -177,12 +181,14 @@ __all__ = [
     "CheckFailed",
     "CheckWarning",
     "Client",
+    "DataFrame",
     "Error",
     "LargeArray",
     "NotPrivateWarning",
     "PrecisionWarning",
     "SArr",
     "SNum",
+    "Series",
     "Session",
     "UnfinishedRunWarning",
     "abs",
@@ -214,13 +220,16 @@ __all__ = [
     "clip",
     "column_stack",
     "compress",
+    "concat",
     "concatenate",
     "copy",
     "corrcoef",
     "count_nonzero",
     "cov",
+    "crosstab",
     "cumprod",
     "cumsum",
+    "cut",
     "declassify",
     "delete",
     "diag",
@@ -247,8 +256,10 @@ __all__ = [
     "flipud",
     "floor",
     "floor_divide",
+    "frame",
     "full",
     "full_like",
+    "get_dummies",
     "greater",
     "greater_equal",
     "histogram",
@@ -258,12 +269,14 @@ __all__ = [
     "insert",
     "invert",
     "isclose",
+    "isin",
     "item",
     "itemset",
     "kron",
     "left_shift",
     "less",
     "less_equal",
+    "lexsort",
     "linalg",
     "load",
     "log",

@@ -47,6 +47,13 @@ class NotFoundError(Error, LookupError):
     """No input or result has that name."""
 
 
+class ColumnError(Error, KeyError):
+    """A table has no column or row of that name."""
+
+    # KeyError would put the message in quotes.
+    __str__ = Exception.__str__
+
+
 class StorageError(Error, OSError):
     """A file could not be read or written, or is damaged."""
 

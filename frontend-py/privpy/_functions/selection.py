@@ -1,4 +1,4 @@
-"""Keys that hold secret indices or a secret mask. Every element that they could name is touched."""
+"""Keys that hold secret indices or a secret mask."""
 
 import math
 from typing import Any
@@ -16,6 +16,9 @@ from .._secrets.secret import Secret, first_secret
 from .._secrets.structure import spread, writable_positions
 from .contraction import Term, contract
 
+#: Up to this many, touching each choice for each index costs less than a sort.
+_FEW_CHOICES = 64
+
 MASKED_READ = (
     "a mask that selects elements must be public, or their number would be revealed; "
     "use pp.where(mask, x, 0), a reduction with where=mask, or for `x[mask] += v` write `x += mask * v`"
@@ -29,6 +32,11 @@ def read(x: Secret, key: Any) -> Any:
         raise SecrecyError(MASKED_READ)
     if key.groups.size == 1:
         rows = apply(lib.privpy_value_take_secret, None, key.gathered(key.table[0]), key.choice())
+    elif key.table.shape[1] > _FEW_CHOICES:
+        count, choices, width = key.table.shape
+        # The groups lie end to end, so that the library can sort them with the indices.
+        index = np.broadcast_to(key.position(key.groups * choices, count * choices), key.shape)
+        rows = apply(lib.privpy_value_take_secret, None, key.gathered(key.table.reshape(-1, width)), index)
     else:
         axes = range(len(key.shape))
         table = Term(key.gathered(key.table[key.groups]), [*axes, "choice", "row"])
@@ -115,7 +123,9 @@ class _Key:
         distinct, groups = np.unique(named, return_inverse=True)
         #: The group of each index, with as many axes as `shape`.
         self.groups = groups.reshape((1,) * (len(self.shape) - named.ndim) + named.shape)
-        check_size((self.groups.size, choices, *self.row_shape), x)
+        check_size(
+            (len(distinct) if choices > _FEW_CHOICES else self.groups.size, choices, *self.row_shape), x
+        )
         table = view[np.unravel_index(distinct, lengths)] if public else view
         self.table = table.reshape(len(distinct), choices, math.prod(self.row_shape))
 

@@ -24,7 +24,11 @@ from .._secrets.operands import (
 from .._secrets.registry import Function, implements, unsupported
 from .._secrets.structure import deliver
 from .._secrets.value import create
+from . import steps
 from .reductions import Axes, count_along, reduced_axes, reduced_shape
+
+#: Up to this many on one side, comparing all pairs costs less than two sorts.
+_FEW = 256
 
 
 def _sorting(plain: Function, function: Any) -> Callable[..., Any]:
@@ -69,9 +73,35 @@ partition = _partitioning(np.partition, lib.privpy_value_sort)
 argpartition = _partitioning(np.argpartition, lib.privpy_value_argsort)
 
 
+@implements(np.lexsort)
+def lexsort(keys: Operand, axis: int = -1) -> Any:
+    """The positions that sort by the last key, then by the one before it, and so on."""
+    listed = [np.moveaxis(np.atleast_1d(as_secret(key, keys)), axis, -1) for key in keys]
+    if not listed or any(key.shape != listed[0].shape for key in listed):
+        raise ArgumentError("lexsort needs at least one key, and all keys of one shape")
+    shape, flat = listed[0].shape, [steps.Key(key.reshape(-1)) for key in reversed(listed)]
+    if len(shape) == 1:
+        return steps.order(flat)
+    # The number of its row keeps each element in it.
+    starts = np.arange(listed[0].size) // max(shape[-1], 1) * shape[-1]
+    positions = steps.order([steps.Key(starts, len(starts).bit_length()), *flat]) - starts
+    return np.moveaxis(positions.reshape(shape), -1, axis)
+
+
+@implements(np.isin)
+def isin(element: Operand, test_elements: Operand, assume_unique: bool = False, invert: bool = False) -> Any:
+    """Whether each element is among the others."""
+    element, listed = as_array(element), np.ravel(as_array(test_elements))
+    if min(element.size, listed.size) <= _FEW:
+        found = np.any(np.expand_dims(element, -1) == listed, axis=-1)
+    else:
+        found = np.searchsorted(listed, element, "left") != np.searchsorted(listed, element, "right")
+    return found ^ bool(invert)
+
+
 @implements(np.searchsorted)
 def searchsorted(a: Operand, v: Operand, side: str = "left", sorter: Operand = None) -> Any:
-    """Where each of `v` would go in the sorted vector `a`. Each is compared with all of `a`."""
+    """Where each of `v` would go in the sorted vector `a`."""
     by_numpy(np.searchsorted, [], [], side)
     a = as_array(a)
     # The result is a count, which does not depend on the order.

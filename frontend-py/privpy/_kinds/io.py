@@ -5,10 +5,18 @@ from dataclasses import replace
 from typing import Any
 
 from .._binding.abi import c_name, c_optional_name, lib, read_json
-from .._binding.plain import Plain, c_array
+from .._binding.plain import Plain, as_plain, c_array
 from .._binding.warning import warn
 from .._errors import ArgumentError, OperandError, RangeError
+from .._frames import DataFrame, Series, is_table
+from .._frames.casts import described
+from .._frames.column import NUMBERS
+from .._frames.transfer import of_matrix, unpacked
 from .._owners.columns import Columns, normalised
+from .._owners.frames.options import FrameOptions
+from .._owners.frames.schema import Schema
+from .._owners.frames.understood import is_table as is_plain_table
+from .._owners.frames.understood import understood_table
 from .._secrets.named import named
 from .._secrets.operands import Operand, as_array, as_secret, wrap
 from .._secrets.secret import Client, Secret
@@ -26,13 +34,15 @@ def ss(client: Client, name: str | None = None, *, columns: Sequence[str] | None
     `columns` takes only those columns of a table, in that order.
     """
     session, wanted = current_session(), None if columns is None else list(normalised(columns))
+    label = f"the input of {client!r}" if name is None else f"input {name!r} of {client!r}"
     x: Any = _open_if_large(session, (b"input", c_name(client), c_optional_name(name)))
     if x is None:
-        value = create(session, lib.privpy_value_input, c_name(client), c_optional_name(name))
-        x, names = wrap(value), read_json(lib.privpy_value_columns, value)
+        x, names, schema = _input(session, client, name)
+        if schema and schema.is_packed:
+            x = _numbers(x, schema, wanted, label)
+            names = x.columns
     else:
         names = x._file.names
-    label = f"the input of {client!r}" if name is None else f"input {name!r} of {client!r}"
     named(x, Columns(normalised(names), label) if names else None)
     if wanted is not None:
         if x._columns is None:
@@ -45,9 +55,21 @@ def ss(client: Client, name: str | None = None, *, columns: Sequence[str] | None
     return x
 
 
+def frame(client: Client, name: str | None = None) -> DataFrame:
+    """A client's table, with the names and the types of its columns."""
+    x, names, schema = _input(current_session(), client, name)
+    if schema and schema.is_packed:
+        table = DataFrame._of(*unpacked(x, schema, is_upload=True))
+        return table.reset_index()  # type: ignore[no-any-return]
+    return DataFrame._of(*of_matrix(x, names, schema))
+
+
 def save(name: str, x: Operand) -> None:
     """Keeps the shares of `x` in each party's store, in place of any earlier value of that name."""
     secret = as_secret(x)
+    if is_table(secret):
+        secret.save(name)
+        return
     if getattr(secret, "_columns", None):
         advice = (
             "a loaded table is matched by position; set `columns` after loading, or to None before saving"
@@ -69,6 +91,8 @@ def load(name: str) -> Any:
 
 def share(data: object) -> Any:
     """Data that this process holds, as a secret. For local sessions only."""
+    if is_plain_table(data):
+        return _shared_table(current_session(), data)
     array = as_array(data)
     if isinstance(array, Secret):
         raise OperandError("share takes public data, and this is a secret already; use copy() to copy it")
@@ -90,15 +114,53 @@ def declassify(x: Operand) -> Any:
 def loaded(session: Session, name: str) -> Any:
     """A saved value: on disk if it exceeds the limit."""
     large = _open_if_large(session, (b"saved", None, c_name(name)))
-    return wrap(create(session, lib.privpy_value_load, c_name(name))) if large is None else large
+    if large is not None:
+        return large
+    value = create(session, lib.privpy_value_load, c_name(name))
+    if (schema := value.schema()) and schema.is_packed:
+        return (Series if schema.is_series else DataFrame)._of(
+            *unpacked(wrap(value), schema, is_upload=False)
+        )
+    return wrap(value)
+
+
+def _input(session: Session, client: Client, name: str | None) -> tuple[Any, Any, Schema | None]:
+    """The stored array, its column names and its schema."""
+    value = create(session, lib.privpy_table_input, c_name(client), c_optional_name(name))
+    return wrap(value), read_json(lib.privpy_value_columns, value), value.schema()
+
+
+def _numbers(words: Any, schema: Schema, wanted: list[str] | None, label: str) -> Any:
+    """The columns of a packed table as one array. A null among them fails a check."""
+    kind: Any = Series if schema.is_series else DataFrame
+    table = kind._of(*unpacked(words, schema, is_upload=True, as_numbers=True))
+    table = table if wanted is None or schema.is_series else table[wanted]
+    for name, column in table._data.items():
+        if column.kind not in NUMBERS:
+            raise OperandError(
+                f"column {name!r} of {label} holds {described(column.type)}, not numbers; read the table with "
+                "pp.frame, or choose others with pp.ss(..., columns=[...])"
+            )
+    return table.to_array()
+
+
+def _shared_table(session: Session, data: Any) -> Any:
+    """A table in the clear as one array, with its names."""
+    table = understood_table(data, FrameOptions(), session._settings)
+    x = _shared(session, as_plain(table.data))
+    if table.schema and table.schema.is_packed:
+        return _numbers(x, table.schema, None, "the table")
+    return named(x, Columns(normalised(table.names)) if table.names else None)
 
 
 def _open_if_large(session: Session, item: Item) -> LargeArray | None:
     """An input or a saved value, if it exceeds the limit."""
     if session._memory_limit is None:
         return None
-    shape = read_json(lib.privpy_stored_describe, session._handle, *item)["shape"]
-    return None if fits(session, shape) else LargeArray(RowFile.stored(session, item))
+    stored = read_json(lib.privpy_stored_describe, session._handle, *item)
+    # A packed table is held in memory, or refused.
+    is_packed = stored["schema"] and not stored["columns"]
+    return None if is_packed or fits(session, stored["shape"]) else LargeArray(RowFile.stored(session, item))
 
 
 def _shared(session: Session, data: Plain) -> Any:

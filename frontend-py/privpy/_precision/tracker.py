@@ -101,7 +101,7 @@ class Tracker:
             return
         elif name == "share":
             result.twin = Twin(self._entered("share", _owned(arguments[0]), result))
-        elif name == "input":
+        elif name == "privpy_table_input":
             result.twin = Twin(self._entered("the input", self._inputs.get(tuple(arguments)), result))
         elif name == "load":
             result.twin = self._loaded(arguments[0], result)

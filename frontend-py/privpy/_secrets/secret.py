@@ -77,8 +77,9 @@ class Secret:
 
         A local session returns the value. A deployed server returns None, and learns nothing.
         """
-        value = self._value()
-        plain = value.session._reveal(value.handle, to, name)
+        value, schema = self._value(), self._columns and self._columns.schema(self._dtype)
+        sent = value.with_schema(schema) if schema else value
+        plain = value.session._reveal(sent.handle, to, name, schema=schema)
         value.judge("revealed")
         return None if plain is None else self._unwrapped(plain)
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._binding.abi import Info, check, lib
+from .._binding.abi import Info, check, lib, read_text
 from .._binding.plain import DTYPES, c_array
 from .._binding.warning import PENDING
+from .._owners.frames.schema import Schema, parsed
 from .session import Session
 
 Shape = tuple[int, ...]
@@ -38,6 +39,15 @@ class Value:
         info = Info(sizeof(Info))
         check(lib.privpy_value_info(self._as_parameter_, info))
         return tuple(info.shape[: info.ndim]), DTYPES[info.dtype]
+
+    def with_schema(self, schema: Schema) -> "Value":
+        """A copy that is revealed or saved with this schema."""
+        return create(self.session, lib.privpy_value_with_schema, self, schema.to_json())
+
+    def schema(self) -> Schema | None:
+        """The one that an input or a loaded value was stored with."""
+        text = read_text(lib.privpy_value_schema, self)
+        return parsed(text, self.describe()[0], self.session._settings) if text else None
 
     def judge(self, how: str) -> None:
         """On an engine without secrecy, warns if a value that has left the session has lost its digits."""

@@ -125,7 +125,7 @@ def columns_of(data: Any) -> tuple[list[Column], int]:
 def label_of(name: Any) -> Label:
     """A column's name as a schema can hold it."""
     name = name.item() if isinstance(name, np.number | np.bool_ | np.str_) else name
-    return name if isinstance(name, Label) else str(name)
+    return name if isinstance(name, str | int | float | None) else str(name)
 
 
 def from_pandas(name: Label, series: Any) -> Column:

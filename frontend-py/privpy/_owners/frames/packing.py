@@ -78,7 +78,7 @@ def unpacked(words: Plain, schema: Schema, settings: Settings) -> Any:
     if schema.is_series:
         return pd.Series(values[0].to_pandas(), index, name=values[0].name)
     frame = pd.DataFrame({at: column.to_pandas() for at, column in enumerate(values)}, index)
-    return frame.set_axis([column.name for column in values], axis=1)
+    return frame.set_axis(pd.Index([column.name for column in values]), axis=1)
 
 
 def columns_in(words: Plain, schema: Schema, settings: Settings) -> list[Column]:

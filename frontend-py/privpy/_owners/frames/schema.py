@@ -23,8 +23,8 @@ _FORMAT = 1
 
 #: As the library describes a config or a session.
 Settings = Mapping[str, Any]
-#: A column's name. `crosstab` and `value_counts` give others than text, and an unnamed series has none.
-Label = str | int | float | bool | None
+#: A column's name. `crosstab` and `agg` give others than text, and an unnamed series has none.
+Label = str | int | float | bool | tuple[Any, ...] | None
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,10 @@ def parsed(text: str | bytes, shape: tuple[int, ...], settings: Settings) -> Sch
         given = json.loads(text)
         if given["format"] != _FORMAT:
             raise StorageError("the table's schema has a format that needs a newer PrivPy")
-        columns = tuple(_built(Field, field, type=_type(field["type"])) for field in given["fields"])
+        columns = tuple(
+            _built(Field, field, name=_label(field["name"]), type=_type(field["type"]))
+            for field in given["fields"]
+        )
         schema: Schema = _built(Schema, given, fields=columns)
         is_sound = _is_sound(schema, shape, settings)
     except (AttributeError, KeyError, RecursionError, TypeError, ValueError):
@@ -131,6 +134,10 @@ def _built(kind: Any, given: dict[str, Any], **parts: Any) -> Any:
     return kind(**known)
 
 
+def _label(given: Any) -> Any:
+    return tuple(given) if isinstance(given, list) else given
+
+
 def _type(given: dict[str, Any]) -> Any:
     categories = [tuple(one) if given.get("closed") else one for one in given.get("categories", [])]
     return _built(Type, given, categories=tuple(categories))
@@ -149,6 +156,7 @@ def _is_sound(schema: Schema, shape: tuple[int, ...], settings: Settings) -> boo
 
 def _is_sound_field(field: Field, is_packed: bool) -> bool:
     kind, width, categories = field.type.kind, field.type.width, field.type.categories
+    parts = field.name if isinstance(field.name, tuple) else [field.name]
     if field.type.closed is None:
         are_labels = all(isinstance(one, str | int | float) for one in categories)
     else:
@@ -157,7 +165,7 @@ def _is_sound_field(field: Field, is_packed: bool) -> bool:
         )
     is_text = 0 < width <= MAX_WIDTH and width % WORD_BYTES == 0
     return (
-        isinstance(field.name, Label)
+        all(isinstance(part, str | int | float | None) for part in parts)
         and kind in (KINDS if is_packed else (INTEGER, REAL, BOOLEAN))
         and (is_text if kind == TEXT else not (width or field.has_hash or field.has_number))
         and field.type.closed in (None, "left", "right")

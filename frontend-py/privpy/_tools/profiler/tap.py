@@ -10,7 +10,7 @@ from ..._binding.abi import BINARY, REDUCTION, UNARY, lib, read_json
 from ..._binding.warning import users_frame
 from ..._secrets import session as sessions
 
-_PREFIX = "privpy_value_"
+_PREFIXES = ("privpy_value_", "privpy_table_")
 #: ctypes makes a class for the functions of each library, so a `__call__` there reaches ours and no others.
 _Function: Any = type(lib.privpy_version)
 _call_directly = _Function.__call__
@@ -83,11 +83,11 @@ def _call_and_report(function: Any, *arguments: Any) -> Any:
         if not status:
             _trace(arguments[0], 0)
         return status
-    is_operation = function.__name__.startswith(_PREFIX) and len(arguments) > 1
+    is_operation = function.__name__.startswith(_PREFIXES) and len(arguments) > 1
     session = next((s for s in sessions._open if s._handle == arguments[0]), None) if is_operation else None
     if session is None:
         return _call_directly(function, *arguments)
-    frame, operation = users_frame(), _operation(function.__name__.removeprefix(_PREFIX), arguments[1])
+    frame, operation = users_frame(), _operation(function.__name__.split("_", 2)[2], arguments[1])
     call = Event(frame.f_code.co_filename, frame.f_lineno, operation, 1, 0, [], 0, session._settings["link"])
     with _lock:
         label = _known.setdefault((session._handle, *call[:3]), next(_labels))

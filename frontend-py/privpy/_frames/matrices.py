@@ -1,0 +1,75 @@
+"""Tables as arrays of numbers, and back."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._errors import OperandError
+from .._functions.checks import require
+from .._owners.columns import Columns, normalised
+from .._owners.frames import schema as kinds
+from .._owners.frames.schema import Label
+from .._secrets.named import named
+from .casts import described
+from .column import NUMBERS, Column, both, compute, either, opposite
+from .table import Table
+from .transfer import of_matrix
+
+
+def is_table(x: object) -> bool:
+    """Whether it is a secret frame or series."""
+    return isinstance(x, Table)
+
+
+def numbers_of(*tables: Any) -> tuple[list[Any], Any]:
+    """A matrix for each frame and a vector for each series, and which rows are valid in all, or None for all.
+
+    The other rows hold 0. A category gives its code, and a null in a valid row fails a check.
+    """
+    valid = None
+    for table in tables:
+        tables[0]._rows.check_alike(table._rows)
+        valid = both(valid, table._rows.valid)
+    invalid = opposite(valid)
+    every = [
+        {name: _as_number(name, c).blanked(invalid) for name, c in table._data.items()} for table in tables
+    ]
+    compute([column for data in every for column in data.values()], valid)
+    arrays = []
+    for table, data in zip(tables, every, strict=True):
+        if not data:
+            raise OperandError("the frame has no columns; choose some")
+        nulls = None
+        for column in data.values():
+            nulls = either(nulls, column.null)
+        if nulls and (found := both(nulls, valid)):
+            require(~found.array, "a table that is used as numbers has a null; use dropna or fillna first")
+        matrix = np.concatenate([column.values[:, None] for column in data.values()], axis=1)
+        names = [name for name in data if isinstance(name, str)]
+        arrays.append(
+            matrix[:, 0] if table.ndim == 1 else named(matrix, Columns(normalised(names)) if names else None)
+        )
+    return arrays, valid and valid.array
+
+
+def like_rows(table: Any, array: Any, names: Sequence[Label] | None = None) -> Any:
+    """A vector as a series, or a matrix as a frame, with the rows of `table`."""
+    if array.ndim == 1:
+        return table._series(table._stored(array))
+    return table._frame_kind._of(table._rows, of_matrix(array.copy(), names)[1])
+
+
+def _as_number(name: Label, column: Column) -> Column:
+    if column.kind not in (*NUMBERS, kinds.CATEGORY):
+        advice = (
+            "make it categories with astype, and use pp.get_dummies"
+            if column.kind == kinds.TEXT
+            else "see .dt"
+        )
+        raise OperandError(
+            f"column {name!r} holds {described(column.type)}, not numbers; leave it out, or {advice}"
+        )
+    # A null fails the check, so what lies under it need not be cleared.
+    return replace(column, is_blank=True)
