@@ -8,7 +8,7 @@ from .._errors import ArgumentError, SecrecyError, UnsupportedError
 from .._owners.frames.schema import Label
 from .casts import naming
 from .column import NUMBERS, Column, compute
-from .grouping import Grouping, grouped
+from .grouping import grouped
 from .rows import Data, Rows
 from .statistics import NAMES, Statistics
 from .table import Table, listed
@@ -39,14 +39,7 @@ class GroupBy:
             name for name, column in table._data.items() if column not in columns or self._is_series
         ]
         self._statistics: dict[Label, Statistics] = {}
-        # The same groups again cost nothing, and their results line up.
-        facts = (table._rows, columns, sort, dropna, observed)
-        if table._last_grouping is None or table._last_grouping[0] != facts:
-            table._last_grouping = (
-                facts,
-                grouped(table._rows, columns, sort=sort, dropna=dropna, observed=observed),
-            )
-        self._groups: Grouping = table._last_grouping[1]
+        self._groups = grouped(table._rows, columns, sort=sort, dropna=dropna, observed=observed)
 
     count = _aggregation("count")
     sum = _aggregation("sum")

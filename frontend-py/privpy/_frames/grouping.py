@@ -112,13 +112,16 @@ class SortedGroups(Grouping):
 
     def __init__(self, members: Rows, keys: Sequence[Column], *, is_ordered: bool) -> None:
         super().__init__(members, keys, count := min(members.capacity, _combinations(keys)))
-        ranking = self._ranking = Ranking(keys_of(keys, members.invalid, is_ordered=is_ordered))
+        invalid = members.invalid
+        self._blank_keys = [key.blanked(invalid) for key in keys]
+        flags = [Key(invalid.array)] if invalid else []
+        ranking = self._ranking = Ranking(flags + keys_of(self._blank_keys, is_ordered=is_ordered))
         ends = ends_of(ranking.group_starts)
         places = steps.compact(ends)
         # The rows that are no members come last, and may have a group of their own.
         is_group = ends & ~ranking.sorted_keys[0].values if members.valid else ends
-        gather = self._gather = Move(lambda columns: steps.permute(places, columns)[:, :count])
-        valid = self._valid = gather(Vector(is_group))
+        self._gather = Move(lambda columns: steps.permute(places, columns)[:, :count])
+        valid = self._valid = Vector(np.arange(count) < is_group.sum())
         sources = Vector.later(steps.invert, Vector(places))
 
         def total(columns: Any) -> Any:
@@ -139,7 +142,7 @@ class SortedGroups(Grouping):
 
     def labels(self) -> list[Column]:
         """The keys of each group."""
-        return [key.mapped(self._ranking.sort).mapped(self._gather) for key in self.keys]
+        return [key.mapped(self._ranking.sort).mapped(self._gather) for key in self._blank_keys]
 
     def extremes(self, kind: str, x: Any) -> Vector:
         """By a scan, which ends at the last row of each group."""
@@ -147,7 +150,17 @@ class SortedGroups(Grouping):
 
 
 def grouped(rows: Rows, keys: Sequence[Column], *, sort: bool, dropna: bool, observed: bool) -> Grouping:
-    """The cheaper way to group these rows."""
+    """The rows in groups. The same groups again cost nothing, and their results line up."""
+    asked = (*keys, sort, dropna, observed)
+    if asked not in rows.groupings:
+        rows.groupings.clear()
+        # A copy, so that the rows and their grouping do not keep each other alive.
+        rows.groupings[asked] = _cheaper_grouping(replace(rows), keys, sort, dropna, observed)
+    grouping: Grouping = rows.groupings[asked]
+    return grouping
+
+
+def _cheaper_grouping(rows: Rows, keys: Sequence[Column], sort: bool, dropna: bool, observed: bool) -> Grouping:
     if dropna:
         for key in keys:
             rows = rows.only(opposite(key.null))

@@ -18,12 +18,12 @@ class Ranking:
         self._keys, self._group_key_count = [*group_keys, *value_keys], len(group_keys)
         self._order = steps.order(self._keys)
         self._places = places = steps.invert(self._order)
-        self.sort = Move(lambda columns: steps.permute(places, columns))
+        self._sort = Move(lambda columns: steps.permute(places, columns))
 
     @cached_property
     def sorted_keys(self) -> list[Key]:
         """The keys in their order."""
-        moved = self.sort.now([key.values for key in self._keys])
+        moved = self._sort.now([key.values for key in self._keys])
         return [key._replace(values=values) for key, values in zip(self._keys, moved, strict=True)]
 
     @cached_property
@@ -36,6 +36,11 @@ class Ranking:
         """In that order, the first row of each run."""
         rest = self.sorted_keys[self._group_key_count :]
         return self.group_starts | self._starts(rest) if rest else self.group_starts
+
+    def sort(self, vector: Vector) -> Vector:
+        """A vector in that order, when it is needed. A key has been moved already."""
+        found = (moved for key, moved in zip(self._keys, self.sorted_keys, strict=True) if vector.holds(key.values))
+        return next((Vector(key.values) for key in found), None) or self._sort(vector)
 
     def sorted(self, x: Any) -> Any:
         """Columns in that order."""

@@ -1,7 +1,7 @@
 """Which rows a table has, and what labels them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,8 @@ class Rows:
     is_scalar: bool = False
     #: The index, where it is public.
     labels: tuple[Label, ...] = ()
+    #: The latest grouping of these very rows, by what it was asked for.
+    groupings: dict[object, Any] = field(default_factory=dict, init=False)
 
     @property
     def invalid(self) -> Vector | None:

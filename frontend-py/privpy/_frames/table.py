@@ -8,13 +8,14 @@ from typing import Any, ClassVar, NoReturn, TypeVar
 import numpy as np
 
 from .._binding.abi import c_name, lib
+from .._binding.plain import as_plain
 from .._errors import ArgumentError, ColumnError, OperandError, SecrecyError
 from .._owners.frames.schema import Label
 from .._owners.tables import normalise_name
 from .._secrets.operands import as_array
 from .._secrets.secret import Client, Secret
 from .._secrets.session import Session
-from .column import Column, keys_of
+from .column import Column, keys_of, zeroed
 from .comparison import check_boolean
 from .constants import constants, is_scalar
 from .ordering import Ranking, compacting, ends_of, sorting
@@ -36,7 +37,7 @@ def _secret_size(_: object) -> NoReturn:
 class Table(Secret):
     """A series is a table of one column."""
 
-    __slots__ = ("_data", "_last_grouping", "_rows", "_unsorted")
+    __slots__ = ("_data", "_rows", "_unsorted")
     _RANK = 4
     #: `Series` and `DataFrame`, which give each other.
     _series_kind: ClassVar[Any]
@@ -46,7 +47,6 @@ class Table(Secret):
         self._rows, self._data, self._columns = rows, data, None
         #: The table before a sort and the sort's keys, while `head` can still ask for less than a whole sort.
         self._unsorted: tuple[Rows, Data, Callable[..., Any]] | None = None
-        self._last_grouping: tuple[Any, Any] | None = None
 
     @classmethod
     def _of(cls: type[T], rows: Rows, data: Data) -> T:
@@ -173,6 +173,9 @@ class Table(Secret):
             return column if other._rows.valid is self._rows.valid else column.nulled(other._rows.invalid)
         if isinstance(other, Secret):
             column, shape = Column.of(as_array(other).copy()), other.shape
+        elif isinstance(other, np.ndarray) and other.ndim == 1 and other.dtype.kind in "biuf":
+            nulls, shape = np.isnan(other), other.shape
+            column = Column.of(zeroed(as_plain(other), nulls), nulls if nulls.any() else None)
         else:
             values = [other] if is_scalar(other) else list(np.asarray(other, object).reshape(-1))
             column, shape = constants(values, like and like.type), () if is_scalar(other) else np.shape(other)
@@ -184,7 +187,9 @@ class Table(Secret):
 
     def _stored(self, other: Any, like: Column | None = None) -> Column:
         """`_operand`, with a secret element for each row."""
-        return self._operand(other, like).spread(self._session, self.capacity)
+        column = self._operand(other, like)
+        is_whole = isinstance(other, Table) and not other._rows.is_scalar
+        return column if is_whole else column.spread(self._session, self.capacity)
 
     def _mask(self, condition: Any) -> Vector:
         """Where a condition is true, and not null."""

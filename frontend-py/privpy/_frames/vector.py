@@ -37,6 +37,10 @@ class Vector:
         """Its elements."""
         return arrays([self])[0]
 
+    def holds(self, array: Any) -> bool:
+        """Whether it has been computed, as that very array."""
+        return self._array is array
+
     def _settle(self, array: Any) -> None:
         self._array, self._depth, self._maker, self._sources = array, 0, None, ()
 
@@ -69,7 +73,9 @@ def arrays(vectors: Iterable[Vector]) -> list[Any]:
             batches.setdefault(vector._maker, []).append(vector)
         elif vector._maker:
             vector._settle(vector._maker(*(source._array for source in vector._sources)))
-    for move, batch in batches.items():
-        for vector, array in zip(batch, move.now([one._sources[0]._array for one in batch]), strict=True):
-            vector._settle(array)
+    for move, waiting in batches.items():
+        # An earlier maker may have needed some of them.
+        if batch := [vector for vector in waiting if vector._maker]:
+            for vector, array in zip(batch, move.now([one._sources[0]._array for one in batch]), strict=True):
+                vector._settle(array)
     return [vector._array for vector in vectors]

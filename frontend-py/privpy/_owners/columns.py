@@ -3,12 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
-
-import numpy as np
 
 from .._errors import ArgumentError, BoundsError, OperandError
-from .frames.schema import BOOLEAN, INTEGER, MAX_SCHEMA_BYTES, REAL, Field, Schema, Type
 from .tables import normalise_name
 
 _SHOWN_NAMES = 12
@@ -34,12 +30,6 @@ class Columns:
         if len(places) > 1:
             raise BoundsError(f"{self.label} has {len(places)} columns called {name!r}; choose by position")
         return places[0]
-
-    def schema(self, dtype: np.dtype[Any]) -> Schema | None:
-        """That of a matrix with these names, unless they are too many for one."""
-        own = Type({"b": BOOLEAN, "i": INTEGER, "f": REAL}[dtype.kind])
-        schema = Schema(tuple(Field(name, own) for name in self.names), is_packed=False)
-        return schema if self.names and 2 * len(schema.to_json()) <= MAX_SCHEMA_BYTES else None
 
     def order_for(self, wanted: "Columns") -> list[int]:
         """The positions that put these columns in the order of another table's, which must be the same."""

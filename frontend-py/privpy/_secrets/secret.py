@@ -9,6 +9,7 @@ import numpy as np
 from .._binding.plain import INTEGER, REAL, Plain
 from .._errors import SecrecyError
 from .._owners.columns import Columns
+from .._owners.frames.schema import matrix_schema
 from .session import Session
 from .storage import Storage
 from .value import Shape, Value
@@ -77,7 +78,7 @@ class Secret:
 
         A local session returns the value. A deployed server returns None, and learns nothing.
         """
-        value, schema = self._value(), self._columns and self._columns.schema(self._dtype)
+        value, schema = self._value(), self._columns and matrix_schema(self._columns.names, [self._dtype] * len(self._columns.names))
         sent = value.with_schema(schema) if schema else value
         plain = value.session._reveal(sent.handle, to, name, schema=schema)
         value.judge("revealed")

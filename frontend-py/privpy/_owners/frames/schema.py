@@ -2,9 +2,11 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields
 from typing import Any
+
+import numpy as np
 
 from ..._errors import StorageError
 
@@ -91,6 +93,10 @@ class Schema:
             start = spans[-1].stop
         return spans
 
+    def fits(self) -> bool:
+        """Whether a header has room for it, as a text within JSON."""
+        return len(json.dumps(self.to_json().decode())) <= MAX_SCHEMA_BYTES
+
     def to_json(self) -> bytes:
         """For the library, which stores it."""
         columns = [_stated(field) | {"type": _stated(field.type)} for field in self.fields]
@@ -115,6 +121,14 @@ def parsed(text: str | bytes, shape: tuple[int, ...], settings: Settings) -> Sch
     if not is_sound:
         raise StorageError("the table's schema is damaged, or does not fit its array; store the table again")
     return schema
+
+
+def matrix_schema(names: Sequence[str], dtypes: Sequence[np.dtype[Any]]) -> Schema | None:
+    """That of a matrix of numbers, unless it has more columns than a schema has room for."""
+    kinds = {"b": BOOLEAN, "i": INTEGER, "u": INTEGER, "f": REAL}
+    columns = tuple(Field(name, Type(kinds[dtype.kind])) for name, dtype in zip(names, dtypes, strict=True))
+    schema = Schema(columns, is_packed=False)
+    return schema if names and schema.fits() else None
 
 
 def width_for(length: int) -> int:
