@@ -122,6 +122,8 @@ def texts_in(column: Column) -> Plain:
     """Each cell as a string, which is empty for a null. A whole real has no point, as an id would not."""
     if column.type.kind == TEXT:
         return column.values
+    # As pandas does, this leaves out times that are all midnight.
+    column = as_dates(column)
     if column.type.kind == kinds.REAL:
         texts = [repr(value).removesuffix(".0") for value in column.values.tolist()]
     elif column.type.kind == DATE:
