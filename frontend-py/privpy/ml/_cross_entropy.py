@@ -10,6 +10,7 @@ from .._functions.maths import sigmoid, softmax
 from .._functions.scaling import room
 from ._chebyshev import solve, solve_by_vectors
 from ._data import row_blocks
+from ._weights import Weights
 from ._whitening import Whitening
 
 #: Each block of rows has its own rounds, so blocks are as large as memory easily allows.
@@ -26,12 +27,12 @@ class CrossEntropy:
     for the log-odds.
     """
 
-    def __init__(self, x: Any, indicators: Any, centre: bool, penalty: float) -> None:
+    def __init__(self, x: Any, indicators: Any, row_weights: Weights, centre: bool, penalty: float) -> None:
         rows, classes = indicators.shape
-        self._is_binary = classes == 2
+        self._is_binary, self.row_weights = classes == 2, row_weights
         self._targets = indicators[:, 1:] if self._is_binary else indicators
         flatness = 4 if self._is_binary else classes
-        self.units = Whitening(x, centre, penalty, flatness)
+        self.units = Whitening(x, row_weights, centre, penalty, flatness)
         self.shape = self.units.z.shape[1], self._targets.shape[1]
 
         spare_bits = room(self.units.root) - rows.bit_length() - 10
@@ -47,7 +48,8 @@ class CrossEntropy:
     def first_gradient(self) -> Any:
         """The gradient where the weights are 0."""
         classes = max(self.shape[1], 2)
-        return self.units.z.T @ ((1 - classes * self._targets) * self.gain) * (1 / classes)
+        errors = self.row_weights.weighted((1 - classes * self._targets) * self.gain)
+        return self.units.z.T @ errors * (1 / classes)
 
     def newton(self, weights: Any, done: int, left: int, probe: bool) -> tuple[Any, Any, Any]:
         """The gradient and Newton's step, with `done` steps before and `left` after.
@@ -62,9 +64,11 @@ class CrossEntropy:
             chances = sigmoid(z @ weights) if self._is_binary else softmax(z @ weights)
             # The chances sum to 1 only within rounding, which a far row would magnify.
             total = 1 if self._is_binary else chances.sum(axis=1, keepdims=True)
-            gradient = gradient + z.T @ ((chances - targets * total) * self.gain)
+            gradient = gradient + z.T @ self.row_weights.weighted(
+                (chances - targets * total) * self.gain, rows
+            )
             if is_renewed:
-                pairs = pairs + self._pairs(z, chances)
+                pairs = pairs + self._pairs(z, chances, rows)
         if is_renewed:
             self._renew(pairs, done)
 
@@ -88,18 +92,19 @@ class CrossEntropy:
             if not self._is_binary:
                 both = both - (both * self._targets[rows]).sum(axis=2, keepdims=True)
             change, size = abs(both)
-            misses = misses + (change * round(1 / tolerance) > 1 + size).sum()
+            misses = misses + self.row_weights.kept(change * round(1 / tolerance) > 1 + size, rows).sum()
         return misses == 0
 
     def _blocks(self) -> Iterator[slice]:
         return row_blocks(self.units.z, math.prod(self.shape), _BLOCK_ELEMENTS)
 
-    def _pairs(self, z: Any, chances: Any) -> Any:
+    def _pairs(self, z: Any, chances: Any, rows: slice) -> Any:
         """For each pair of classes, the Gram matrix of the rows, weighted by the product of their chances."""
         if self._is_binary:
-            return z.T @ (chances * self.gain * (1 - chances) * z)
+            return z.T @ (self.row_weights.weighted(chances * self.gain * (1 - chances), rows) * z)
         side, classes = self.shape
-        weighted = ((chances * self._root_gain)[:, :, None] * z[:, None]).reshape(len(z), -1)
+        rooted = self.row_weights.rooted(chances * self._root_gain, rows)
+        weighted = (rooted[:, :, None] * z[:, None]).reshape(len(z), -1)
         strips = [
             weighted[:, start:].T @ weighted[:, start - side : start]
             for start in range(side, classes * side, side)

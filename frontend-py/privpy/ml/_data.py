@@ -4,6 +4,7 @@ A data matrix may be on disk, so estimators use only its rows, element-wise oper
 products with it. Each of those can stream.
 """
 
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,9 +14,10 @@ from .._binding.engines import is_private
 from .._binding.plain import REAL
 from .._errors import ArgumentError
 from .._kinds.large.budget import block_rows
-from .._owners.columns import Columns
+from .._owners.columns import Columns, normalised
 from .._secrets.operands import Operand, as_array, as_secret, session_of
 from .._secrets.secret import Secret
+from ._weights import Weights
 
 #: About this many elements of a matrix, or of what is computed from its rows, are in memory at once.
 _BLOCK_ELEMENTS = 1 << 18
@@ -32,28 +34,31 @@ def as_table(x: Operand, *others: Operand, names: list[str] | None = None) -> An
             f"X must be a matrix with a row for each sample, and not empty, but its shape is {table.shape}; "
             "use reshape(-1, 1) for one feature, or reshape(1, -1) for one sample"
         )
-    table = by_position(table, names)
+    table = by_position(table, names, names_of(x))
     return table if table.dtype == REAL else table * 1.0
 
 
 def names_of(x: Operand) -> list[str] | None:
-    """The names of a secret table's columns, if it has them."""
-    return getattr(x, "columns", None) if hasattr(x, "declassify") else None
+    """The names of the columns of a secret table or a pandas frame, if it has them."""
+    if hasattr(x, "declassify"):
+        return getattr(x, "columns", None)
+    is_pandas = isinstance(x, getattr(sys.modules.get("pandas"), "DataFrame", ()))
+    return list(normalised(x.columns)) if is_pandas and all(isinstance(n, str) for n in x.columns) else None
 
 
-def by_position(x: Any, names: list[str] | None) -> Any:
-    """The array without column names. If it has them, the columns are put in the order of `names`."""
-    if (own := names_of(x)) is None:
+def by_position(x: Any, names: list[str] | None, own: list[str] | None = None) -> Any:
+    """The array without column names. If it has them, or had `own`, they are put in the order of `names`."""
+    if carried := names_of(x):
+        x, own = x[:], carried
+        x.columns = None
+    # A pandas frame with none of the names has no order to match.
+    if not own or not names or names == own or not (carried or {*own} & {*names}):
         return x
-    bare = x[:]
-    bare.columns = None
-    if names in (None, own):
-        return bare
-    return bare[..., Columns(tuple(own), "this table").order_for(Columns(tuple(names or ()), "the model"))]
+    return x[..., Columns(tuple(own), "this table").order_for(Columns(tuple(names), "the model"))]
 
 
-def as_targets(y: Operand, rows: int) -> Any:
-    """One target for each row, or a row of them. Public data stays public."""
+def as_targets(y: Operand, rows: int, names: list[str] | None = None) -> Any:
+    """One target for each row, or a row of them, in the order of `names`. Public data stays public."""
     if y is None:
         raise ArgumentError("y is missing; give a target for each row of X")
     targets = as_array(y[:] if getattr(y, "ndim", 0) and hasattr(y, "declassify") else y)
@@ -61,7 +66,8 @@ def as_targets(y: Operand, rows: int) -> Any:
         raise ArgumentError(
             f"y must have an entry for each of the {rows} rows of X, not shape {targets.shape}"
         )
-    return by_position(targets, None)
+    own = names_of(y)
+    return by_position(targets, names if {*(own or ())} & {*(names or ())} else None, own)
 
 
 def as_labels(y: Operand, rows: int) -> Any:
@@ -74,20 +80,20 @@ def as_labels(y: Operand, rows: int) -> Any:
     return labels.reshape(rows)
 
 
-def one_hot(labels: Any, classes: int) -> tuple[Any, Any]:
-    """A row of indicators for each label, and whether all labels are classes."""
+def one_hot(labels: Any, classes: int, weights: Weights) -> tuple[Any, Any]:
+    """A row of indicators for each label, and whether all labels that count are classes."""
     indicators = (labels[:, None] == np.arange(classes)) * 1
-    return indicators, indicators.sum() == len(labels)
+    return indicators, weights.kept(indicators.sum(axis=1)).sum() == weights.count
 
 
-def as_indicators(y: Operand, rows: int, classes: int) -> tuple[Any, Any]:
+def as_indicators(y: Operand, rows: int, classes: int, weights: Weights) -> tuple[Any, Any]:
     """`one_hot` of the labels of a fit. Visible ones must be classes."""
     labels = as_labels(y, rows)
-    indicators, is_valid = one_hot(labels, classes)
-    if not isinstance(labels, Secret):
+    indicators, is_valid = one_hot(labels, classes, weights)
+    if not isinstance(is_valid, Secret):
         is_refused = not is_valid
     else:
-        is_refused = not is_private(labels._session._settings["backend"]) and not is_valid.declassify()
+        is_refused = not is_private(is_valid._session._settings["backend"]) and not is_valid.declassify()
     if is_refused:
         raise ArgumentError(
             f"with n_classes={classes}, each label must be a whole number from 0 to {classes - 1}; "

@@ -18,8 +18,9 @@ from .._functions.maths import softmax
 from .._secrets.operands import Operand, as_secret
 from .._secrets.secret import Client, first_secret
 from . import _stored
-from ._data import as_labels, as_table, names_of, one_hot
+from ._data import as_labels, one_hot
 from ._numerics import REMAINDER_SCALE, tail_scale, wants_checks
+from ._sample import Sample
 from ._scoring import refuse_plain_scoring
 
 _Self = TypeVar("_Self", bound="Estimator")
@@ -46,6 +47,8 @@ class Estimator:
     def __post_init__(self) -> None:
         #: The names of the columns that the model was fitted on, if they had any.
         self.feature_names_in_: list[str] | None = None
+        #: Likewise for the targets of a regression.
+        self._target_names: list[str] | None = None
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The settings, by name."""
@@ -70,14 +73,16 @@ class Estimator:
     def save(self, name: str) -> None:
         """Keeps the settings, and the shares of the parameters, in each party's store."""
         public = {key: value for key, value in self.get_params().items() if first_secret([value]) is None}
-        _stored.write(name, type(self).__name__, public, self.feature_names_in_, self._fitted())
+        header = {"settings": public, "columns": self.feature_names_in_}
+        header |= {"targets": self._target_names} if self._target_names else {}
+        _stored.write(name, type(self).__name__, header, self._fitted())
 
     @classmethod
     def load(cls: type[_Self], name: str) -> _Self:
         """The model of this class that was saved as `name`. Its parameters stay secret."""
-        settings, names, fitted = _stored.read(name, cls.__name__)
-        model = cls(**settings)
-        vars(model).update(fitted, feature_names_in_=names)
+        header, fitted = _stored.read(name, cls.__name__)
+        model = cls(**header["settings"])
+        vars(model).update(fitted, feature_names_in_=header["columns"], _target_names=header.get("targets"))
         return model
 
     def reveal(
@@ -133,20 +138,18 @@ class Estimator:
             raise ArgumentError(f"this {type(self).__name__} is not fitted; call fit or load first")
         return {key: getattr(self, key) for key in self._PARAMETERS + self._OPTIONAL if key in vars(self)}
 
-    def _table(self, x: Operand) -> Any:
-        """Rows for the fitted model."""
-        table = as_table(x, *self._fitted().values(), names=self.feature_names_in_)
-        if table.shape[1] != self._width():
+    def _sample(self, *given: Operand, mask: Operand = None) -> Sample:
+        """Rows for the fitted model, from `X`, `y` and `sample_weight`."""
+        sample = Sample(*given, mask=mask, others=self._fitted().values(), names=self.feature_names_in_)
+        if sample.x.shape[1] != self._width():
             raise ArgumentError(
-                f"X has {table.shape[1]} columns, but the model was fitted on {self._width()}"
+                f"X has {sample.x.shape[1]} columns, but the model was fitted on {self._width()}"
             )
-        return table
+        return sample
 
-    def _named(self, result: Any, x: Operand) -> Any:
-        """A new array with the columns of `_table(x)`, under their names."""
-        if names := self.feature_names_in_ or names_of(x):
-            result.columns = names
-        return result
+    def _named(self, result: Any, sample: Sample) -> Any:
+        """A new array with the rows and columns of the sample, under their names."""
+        return sample.like(result, self.feature_names_in_ or sample.names)
 
     def _progress(self, count: int) -> Iterable[int]:
         """`range(count)`, with a bar if it takes long and standard error is a terminal."""
@@ -173,24 +176,27 @@ class Classifier(Estimator, abc.ABC):
 
     def predict(self, X: Operand) -> Any:
         """The secret label of each row."""
-        return np.argmax(self._logits(X), axis=1)
+        sample = self._sample(X)
+        return sample.like(np.argmax(self._logits(sample.x), axis=1))
 
     def predict_proba(self, X: Operand) -> Any:
         """The secret probability of each class, for each row."""
-        return softmax(self._logits(X))
+        sample = self._sample(X)
+        return sample.like(self._chances(sample.x))
 
-    def score(self, X: Operand, y: Operand) -> Any:
+    def score(self, X: Operand, y: Operand, sample_weight: Operand = None) -> Any:
         """The secret accuracy. A label that is none of the classes counts as a miss, and gives a warning."""
-        predicted = self.predict(X)
-        labels = as_labels(y, len(predicted))
+        sample = self._sample(X, y, sample_weight)
+        predicted, weights = self.predict(sample.x), sample.weights(f"{type(self).__name__}.score")
+        labels = as_labels(sample.y, len(predicted))
         if wants_checks(predicted):
             require(
-                as_secret(one_hot(labels, len(self.classes_))[1], predicted),
+                as_secret(one_hot(labels, len(self.classes_), weights)[1], predicted),
                 f"{type(self).__name__}.score: some labels are not whole numbers below n_classes; "
                 "number them as in the fit",
                 warn=True,
             )
-        return (predicted == labels).mean()
+        return weights.mean(predicted == labels)
 
     def _checked(self: _Classifier) -> _Classifier:
         for attribute, meaning in _CHECKS.items():
@@ -198,6 +204,9 @@ class Classifier(Estimator, abc.ABC):
                 require(getattr(self, attribute), f"{type(self).__name__}: {meaning}", warn=True)
         return self
 
+    def _chances(self, x: Any) -> Any:
+        return softmax(self._logits(x))
+
     @abc.abstractmethod
-    def _logits(self, x: Operand) -> Any:
+    def _logits(self, x: Any) -> Any:
         """A score for each row and class."""

@@ -11,11 +11,13 @@ from .._functions.checks import require
 from .._functions.elementwise import bits_of_reals
 from .._functions.scaling import room
 from .._secrets.operands import Operand, as_secret, session_of
-from ._data import as_table, by_position, names_of, row_blocks
+from ._data import by_position, names_of, row_blocks
 from ._estimator import Estimator
 from ._magnitudes import Magnitude, bits_of
 from ._numerics import Inverse, last_place, solve_normal, tolerance, wants_checks
+from ._sample import Sample
 from ._settings import generator, number, whole
+from ._weights import Weights
 
 _REFINEMENTS = 3
 #: Room in the range for the factors of a row with few known entries, which can be large.
@@ -42,9 +44,12 @@ class MatrixFactorization(Estimator):
         """Finds the components. `y` is ignored."""
         rank, steps = whole("n_components", self.n_components), whole("max_iter", self.max_iter)
         alpha, random = number("alpha", self.alpha, most=1e6), generator(self.random_state)
-        x, mask = _known(as_table(X, mask), mask, names_of(X))
+        sample = Sample(X, mask=mask)
+        x, mask = _known(sample, sample.names)
         if rank > min(x.shape):
             raise ArgumentError(f"n_components={rank} is more than the shorter side of X, of shape {x.shape}")
+        # A row of zeros gets factors of zero, and so has no say in the components.
+        weights = sample.weights("MatrixFactorization", rank)
 
         # The unit of the entries is the square of that of the factors.
         lift, units = _lift(x), Magnitude(_root_of_largest(x, alpha))
@@ -55,19 +60,16 @@ class MatrixFactorization(Estimator):
             rows = _balanced(*earlier, lift)
             columns = _balanced(_regress(z.T, None if mask is None else mask.T, rows, penalty), rows, lift)
         if wants_checks(x):
-            _check_convergence(z, mask, penalty, earlier, (_regress(z, mask, columns, penalty), columns))
+            last = _regress(z, mask, columns, penalty), columns
+            _check_convergence(z, mask, weights, penalty, earlier, last)
         self.components_, self.n_iter_ = units.multiply(columns, lift).T, steps
-        self.feature_names_in_ = names_of(X)
+        self.feature_names_in_ = sample.names
         return self
 
     def transform(self, X: Operand, *, mask: Operand = None) -> Any:
         """The secret factors of each row, from its known entries."""
-        x, mask = self._known(X, mask)
-        alpha, lift = number("alpha", self.alpha, most=1e6), _lift(x)
-        # Rows far larger than those of the fit must stay in range too.
-        units = Magnitude(np.maximum(abs(self.components_).max(), _root_of_largest(x, alpha)))
-        z, columns = units.divide(units.divide(x, lift), lift), units.divide(self.components_.T, lift)
-        return units.multiply(_regress(z, mask, columns, _penalty(alpha, units, lift)), lift)
+        sample = self._sample(X, mask=mask)
+        return sample.like(self._factors(*self._known(sample)))
 
     def fit_transform(self, X: Operand, y: Operand = None, *, mask: Operand = None) -> Any:
         """`fit`, then `transform`."""
@@ -76,37 +78,50 @@ class MatrixFactorization(Estimator):
     def inverse_transform(self, X: Operand) -> Any:
         """The rows that these factors stand for."""
         components = self._fitted()["components_"]
-        return as_table(X, components) @ components
+        sample = Sample(X, others=[components])
+        return sample.like(sample.x @ components, self.feature_names_in_ if sample.is_frame else None)
 
     def predict(self, X: Operand, *, mask: Operand = None) -> Any:
         """Every entry of each row, from its known ones."""
-        return self._named(self.inverse_transform(self.transform(X, mask=mask)), X)
+        sample = self._sample(X, mask=mask)
+        return self._named(self._factors(*self._known(sample)) @ self.components_, sample)
 
     def score(self, X: Operand, y: Operand = None, *, mask: Operand = None) -> Any:
         """Minus the secret root mean square error on the known entries."""
-        factors = self.transform(X, mask=mask)
-        x, mask = self._known(X, mask)
-        count = math.prod(x.shape) if mask is None else np.maximum(mask.sum(), 1)
+        sample = self._sample(X, mask=mask)
+        (x, mask), rows = self._known(sample), sample.weights("MatrixFactorization.score").count
+        factors, count = (
+            self._factors(x, mask),
+            np.maximum(rows * x.shape[1] if mask is None else mask.sum(), 1),
+        )
         return -np.linalg.norm(_column_errors(x, mask, factors, self.components_.T)) / np.sqrt(count)
 
-    def _known(self, x: Operand, mask: Operand) -> tuple[Any, Any]:
-        table, own = self._table(x), names_of(x)
+    def _factors(self, x: Any, mask: Any) -> Any:
+        alpha, lift = number("alpha", self.alpha, most=1e6), _lift(x)
+        # Rows far larger than those of the fit must stay in range too.
+        units = Magnitude(np.maximum(abs(self.components_).max(), _root_of_largest(x, alpha)))
+        z, columns = units.divide(units.divide(x, lift), lift), units.divide(self.components_.T, lift)
+        return units.multiply(_regress(z, mask, columns, _penalty(alpha, units, lift)), lift)
+
+    def _known(self, sample: Sample) -> tuple[Any, Any]:
+        own, mask = sample.names, sample.mask
         if mask is not None and own and self.feature_names_in_ not in (None, own) and not names_of(mask):
             raise ArgumentError(
                 "X has its columns in another order than in the fit; name the mask's columns too"
             )
-        return _known(table, mask, self.feature_names_in_ or own)
+        return _known(sample, self.feature_names_in_ or own)
 
 
-def _known(x: Any, mask: Operand, names: list[str] | None) -> tuple[Any, Any]:
+def _known(sample: Sample, names: list[str] | None) -> tuple[Any, Any]:
     """The matrix with zeros for its missing entries, and the mask as integers."""
+    x, mask, own = sample.x, sample.mask, names_of(sample.mask)
     if mask is None:
         return x, None
     mask = mask if hasattr(mask, "declassify") else as_secret(mask, x)
     if mask.shape != x.shape:
         raise ArgumentError(f"the mask must have the shape of X, {x.shape}, not {mask.shape}")
-    mask = by_position(mask, names)
-    mask = (mask if mask.dtype == bool else mask != 0) * 1
+    mask = by_position(mask, names, own)
+    mask = sample.valid((mask if mask.dtype == bool else mask != 0) * 1)
     return x * mask, mask
 
 
@@ -135,10 +150,10 @@ def _column_errors(x: Any, mask: Any, rows: Any, columns: Any) -> Any:
     return norms[0] if len(norms) == 1 else np.linalg.norm(np.stack(norms), axis=0)
 
 
-def _check_convergence(z: Any, mask: Any, penalty: Any, *pairs: tuple[Any, Any]) -> None:
+def _check_convergence(z: Any, mask: Any, weights: Weights, penalty: Any, *pairs: tuple[Any, Any]) -> None:
     """Warns unless the last step left the objective as it was, or each column is nearly exact."""
-    means = z.mean(axis=0) if mask is None else z.sum(axis=0) / np.maximum(mask.sum(axis=0), 1)
-    spreads = _column_errors(z, mask, np.ones((len(z), 1), int), means[:, None])
+    means = weights.mean(z) if mask is None else z.sum(axis=0) / np.maximum(mask.sum(axis=0), 1)
+    spreads = _column_errors(z, mask, weights.kept(np.ones((len(z), 1), int)), means[:, None])
     weight, roots = np.sqrt(penalty), []
     for rows, columns in pairs:
         errors = _column_errors(z, mask, rows, columns)

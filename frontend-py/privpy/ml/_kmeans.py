@@ -1,6 +1,7 @@
 """k-means clustering, in which no server learns which rows are together."""
 
 import math
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -12,11 +13,13 @@ from .._functions.elementwise import bits_of_reals
 from .._functions.scaling import room
 from .._kinds.large.on_disk import assembled
 from .._secrets.operands import Operand, as_array, session_of
-from ._data import as_table, by_position, names_of, row_blocks
+from ._data import by_position, names_of, row_blocks
 from ._estimator import Estimator
 from ._magnitudes import Magnitude, Staircase, bits_of
 from ._numerics import last_place, tolerance, wants_checks
+from ._sample import Sample
 from ._settings import generator, whole
+from ._weights import SecretWeights, Weights
 
 #: Up to this many values, comparing all pairs takes no more traffic than a knock-out, and far fewer rounds.
 _MOST_FOR_ALL_PAIRS = 12
@@ -30,6 +33,28 @@ _PRECISION_WARNING = (
     "KMeans: some rows are so far from the others that the distances among those lose their digits; "
     "clip the outliers, or use ring_bits=256"
 )
+
+
+class _CheckedOnUse:
+    """A secret attribute of a fit. The centres do not need it, so its check is noted only when it is read."""
+
+    def __init__(self, warning: str) -> None:
+        self._warning = warning
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, model: Any, owner: type | None = None) -> Any:
+        if model is None:
+            return self
+        if self._name not in vars(model):
+            raise AttributeError(f"this KMeans has no {self._name}; call fit first")
+        if (holds := vars(model).get(f"_{self._name}holds")) is not None:
+            require(holds, self._warning, warn=True)
+        return vars(model)[self._name]
+
+    def __set__(self, model: Any, value: Any) -> None:
+        vars(model).update({self._name: value, f"_{self._name}holds": None})
 
 
 @dataclass(eq=False)
@@ -50,87 +75,123 @@ class KMeans(Estimator):
     _PARAMETERS = ("cluster_centers_",)
     _KIND = "clusterer"
 
-    def fit(self, X: Operand, y: Operand = None) -> "KMeans":
+    #: The sum of the squared distances, and the number of each row's nearest centre.
+    inertia_ = _CheckedOnUse(_INERTIA_WARNING)
+    labels_ = _CheckedOnUse(_PRECISION_WARNING)
+
+    def fit(self, X: Operand, y: Operand = None, sample_weight: Operand = None) -> "KMeans":
         """Finds the centres. `y` is ignored."""
         count, steps = whole("n_clusters", self.n_clusters), whole("max_iter", self.max_iter)
-        runs, random, x = whole("n_init", self.n_init), generator(self.random_state), as_table(X, self.init)
+        runs, random = whole("n_init", self.n_init), generator(self.random_state)
+        sample = Sample(X, None, sample_weight, others=[self.init])
+        x = sample.x
         if count > x.shape[0]:
             raise ArgumentError(f"n_clusters={count} is more than the {x.shape[0]} rows of X")
-        given = self._given_centres((count, x.shape[1]), names_of(X))
+        given = self._given_centres((count, x.shape[1]), sample.names)
+        weights = sample.weights("KMeans", count)
 
-        offset = x.mean(axis=0)
-        largest = abs(x - offset).max()
+        offset = weights.mean(x)
+        gaps = weights.kept(x - offset)
+        largest = abs(gaps).max()
         units = Magnitude(largest if given is None else np.maximum(largest, abs(given - offset).max()))
         lift = _lift(x, x.size)
-        z = units.divide(x - offset, lift)
+        z = units.divide(gaps, lift)
+        points = _Points(z, weights)
         centres = (
-            _spread_out(z, count, runs, random) if given is None else units.divide(given - offset, lift)[None]
+            _spread_out(points, count, runs, random)
+            if given is None
+            else units.divide(given - offset, lift)[None]
         )
         for _ in self._progress(steps):
-            earlier, centres = centres, _lloyd_step(z, centres)
+            earlier, centres = centres, _lloyd_step(points, centres)
         last_two = np.stack([earlier, centres], axis=1)
         if len(centres) > 1:
-            is_best = _is_least(_losses(z, _members(z, centres), centres))
+            is_best = _is_least(_losses(points, _members(z, centres), centres))
             last_two = (last_two * is_best[:, None, None, None]).sum(axis=0, keepdims=True)
         centres, members = last_two[0, 1], _members(z, last_two[0])
         before, after = members[:, :count], members[:, count:]
 
         # The means once more, in the units of the rows, where small columns have all their digits.
         near = units.multiply(centres, lift) + offset
-        self.cluster_centers_ = near + _over(before.T @ (x - before @ near), before.sum(axis=0), len(x))
-        self.labels_ = after @ np.arange(count)
-        self.inertia_, self._is_inertia_held, widest = _inertia(x - after @ self.cluster_centers_)
+        moves = points.weighted(before).T @ (x - before @ near)
+        self.cluster_centers_ = near + points.over(moves, points.sums(before))
+        self.inertia_, self._inertia_holds, widest = _inertia(x - after @ self.cluster_centers_, weights)
+        # A row with a weight of 0 has had no place in the fit, but it has a nearest centre.
+        after, is_precise = (
+            _nearest(x, self.cluster_centers_, sample.valid) if sample.is_weighted else (after, None)
+        )
+        self.labels_, self._labels_holds = sample.like(after @ np.arange(count)), is_precise
         if wants_checks(x):
-            losses = _losses(z, members, np.stack([centres, centres]))
-            _check_fit(z, losses, is_exact=widest <= _ROUNDING * last_place(x), largest=largest)
+            losses = _losses(points, members, np.stack([centres, centres]))
+            _check_fit(points, losses, is_exact=widest <= _ROUNDING * last_place(x), largest=largest)
         self.n_iter_ = steps
-        self.feature_names_in_ = names_of(X)
+        self.feature_names_in_ = sample.names
         return self
-
-    @property
-    def inertia_(self) -> Any:
-        """The secret sum of the squared distances. The centres do not need it, so only its use is checked."""
-        if "inertia_" not in vars(self):
-            raise AttributeError("this KMeans has no inertia_; call fit first")
-        if self._is_inertia_held is not None:
-            require(self._is_inertia_held, _INERTIA_WARNING, warn=True)
-        return vars(self)["inertia_"]
-
-    @inertia_.setter
-    def inertia_(self, value: Any) -> None:
-        vars(self).update(inertia_=value, _is_inertia_held=None)
 
     def predict(self, X: Operand) -> Any:
         """The secret number of each row's nearest centre."""
-        return self._members(self._table(X)) @ np.arange(len(self.cluster_centers_))
+        sample = self._sample(X)
+        return sample.like(self._members(sample.x, sample.valid) @ np.arange(len(self.cluster_centers_)))
 
-    def fit_predict(self, X: Operand, y: Operand = None) -> Any:
+    def fit_predict(self, X: Operand, y: Operand = None, sample_weight: Operand = None) -> Any:
         """`fit(X).labels_`."""
-        return self.fit(X).labels_
+        return self.fit(X, sample_weight=sample_weight).labels_
 
-    def score(self, X: Operand, y: Operand = None) -> Any:
+    def score(self, X: Operand, y: Operand = None, sample_weight: Operand = None) -> Any:
         """Minus the secret sum of each row's squared distance from its nearest centre."""
-        x = self._table(X)
-        inertia, is_held, _ = _inertia(x - self._members(x) @ self.cluster_centers_)
+        sample = self._sample(X, None, sample_weight)
+        x, weights = sample.x, sample.weights("KMeans.score")
+        inertia, is_held, _ = _inertia(x - self._members(x, weights.kept) @ self.cluster_centers_, weights)
         require(is_held, _INERTIA_WARNING, warn=True)
         return -inertia
 
-    def _members(self, x: Any) -> Any:
-        offset, lift = self.cluster_centers_.mean(axis=0), _lift(x, x.shape[1])
-        x, centres = x - offset, self.cluster_centers_ - offset
-        largest, extent = abs(x).max(), abs(centres).max()
-        if wants_checks(x):
-            least = largest * (math.sqrt(last_place(x) / tolerance(x)) / 2**lift)
-            require((extent >= least) | (extent <= _ROUNDING * last_place(x)), _PRECISION_WARNING, warn=True)
-        units = Magnitude(np.maximum(largest, extent))
-        return _members(units.divide(x, lift), units.divide(centres, lift)[None])
+    def _members(self, x: Any, kept: Callable[[Any], Any]) -> Any:
+        members, is_precise = _nearest(x, self.cluster_centers_, kept)
+        if is_precise is not None:
+            require(is_precise, _PRECISION_WARNING, warn=True)
+        return members
 
     def _given_centres(self, shape: tuple[int, int], names: list[str] | None) -> Any:
         if isinstance(self.init, str) and self.init == "k-means++":
             return None
         if isinstance(self.init, str) or as_array(self.init).shape != shape:
             raise ArgumentError(f'init must be "k-means++", or centres of shape {shape}')
-        return by_position(as_array(self.init), names)
+        return by_position(as_array(self.init), names, names_of(self.init))
+
+
+class _Points:
+    """The scaled rows `z`, with their masses: none, 0 or 1, or any weights. A row without mass is 0."""
+
+    def __init__(self, z: Any, weights: Weights) -> None:
+        self.z, self._is_whole, self.masses = z, weights.is_mask, None
+        if isinstance(weights, SecretWeights):
+            self.masses = weights.counts if weights.is_mask else weights.values
+        self.weighted = weights.kept if weights.is_mask else weights.weighted
+        self.moments = z if weights.is_mask else weights.weighted(z)
+
+    def sums(self, x: Any) -> Any:
+        """Those over the rows of `x`, each times its mass."""
+        if self.masses is None:
+            return x.sum(axis=0)
+        return (self.masses @ x.reshape(len(x), -1)).reshape(x.shape[1:])
+
+    def over(self, sums: Any, sizes: Any) -> Any:
+        """Each row of `sums` over the mass of its cluster. That of an empty one stays 0."""
+        if self._is_whole:
+            return _over(sums, sizes, len(self.z))
+        return sums / (sizes[:, None] + last_place(sums))
+
+
+def _nearest(x: Any, centres: Any, kept: Callable[[Any], Any]) -> tuple[Any, Any]:
+    """The members among the `kept` rows, and with checks on whether the distances kept their digits."""
+    offset, lift, is_precise = centres.mean(axis=0), _lift(x, x.shape[1]), None
+    x, centres = kept(x - offset), centres - offset
+    largest, extent = abs(x).max(), abs(centres).max()
+    if wants_checks(x):
+        least = largest * (math.sqrt(last_place(x) / tolerance(x)) / 2**lift)
+        is_precise = (extent >= least) | (extent <= _ROUNDING * last_place(x))
+    units = Magnitude(np.maximum(largest, extent))
+    return _members(units.divide(x, lift), units.divide(centres, lift)[None]), is_precise
 
 
 def _lift(x: Any, terms: int) -> int:
@@ -167,10 +228,12 @@ def _members(z: Any, centres: Any) -> Any:
     return assembled(len(z), (_is_least(_distances(x, centres)).reshape(len(x), -1) for x in blocks))
 
 
-def _lloyd_step(z: Any, centres: Any) -> Any:
-    members, flat = _members(z, centres), centres.reshape(-1, centres.shape[-1])
-    sizes = members.sum(axis=0)
-    return (flat + _over(members.T @ z - sizes[:, None] * flat, sizes, len(z))).reshape(centres.shape)
+def _lloyd_step(points: _Points, centres: Any) -> Any:
+    members, flat = _members(points.z, centres), centres.reshape(-1, centres.shape[-1])
+    sizes = points.sums(members)
+    return (flat + points.over(members.T @ points.moments - sizes[:, None] * flat, sizes)).reshape(
+        centres.shape
+    )
 
 
 def _over(sums: Any, sizes: Any, most: int) -> Any:
@@ -186,48 +249,66 @@ def _over(sums: Any, sizes: Any, most: int) -> Any:
     return both[:, :-1]
 
 
-def _losses(z: Any, members: Any, centres: Any) -> Any:
+def _losses(points: _Points, members: Any, centres: Any) -> Any:
     """The sum of the squared distances in each run, less the rows' own squares."""
     flat = centres.reshape(-1, centres.shape[-1])
-    terms = (members.sum(axis=0)[:, None] * flat - 2 * (members.T @ z)) * flat
+    terms = (points.sums(members)[:, None] * flat - 2 * (members.T @ points.moments)) * flat
     return terms.reshape(len(centres), -1).sum(axis=1)
 
 
-def _spread_out(z: Any, count: int, runs: int, random: np.random.Generator) -> Any:
+def _spread_out(points: _Points, count: int, runs: int, random: np.random.Generator) -> Any:
     """Greedy k-means++ for each run. The draws are public, but the rows that they pick later are secret."""
-    trials = 2 + int(math.log(count))
+    z, trials = points.z, 2 + int(math.log(count))
     draws = [(int(random.integers(len(z))), random.random((count - 1, trials))) for _ in range(runs)]
     firsts, fractions = (np.array(part) for part in zip(*draws, strict=True))
     # With this margin no rounding makes a distance negative, so their running sums only rise.
     squares = ((z * z).sum(axis=1) + (z.shape[1] + 2) * last_place(z)).reshape(-1, 1, 1)
-    centres = assembled(runs, (z[row : row + 1] for row in firsts))[:, None]
+    if points.masses is None:
+        centres = assembled(runs, (z[row : row + 1] for row in firsts))[:, None]
+    else:
+        centres = _drawn(z, points.masses.reshape(-1, 1, 1), (firsts[:, None] + 0.5) / len(z))
     nearest = squares + _distances(z, centres)
     for step in range(count - 1):
-        running = np.cumsum(nearest, axis=0)
-        is_past = (running >= running[-1] * fractions[:, step]).reshape(len(z), -1) * 1
-        candidates = (np.vstack([is_past[:1], is_past[1:] - is_past[:-1]]).T @ z).reshape(runs, trials, -1)
+        candidates = _drawn(z, points.weighted(nearest), fractions[:, step])
         distances = np.minimum(squares + _distances(z, candidates), nearest)
-        is_best = _is_least(distances.sum(axis=0))
+        is_best = _is_least(points.sums(distances))
         centres = np.concatenate([centres, is_best[:, None] @ candidates], axis=1)
         nearest = (distances * is_best).sum(axis=2, keepdims=True)
     return centres
 
 
-def _inertia(gaps: Any) -> tuple[Any, Any, Any]:
-    """The sum of the squares, which saturates; whether a real holds its digits; and the largest gap."""
+def _drawn(z: Any, chances: Any, fractions: Any) -> Any:
+    """For each run and trial, the row at which the running sum of the chances reaches its fraction."""
+    running = np.cumsum(chances, axis=0)
+    is_past = (running >= running[-1] * fractions).reshape(len(z), -1) * 1
+    return (np.vstack([is_past[:1], is_past[1:] - is_past[:-1]]).T @ z).reshape(*fractions.shape, -1)
+
+
+def _inertia(gaps: Any, weights: Weights) -> tuple[Any, Any, Any]:
+    """The weighted sum of the squares, which saturates; whether a real holds its digits; the largest gap."""
+    gaps = weights.kept(gaps)
     widest, lift, place = abs(gaps).max(), _lift(gaps, gaps.size), last_place(gaps)
     units, whole = Magnitude(widest), bits_of_reals(session_of([gaps]))[1]
     z = units.divide(gaps, lift)
-    squares = (z * z).sum()
+    if weights.is_mask:
+        squares = (z * z).sum()
+    else:
+        # The root of the weights' unit joins that of the gaps, and an odd exponent leaves a half.
+        squares = weights.weighted((z * z).sum(axis=1)).sum() * weights.of_unit(lambda e: 0.5 ** (e % 2))
+        own = units.exponents
+        units = Magnitude(
+            units.pick(weights.of_unit(lambda e: 2.0 ** np.clip(own - -e // 2, own[0], own[-1])))
+        )
     most = units.pick(2.0 ** np.minimum(whole - 1 + 2 * (lift - units.exponents), whole - 1))
     fits = squares < most
     inertia = np.where(fits, units.multiply(units.multiply(squares * fits, lift), lift), 2.0 ** (whole - 1))
     return inertia, fits & ((inertia >= place / tolerance(z)) | (widest <= _ROUNDING * place)), widest
 
 
-def _check_fit(z: Any, losses: Any, is_exact: Any, largest: Any) -> None:
+def _check_fit(points: _Points, losses: Any, is_exact: Any, largest: Any) -> None:
     """`losses` are those of the last centres, with the rows that made them and with their nearest rows."""
-    inertia, rounding = losses[1] + (z * z).sum(), z.size * last_place(z)
+    z = points.z
+    inertia, rounding = losses[1] + (z * points.moments).sum(), z.size * last_place(z)
     require(
         losses[0] - losses[1] <= inertia * tolerance(z) + rounding,
         "KMeans: the fit has not converged, as rows still change clusters; raise max_iter",

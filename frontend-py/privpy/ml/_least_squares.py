@@ -7,10 +7,12 @@ import numpy as np
 
 from .._functions.checks import require
 from .._functions.elementwise import bits_of_reals
+from .._functions.scaling import room
 from .._secrets.operands import session_of
-from ._magnitudes import Magnitude, bits_of, rough_spread
+from ._magnitudes import Magnitude, Staircase, bits_of
 from ._normal_equations import NormalEquations
 from ._numerics import REMAINDER_SCALE, affine, last_place, tail_scale, tolerance
+from ._weights import Weights
 
 #: The rounding of a column is kept this many times below the solver's cut-off.
 _NOISE_MARGIN = 8
@@ -22,24 +24,25 @@ class LeastSquares:
     Each column is measured in a power of two, so that changing its unit loses nothing.
     """
 
-    def __init__(self, x: Any, targets: Any, penalty: float, centre: bool) -> None:
+    def __init__(self, x: Any, targets: Any, weights: Weights, penalty: float, centre: bool) -> None:
         rows, side = x.shape
         self._place, self._whole = last_place(x), bits_of_reals(session_of([x]))[1]
         self._equations = NormalEquations(x)
         self._x, self._y = slice(side), slice(side, None)
         # Over its unit and over `2**row_bits`, a column has a norm up to 1, with its penalty.
         row_bits = (bits_of(rows) + 1) // 2
-        self._root_penalty, self._to_norm = math.sqrt(penalty) / 2**row_bits, math.sqrt(rows) / 2**row_bits
+        self._penalty, self._to_norm = penalty / 4**row_bits, math.sqrt(rows) / 2**row_bits
+        self._row_weights = weights
 
         table = np.hstack([x, targets])
-        offset = table.mean(axis=0) if centre else table[0] * 0
-        table = table - offset if centre else table
+        offset = weights.mean(table) if centre else table[0] * 0
+        table = weights.kept(table - offset if centre else table)
         self._measure(table, offset)
         lift = self._equations.lift - row_bits
         z = self._units.divide(table, lift)
         # What the rounding of the offset left would part columns that add up to a constant.
-        drift = z.mean(axis=0) if centre else offset
-        z = z - drift
+        drift = weights.mean(z) if centre else offset
+        z = weights.rooted(z - drift)
         products = (z.T @ z)[self._x]
         if penalty:
             roots = self._root_penalties(2.0**self._equations.lift, most=2.0**self._equations.lift)
@@ -88,18 +91,19 @@ class LeastSquares:
 
     def _measure(self, table: Any, offset: Any) -> None:
         """No column is scaled up so far that its rounding, to a real or to a double, would be fitted."""
-        self._spread, self._distance = rough_spread(table), abs(offset)
+        self._spread, self._distance = _rough_spread(table, self._row_weights), abs(offset)
         to_cutoff = self._to_norm / self._equations.cutoff
         self._noise = self._distance * (2.0**-52 * to_cutoff) + self._place * to_cutoff
         # An offset in its column's unit must be well in range.
         least = self._noise * _NOISE_MARGIN + (self._distance + 1) * 2.0 ** -(self._whole // 2)
-        least[self._x] += math.ceil(self._root_penalty / self._place) * self._place
+        if self._penalty:
+            least[self._x] += self._row_weights.root_penalty(self._penalty) + self._place
         self._units = Magnitude(self._spread * self._to_norm + least)
 
     def _root_penalties(self, factor: float, most: float) -> Any:
         """The root of each column's penalty in its units, times the factor."""
-        roots = self._root_penalty * factor / 2.0**self._units.exponents
-        return self._units.pick(np.minimum(roots, most))[self._x]
+        roots = self._row_weights.root_penalty(self._penalty, factor / 2.0**self._units.exponents, most)
+        return self._units.pick(roots)[self._x]
 
     def _restore_units(self) -> None:
         """Each part of a coefficient takes up what the rounding of those before it left."""
@@ -112,3 +116,16 @@ class LeastSquares:
         self.remainder = unit.divide(rest)
         lift = int(math.log2(tail_scale(rest) / REMAINDER_SCALE))
         self.tail = unit.divide(rest - self.remainder * unit.value, lift)
+
+
+def _rough_spread(x: Any, weights: Weights) -> Any:
+    """From 1 to 1.5 times the root mean square of each rooted column, at any scale."""
+    # A column's norm is at most the sum of its absolute values, and so its squares add up within the range.
+    fraction, whole = bits_of_reals(session_of([x]))
+    lift = min(min(fraction, whole // 2 - 2) - bits_of(len(x)), room(x) // 2 - 4)
+    mean = Magnitude(weights.rough_size(x))
+    z = weights.rooted(mean.divide(x, lift))
+    squares = 2.0 ** np.arange(2 * lift - 2, 2 * (lift + bits_of(len(x))) + 3) * len(x) / 2 ** bits_of(len(x))
+    return (
+        Staircase((z * z).sum(axis=0), squares[:-1]).pick(np.sqrt(squares / len(x)) / 2.0**lift) * mean.value
+    )

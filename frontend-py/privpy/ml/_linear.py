@@ -1,6 +1,5 @@
 """Least squares, with and without an L2 penalty."""
 
-import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, TypeVar
 
@@ -12,6 +11,7 @@ from ._data import as_table, as_targets, names_of
 from ._estimator import Estimator
 from ._least_squares import LeastSquares
 from ._numerics import affine, last_place, nonzero, wants_checks
+from ._sample import Sample
 from ._settings import flag, number
 
 _Self = TypeVar("_Self", bound="_LinearModel")
@@ -24,29 +24,30 @@ class _LinearModel(Estimator):
 
     def predict(self, X: Operand) -> Any:
         """The secret prediction for each row."""
-        x, tail = self._table(X), self._fitted().get("_coef_tail_")
-        return affine(
-            x, self.coef_.T, self.coef_remainder_.T, self.intercept_, None if tail is None else tail.T
-        )
+        sample, tail = self._sample(X), self._fitted().get("_coef_tail_")
+        parts = self.coef_.T, self.coef_remainder_.T, self.intercept_, None if tail is None else tail.T
+        return sample.like(affine(sample.x, *parts), self._target_names if sample.is_frame else None)
 
-    def score(self, X: Operand, y: Operand) -> Any:
+    def score(self, X: Operand, y: Operand, sample_weight: Operand = None) -> Any:
         """The secret R², averaged over the targets. It is no lower than about -2**24."""
-        predicted = self.predict(X)
-        rows = len(predicted)
-        targets = as_table(as_targets(y, rows).reshape(rows, -1), predicted)
+        sample = self._sample(X, y, sample_weight)
+        predicted, rows = self.predict(sample.x), len(sample.x)
+        weights = sample.weights(f"{type(self).__name__}.score", min(rows, 2))
+        targets = as_table(as_targets(sample.y, rows, self._target_names).reshape(rows, -1), predicted)
         if targets.size != predicted.size:
             raise ArgumentError(
                 f"y has {targets.shape[1]} targets, but the model has {predicted.size // rows}"
             )
-        error = np.linalg.norm(targets - predicted.reshape(rows, -1), axis=0) / math.sqrt(rows)
-        spread, rounding = targets.std(axis=0), 2 * last_place(error)
+        error = weights.root_mean_square(targets - predicted.reshape(rows, -1))
+        spread, rounding = weights.std(targets), 2 * last_place(error)
         explained = 1 - np.minimum(error / nonzero(spread), 2**12) ** 2
         return np.where(spread > rounding, explained, error <= rounding).mean()
 
-    def _fit(self: _Self, data: Operand, y: Operand, penalty: float, centre: bool) -> _Self:
-        x = as_table(data, y)
-        y = as_targets(y, len(x))
-        fit = LeastSquares(x, as_table(y.reshape(len(x), -1), x), penalty, centre)
+    def _fit(self: _Self, sample: Sample, penalty: float, centre: bool) -> _Self:
+        x, y = sample.x, as_targets(sample.y, len(sample.x))
+        # With fewer rows than coefficients, and no penalty, any of many fits is exact.
+        weights = sample.weights(type(self).__name__, 1 if penalty else min(len(x), x.shape[1] + centre))
+        fit = LeastSquares(x, as_table(y.reshape(len(x), -1), x), weights, penalty, centre)
         if wants_checks(x):
             fit.check(type(self).__name__)
         which = 0 if y.ndim == 1 else slice(None)
@@ -54,7 +55,7 @@ class _LinearModel(Estimator):
         self.coef_remainder_: Any = fit.remainder.T[which]
         self._coef_tail_: Any = fit.tail.T[which]
         self.intercept_: Any = fit.intercept[which]
-        self.feature_names_in_ = names_of(data)
+        self.feature_names_in_, self._target_names = sample.names, names_of(sample.y) if y.ndim == 2 else None
         return self
 
 
@@ -64,9 +65,9 @@ class LinearRegression(_LinearModel):
 
     fit_intercept: bool = True
 
-    def fit(self, X: Operand, y: Operand) -> "LinearRegression":
+    def fit(self, X: Operand, y: Operand, sample_weight: Operand = None) -> "LinearRegression":
         """Fits one target, or one for each column of `y`."""
-        return self._fit(X, y, 0.0, flag("fit_intercept", self.fit_intercept))
+        return self._fit(Sample(X, y, sample_weight), 0.0, flag("fit_intercept", self.fit_intercept))
 
 
 @dataclass(eq=False)
@@ -77,7 +78,7 @@ class Ridge(_LinearModel):
     _: KW_ONLY
     fit_intercept: bool = True
 
-    def fit(self, X: Operand, y: Operand) -> "Ridge":
+    def fit(self, X: Operand, y: Operand, sample_weight: Operand = None) -> "Ridge":
         """Fits one target, or one for each column of `y`."""
         alpha = number("alpha", self.alpha, most=1e12)
-        return self._fit(X, y, alpha, flag("fit_intercept", self.fit_intercept))
+        return self._fit(Sample(X, y, sample_weight), alpha, flag("fit_intercept", self.fit_intercept))

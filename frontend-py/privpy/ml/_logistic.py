@@ -8,9 +8,10 @@ import numpy as np
 from .._functions.maths import sigmoid
 from .._secrets.operands import Operand, as_secret
 from ._cross_entropy import CrossEntropy
-from ._data import as_indicators, as_table, names_of
+from ._data import as_indicators
 from ._estimator import Classifier
 from ._numerics import affine, last_place, tolerance
+from ._sample import Sample
 from ._settings import flag, number, whole
 
 
@@ -37,15 +38,16 @@ class LogisticRegression(Classifier):
         """The labels, which are public."""
         return np.arange(max(len(self.intercept_), 2))
 
-    def fit(self, X: Operand, y: Operand) -> "LogisticRegression":
+    def fit(self, X: Operand, y: Operand, sample_weight: Operand = None) -> "LogisticRegression":
         """Fits the label of each row."""
         penalty, classes = 1 / number("C", self.C, least=1e-12), whole("n_classes", self.n_classes, 2)
         centre, steps = flag("fit_intercept", self.fit_intercept), whole("max_iter", self.max_iter)
         tol = None if self.tol is None else number("tol", self.tol)
-        x = as_table(X, y)
-        indicators, is_valid = as_indicators(y, x.shape[0], classes)
+        sample = Sample(X, y, sample_weight)
+        x, row_weights = sample.x, sample.weights(type(self).__name__)
+        indicators, is_valid = as_indicators(sample.y, x.shape[0], classes, row_weights)
 
-        objective = CrossEntropy(x, indicators, centre, penalty)
+        objective = CrossEntropy(x, indicators, row_weights, centre, penalty)
         weights, step, converged, self.n_iter_ = self._minimise(objective, steps, tol)
         coef, remainder, intercept, tail = objective.units.undo(weights - step * converged)
         if tol is None:
@@ -55,26 +57,29 @@ class LogisticRegression(Classifier):
         self.coef_, self.coef_remainder_, self._coef_tail_ = coef.T, remainder.T, tail.T
         self.intercept_, self.converged_ = intercept, converged
         self.labels_valid_ = as_secret(is_valid, coef)[()]
-        self.feature_names_in_ = names_of(X)
+        self.feature_names_in_ = sample.names
         return self._checked()
 
     def decision_function(self, X: Operand) -> Any:
         """The secret log-odds of each row, or with more than two classes a score for each."""
-        x, tail = self._table(X), self._fitted().get("_coef_tail_")
+        sample = self._sample(X)
+        return sample.like(self._scores(sample.x))
+
+    def _scores(self, x: Any) -> Any:
+        tail = self._fitted().get("_coef_tail_")
         scores = affine(
             x, self.coef_.T, self.coef_remainder_.T, self.intercept_, None if tail is None else tail.T
         )
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
-    def predict_proba(self, X: Operand) -> Any:
-        """The secret probability of each class, for each row."""
-        if len(self._fitted()["intercept_"]) > 1:
-            return super().predict_proba(X)
-        chance = sigmoid(self.decision_function(X))
+    def _chances(self, x: Any) -> Any:
+        if len(self.intercept_) > 1:
+            return super()._chances(x)
+        chance = sigmoid(self._scores(x))
         return np.stack([1 - chance, chance], axis=1)
 
-    def _logits(self, x: Operand) -> Any:
-        scores = self.decision_function(x)
+    def _logits(self, x: Any) -> Any:
+        scores = self._scores(x)
         return scores if scores.ndim == 2 else np.stack([np.zeros(len(scores)), scores], axis=1)
 
     def _minimise(self, objective: CrossEntropy, steps: int, tol: float | None) -> tuple[Any, Any, Any, int]:
@@ -117,5 +122,6 @@ def _judge(objective: CrossEntropy, trial: Any, there: Any, gradient: Any, newto
     left = np.stack([5 * there + 6 * gradient, 10 * there - gradient, there]).reshape(3, 1, -1)
     products = (left @ np.stack([newton, newton, -trial]).reshape(3, -1, 1)).ravel()
     rounding = 2 * last_place(trial)
-    holds = products > np.array([-rounding, rounding, -objective.gain * len(objective.units.z) / 4])
+    leap = np.array([0, 0, objective.gain / 4]) * objective.row_weights.total
+    holds = products > np.array([-rounding, rounding, 0]) - leap
     return holds[:2] & holds[2]

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._functions.elementwise import bits_of_reals
-from .._functions.scaling import room
 from .._secrets.operands import session_of
+from .._secrets.secret import Secret
 from ._numerics import last_place
 
 _Self = TypeVar("_Self", bound="Staircase")
@@ -27,9 +27,15 @@ class Staircase:
         return part
 
     def pick(self, values: Any) -> Any:
-        """`values[i]` to the last place, where a secret is past `i` of the edges. It sends nothing."""
+        """`values[i]` to the last place, where a secret is past `i` of the edges.
+
+        For public values it sends nothing. A single secret may pick from each row of a public matrix.
+        """
+        if isinstance(values, Secret):
+            return (self._is_past @ np.diff(values))[self._rows] + values[0]
         values = np.rint(values / self._place) * self._place
-        return (self._is_past * np.diff(values)).sum(axis=1)[self._rows] + values[0]
+        rises = (self._is_past * np.diff(values)).sum(axis=1)
+        return (rises[self._rows] if values.ndim == 1 else rises) + values[..., 0]
 
 
 class Magnitude(Staircase):
@@ -73,16 +79,3 @@ class Magnitude(Staircase):
 def bits_of(count: int) -> int:
     """The least `bits` with `count <= 2**bits`."""
     return (count - 1).bit_length()
-
-
-def rough_spread(x: Any) -> Any:
-    """From 1 to 1.5 times the root mean square of each column, at any scale."""
-    # A column's norm is at most the sum of its absolute values, and so its squares add up within the range.
-    fraction, whole = bits_of_reals(session_of([x]))
-    lift = min(min(fraction, whole // 2 - 2) - bits_of(len(x)), room(x) // 2 - 4)
-    mean = Magnitude(abs(x).mean(axis=0))
-    z = mean.divide(x, lift)
-    squares = 2.0 ** np.arange(2 * lift - 2, 2 * (lift + bits_of(len(x))) + 3) * len(x) / 2 ** bits_of(len(x))
-    return (
-        Staircase((z * z).sum(axis=0), squares[:-1]).pick(np.sqrt(squares / len(x)) / 2.0**lift) * mean.value
-    )

@@ -10,10 +10,12 @@ import numpy as np
 
 from .._functions.maths import softmax
 from .._secrets.operands import Operand, as_secret
-from ._data import as_indicators, as_table, names_of
+from ._data import as_indicators
 from ._estimator import Classifier
-from ._numerics import Standardisation, affine
+from ._numerics import Standardisation, affine, tolerance
+from ._sample import Sample
 from ._settings import generator, number, whole
+from ._weights import SecretWeights
 
 _DEFAULT_EPOCHS = 10
 _DEFAULT_STEPS = 300
@@ -47,27 +49,34 @@ class MLPClassifier(Classifier):
         """The labels, which are public."""
         return np.arange(len(self.intercepts_[-1]))
 
-    def fit(self, X: Operand, y: Operand) -> "MLPClassifier":
+    def fit(self, X: Operand, y: Operand, sample_weight: Operand = None) -> "MLPClassifier":
         """Fits the label of each row. The starting weights and the order of the rows are public."""
         given: Any = self.hidden_layer_sizes
         hidden = [whole("hidden_layer_sizes", size) for size in (given if np.iterable(given) else [given])]
         classes, alpha = whole("n_classes", self.n_classes, 2), number("alpha", self.alpha, most=1e6)
         rate = number("learning_rate_init", self.learning_rate_init, 1e-9, 10)
         momentum, random = number("momentum", self.momentum, most=1), generator(self.random_state)
-        x = as_table(X, y)
-        rows, width = x.shape
-        per_epoch = math.ceil(rows / whole("batch_size", self.batch_size))
+        sample, batch_size = Sample(X, y, sample_weight), whole("batch_size", self.batch_size)
+        x, (rows, width) = sample.x, sample.x.shape
+        per_epoch = math.ceil(rows / batch_size)
         epochs = max(_DEFAULT_EPOCHS, math.ceil(_DEFAULT_STEPS / per_epoch))
         epochs = epochs if self.max_iter is None else whole("max_iter", self.max_iter)
-        indicators, is_valid = as_indicators(y, rows, classes)
+        weights = sample.weights(type(self).__name__)
+        indicators, is_valid = as_indicators(sample.y, rows, classes, weights)
 
-        units = Standardisation.of(x)
+        mean = weights.mean(x)
+        units, shares = Standardisation.of(mean, weights.std(x, mean)), None
         layers = [as_secret(_initial(random, *sides), x) for sides in pairwise([width, *hidden, classes])]
+        if isinstance(weights, SecretWeights):
+            table, shares = weights.spread_over(np.hstack([x - mean, as_secret(indicators, x)]), random)
+            x, indicators = table[:, :width] + mean, table[:, width:]
+            alpha = _decay(weights, alpha, batch_size, 1 / rate) * (rows / per_epoch)
         velocities: list[Any] = [0] * len(layers)
         batches, steps = _batches(rows, per_epoch, random), epochs * per_epoch
         for done in self._progress(steps):
             batch = next(batches)
-            gradients = _gradients(layers, units.apply(x[batch]), indicators[batch], alpha)
+            part = None if shares is None else shares[batch]
+            gradients = _gradients(layers, units.apply(x[batch]), indicators[batch], part, alpha)
             for i, gradient in enumerate(gradients):
                 size = rate * (1 - done / steps) / len(batch) * (1 if i else min(1, _WIDE / width))
                 velocities[i] = momentum * velocities[i] + gradient
@@ -77,14 +86,14 @@ class MLPClassifier(Classifier):
         self.coefs_ = [first, *(layer[:-1] for layer in layers[1:])]
         self.intercepts_ = [intercept, *(layer[-1] for layer in layers[1:])]
         self.labels_valid_, self.n_iter_ = as_secret(is_valid, first)[()], epochs
-        self.feature_names_in_ = names_of(X)
+        self.feature_names_in_ = sample.names
         return self._checked()
 
     def _width(self) -> int:
         return len(self.coefs_[0])
 
-    def _logits(self, x: Operand) -> Any:
-        values = affine(self._table(x), self.coefs_[0], self.coef_remainder_, self.intercepts_[0])
+    def _logits(self, x: Any) -> Any:
+        values = affine(x, self.coefs_[0], self.coef_remainder_, self.intercepts_[0])
         for coef, intercept in zip(self.coefs_[1:], self.intercepts_[1:], strict=True):
             values = np.maximum(values, 0) @ coef + intercept
         return values
@@ -100,14 +109,23 @@ def _batches(rows: int, per_epoch: int, random: np.random.Generator) -> Iterator
         yield from np.array_split(random.permutation(rows), per_epoch)
 
 
-def _gradients(layers: list[Any], batch: Any, indicators: Any, alpha: float) -> list[Any]:
-    """Those of the penalised cross-entropy, summed over the batch."""
+def _decay(weights: SecretWeights, alpha: float, batch_size: int, most: float) -> Any:
+    """`alpha` over the weight of a batch of the rows that count. Past `most`, the steps would diverge."""
+    batches, rows = (weights.count + batch_size - 1) // batch_size, len(weights.values)
+    root = weights.root_penalty(alpha / rows, most=math.sqrt(most))
+    return np.minimum(root * batches * root * (rows / weights.total), most)
+
+
+def _gradients(layers: list[Any], batch: Any, indicators: Any, weights: Any, alpha: Any) -> list[Any]:
+    """Those of the penalised cross-entropy, summed over the batch. Any `weights` get a mean of 1."""
     inputs, active = [batch], []
     for layer in layers[:-1]:
         values = inputs[-1] @ layer[:-1] + layer[-1]
         active.append(values > 0)
         inputs.append(values * active[-1])
     error = softmax(inputs[-1] @ layers[-1][:-1] + layers[-1][-1]) - indicators
+    if weights is not None:
+        error = error * (weights * (1 / (weights.mean() + tolerance(weights) / 16)))[:, None]
     gradients = []
     for i, layer in reversed(list(enumerate(layers))):
         gradients.append(np.vstack([inputs[i].T @ error + alpha * layer[:-1], error.sum(axis=0)]))

@@ -64,9 +64,8 @@ class Standardisation:
     factor: Any
 
     @classmethod
-    def of(cls, x: Any, *, centre: bool = True, penalty: float = 0.0) -> "Standardisation":
-        """That of the columns. A column that an L2 `penalty` outweighs is not scaled up past it."""
-        mean, spread = x.mean(axis=0), x.std(axis=0) + math.sqrt(penalty / x.shape[0])
+    def of(cls, mean: Any, spread: Any, *, centre: bool = True) -> "Standardisation":
+        """That of columns with these means and standard deviations."""
         return (
             cls(mean, rough_inverse(spread)) if centre else cls(mean * 0, rough_inverse(spread + abs(mean)))
         )

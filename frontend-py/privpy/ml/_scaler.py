@@ -7,10 +7,10 @@ import numpy as np
 
 from .._functions.checks import require
 from .._secrets.operands import Operand
-from ._data import as_table, names_of
 from ._estimator import Estimator
 from ._magnitudes import Magnitude
 from ._numerics import last_place, tolerance, wants_checks
+from ._sample import Sample
 from ._settings import flag
 
 
@@ -26,39 +26,41 @@ class StandardScaler(Estimator):
 
     _PARAMETERS = ("mean_", "scale_")
 
-    def fit(self, X: Operand, y: Operand = None) -> "StandardScaler":
+    def fit(self, X: Operand, y: Operand = None, sample_weight: Operand = None) -> "StandardScaler":
         """Finds the mean and the standard deviation of each column. `y` is ignored."""
         flag("with_mean", self.with_mean)
-        x, with_std = as_table(X), flag("with_std", self.with_std)
-        mean = x.mean(axis=0)
-        self.mean_, self.scale_ = mean, _scale(x, mean) if with_std else mean * 0 + 1
-        self.feature_names_in_ = names_of(X)
+        sample, with_std = Sample(X, None, sample_weight), flag("with_std", self.with_std)
+        weights = sample.weights("StandardScaler")
+        self.mean_ = mean = weights.mean(sample.x)
+        self.scale_ = _scale(weights.std(sample.x, mean), mean) if with_std else mean * 0 + 1
+        self.feature_names_in_ = sample.names
         return self
 
     def transform(self, X: Operand) -> Any:
         """The standardised rows."""
-        x = self._table(X)
+        sample = self._sample(X)
         # Products cost less than a quotient, and the inverse of a scale near 1 has all its digits.
         units = Magnitude(self.scale_)
-        centred = x - self.mean_ if self.with_mean else x
-        return self._named(units.divide(centred) * (1 / units.divide(self.scale_)), X)
+        centred = sample.x - self.mean_ if self.with_mean else sample.x
+        return self._named(units.divide(centred) * (1 / units.divide(self.scale_)), sample)
 
-    def fit_transform(self, X: Operand, y: Operand = None) -> Any:
+    def fit_transform(self, X: Operand, y: Operand = None, sample_weight: Operand = None) -> Any:
         """`fit(X).transform(X)`."""
-        return self.fit(X).transform(X)
+        return self.fit(X, sample_weight=sample_weight).transform(X)
 
     def inverse_transform(self, X: Operand) -> Any:
         """Standardised rows in their first units."""
-        x = self._table(X) * self.scale_
-        return self._named(x + self.mean_ if self.with_mean else x, X)
+        sample = self._sample(X)
+        x = sample.x * self.scale_
+        return self._named(x + self.mean_ if self.with_mean else x, sample)
 
 
-def _scale(x: Any, mean: Any) -> Any:
+def _scale(spread: Any, mean: Any) -> Any:
     """The standard deviations, or 1 for a column that differs only by rounding, to a double or to a real."""
-    spread, place, doubles = x.std(axis=0), last_place(x), abs(mean) * 2.0**-51
-    if wants_checks(x):
+    place, doubles = last_place(mean), abs(mean) * 2.0**-51
+    if wants_checks(mean):
         require(
-            (spread <= doubles) | (spread >= place / tolerance(x)),
+            (spread <= doubles) | (spread >= place / tolerance(mean)),
             "StandardScaler: the spread of a column is too near the last place of a real to standardise it; "
             "scale it up before sharing it, or use ring_bits=256",
             warn=True,

@@ -15,21 +15,18 @@ from .._kinds.io import load, save
 _FORMAT = 1
 
 
-def write(
-    name: str, kind: str, settings: dict[str, Any], names: list[str] | None, fitted: dict[str, Any]
-) -> None:
+def write(name: str, kind: str, public: dict[str, Any], fitted: dict[str, Any]) -> None:
     """Saves the public settings and column names, and the secret arrays or lists of them."""
     layout, arrays = [], []
     for attribute, value in fitted.items():
         for array in value if isinstance(value, list) else [value]:
             layout.append([attribute, isinstance(value, list), array.shape, array.dtype.name])
             arrays.append(np.ravel(array))
-    public = {"settings": settings, "columns": names, "arrays": layout}
-    header = json.dumps(public, default=lambda x: np.asarray(x).tolist()).encode()
+    header = json.dumps(public | {"arrays": layout}, default=lambda x: np.asarray(x).tolist()).encode()
     save(_entry(name, kind), np.concatenate([[float(len(header)), *header], *arrays]))
 
 
-def read(name: str, kind: str) -> tuple[dict[str, Any], list[str] | None, dict[str, Any]]:
+def read(name: str, kind: str) -> tuple[dict[str, Any], dict[str, Any]]:
     """What `write` saved. It opens the header, which was public when it was written."""
     try:
         vector = load(_entry(name, kind))
@@ -44,7 +41,7 @@ def read(name: str, kind: str) -> tuple[dict[str, Any], list[str] | None, dict[s
         fitted[attribute] = [*fitted.get(attribute, []), array] if is_listed else array
         start = end
     settings = {key: tuple(x) if isinstance(x, list) else x for key, x in header["settings"].items()}
-    return settings, header["columns"], fitted
+    return header | {"settings": settings}, fitted
 
 
 def _entry(name: str, kind: str) -> str:

@@ -1,9 +1,12 @@
 """What all estimators share: settings, refusals, saving, revealing and what the servers can see."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.base import clone
+from sklearn.cluster import KMeans
 from sklearn.datasets import load_iris
+from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
 import privpy as pp
@@ -66,6 +69,35 @@ def test_columns_are_matched_by_name(model):
     table.columns = ["a", "b", "c", "e"]
     with pytest.raises(ValueError, match="only the model has 'd'"):
         output(loaded, table)
+
+
+def test_the_columns_of_a_pandas_frame_are_matched_by_name(model):
+    table = pd.DataFrame(X, columns=["A", "b", "c", "d"])
+    shuffled, expected = table[["c", "A", "d", "b"]], output(model.fit(table, Y), X).reveal()
+    np.testing.assert_allclose(output(model, shuffled).reveal(), expected, atol=1e-6)
+    if hasattr(model, "score"):
+        assert model.score(shuffled, Y).reveal() == pytest.approx(model.score(X, Y).reveal(), abs=1e-6)
+    with pytest.raises(ValueError, match="only the model has 'd'"):
+        output(model, table.rename(columns={"d": "e"}))
+    for unrelated in pd.DataFrame(X), pd.DataFrame(X, columns=list("wxyz")):
+        np.testing.assert_allclose(output(model, unrelated).reveal(), expected, atol=1e-6)
+
+
+def test_targets_centres_and_masks_from_pandas_are_matched_by_name(rng):
+    table = pd.DataFrame(X, columns=list("abcd"))
+    x, y = table[["a", "b"]], table[["c", "d"]]
+    pp.ml.Ridge().fit(x, y).save("ridge")
+    score = pp.ml.Ridge.load("ridge").score(x, y[["d", "c"]]).reveal()
+    assert score == pytest.approx(Ridge().fit(x, y).score(x, y))
+
+    centres = pp.ml.KMeans(2, init=table.iloc[[0, -1], ::-1], max_iter=6).fit(table).cluster_centers_
+    np.testing.assert_allclose(centres.reveal(), KMeans(2, init=X[[0, -1]]).fit(X).cluster_centers_)
+
+    mask = pd.DataFrame(np.arange(4) != rng.integers(8, size=(len(X), 1)), columns=table.columns)
+    rank_one = pd.DataFrame(np.outer(X[:, 0], X[0]), columns=table.columns)
+    given, model = rank_one.where(mask, 99), pp.ml.MatrixFactorization(1, alpha=0, max_iter=8)
+    model.fit(given, mask=mask.iloc[:, ::-1])
+    np.testing.assert_allclose(model.predict(given.iloc[:, ::-1], mask=mask).reveal(), rank_one, atol=1e-3)
 
 
 def test_only_a_model_of_the_class_is_loaded():

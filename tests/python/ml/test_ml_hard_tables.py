@@ -245,7 +245,7 @@ def test_undoing_a_standardisation_keeps_the_scores(has_tail, size, rng):
     x, weights = rng.normal(100, 1, (20, 3)) * [1e-2, 1, size], rng.normal(size=(3, 2))
     with session():
         x, weights = pp.share(x), pp.share(weights)
-        units = Standardisation.of(x)
+        units = Standardisation.of(x.mean(axis=0), x.std(axis=0))
         scores = affine(x, *units.undo(weights, 0.5, has_tail=has_tail)).reveal()
         expected = (x.reveal() - units.offset.reveal()) * units.factor.reveal() @ weights.reveal() + 0.5
     np.testing.assert_allclose(scores, expected, rtol=0, atol=1e-7 if has_tail else 1e-6)

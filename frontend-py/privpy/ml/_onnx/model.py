@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import ArgumentError, Error, OperandError, SessionError
+from ..._frames import is_table, like_rows, numbers_of
 from ..._secrets.operands import Operand, as_array, as_secret, converted
 from ..._secrets.secret import first_secret
 from .graph import Graph, Slot
@@ -15,6 +16,7 @@ class OnnxModel:
     """A model from `load_onnx`. Call it on its inputs, in order or by name, each secret or public.
 
     It returns the output, or a tuple of several. They are secret if an input or the weights are.
+    A frame gives its columns by position, and makes each output a series or a frame over its rows.
     """
 
     __module__ = "privpy.ml"
@@ -43,6 +45,9 @@ class OnnxModel:
         if len(inputs) > len(graph.inputs) or set(named) != set(self.inputs[len(inputs) :]):
             raise OperandError(f"the model takes each of the inputs {self.inputs} once")
         given = dict(zip(graph.inputs, inputs, strict=False)) | named
+        frames = {name: each for name, each in given.items() if is_table(each)}
+        if frames:
+            given |= zip(frames, numbers_of(*frames.values())[0], strict=True)
         values = {name: _checked(name, slot, given[name]) for name, slot in graph.inputs.items()}
         values |= graph.constants | self._weights
         secret = first_secret(values.values())
@@ -65,10 +70,23 @@ class OnnxModel:
         outputs = [
             (values[name] if secret is None else as_secret(values[name], secret)) for name in graph.outputs
         ]
-        return outputs[0].copy() if len(outputs) == 1 else tuple(output.copy() for output in outputs)
+        outputs = [output.copy() for output in outputs]
+        if frames:
+            frame = next(iter(frames.values()))
+            outputs = [_over_rows(frame, *each) for each in zip(graph.outputs, outputs, strict=True)]
+        return outputs[0] if len(outputs) == 1 else tuple(outputs)
 
     def __repr__(self) -> str:
         return f"OnnxModel(inputs={self.inputs}, outputs={self.outputs})"
+
+
+def _over_rows(frame: Any, name: str, output: Any) -> Any:
+    if output.ndim not in (1, 2) or len(output) != frame.capacity:
+        raise ArgumentError(
+            f"the output {name!r} has shape {output.shape}, which is not a value or a row for each row of "
+            "the frame, so its invalid rows cannot be left out; give the model an array"
+        )
+    return like_rows(frame, output, list(range(output.shape[1])) if output.ndim == 2 else None)
 
 
 def _checked(name: str, slot: Slot, given: Operand) -> Any:

@@ -1,0 +1,85 @@
+"""The rows that a method is given, as arrays or as frames, and the way back to a frame."""
+
+from typing import Any
+
+import numpy as np
+
+from .._errors import ArgumentError
+from .._frames import is_table, like_rows, numbers_of
+from .._secrets.operands import Operand, as_array
+from ._data import as_table, by_position, names_of
+from ._weights import SecretWeights, Weights
+
+
+class Sample:
+    """`x` is a secret matrix without names. `y` and `mask` are as given, but an array in place of a frame.
+
+    Public data joins the session of `others`. Columns with names are put in the order of `names`.
+    """
+
+    def __init__(
+        self,
+        X: Operand,
+        y: Operand = None,
+        sample_weight: Operand = None,
+        mask: Operand = None,
+        *,
+        others: Operand = (),
+        names: list[str] | None = None,
+    ) -> None:
+        given = [X, y, sample_weight, mask]
+        self._frames = [each for each in given if is_table(each)]
+        arrays, self._validity = numbers_of(*self._frames) if self._frames else ([], None)
+        numbers = iter(arrays)
+        data, self.y, self._given_weights, self.mask = (
+            next(numbers) if is_table(each) else each for each in given
+        )
+        self.x = as_table(data, self.y, self._given_weights, self.mask, *others, names=names)
+        #: The names of the columns of `X`, in its own order.
+        self.names = names_of(data)
+        self._labels = dict(zip(self.names, X.columns, strict=True)) if is_table(X) and self.names else {}
+        if arrays and len(arrays[0]) != len(self.x):
+            raise ArgumentError(
+                f"X has {len(self.x)} rows, but the series or frame beside it has a capacity of "
+                f"{len(arrays[0])}; take both from one frame"
+            )
+
+    def weights(self, name: str, least: int = 1) -> Weights:
+        """Those of the rows. Results come with a warning from `name` unless `least` rows count."""
+        given, rows = self._given_weights, len(self.x)
+        if given is None and self._validity is None:
+            return Weights(self.x)
+        if given is not None:
+            given = by_position(as_array(given), None)
+            if given.shape not in ((), (rows,), (rows, 1)):
+                raise ArgumentError(
+                    f"sample_weight must have a weight for each of the {rows} rows of X, "
+                    f"not shape {given.shape}"
+                )
+            given = given.reshape(rows) if given.ndim else np.broadcast_to(given, rows)
+        return SecretWeights(self.x, given, self._validity, name, least)
+
+    @property
+    def is_frame(self) -> bool:
+        """Whether the rows are those of a frame."""
+        return bool(self._frames)
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether `sample_weight` was given, so that a valid row may not count."""
+        return self._given_weights is not None
+
+    def valid(self, x: Any) -> Any:
+        """The matrix with zeros in the invalid rows."""
+        return x if self._validity is None else x * self._validity[:, None]
+
+    def like(self, result: Any, names: list[str] | None = None) -> Any:
+        """A new array with a row for each of `x`, as a series or a frame if those came from one."""
+        if not self._frames:
+            if names:
+                result.columns = names
+            return result
+        if result.ndim == 1:
+            return like_rows(self._frames[0], result)
+        labels = [self._labels.get(name, name) for name in names] if names else range(result.shape[1])
+        return like_rows(self._frames[0], result, list(labels))
