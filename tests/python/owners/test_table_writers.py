@@ -232,6 +232,7 @@ def test_the_names_of_partitions_are_columns(tmp_path):
             "city": ["x", "y", "z", ""],
         },
         {"name": ["Al", "Bo", "Cy"], "postcode": ["SW1A", "75001", "10115"]},
+        {"name": ["Al", "Bo"], "No": ["1", "2"]},
         {"id": ["007", "008"], "pay": ["", "1.5"]},
     ],
     ids=",".join,
@@ -241,6 +242,26 @@ def test_the_cells_of_a_table_with_text(saved, columns, has_labels):
     cells = read_cells(saved(pd.DataFrame(columns).to_csv(index=has_labels)), Options())
     assert dict(zip(cells.names, (column.to_pylist() for column in cells.columns), strict=True)) == columns
     assert (cells.is_text, cells.row_number(1)) == (True, 3)
+
+
+@pytest.mark.parametrize(("rows", "city", "encoding"), [(1, "Тула", "cp1251"), (30_000, "Zürich", "cp1252")])
+def test_text_in_a_doubtful_encoding_is_refused(saved, rows, city, encoding):
+    path = saved(("n,city\n" + "1,Amsterdam\n" * rows + f"2,{city}\n").encode(encoding))
+    with pytest.raises(pp.Error, match=rf"row {rows + 2}, column 2 .* may be garbled.*--encoding"):
+        read_cells(path, Options())
+    assert read_cells(path, Options(encoding=encoding)).columns[1][-1].as_py() == city
+
+
+def test_no_row_of_text_is_taken_for_a_title(saved):
+    assert read_cells(saved("email;city\na;Rome, IT\nb;Oslo, NO\n"), Options()).names == ["email", "city"]
+    cells = read_cells(saved("name,note\n" + "Al,new\n" * 9 + "\nBo,old\nCy,5\n"), Options())
+    assert (cells.names, len(cells.columns[0])) == (["name", "note"], 11)
+
+
+def test_group_names_above_text_are_not_the_header(saved):
+    path = saved("Person,,Money\nname,city,pay\nAl,Rome,5\n")
+    assert read_cells(path, Options()).names == ["name", "city", "pay"]
+    assert pp.read_table(path, columns="pay").values.tolist() == [[5]]
 
 
 def test_the_cells_of_a_sheet_keep_their_types(saved):

@@ -3,6 +3,7 @@
 A file of plain numbers loads no pandas.
 """
 
+import math
 import os
 import re
 import sys
@@ -17,6 +18,7 @@ from ..._binding.plain import Plain
 from ..._errors import ArgumentError, Error
 from ..columns import normalised
 from ..tables import Findings, Scan, memory_reported, read_input, scan
+from ..tables.limits import MAX_KEPT_BYTES
 from ..tables.messages import visible
 from ..tables.reading import errors_naming, read_cells
 from . import schema as kinds
@@ -87,8 +89,9 @@ def read_frame(
 
 
 def understood_file(path: FilePath, options: FrameOptions, settings: Settings, in_blocks: bool) -> Understood:
-    """A file, checked to its end. A matrix of numbers is not held in memory."""
-    scanned = _scanned(path, options, in_blocks)
+    """A file, checked to its end. A large matrix of numbers is not held in memory."""
+    limit = settings.get("memory_limit")
+    scanned = _scanned(path, options, in_blocks, min(limit // 4, MAX_KEPT_BYTES) if limit else MAX_KEPT_BYTES)
     if isinstance(scanned, Scan) and _is_enough(scanned, options):
         return _matrix(scanned)
     columns, findings = _typed(path, options, scanned)
@@ -132,10 +135,10 @@ def understood_table(data: Any, options: FrameOptions, settings: Settings) -> Un
         return _packed(columns, findings, settings, **series)
 
 
-def _scanned(path: FilePath, options: FrameOptions, in_blocks: bool) -> Scan | Error:
+def _scanned(path: FilePath, options: FrameOptions, in_blocks: bool, room: int = 0) -> Scan | Error:
     """The file as numbers, or why it is not that."""
     try:
-        return scan(path, **options.reading) if in_blocks else read_input(path, options.table)
+        return scan(path, room=room, **options.reading) if in_blocks else read_input(path, options.table)
     except ArgumentError as error:
         if "past the limit of" in str(error) or (_is_npy(path) and not options.has_rules):
             raise
@@ -153,9 +156,9 @@ def _is_enough(scanned: Scan, options: FrameOptions) -> bool:
     """Whether the numbers are all that the file says, and all that the options ask for."""
     found = list(scanned.findings.columns.values())
     if scanned.columns is None:
-        return len(scanned.shape) != 2 or all(
-            rule == Rule() for rule in options.rules([None] * scanned.shape[1])
-        )
+        places = [column.index for column in scanned.findings.columns] or range(math.prod(scanned.shape[1:]))
+        is_asked = options.has_rules and len(scanned.shape) == 2
+        return not is_asked or all(rule == Rule() for rule in options.rules(places))
     rules = options.rules([each.name for each in found])
     for each, rule in zip(found, rules, strict=True):
         kind = _KINDS[each.dtype.kind]
@@ -169,7 +172,11 @@ def _typed(path: FilePath, options: FrameOptions, scanned: Scan | Error) -> tupl
     from .typed import from_cells
 
     are_numbers = isinstance(scanned, Scan)
-    cells = read_cells(path, options.table)
+    try:
+        cells = read_cells(path, options.table)
+    except ArgumentError as error:
+        # Its one row was taken for a header, and the other error says more.
+        raise scanned if isinstance(scanned, Error) and "has no rows below" in str(error) else error from None
     is_matrix = are_numbers and not any(each.has_digits for each in scanned.findings.columns.values())  # type: ignore[union-attr]
     if cells.findings.kind == "Parquet" and cells.findings.label_columns and not is_matrix:
         index = read_cells(path, replace(options.table, columns=cells.findings.label_columns))
