@@ -49,6 +49,7 @@ class Estimator:
         self.feature_names_in_: list[str] | None = None
         #: Likewise for the targets of a regression.
         self._target_names: list[str] | None = None
+        self._categories: dict[str, list[str]] = {}
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The settings, by name."""
@@ -74,7 +75,8 @@ class Estimator:
         """Keeps the settings, and the shares of the parameters, in each party's store."""
         public = {key: value for key, value in self.get_params().items() if first_secret([value]) is None}
         header = {"settings": public, "columns": self.feature_names_in_}
-        header |= {"targets": self._target_names} if self._target_names else {}
+        further = {"targets": self._target_names, "categories": self._categories}
+        header |= {key: value for key, value in further.items() if value}
         _stored.write(name, type(self).__name__, header, self._fitted())
 
     @classmethod
@@ -82,7 +84,8 @@ class Estimator:
         """The model of this class that was saved as `name`. Its parameters stay secret."""
         header, fitted = _stored.read(name, cls.__name__)
         model = cls(**header["settings"])
-        vars(model).update(fitted, feature_names_in_=header["columns"], _target_names=header.get("targets"))
+        vars(model).update(fitted, feature_names_in_=header["columns"])
+        model._target_names, model._categories = header.get("targets"), header.get("categories", {})
         return model
 
     def reveal(
@@ -138,13 +141,23 @@ class Estimator:
             raise ArgumentError(f"this {type(self).__name__} is not fitted; call fit or load first")
         return {key: getattr(self, key) for key in self._PARAMETERS + self._OPTIONAL if key in vars(self)}
 
-    def _sample(self, *given: Operand, mask: Operand = None) -> Sample:
-        """Rows for the fitted model, from `X`, `y` and `sample_weight`."""
-        sample = Sample(*given, mask=mask, others=self._fitted().values(), names=self.feature_names_in_)
+    def _remember(self, sample: Sample) -> None:
+        """What is public about the columns of a fit."""
+        self.feature_names_in_, self._categories = sample.names, sample.categories
+
+    def _sample(self, X: Operand, y: Operand = None, weights: Operand = None, mask: Operand = None) -> Sample:
+        """Rows for the fitted model."""
+        sample = Sample(X, y, weights, mask, others=self._fitted().values(), names=self.feature_names_in_)
         if sample.x.shape[1] != self._width():
             raise ArgumentError(
                 f"X has {sample.x.shape[1]} columns, but the model was fitted on {self._width()}"
             )
+        for what, categories in sample.categories.items():
+            if (fitted := self._categories.get(what, categories)) != categories:
+                raise ArgumentError(
+                    f"{what} has other categories than in the fit, or another order, so its codes would "
+                    f"mean something else; convert it with astype(pd.CategoricalDtype([{', '.join(fitted)}]))"
+                )
         return sample
 
     def _named(self, result: Any, sample: Sample) -> Any:

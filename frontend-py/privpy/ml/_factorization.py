@@ -63,7 +63,7 @@ class MatrixFactorization(Estimator):
             last = _regress(z, mask, columns, penalty), columns
             _check_convergence(z, mask, weights, penalty, earlier, last)
         self.components_, self.n_iter_ = units.multiply(columns, lift).T, steps
-        self.feature_names_in_ = sample.names
+        self._remember(sample)
         return self
 
     def transform(self, X: Operand, *, mask: Operand = None) -> Any:

@@ -125,7 +125,7 @@ class KMeans(Estimator):
             losses = _losses(points, members, np.stack([centres, centres]))
             _check_fit(points, losses, is_exact=widest <= _ROUNDING * last_place(x), largest=largest)
         self.n_iter_ = steps
-        self.feature_names_in_ = sample.names
+        self._remember(sample)
         return self
 
     def predict(self, X: Operand) -> Any:

@@ -55,7 +55,8 @@ class _LinearModel(Estimator):
         self.coef_remainder_: Any = fit.remainder.T[which]
         self._coef_tail_: Any = fit.tail.T[which]
         self.intercept_: Any = fit.intercept[which]
-        self.feature_names_in_, self._target_names = sample.names, names_of(sample.y) if y.ndim == 2 else None
+        self._target_names = names_of(sample.y) if y.ndim == 2 else None
+        self._remember(sample)
         return self
 
 

@@ -57,7 +57,7 @@ class LogisticRegression(Classifier):
         self.coef_, self.coef_remainder_, self._coef_tail_ = coef.T, remainder.T, tail.T
         self.intercept_, self.converged_ = intercept, converged
         self.labels_valid_ = as_secret(is_valid, coef)[()]
-        self.feature_names_in_ = sample.names
+        self._remember(sample)
         return self._checked()
 
     def decision_function(self, X: Operand) -> Any:

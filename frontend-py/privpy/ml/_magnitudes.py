@@ -7,7 +7,6 @@ import numpy as np
 
 from .._functions.elementwise import bits_of_reals
 from .._secrets.operands import session_of
-from .._secrets.secret import Secret
 from ._numerics import last_place
 
 _Self = TypeVar("_Self", bound="Staircase")
@@ -31,7 +30,7 @@ class Staircase:
 
         For public values it sends nothing. A single secret may pick from each row of a public matrix.
         """
-        if isinstance(values, Secret):
+        if not isinstance(values, np.ndarray):
             return (self._is_past @ np.diff(values))[self._rows] + values[0]
         values = np.rint(values / self._place) * self._place
         rises = (self._is_past * np.diff(values)).sum(axis=1)

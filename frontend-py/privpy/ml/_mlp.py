@@ -86,7 +86,7 @@ class MLPClassifier(Classifier):
         self.coefs_ = [first, *(layer[:-1] for layer in layers[1:])]
         self.intercepts_ = [intercept, *(layer[-1] for layer in layers[1:])]
         self.labels_valid_, self.n_iter_ = as_secret(is_valid, first)[()], epochs
-        self.feature_names_in_ = sample.names
+        self._remember(sample)
         return self._checked()
 
     def _width(self) -> int:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import ArgumentError
-from .._frames import is_table, like_rows, numbers_of
+from .._frames import Series, is_table, like_rows, numbers_of
+from .._owners.frames.schema import CATEGORY
 from .._secrets.operands import Operand, as_array
 from ._data import as_table, by_position, names_of
 from ._weights import SecretWeights, Weights
@@ -29,6 +30,7 @@ class Sample:
     ) -> None:
         given = [X, y, sample_weight, mask]
         self._frames = [each for each in given if is_table(each)]
+        self._validity: Any
         arrays, self._validity = numbers_of(*self._frames) if self._frames else ([], None)
         numbers = iter(arrays)
         data, self.y, self._given_weights, self.mask = (
@@ -38,6 +40,15 @@ class Sample:
         #: The names of the columns of `X`, in its own order.
         self.names = names_of(data)
         self._labels = dict(zip(self.names, X.columns, strict=True)) if is_table(X) and self.names else {}
+        #: Those of each column of categories, as text, by what messages call the column.
+        self.categories = {
+            what: [repr(category) for category in column.cat.categories]
+            for what, column in [
+                *((f"column {name!r}", X[label]) for name, label in self._labels.items()),
+                ("y", y),
+            ]
+            if isinstance(column, Series) and column.dtype == CATEGORY
+        }
         if arrays and len(arrays[0]) != len(self.x):
             raise ArgumentError(
                 f"X has {len(self.x)} rows, but the series or frame beside it has a capacity of "

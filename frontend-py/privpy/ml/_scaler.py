@@ -33,7 +33,7 @@ class StandardScaler(Estimator):
         weights = sample.weights("StandardScaler")
         self.mean_ = mean = weights.mean(sample.x)
         self.scale_ = _scale(weights.std(sample.x, mean), mean) if with_std else mean * 0 + 1
-        self.feature_names_in_ = sample.names
+        self._remember(sample)
         return self
 
     def transform(self, X: Operand) -> Any:

@@ -5,9 +5,12 @@ import pandas as pd
 import pytest
 from sklearn import cluster, linear_model, preprocessing
 from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
 
 import privpy as pp
+from onnx_models import Builder
 from privpy._secrets.secret import Secret
+from support import sampled
 
 RNG = np.random.default_rng(0)
 BANK = pd.DataFrame(
@@ -45,6 +48,9 @@ def both(request, tables, monkeypatch):
     return request.param(*tables), request.param(BANK, INSURER)
 
 
+on_one_frame = pytest.mark.parametrize("both", sampled([filtered, merged], 0), indirect=True)
+
+
 def assert_rows(secret, result, expected, **tolerance):
     """The result lies over the rows of `secret`, so it can be put in the order of their ids."""
     assert isinstance(result, pp.Series if np.ndim(expected) == 1 else pp.DataFrame)
@@ -55,6 +61,7 @@ def assert_rows(secret, result, expected, **tolerance):
     assert len(result.reveal()) == len(expected)
 
 
+@on_one_frame
 def test_the_scaler(both):
     secret, plain = both
     ours = pp.ml.StandardScaler().fit(secret[FEATURES])
@@ -80,6 +87,7 @@ def test_logistic_regression(both):
     assert ours.score(x, y).reveal() == pytest.approx(theirs.score(*plain))
 
 
+@on_one_frame
 def test_kmeans(both):
     (secret, plain), start = both, np.array([[30, 4e4], [60, 8e4]])
     ours = pp.ml.KMeans(2, init=start, max_iter=6).fit(secret[FEATURES])
@@ -109,6 +117,29 @@ def test_a_perceptron_learns_the_codes_of_a_category():
         assert model.score(secret[["pay"]], secret["band"]).reveal() > 0.9
         np.testing.assert_array_equal(model.predict([[2e4], [1e5]]).reveal(), [0, 1])
 
+        model.save("bands")
+        model, swapped = (
+            type(model).load("bands"),
+            secret["band"].astype(pd.CategoricalDtype(["high", "low"])),
+        )
+        with pytest.raises(ValueError, match=r"y has other categories .*Dtype\(\['low', 'high'\]\)"):
+            model.score(secret[["pay"]], swapped)
+        assert (
+            model.score(secret[["pay"]], swapped.astype(pd.CategoricalDtype(["low", "high"]))).reveal() > 0.9
+        )
+
+
+def test_a_pipeline_on_dummies(tables):
+    def prepared(table, library):
+        bands = library.get_dummies(library.cut(table["Age"], [0, 55, 62, 99], labels=["a", "b", "c"]))
+        return table[["pay"]].assign(b=bands["b"], c=bands["c"]), table["cost"]
+
+    secret = filtered(*tables)
+    given, plain = prepared(secret, pp), prepared(filtered(BANK, None), pd)
+    ours = make_pipeline(pp.ml.StandardScaler(), pp.ml.Ridge()).fit(*given)
+    theirs = make_pipeline(preprocessing.StandardScaler(), linear_model.Ridge()).fit(*plain)
+    assert_rows(secret, ours.predict(given[0]), theirs.predict(plain[0]), rtol=1e-7)
+
 
 def test_an_array_beside_a_frame(tables):
     secret, plain = filtered(*tables), filtered(BANK, None)
@@ -127,3 +158,14 @@ def test_an_empty_frame_warns(model, tables):
     with pytest.warns(pp.CheckWarning) as caught:
         assert clone(model).fit(nobody[FEATURES], nobody["cost"]).predict(nobody[FEATURES]).reveal().empty
     assert any("no row is valid" in str(each.message) for each in caught)
+
+
+def test_an_onnx_model_keeps_the_rows_or_is_refused(tables, tmp_path):
+    secret, plain, weights = filtered(*tables), filtered(BANK, None), np.float32([[1, -2], [0.5, 0.25]])
+    net = Builder()
+    model = pp.ml.load_onnx(net.save(tmp_path / "rows.onnx", (2,), net.MatMul("x", weights)))
+    assert_rows(secret, model(secret[FEATURES]), plain[FEATURES].to_numpy() @ weights, rtol=1e-9)
+    net = Builder()
+    model = pp.ml.load_onnx(net.save(tmp_path / "mean.onnx", (2,), net.ReduceMean("x", axes=[0])))
+    with pytest.raises(ValueError, match="invalid rows cannot be left out"):
+        model(secret[FEATURES])
