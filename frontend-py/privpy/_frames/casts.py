@@ -13,6 +13,7 @@ from .._errors import OperandError
 from .._owners.frames import schema as kinds
 from .._owners.frames.schema import WORD_BYTES, Type
 from .._owners.frames.times import DAY
+from .._secrets.operands import as_secret
 from .._secrets.secret import Secret
 from .column import NUMBERS, Column
 from .constants import constants
@@ -155,7 +156,7 @@ def _relabelled(codes: Column, labels: Column) -> Column:
     def looked_up(numbers: Any) -> Any:
         # One more row is for a type with no category, whose nulls have the code 0.
         table = np.stack([np.pad(vector.array, (0, 1)) for vector in vectors], axis=1)
-        return np.take(table, numbers, axis=0) if isinstance(numbers, Secret) else table[numbers]
+        return (as_secret(table, numbers) if isinstance(numbers, Secret) else table)[numbers]
 
     rows = Vector.later(looked_up, codes.blanked().words[0])
 
