@@ -6,7 +6,20 @@ import pandas as pd
 import privpy as pp
 
 SIZES = pd.CategoricalDtype(["small", "medium", "large", "unused"], ordered=True)
-TEXTS = ["", "a", "A", "a\0", "ab", "é", "e\u0301", "李雷", "🙂", "ann@example.org", "ann@example.org ", "x" * 30]
+TEXTS = [
+    "",
+    "a",
+    "A",
+    "a\0",
+    "ab",
+    "é",
+    "e\u0301",
+    "李雷",
+    "🙂",
+    "ann@example.org",
+    "ann@example.org ",
+    "x" * 30,
+]
 
 
 def messy(rng, rows):
@@ -51,7 +64,9 @@ def assert_same(secret, expected, *, is_ordered=False, tolerance=1e-8):
     if not isinstance(expected, pd.Series | pd.DataFrame):
         found = secret.reveal()
         found = found.iloc[0] if isinstance(found, pd.Series) else found
-        assert _is_close(None if pd.isna(found) else found, None if pd.isna(expected) else expected, tolerance)
+        assert _is_close(
+            None if pd.isna(found) else found, None if pd.isna(expected) else expected, tolerance
+        )
         return
     assert type(secret) is (pp.Series if expected.ndim == 1 else pp.DataFrame)
     (names, found), (expected_names, wanted) = as_rows(secret.reveal()), as_rows(expected)
@@ -64,7 +79,9 @@ def assert_same(secret, expected, *, is_ordered=False, tolerance=1e-8):
 
 
 def _sort_key(row):
-    return [(cell is None, round(cell, 3) + 0.0 if isinstance(cell, int | float) else str(cell)) for cell in row]
+    return [
+        (cell is None, round(cell, 3) + 0.0 if isinstance(cell, int | float) else str(cell)) for cell in row
+    ]
 
 
 def _is_close(found, wanted, tolerance):

@@ -160,7 +160,9 @@ def grouped(rows: Rows, keys: Sequence[Column], *, sort: bool, dropna: bool, obs
     return grouping
 
 
-def _cheaper_grouping(rows: Rows, keys: Sequence[Column], sort: bool, dropna: bool, observed: bool) -> Grouping:
+def _cheaper_grouping(
+    rows: Rows, keys: Sequence[Column], sort: bool, dropna: bool, observed: bool
+) -> Grouping:
     if dropna:
         for key in keys:
             rows = rows.only(opposite(key.null))

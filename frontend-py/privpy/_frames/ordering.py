@@ -39,7 +39,9 @@ class Ranking:
 
     def sort(self, vector: Vector) -> Vector:
         """A vector in that order, when it is needed. A key has been moved already."""
-        found = (moved for key, moved in zip(self._keys, self.sorted_keys, strict=True) if vector.holds(key.values))
+        found = (
+            moved for key, moved in zip(self._keys, self.sorted_keys, strict=True) if vector.holds(key.values)
+        )
         return next((Vector(key.values) for key in found), None) or self._sort(vector)
 
     def sorted(self, x: Any) -> Any:

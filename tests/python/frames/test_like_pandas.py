@@ -109,7 +109,11 @@ d[["day", "x"]].merge(e.groupby("day").y.sum().reset_index(), on="day", how=HOW)
 EXPRESSIONS = [
     *(CELLS + ORDERS + CROSSINGS).split("\n"),
     *(line.replace("KEY", key) for key in KEYS for line in GROUPS.split("\n")),
-    *(line.replace("HOW", repr(how)) for how in ("inner", "left", "right", "outer") for line in MERGES.split("\n")),
+    *(
+        line.replace("HOW", repr(how))
+        for how in ("inner", "left", "right", "outer")
+        for line in MERGES.split("\n")
+    ),
 ]
 EXPRESSIONS = [line for line in EXPRESSIONS if line]
 NAMES = {"np": np, "pd": pd, "datetime": datetime, "SIZES": SIZES}
@@ -128,7 +132,9 @@ def check(expression, seed, rows, *, is_filtered=True, tolerance=1e-8, **setting
         warnings.simplefilter("ignore")
         expected = evaluated(tables, lib=pd, ROOM={})
     with pp.Session(inputs=tables, **{"backend": "aby3"} | settings):
-        secret = evaluated({name: pp.frame(name) for name in tables}, lib=pp, ROOM={"max_rows": rows * rows // 2 + 2})
+        secret = evaluated(
+            {name: pp.frame(name) for name in tables}, lib=pp, ROOM={"max_rows": rows * rows // 2 + 2}
+        )
         assert_same(secret, expected, is_ordered=expression.startswith(">"), tolerance=tolerance)
 
 
@@ -142,17 +148,36 @@ def test_an_expression(place):
 
 @pytest.mark.parametrize(
     ("backend", "ring_bits", "tolerance"),
-    [("privpy4", 128, 1e-8), ("spdz", 128, 1e-8), ("clear", 128, 1e-8), ("aby3", 64, 1e-2), ("aby3", 256, 1e-13)],
+    [
+        ("privpy4", 128, 1e-8),
+        ("spdz", 128, 1e-8),
+        ("clear", 128, 1e-8),
+        ("aby3", 64, 1e-2),
+        ("aby3", 256, 1e-13),
+    ],
 )
 def test_other_engines_and_rings(backend, ring_bits, tolerance):
-    usable = [line for line in EXPRESSIONS if ring_bits > 64 or not any(w in line for w in ('"day": "mean"', "total_seconds"))]
+    usable = [
+        line
+        for line in EXPRESSIONS
+        if ring_bits > 64 or not any(w in line for w in ('"day": "mean"', "total_seconds"))
+    ]
     for place, line in list(enumerate(usable))[:: 1 if IS_EXHAUSTIVE else 13]:
         check(line, place, 9, tolerance=tolerance, backend=backend, ring_bits=ring_bits)
 
 
 def test_the_ways_for_many_categories_and_long_lists(monkeypatch):
-    for module, name in [(grouping, "_FEW_GROUPS"), (grouping, "_FEW_PAIRS"), (lookup, "_SHORT_LIST"), (lookup, "_FEW_PAIRS")]:
+    for module, name in [
+        (grouping, "_FEW_GROUPS"),
+        (grouping, "_FEW_PAIRS"),
+        (lookup, "_SHORT_LIST"),
+        (lookup, "_FEW_PAIRS"),
+    ]:
         monkeypatch.setattr(module, name, -1)
-    lines = [line for line in EXPRESSIONS if 'groupby(["size", "kept"]' in line or ".isin([" in line or "KINDS" in line]
+    lines = [
+        line
+        for line in EXPRESSIONS
+        if 'groupby(["size", "kept"]' in line or ".isin([" in line or "KINDS" in line
+    ]
     for place, line in enumerate(lines):
         check(line, place, 20)

@@ -3,7 +3,6 @@
 import datetime
 import numbers
 import shlex
-import sys
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,8 +18,6 @@ from . import schema
 from .schema import BOOLEAN, CATEGORY, DATE, DATETIME, DURATION, REAL, TEXT, Label, Type
 from .times import DAY
 
-#: As the end of an interval, it stands for infinity.
-LARGEST = sys.float_info.max
 _MICROSECONDS = {"s": 10**6, "ms": 10**3, "us": 1}
 _KINDS = {"b": BOOLEAN, "i": schema.INTEGER, "u": schema.INTEGER, "f": REAL, "M": DATETIME, "m": DURATION}
 
@@ -283,8 +280,6 @@ def _category_type(dtype: Any, whose: str = "the dtype") -> Type:
 
 def _categorical(kind: Type) -> Any:
     labels = list(kind.categories)
-    if kind.closed:
-        labels = [tuple(end * np.inf if abs(end) == LARGEST else end for end in pair) for pair in labels]
     return pd.CategoricalDtype(
         pd.IntervalIndex.from_tuples(labels, closed=kind.closed) if kind.closed else labels, kind.is_ordered
     )

@@ -14,7 +14,7 @@ from ..source import check_digits
 from ..tables import Findings, Scan
 from ..tables.messages import check_shape
 from . import schema as kinds
-from .column import LARGEST, Column, columns_of, type_of
+from .column import Column, columns_of, type_of
 from .schema import LIMB_BITS, MAX_SCHEMA_BYTES, MAX_WIDTH, Field, Schema, Settings, width_for
 from .text import hash_words, ordering_words, texts_of, utf8
 from .times import DAY
@@ -58,7 +58,7 @@ def schema_of(columns: Sequence[Column]) -> Schema:
         if first.setdefault(column.name, column) is not column:
             raise ArgumentError(f"the table has {column} twice; rename one")
     schema = Schema(tuple(map(_field, columns)))
-    if len(schema.to_json()) > MAX_SCHEMA_BYTES:
+    if not schema.fits():
         raise ArgumentError(
             f"the names and categories of the columns take over {MAX_SCHEMA_BYTES >> 10} KiB; "
             "make a column of many categories text, or leave columns out"
@@ -103,9 +103,6 @@ def _field(column: Column) -> Field:
                 f"{own.width or MAX_WIDTH:,}; shorten it, or {cure}"
             )
         own = replace(own, width=own.width or width_for(longest))
-    if own.closed:
-        # JSON has no infinity.
-        own = replace(own, categories=tuple((max(a, -LARGEST), min(b, LARGEST)) for a, b in own.categories))
     return Field(column.name, own, is_text, column.numbers is not None, column.is_nullable)
 
 

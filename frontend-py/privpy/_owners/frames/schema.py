@@ -2,8 +2,9 @@
 
 import json
 import math
+import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ WORD_BYTES = 7
 MIN_WIDTH, MAX_WIDTH = 14, 3584
 MAX_SCHEMA_BYTES = 384 << 10
 _FORMAT = 1
+#: JSON has no infinity, so as the end of an interval this stands for it.
+_LARGEST = sys.float_info.max
 
 #: As the library describes a config or a session.
 Settings = Mapping[str, Any]
@@ -99,7 +102,10 @@ class Schema:
 
     def to_json(self) -> bytes:
         """For the library, which stores it."""
-        columns = [_stated(field) | {"type": _stated(field.type)} for field in self.fields]
+        columns = [
+            _stated(field) | {"type": _stated(_with_ends(field.type, math.inf, _LARGEST))}
+            for field in self.fields
+        ]
         whole = {"format": _FORMAT} | _stated(self) | {"fields": columns}
         return json.dumps(whole, separators=(",", ":")).encode()
 
@@ -154,7 +160,13 @@ def _label(given: Any) -> Any:
 
 def _type(given: dict[str, Any]) -> Any:
     categories = [tuple(one) if given.get("closed") else one for one in given.get("categories", [])]
-    return _built(Type, given, categories=tuple(categories))
+    return _with_ends(_built(Type, given, categories=tuple(categories)), _LARGEST, math.inf)
+
+
+def _with_ends(own: Type, old: float, new: float) -> Type:
+    ends = {old: new, -old: -new}
+    pairs = (tuple(ends.get(end, end) for end in pair) for pair in own.categories)
+    return replace(own, categories=tuple(pairs)) if own.closed else own
 
 
 def _is_sound(schema: Schema, shape: tuple[int, ...], settings: Settings) -> bool:

@@ -23,7 +23,7 @@ from ..tables.messages import visible
 from ..tables.reading import errors_naming, read_cells
 from . import schema as kinds
 from .options import FrameOptions, Key, Rule
-from .schema import MAX_SCHEMA_BYTES, Field, Schema, Settings, Type
+from .schema import Schema, Settings, matrix_schema
 
 if TYPE_CHECKING:
     from .column import Column
@@ -240,10 +240,7 @@ def _named(
     if not names:
         return Understood(data, findings=findings)
     names = [name if name.isprintable() else visible(name) for name in names]
-    fields = (Field(name, Type(_KINDS[dtype.kind])) for name, dtype in zip(names, dtypes, strict=True))
-    schema = Schema(tuple(fields), is_packed=False)
-    # A matrix may have more columns than a schema has room for.
-    return Understood(data, schema if len(schema.to_json()) <= MAX_SCHEMA_BYTES else None, names, findings)
+    return Understood(data, matrix_schema(names, dtypes), names, findings)
 
 
 def _packed(columns: list["Column"], findings: Findings, settings: Settings, **series: Any) -> Understood:
