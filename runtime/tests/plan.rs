@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 
 use privpy_core::{Check, DType, ErrorKind, Plain, Values};
-use privpy_ops::{Binary, Distribution, Op, Outline, Reduction, Sliding, Tensor, Unary, plan};
+use privpy_ops::{Key, TableOp, Binary, Distribution, Op, Outline, Reduction, Sliding, Tensor, Unary, plan};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 
 use crate::support::open;
 
-const KINDS: usize = 29;
+const KINDS: usize = 31;
 const CASES_OF_EACH: usize = 60;
 
 struct Draw(ChaCha8Rng);
@@ -111,6 +111,26 @@ impl Draw {
                     Op::Pool2d { kind, size: [2, 2], sliding: self.sliding() },
                     vec![self.near(&[batch, 2, 3, 3])],
                 )
+            }
+            28 | 29 => {
+                let rows = self.below(4);
+                let (vector, columns) = (vec![rows], self.pick(&[vec![rows], vec![2, rows], vec![0, rows]]));
+                let keys = vec![Key { bits: self.pick(&[None, Some(3), Some(999)]), is_descending: keepdims }; 2];
+                let (step, shapes) = match self.below(9) {
+                    0 => (TableOp::Order { keys, wanted: self.below(4) }, vec![self.near(&vector), vector]),
+                    1 => (TableOp::Equal(keys), vec![self.near(&[]), vector, columns.clone(), columns]),
+                    2 => (TableOp::Compact, vec![self.near(&vector)]),
+                    3 => (TableOp::Invert, vec![self.near(&vector)]),
+                    4 => (TableOp::Permute, vec![self.near(&vector), columns]),
+                    5 => (TableOp::RunSums, vec![self.near(&vector), columns]),
+                    6 => (TableOp::Scan(self.kind(Reduction::from_repr)), vec![vector, self.near(&columns)]),
+                    7 => {
+                        let all = vec![self.pick(&[1, 2, 3]) * rows];
+                        (TableOp::MatchSums { of_first: keepdims }, vec![self.near(&all), all, columns])
+                    }
+                    _ => (TableOp::Recode(self.kind(DType::from_repr)), vec![x]),
+                };
+                (Op::Table(step), shapes)
             }
             _ => {
                 let mut shapes = vec![self.pick(&[vec![3, 2], vec![2, 2, 1], vec![0, 2], x])];

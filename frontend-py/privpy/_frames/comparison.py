@@ -28,11 +28,11 @@ LOGIC = {
 def compared(ufunc: Ufunc, first: Column, second: Column) -> Column:
     """A null integer or boolean gives a null, as in pandas' nullable dtypes. Any other null is unequal to all."""
     is_masked = any(side.null and side.kind in (kinds.INTEGER, kinds.BOOLEAN) for side in (first, second))
-    if ufunc in ORDERS and kinds.CATEGORY in (first.kind, second.kind):
-        if first.type != second.type or not first.type.is_ordered:
-            raise OperandError(
-                "categories are in order only among themselves, with pd.CategoricalDtype([...], ordered=True)"
-            )
+    is_ranked = first.type == second.type and first.type.is_ordered
+    if ufunc in ORDERS and kinds.CATEGORY in (first.kind, second.kind) and not is_ranked:
+        raise OperandError(
+            "categories are in order only among themselves, with pd.CategoricalDtype([...], ordered=True)"
+        )
     if first.kind not in NUMBERS or second.kind not in NUMBERS:
         first, second = unified([first, second])
     if ufunc in EQUALITIES and first.kind not in NUMBERS:

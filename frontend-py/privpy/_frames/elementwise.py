@@ -166,7 +166,7 @@ class Elementwise(Table):
     def _apply(self, function: Function, operands: Arguments) -> Any:
         operands = tuple(self._frame_kind(x) if is_pandas(x) and x.ndim == 2 else x for x in operands)
         tables = [x for x in operands if isinstance(x, Table)]
-        frames = [table for table in tables if table.ndim == 2]
+        frames: list[Any] = [table for table in tables if table.ndim == 2]
         if frames:
             first = frames[0]
             if any(len(frame._data) != len(first._data) for frame in frames):
@@ -192,9 +192,9 @@ class Elementwise(Table):
             )
             return self._choice(self._mask(operands[0]), *(self._operand(x, like) for x in operands[1:]))
         (like,) = self._data.values()
-        if function in EQUALITIES and like.kind == kinds.CATEGORY and is_scalar(operands[1]):
-            if not is_null(operands[1]) and label_of(operands[1]) not in like.type.categories:
-                return self._stored(function is np.not_equal)
+        is_label = function in EQUALITIES and like.kind == kinds.CATEGORY and is_scalar(operands[1])
+        if is_label and label_of(operands[1]) not in like.type.categories:
+            return self._stored(function is np.not_equal)
         columns = [self._operand(x, like) for x in operands]
         if function in (*ORDERS, *EQUALITIES):
             result = compared(function, *columns)
@@ -221,8 +221,9 @@ class Elementwise(Table):
         if self.ndim == 1:
             return given
         if isinstance(given, Table):
+            table: Any = given
             has_it = name in (given._data if given.ndim == 2 else given._rows.labels or [name])
-            return given[name] if has_it or not is_optional else None
+            return table[name] if has_it or not is_optional else None
         if isinstance(given, Mapping) or is_pandas(given):
             by_name = {self._name_of(key): value for key, value in given.items()}
             if name not in by_name and not is_optional:

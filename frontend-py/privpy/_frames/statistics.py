@@ -134,10 +134,7 @@ class Statistics:
         self._check_order("rank")
         ranking = self._ranking(is_ordered=True, is_descending=not ascending)
         groups, runs = ranking.group_starts, ranking.run_starts
-        if method == "dense":
-            ranks = steps.scan("sum", groups, runs)
-        else:
-            ranks = rows_before(groups) + 1
+        ranks = steps.scan("sum", groups, runs) if method == "dense" else rows_before(groups) + 1
         count = None
         if pct:
             after = steps.scan("sum", ends_of(groups)[::-1], ends_of(runs)[::-1])[::-1]

@@ -12,7 +12,6 @@ from .._binding.plain import as_plain
 from .._errors import ArgumentError, ColumnError, OperandError, SecrecyError
 from .._owners.frames.schema import Label
 from .._owners.tables import normalise_name
-from .._secrets.operands import as_array
 from .._secrets.secret import Client, Secret
 from .._secrets.session import Session
 from .column import Column, keys_of, zeroed
@@ -64,7 +63,7 @@ class Table(Secret):
         return self._rows.mask.sum()
 
     __len__ = _secret_size
-    shape = size = empty = property(_secret_size)  # type: ignore[assignment]
+    shape = size = empty = property(_secret_size)
 
     def reveal(self, to: Client | Sequence[Client] | None = None, name: str | None = None) -> Any:
         """Sends the rows to the receivers, in a random order unless the table was sorted.
@@ -172,13 +171,16 @@ class Table(Secret):
             self._rows.check_alike(other._rows)
             return column if other._rows.valid is self._rows.valid else column.nulled(other._rows.invalid)
         if isinstance(other, Secret):
-            column, shape = Column.of(as_array(other).copy()), other.shape
+            column, shape = Column.of(np.copy(other)), other.shape
         elif isinstance(other, np.ndarray) and other.ndim == 1 and other.dtype.kind in "biuf":
             nulls, shape = np.isnan(other), other.shape
             column = Column.of(zeroed(as_plain(other), nulls), nulls if nulls.any() else None)
         else:
             values = [other] if is_scalar(other) else list(np.asarray(other, object).reshape(-1))
-            column, shape = constants(values, like and like.type), () if is_scalar(other) else np.shape(other)
+            column, shape = (
+                constants(values, like.type if like else None),
+                () if is_scalar(other) else np.shape(other),
+            )
         if shape not in ((), (self.capacity,)):
             raise ArgumentError(
                 f"an array of shape {shape} does not fit a table whose capacity is {self.capacity}"

@@ -130,7 +130,7 @@ def _input(session: Session, client: Client, name: str | None) -> tuple[Any, Any
     return wrap(value), read_json(lib.privpy_value_columns, value), value.schema()
 
 
-def _numbers(words: Any, schema: Schema, wanted: list[str] | None, label: str) -> Any:
+def _numbers(words: Any, schema: Schema, wanted: list[Any] | None, label: str) -> Any:
     """The columns of a packed table as one array. A null among them fails a check."""
     kind: Any = Series if schema.is_series else DataFrame
     table = kind._of(*unpacked(words, schema, is_upload=True, as_numbers=True))
@@ -147,9 +147,17 @@ def _numbers(words: Any, schema: Schema, wanted: list[str] | None, label: str) -
 def _shared_table(session: Session, data: Any) -> Any:
     """A table in the clear as one array, with its names."""
     table = understood_table(data, FrameOptions(), session._settings)
-    x = _shared(session, as_plain(table.data))
     if table.schema and table.schema.is_packed:
-        return _numbers(x, table.schema, None, "the table")
+        for column in table.columns[len(table.columns) - (data.shape[1:] or (1,))[0] :]:
+            if column.type.kind not in NUMBERS:
+                raise OperandError(
+                    f"{column} holds {described(column.type)}; share numbers, or use pp.DataFrame"
+                )
+            if column.nulls.any():
+                raise RangeError(f"{column.place(int(column.nulls.argmax()))} is NaN; drop or fill it first")
+        names = None if data.ndim == 1 else list(getattr(data, "column_names", data.columns))
+        return _numbers(_shared(session, table.data), table.schema, names, "the table")
+    x = _shared(session, as_plain(table.data))
     return named(x, Columns(normalised(table.names)) if table.names else None)
 
 

@@ -78,10 +78,8 @@ class Secret:
 
         A local session returns the value. A deployed server returns None, and learns nothing.
         """
-        value, schema = (
-            self._value(),
-            self._columns and matrix_schema(self._columns.names, [self._dtype] * len(self._columns.names)),
-        )
+        value, names = self._value(), self._columns.names if self._columns else ()
+        schema = matrix_schema(names, [self._dtype] * len(names)) if names else None
         sent = value.with_schema(schema) if schema else value
         plain = value.session._reveal(sent.handle, to, name, schema=schema)
         value.judge("revealed")

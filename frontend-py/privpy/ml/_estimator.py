@@ -13,12 +13,13 @@ from tqdm import tqdm
 
 from .._binding.warning import kept_in, warn
 from .._errors import ArgumentError
+from .._frames import is_table
 from .._functions.checks import require
 from .._functions.maths import softmax
 from .._secrets.operands import Operand, as_secret
 from .._secrets.secret import Client, first_secret
 from . import _stored
-from ._data import as_labels, one_hot
+from ._data import as_labels, names_of, one_hot
 from ._numerics import REMAINDER_SCALE, tail_scale, wants_checks
 from ._sample import Sample
 from ._scoring import refuse_plain_scoring
@@ -50,6 +51,8 @@ class Estimator:
         #: Likewise for the targets of a regression.
         self._target_names: list[str] | None = None
         self._categories: dict[str, list[str]] = {}
+        #: The names of a pandas frame do not bind a table that has none of them.
+        self._has_loose_names = False
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The settings, by name."""
@@ -75,7 +78,11 @@ class Estimator:
         """Keeps the settings, and the shares of the parameters, in each party's store."""
         public = {key: value for key, value in self.get_params().items() if first_secret([value]) is None}
         header = {"settings": public, "columns": self.feature_names_in_}
-        further = {"targets": self._target_names, "categories": self._categories}
+        further = {
+            "targets": self._target_names,
+            "categories": self._categories,
+            "loose": self._has_loose_names,
+        }
         header |= {key: value for key, value in further.items() if value}
         _stored.write(name, type(self).__name__, header, self._fitted())
 
@@ -86,6 +93,7 @@ class Estimator:
         model = cls(**header["settings"])
         vars(model).update(fitted, feature_names_in_=header["columns"])
         model._target_names, model._categories = header.get("targets"), header.get("categories", {})
+        model._has_loose_names = bool(header.get("loose"))
         return model
 
     def reveal(
@@ -144,10 +152,14 @@ class Estimator:
     def _remember(self, sample: Sample) -> None:
         """What is public about the columns of a fit."""
         self.feature_names_in_, self._categories = sample.names, sample.categories
+        self._has_loose_names = sample.is_public and bool(sample.names)
 
     def _sample(self, X: Operand, y: Operand = None, weights: Operand = None, mask: Operand = None) -> Sample:
         """Rows for the fitted model."""
-        sample = Sample(X, y, weights, mask, others=self._fitted().values(), names=self.feature_names_in_)
+        names = self.feature_names_in_
+        if self._has_loose_names and not {*(names or ())} & {*(names_of(X) or ())} and not is_table(X):
+            names = None
+        sample = Sample(X, y, weights, mask, others=self._fitted().values(), names=names)
         if sample.x.shape[1] != self._width():
             raise ArgumentError(
                 f"X has {sample.x.shape[1]} columns, but the model was fitted on {self._width()}"

@@ -39,6 +39,7 @@ class Sample:
         self.x = as_table(data, self.y, self._given_weights, self.mask, *others, names=names)
         #: The names of the columns of `X`, in its own order.
         self.names = names_of(data)
+        self.is_public = not hasattr(X, "declassify")
         self._labels = dict(zip(self.names, X.columns, strict=True)) if is_table(X) and self.names else {}
         #: Those of each column of categories, as text, by what messages call the column.
         self.categories = {

@@ -11,9 +11,14 @@ from support import ROOT, cost
 MANUAL = (ROOT / "docs/python.md").read_text(encoding="utf-8")
 ROWS = reference.rows()
 
-#: They compute nothing on secrets, and the manual describes them.
+#: They compute nothing on arrays, and the manual describes them.
 NOT_COMPUTATIONS = {
+    "concat",
+    "crosstab",
+    "cut",
     "declassify",
+    "frame",
+    "get_dummies",
     "engines",
     "load",
     "optimize",
