@@ -60,7 +60,8 @@ def check_times_fit(rows: Rows) -> None:
     settings = rows.session._settings
     if settings["ring_bits"] - 2 * settings["fraction_bits"] - 2 < 62:
         raise OperandError(
-            "with these settings a real cannot hold a time; take a number first, such as .dt.days, or use a wider ring"
+            "with these settings a real cannot hold a time; take a number first, such as .dt.days, "
+            "or use a wider ring"
         )
 
 

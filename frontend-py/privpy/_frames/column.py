@@ -144,7 +144,10 @@ def keys_of(
     descending: Sequence[bool] = (),
     nulls_first: bool = False,
 ) -> list[Key]:
-    """Keys by which equal rows meet, nulls too. Rows that are `absent` meet only each other, and come last."""
+    """Keys by which equal rows meet, nulls too.
+
+    Rows that are `absent` meet only each other, and come last.
+    """
     parts = [(absent, 0, False)] if absent else []
     for place, column in enumerate(columns):
         # A value past its bits would reach into the key before it.

@@ -26,7 +26,10 @@ LOGIC = {
 
 
 def compared(ufunc: Ufunc, first: Column, second: Column) -> Column:
-    """A null integer or boolean gives a null, as in pandas' nullable dtypes. Any other null is unequal to all."""
+    """A null integer or boolean gives a null, as in pandas' nullable dtypes.
+
+    Any other null is unequal to all.
+    """
     is_masked = any(side.null and side.kind in (kinds.INTEGER, kinds.BOOLEAN) for side in (first, second))
     is_ranked = first.type == second.type and first.type.is_ordered
     if ufunc in ORDERS and kinds.CATEGORY in (first.kind, second.kind) and not is_ranked:
@@ -77,5 +80,6 @@ def check_boolean(column: Column, what: str) -> None:
     """Refuses any other type."""
     if column.kind != kinds.BOOLEAN:
         raise OperandError(
-            f"{what} is of booleans, not {described(column.type)}; compare it, with parentheses as in (x > 0) & (y > 0)"
+            f"{what} is of booleans, not {described(column.type)}; compare it, "
+            "with parentheses as in (x > 0) & (y > 0)"
         )

@@ -35,7 +35,10 @@ def is_scalar(value: object) -> bool:
 
 
 def constants(values: Sequence[Any], like: Type | None = None) -> Column:
-    """A column of public values. Beside a column of type `like` they may be its categories, or times as text."""
+    """A column of public values.
+
+    Beside a column of type `like` they may be its categories, or times as text.
+    """
     nulls = np.array([is_null(value) for value in values], bool)
     present = [value for value, null in zip(values, nulls, strict=True) if not null]
     own, parts = _words(present, like)

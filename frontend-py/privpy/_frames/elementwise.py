@@ -99,7 +99,10 @@ class Elementwise(Table):
         return self.where(~(cond(self) if callable(cond) else cond), other)
 
     def astype(self, dtype: Any) -> Any:
-        """In another type, or for a frame by a dict of types. Categories are a `pd.CategoricalDtype([...])`."""
+        """In another type, or for a frame by a dict of types.
+
+        Categories are a `pd.CategoricalDtype([...])`.
+        """
         from .._owners.frames.column import type_of
 
         def cast(name: Label, column: Column) -> Column:
@@ -160,7 +163,8 @@ class Elementwise(Table):
         if name in _METHODS and args and args[0] is self and not kwargs:
             return getattr(self, name)(*args[1:])
         raise UnsupportedError(
-            f"{name.lstrip('_')} does not take a table in this way; use the table's own methods, or its to_array()"
+            f"{name.lstrip('_')} does not take a table in this way; use the table's own methods, "
+            "or its to_array()"
         )
 
     def _apply(self, function: Function, operands: Arguments) -> Any:

@@ -23,10 +23,10 @@ from .vector import Vector
 
 
 class DataFrame(Summaries):
-    """A secret table, with pandas' meaning. Its capacity is public, and how many of its rows are valid is secret.
+    """A secret table, with pandas' meaning. Its capacity is public, and its number of rows is secret.
 
-    `data` is a dict of columns, a secret matrix, or a pandas DataFrame that every server holds. An owner's table
-    comes from `pp.frame`.
+    `data` is a dict of columns, a secret matrix, or a pandas DataFrame that every server holds. An owner's
+    table comes from `pp.frame`.
     """
 
     __module__ = "privpy"
@@ -227,8 +227,8 @@ class DataFrame(Summaries):
     ) -> Any:
         """The rows of both tables that have equal keys, joined.
 
-        The right keys must be unique, or with `validate="1:m"` the left ones. If neither are, `max_rows` bounds the
-        result. A breach fails a check.
+        The right keys must be unique, or with `validate="1:m"` the left ones. If neither are, `max_rows`
+        bounds the result. A breach fails a check.
         """
         right = DataFrame(right)
         if on is None and left_on is None and right_on is None:

@@ -79,7 +79,9 @@ def get_dummies(
 
 
 def crosstab(index: Any, columns: Any, values: Any = None, *, aggfunc: str | None = None) -> Any:
-    """A row for each value of `index` and a column for each category of `columns`: counts, or `aggfunc` of `values`."""
+    """A row for each value of `index` and a column for each category of `columns`: counts, or `aggfunc` of
+    `values`.
+    """
     keys = listed(index)
     if not all(isinstance(x, Series) for x in [*keys, columns]) or (values is None) != (aggfunc is None):
         raise OperandError("crosstab takes secret series, and values only together with aggfunc")
@@ -99,7 +101,10 @@ def crosstab(index: Any, columns: Any, values: Any = None, *, aggfunc: str | Non
 
 
 def cut(x: Any, bins: Any, right: bool = True, labels: Any = None, *, include_lowest: bool = False) -> Any:
-    """For each number, the interval between public edges that it lies in, as a category. Outside them it is null."""
+    """For each number, the interval between public edges that it lies in, as a category.
+
+    Outside them it is null.
+    """
     import pandas as pd
 
     from .._owners.frames.column import type_of

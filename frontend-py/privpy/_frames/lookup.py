@@ -28,7 +28,8 @@ class Matching:
         """The keys are those of the first table, the second, and the first again."""
         self._first_count, self._order = first_count, steps.order(keys)
         self._places = steps.invert(self._order)
-        #: For each row of the second table, the sum over its matches. For unique keys that is the match itself.
+        #: For each row of the second table, the sum over its matches. For unique keys that is the match
+        #: itself.
         self.look_up = Move(lambda columns: self.sums_of_first(columns)[1])
 
     @classmethod
@@ -44,7 +45,9 @@ class Matching:
         return cls(keys_of(columns, absent), rows.capacity)
 
     def sums_of_first(self, columns: Any) -> tuple[Any, Any]:
-        """For each first row the sum over it and the equal ones before it, and for each second over its matches."""
+        """For each first row the sum over it and the equal ones before it, and for each second over its
+        matches.
+        """
         sums = steps.match_sums(self._order, self._places, columns, of_first=True)
         return sums[..., : self._first_count], sums[..., self._first_count :]
 

@@ -46,7 +46,8 @@ class _Side:
         names = shortened(", ".join(map(repr, self.key_names)), 200)
         require(
             ~(is_repeat & self.rows.valid.array if self.rows.valid else is_repeat),
-            f"merge found a duplicate key ({names}) in the {self.word} table, where nulls count as equal; use "
+            f"merge found a duplicate key ({names}) in the {self.word} table, "
+            "where nulls count as equal; use "
             'dropna or drop_duplicates first, validate="1:m" if only the left keys are unique, or max_rows=',
         )
 
@@ -113,7 +114,8 @@ class _Join:
         # A probing row fills a stretch of the result's places.
         bits = bits_for(max(found.capacity * probing.capacity, capacity))
         filling = Matching([Key(np.concatenate([ends - counts, places, ends - 1]), bits)], probing.capacity)
-        # Each of those then takes one found row, by the place of the first with its key and its number among them.
+        # Each of those then takes one found row, by the place of the first with its key and its number among
+        # them.
         is_first = is_count(self._numbers, 1, found.capacity)
         own_firsts, firsts = self._matching.sums_of_first(is_first * np.arange(found.capacity))
         firsts, starts = filling.look_up.now([firsts, ends - counts])

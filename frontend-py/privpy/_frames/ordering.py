@@ -12,7 +12,10 @@ from .vector import Move, Vector
 
 
 class Ranking:
-    """Rows in the order of their group's keys, and then of other keys. A run is of rows that are equal in all."""
+    """Rows in the order of their group's keys, and then of other keys.
+
+    A run is of rows that are equal in all.
+    """
 
     def __init__(self, group_keys: Sequence[Key], value_keys: Sequence[Key] = ()) -> None:
         self._keys, self._group_key_count = [*group_keys, *value_keys], len(group_keys)

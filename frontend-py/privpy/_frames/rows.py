@@ -66,7 +66,8 @@ class Rows:
         """Refuses rows that are in other places."""
         if (self.session, self.capacity, self.identity) != (other.session, other.capacity, other.identity):
             raise ArgumentError(
-                "these columns are of different tables, or one was sorted, grouped or merged, so their rows do "
+                "these columns are of different tables, or one was sorted, grouped or merged, "
+                "so their rows do "
                 "not line up; take both from one table, or bring them together with merge"
             )
 

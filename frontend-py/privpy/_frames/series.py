@@ -93,7 +93,10 @@ class Series(Summaries):
         return self._frame_kind._of(self._rows, {name or self.name or 0: self._column})
 
     def to_array(self) -> Any:
-        """A secret vector of `capacity` numbers, with 0 in the rows that are not valid. A null fails a check."""
+        """A secret vector of `capacity` numbers, with 0 in the rows that are not valid.
+
+        A null fails a check.
+        """
         return numbers_of(self)[0][0]
 
     def between(self, left: Any, right: Any, inclusive: Any = "both") -> Any:

@@ -1,4 +1,7 @@
-"""The statistics of a column in each group. Nulls are passed over, and a statistic of too few values is one."""
+"""The statistics of a column in each group.
+
+Nulls are passed over, and a statistic of too few values is one.
+"""
 
 from dataclasses import replace
 from functools import cached_property
@@ -185,7 +188,9 @@ class Statistics:
 
     @cached_property
     def _gaps(self) -> tuple[Any, Any, Any]:
-        """In order: each value less the one before it in its group, how many come before it, and how many others."""
+        """In order: each value less the one before it in its group, how many come before it, and how many
+        others.
+        """
         starts, values = self._by_value.group_starts, self._by_value.sorted(self._numbers.values)
         earlier = zeroed(np.concatenate([values[:1], values[:-1]]), starts)
         before = rows_before(starts)
@@ -206,7 +211,10 @@ class Statistics:
         half_bits = bits_of_reals(self._rows.session)[1] // 2 - 1
         values, means = arrays([self._numbers.words[0], self._groups.spread(self._mean)])
         deviations = zeroed(values - means, self._absent.array) if self._absent else values - means
-        message = f"a variance in a table is wrong, as a value is over 2^{half_bits} from its mean; scale the column down"
+        message = (
+            f"a variance in a table is wrong, as a value is over 2^{half_bits} from its mean; "
+            "scale the column down"
+        )
         require(abs(deviations) < 2.0**half_bits, message, warn=True)
         # The sum of the squares may be past the range, so each is split, and a large sum is kept scaled down.
         scale, squares = 1 << bits_for(self._rows.capacity), deviations * deviations

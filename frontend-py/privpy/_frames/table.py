@@ -213,7 +213,8 @@ class Table(Secret):
         directions = list(ascending) if isinstance(ascending, list | tuple) else [ascending] * len(by)
         if not by or len(directions) != len(by) or na_position not in ("first", "last"):
             raise ArgumentError(
-                "name columns to sort by, one `ascending` for all or for each, and na_position 'first' or 'last'"
+                "name columns to sort by, one `ascending` for all or for each, "
+                "and na_position 'first' or 'last'"
             )
         descending = [not direction for direction in directions]
 

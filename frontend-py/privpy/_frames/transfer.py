@@ -77,7 +77,10 @@ def for_saving(rows: Rows, data: Data, *, is_series: bool) -> Value:
 
 
 def for_revealing(rows: Rows, data: Data, *, is_series: bool) -> tuple[Value, Schema]:
-    """The matrix and its schema. It shows the valid rows, their order if that was asked for, and nothing else."""
+    """The matrix and its schema.
+
+    It shows the valid rows, their order if that was asked for, and nothing else.
+    """
     named, invalid = [], rows.invalid
     for name, column in (*rows.index, *data.items()):
         blank = replace(column, hash=()).blanked(invalid)

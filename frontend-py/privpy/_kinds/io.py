@@ -138,7 +138,8 @@ def _numbers(words: Any, schema: Schema, wanted: list[Any] | None, label: str) -
     for name, column in table._data.items():
         if column.kind not in NUMBERS:
             raise OperandError(
-                f"column {name!r} of {label} holds {described(column.type)}, not numbers; read the table with "
+                f"column {name!r} of {label} holds {described(column.type)}, not numbers; "
+                "read the table with "
                 "pp.frame, or choose others with pp.ss(..., columns=[...])"
             )
     return table.to_array()

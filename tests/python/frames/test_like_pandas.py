@@ -22,22 +22,26 @@ d.assign(a=d.n / d.n, b=np.sqrt(d.x), c=np.log(d.y), e=np.exp(d.x), f=np.maximum
 d.assign(a=d.n > 0, b=d.x <= 0.5, c=d.x != d.y, e=d.n == d.id, f=d.n != 1, g=d.x >= -np.inf)
 d.assign(a=d.text == "é", b=d.text != "a", c=d.text < "ann@example.org ", e=d.text >= "x" * 40, f=d.text > "")
 d.assign(a=d["size"] == "small", b=d["size"] < "large", c=d["size"] != "none", e=d["size"] >= d["size"])
-d.assign(a=d.day >= "2000-02-29", b=d.time < d.day, c=d.time == d.day, e=d.day > datetime.datetime(2000, 1, 1, 5))
+d.assign(a=d.day >= "2000-02-29", b=d.time < d.day, c=d.time == d.day)
+d.assign(e=d.day > datetime.datetime(2000, 1, 1, 5))
 d.assign(a=d.flag & (d.n > 0), b=d.flag | (d.n > 0), c=d.flag ^ d.kept, e=~d.flag, f=d.kept & d.flag)
 d.assign(a=d.n.isin([1, 2, 2]), b=d.x.isin([0.5, 1]), c=d.text.isin(["a", "李雷", None]), e=d.id.isin([]))
 d.assign(a=d["size"].isin(["large", "none"]), b=d.text.isin(e.text), c=d.id.isin(e.id * 2), f=d.y.isin(e.id))
 d.assign(a=d.x.between(-1, 1), b=d.n.between(0, 2, "left"), c=d.day.between("2000-01-01", "2000-03-01"))
 d.isna()
-d.fillna({"n": 7, "x": 0.5, "text": "x" * 60, "size": "unused", "flag": True, "day": pd.Timestamp(2020, 1, 1)})
-d.assign(a=d.x.fillna(d.y), b=d.x.where(d.kept), c=d.text.mask(d.y > 1, "b"), e=d.x.clip(-1, 1), f=d.x.round())
+d.fillna({"n": 7, "x": 0.5, "text": "x" * 60, "size": "unused"})
+d.fillna({"flag": True, "day": pd.Timestamp(2020, 1, 1)})
+d.assign(a=d.x.fillna(d.y), b=d.x.where(d.kept), c=d.text.mask(d.y > 1, "b"))
+d.assign(e=d.x.clip(-1, 1), f=d.x.round())
 d.dropna()
 d.dropna(subset=["n", "text"], how="all")
 d.astype({"n": "Float64", "y": "int64", "flag": "Int64", "id": "bool", "size": "str"})
 d.assign(a=d.text.where(d.text.isin(KINDS.categories)).astype(KINDS), b=d.id.clip(0, 1).astype(BITS))
 d.assign(a=d.day.dt.year, b=d.time.dt.month, c=d.day.dt.day, e=d.time.dt.hour, f=d.day.dt.dayofweek)
 d.assign(a=d.time - d.day, b=(d.day - pd.Timestamp(2000, 1, 1)).dt.days, c=d.day + pd.Timedelta(hours=36))
-d.assign(a=(d.time - d.day).dt.total_seconds(), b=(d.time - d.day) / pd.Timedelta(hours=1), c=d.time.dt.quarter)
-d.assign(**{f"p{i}": d.text.str.startswith(p) for i, p in enumerate(["", "a", "ann@exa", "ann@example.org ", ("é", "李")])})
+d.assign(a=(d.time - d.day).dt.total_seconds(), b=(d.time - d.day) / pd.Timedelta(hours=1))
+d.assign(c=d.time.dt.quarter, e=d.time.dt.minute, f=d.time.dt.second)
+d.assign(**{f"p{i}": d.text.str.startswith(p) for i, p in enumerate(PREFIXES)})
 d[d.flag]
 d[(d.x > 0) | ~(d.n < 0)]
 d[d.x > 100]
@@ -49,7 +53,8 @@ lib.concat([d.x, e.id], ignore_index=True)
 lib.concat([d.x, d[d.y > 1].text], axis=1)
 lib.get_dummies(d[["id", "size"]], drop_first=True, dtype=int)
 lib.get_dummies(d["size"], dummy_na=True, prefix="s")
-d.assign(a=lib.cut(d.x, [-1, 0, 0.5, np.inf]), b=lib.cut(d.id, [0, 2, 4], right=False, labels=["low", "high"]))
+d.assign(a=lib.cut(d.x, [-1, 0, 0.5, np.inf]))
+d.assign(b=lib.cut(d.id, [0, 2, 4], right=False, labels=["low", "high"]))
 d.assign(a=lib.cut(d.y, [0.25, 1, 2], labels=False, include_lowest=True))
 """
 ORDERS = """
@@ -85,17 +90,18 @@ d["size"].min()
 GROUPS = """
 >d.groupby(KEY).size()
 >d.groupby(KEY, dropna=False)[["x", "n", "flag"]].agg(["count", "sum", "mean"])
->d.groupby(KEY).agg(a=("x", "var"), b=("id", "std"), c=("x", "median"), e=("n", "nunique"), f=("y", "size"))
+>d.groupby(KEY).agg(a=("x", "var"), b=("id", "std"), c=("x", "median"), e=("n", "nunique"), f=("y", "first"))
 >d.groupby(KEY, as_index=False).agg({"x": "min", "id": "max", "time": "min", "kept": "max", "day": "mean"})
->d.assign(t=d.text, s=d["size"]).groupby(KEY).agg(a=("t", "max"), b=("s", "min"), c=("t", "nunique"), e=("x", "first"))
+>d.assign(t=d.text, s=d["size"]).groupby(KEY).agg(a=("t", "max"), b=("s", "min"), c=("t", "nunique"))
 >d.groupby(KEY).x.quantile(0.3)
 d.groupby(KEY, sort=False).y.agg(["last", "max"])
-d.assign(**{f: d.groupby(KEY).x.transform(f) for f in ["sum", "mean", "std", "min", "median", "count", "nunique"]})
+d.assign(**{f: d.groupby(KEY).x.transform(f) for f in STATISTICS})
 d.assign(a=d.groupby(KEY, dropna=False).y.transform("size"), b=d.groupby(KEY).y.rank())
 """
 KEYS = ['"text"', '["n", "flag"]', '"size"', '["size", "kept"]', "d.day.dt.year"]
 CROSSINGS = """
->lib.crosstab(d.text, d.kept).astype(int).reindex(columns=[False, True], fill_value=0) if lib is pd else lib.crosstab(d.text, d.kept)
+>with_both(lib.crosstab(d.text, d.kept))
+>with_both(lib.crosstab([d.n, d["size"]], d.kept, d.x, aggfunc="count"), np.nan)
 >d.groupby("size", observed=False).x.agg(["size", "max"])
 """
 MERGES = """
@@ -118,6 +124,13 @@ EXPRESSIONS = [
 EXPRESSIONS = [line for line in EXPRESSIONS if line]
 NAMES = {"np": np, "pd": pd, "datetime": datetime, "SIZES": SIZES}
 NAMES |= {"KINDS": pd.CategoricalDtype(["é", "a", "b"]), "BITS": pd.CategoricalDtype([1, 0])}
+NAMES["PREFIXES"] = ["", "a", "ann@exa", "ann@example.org ", ("é", "李")]
+NAMES["STATISTICS"] = ["sum", "mean", "std", "min", "median", "count", "nunique"]
+
+
+def with_both(table, fill=0):
+    """pandas leaves out a column that no row has."""
+    return table if isinstance(table, pp.DataFrame) else table.reindex(columns=[False, True], fill_value=fill)
 
 
 def check(expression, seed, rows, *, is_filtered=True, tolerance=1e-8, **settings):
@@ -126,7 +139,7 @@ def check(expression, seed, rows, *, is_filtered=True, tolerance=1e-8, **setting
 
     def evaluated(tables, **names):
         tables = {name: table[table.kept] if is_filtered else table for name, table in tables.items()}
-        return eval(expression.removeprefix(">"), NAMES | tables | names)
+        return eval(expression.removeprefix(">"), NAMES | tables | names | {"with_both": with_both})
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
