@@ -200,8 +200,11 @@ public:
     static Value make(privpy_session *session, Function function, Arguments... arguments) {
         privpy_value *handle = nullptr;
         check(function(session, arguments..., &handle));
-        return Value(session, handle);
+        return adopt(session, handle);
     }
+
+    /// Owns a value that a C call returned.
+    static Value adopt(privpy_session *session, privpy_value *handle) { return Value(session, handle); }
 
     privpy_value *handle() const noexcept { return handle_.get(); }
     privpy_session *session() const noexcept { return session_; }
@@ -316,6 +319,19 @@ template <class Function>
 Value value_of(privpy_session *session, Function function, const Plain &plain) {
     const privpy_array array = plain.array();
     return Value::make(session, function, &array);
+}
+
+inline std::vector<const privpy_value *> handles(const std::vector<Value> &values) {
+    std::vector<const privpy_value *> all;
+    for (const Value &each : values) all.push_back(each.handle());
+    return all;
+}
+
+/// C would read past the end of a shorter list.
+inline const std::uint32_t *bits_of(const std::vector<Value> &keys, const std::vector<std::uint32_t> &bits) {
+    if (bits.empty()) return nullptr;
+    if (bits.size() != keys.size()) throw Error(PRIVPY_ERROR_VALUE, "bits needs one entry for each key, or none");
+    return bits.data();
 }
 
 inline Value operand(const Value &, const Value &value) { return value; }
@@ -464,9 +480,8 @@ Value where(const Value &condition, const X &x, const Y &y) {
 
 inline Value concatenate(const std::vector<Value> &parts, std::ptrdiff_t axis = 0) {
     if (parts.empty()) throw Error(PRIVPY_ERROR_VALUE, "need at least one array to concatenate");
-    std::vector<const privpy_value *> handles;
-    for (const Value &part : parts) handles.push_back(part.handle());
-    return Value::make(parts[0].session(), privpy_value_concatenate, handles.data(), handles.size(), axis);
+    return Value::make(parts[0].session(), privpy_value_concatenate, detail::handles(parts).data(), parts.size(),
+                       axis);
 }
 
 inline Value sort(const Value &x, std::ptrdiff_t axis = -1) {
@@ -503,6 +518,66 @@ template <class X, class Y>
 Value put_secret(const X &x, const Value &indices, const Y &values) {
     return Value::make(indices.session(), privpy_value_put_secret, detail::operand(indices, x).handle(),
                        indices.handle(), detail::operand(indices, values).handle());
+}
+
+/// `table` with its rows in the order of the keys. Here and below, key `i` is below `2^bits[i]` as encoded.
+inline Value sort_rows(const std::vector<Value> &keys, const Value &table, const std::vector<std::uint32_t> &bits = {},
+                       const std::vector<bool> &descending = {}) {
+    // A vector of booleans is packed, so it has no array to lend.
+    const auto flags = std::make_unique<bool[]>(keys.size());
+    if (!descending.empty() && descending.size() != keys.size())
+        throw Error(PRIVPY_ERROR_VALUE, "descending needs one entry for each key, or none");
+    std::copy(descending.begin(), descending.end(), flags.get());
+    return Value::make(table.session(), privpy_table_sort, detail::handles(keys).data(),
+                       detail::bits_of(keys, bits), flags.get(), keys.size(), table.handle());
+}
+
+/// Each has as many rows as the table: first one for each group, where `is_group` holds, and then zeros.
+struct Groups {
+    std::vector<Value> keys;
+    Value sums, is_group;
+};
+
+inline Groups group_by(const std::vector<Value> &keys, const Value &table,
+                       const std::vector<std::uint32_t> &bits = {}) {
+    privpy_session *session = table.session();
+    std::vector<privpy_value *> group_keys(keys.size());
+    privpy_value *sums = nullptr, *is_group = nullptr;
+    check(privpy_table_group_by(session, detail::handles(keys).data(), detail::bits_of(keys, bits), keys.size(),
+                                table.handle(), group_keys.data(), &sums, &is_group));
+    Groups groups{{}, Value::adopt(session, sums), Value::adopt(session, is_group)};
+    for (privpy_value *key : group_keys) groups.keys.push_back(Value::adopt(session, key));
+    return groups;
+}
+
+/// For each left row, the right row that has its keys, or else zeros.
+struct Matches {
+    Value rows, is_matched;
+};
+
+/// If the right keys are not unique, later results are withheld.
+inline Matches join(const std::vector<Value> &left_keys, const std::vector<Value> &right_keys,
+                    const Value &right_table, const std::vector<std::uint32_t> &bits = {}) {
+    if (left_keys.size() != right_keys.size()) throw Error(PRIVPY_ERROR_VALUE, "each left key needs one right key");
+    privpy_session *session = right_table.session();
+    privpy_value *rows = nullptr, *is_matched = nullptr;
+    check(privpy_table_join(session, detail::handles(left_keys).data(), detail::handles(right_keys).data(),
+                            detail::bits_of(left_keys, bits), left_keys.size(), right_table.handle(), &rows,
+                            &is_matched));
+    return {Value::adopt(session, rows), Value::adopt(session, is_matched)};
+}
+
+/// The places, for `permute`, that move the rows where `mask` holds before the others.
+inline Value compact(const Value &mask) { return Value::make(mask.session(), privpy_table_compact, mask.handle()); }
+
+/// Moves row `i` to `places[i]`. Here and in `segmented_scan`, `columns` has its rows along the last axis.
+inline Value permute(const Value &places, const Value &columns) {
+    return Value::make(places.session(), privpy_table_permute, places.handle(), columns.handle());
+}
+
+/// The running `PRIVPY_REDUCTION_SUM`, `_MIN` or `_MAX`, begun anew where `starts` holds.
+inline Value segmented_scan(std::uint32_t kind, const Value &starts, const Value &columns) {
+    return Value::make(starts.session(), privpy_table_scan, kind, starts.handle(), columns.handle());
 }
 
 /// How a window moves over an image: `{down, across}`, and `{top, bottom, left, right}` for the padding.

@@ -5,7 +5,6 @@
 #include "support.h"
 
 #define NAMES(...) ((const char *const[]){__VA_ARGS__})
-#define VALUES(...) ((const privpy_value *const[]){__VA_ARGS__})
 
 static privpy_session *session;
 static FILE *warnings;

@@ -76,7 +76,7 @@ expect "the archive exports the header's functions only" "$declared" "$(exported
 expect "the SONAME" libprivpy.so.1 "$(objdump -p "$lib/libprivpy.so" | awk '$1 == "SONAME" { print $2 }')"
 expect "the notices" 1 "$(grep -c '^======== rustls [0-9]' "$work/prefix/share/doc/privpy/NOTICES.txt")"
 
-for test in values refusals threads large columns; do
+for test in values refusals threads large columns tables; do
     build tests/c/$test.c $test "$sanitiser $shared"
     suite "$test.c, shared, under ${valgrind:-AddressSanitizer}" $checker "$work/$test"
     build tests/c/$test.c $test-static "$static"

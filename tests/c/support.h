@@ -9,6 +9,7 @@
 #define SIZES(...) ((const size_t[]){__VA_ARGS__})
 #define AXES(...) ((const ptrdiff_t[]){__VA_ARGS__})
 #define REALS(...) ((const double[]){__VA_ARGS__})
+#define VALUES(...) ((const privpy_value *const[]){__VA_ARGS__})
 
 static inline privpy_array array_of(uint32_t dtype, const void *data, size_t ndim, const size_t *shape) {
     return (privpy_array){sizeof(privpy_array), dtype, ndim, shape, data};

@@ -112,6 +112,25 @@ static void algorithms(Session &session) {
     CHECK(draws.size() == 2 && draws[0] != draws[1] && draws[0] >= 0 && draws[0] < 1);
 }
 
+static void tables(Session &session) {
+    const Value shop = session.share(std::vector{7, 3, 7, 7}), day = session.share(std::vector{1, 1, 2, 1});
+    const Value sales = session.share(Reals{1.5, 2, 4, -8});
+    CHECK(reals(privpy::sort_rows({shop}, sales)) == (Reals{2, 1.5, 4, -8}));
+    CHECK(reals(privpy::sort_rows({shop, day}, sales, {3, 2}, {true, false})) == (Reals{1.5, -8, 4, 2}));
+    const auto [keys, sums, is_group] = privpy::group_by({shop, day}, sales, {3, 2});
+    CHECK(reals(keys[0]) == (Reals{3, 7, 7, 0}) && reals(keys[1]) == (Reals{1, 1, 2, 0}));
+    CHECK(reals(sums) == (Reals{2, 1.5 - 8, 4, 0}) && reals(is_group) == (Reals{1, 1, 1, 0}));
+    const auto [rows, is_matched] = privpy::join({shop}, {session.share(std::vector{5, 7})}, sales.take({0, 1}));
+    CHECK(reals(rows) == (Reals{2, 0, 2, 2}) && reals(is_matched) == (Reals{1, 0, 1, 1}));
+    CHECK(reals(permute(compact(sales > 1.75), sales)) == (Reals{2, 4, 1.5, -8}));
+    CHECK(reals(segmented_scan(PRIVPY_REDUCTION_SUM, day == 2, sales)) == (Reals{1.5, 3.5, 4, -4}));
+    THROWS(VALUE, privpy::sort_rows({}, sales));
+    THROWS(VALUE, privpy::sort_rows({shop, day}, sales, {3}));
+    THROWS(VALUE, privpy::sort_rows({shop}, sales, {}, {true, true}));
+    THROWS(VALUE, privpy::group_by({}, sales));
+    THROWS(VALUE, privpy::join({shop, day}, {shop}, sales));
+}
+
 static void layers(Session &session) {
     const Value x = session.share(Plain(Reals{1, 2, 3, 4, 5, 6}, {1, 1, 2, 3})), one = session.share(Reals{1});
     const Plain weights(Reals{1, 10}, {1, 1, 1, 2});
@@ -187,6 +206,7 @@ int main() {
     functions(session);
     maths(session);
     algorithms(session);
+    tables(session);
     layers(session);
     engines();
     errors(session);
