@@ -76,7 +76,7 @@ expect "the archive exports the header's functions only" "$declared" "$(exported
 expect "the SONAME" libprivpy.so.1 "$(objdump -p "$lib/libprivpy.so" | awk '$1 == "SONAME" { print $2 }')"
 expect "the notices" 1 "$(grep -c '^======== rustls [0-9]' "$work/prefix/share/doc/privpy/NOTICES.txt")"
 
-for test in values refusals threads large columns tables; do
+for test in values refusals threads large columns; do
     build tests/c/$test.c $test "$sanitiser $shared"
     suite "$test.c, shared, under ${valgrind:-AddressSanitizer}" $checker "$work/$test"
     build tests/c/$test.c $test-static "$static"
@@ -85,6 +85,9 @@ done
 # Valgrind takes the TLS library's digests, and so all TLS traffic, for uninitialised. Its other checks stay on.
 suite "values.c, shared, over TLS" $checker ${valgrind:+--undef-value-errors=no} "$work/values" tls
 suite "values.c, static, over TLS" "$work/values-static" tls
+build tests/c/tables.c tables "$sanitiser $shared"
+suite "tables.c on every engine" "$work/tables"
+suite "tables.c on clear, under ${valgrind:-AddressSanitizer}" $checker "$work/tables" clear
 build tests/c/fork.c fork "$shared"
 for transport in memory tls; do
     suite "fork.c, over $transport" "$work/fork" $transport

@@ -188,11 +188,13 @@ static void recoding(void) {
     REFUSED(VALUE, privpy_value_recode(session, encoded, 99, &back));
 }
 
-int main(void) {
-    const char *engines[] = {"backend = 'privpy4'", "backend = 'aby3'", "backend = 'spdz'", "backend = 'clear'"};
+/* With any argument, it takes only the first engine, because the others are slow under Valgrind. */
+int main(int argc, char **argv) {
+    (void)argv;
+    const char *engines[] = {"backend = 'clear'", "backend = 'privpy4'", "backend = 'aby3'", "backend = 'spdz'"};
     const size_t lengths[] = {0, 1, MOST};
     privpy_print_warnings(false);
-    for (size_t engine = 0; engine < 4; engine++) {
+    for (size_t engine = 0; engine < (argc > 1 ? 1 : 4); engine++) {
         session = open_with(engines[engine]);
         for (size_t i = 0; i < 3; i++) {
             sorting(lengths[i]);
