@@ -2,9 +2,12 @@
 
 import json
 import math
-from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, fields
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import MISSING, dataclass, fields, replace
 from typing import Any
+
+import numpy as np
 
 from ..._errors import StorageError
 
@@ -20,6 +23,8 @@ WORD_BYTES = 7
 MIN_WIDTH, MAX_WIDTH = 14, 3584
 MAX_SCHEMA_BYTES = 384 << 10
 _FORMAT = 1
+#: JSON has no infinity, so as the end of an interval this stands for it.
+_LARGEST = sys.float_info.max
 
 #: As the library describes a config or a session.
 Settings = Mapping[str, Any]
@@ -91,9 +96,16 @@ class Schema:
             start = spans[-1].stop
         return spans
 
+    def fits(self) -> bool:
+        """Whether a header has room for it, as a text within JSON."""
+        return len(json.dumps(self.to_json().decode())) <= MAX_SCHEMA_BYTES
+
     def to_json(self) -> bytes:
         """For the library, which stores it."""
-        columns = [_stated(field) | {"type": _stated(field.type)} for field in self.fields]
+        columns = [
+            _stated(field) | {"type": _stated(_with_ends(field.type, math.inf, _LARGEST))}
+            for field in self.fields
+        ]
         whole = {"format": _FORMAT} | _stated(self) | {"fields": columns}
         return json.dumps(whole, separators=(",", ":")).encode()
 
@@ -115,6 +127,14 @@ def parsed(text: str | bytes, shape: tuple[int, ...], settings: Settings) -> Sch
     if not is_sound:
         raise StorageError("the table's schema is damaged, or does not fit its array; store the table again")
     return schema
+
+
+def matrix_schema(names: Sequence[str], dtypes: Sequence[np.dtype[Any]]) -> Schema | None:
+    """That of a matrix of numbers, unless it has more columns than a schema has room for."""
+    kinds = {"b": BOOLEAN, "i": INTEGER, "u": INTEGER, "f": REAL}
+    columns = tuple(Field(name, Type(kinds[dtype.kind])) for name, dtype in zip(names, dtypes, strict=True))
+    schema = Schema(columns, is_packed=False)
+    return schema if names and schema.fits() else None
 
 
 def width_for(length: int) -> int:
@@ -140,7 +160,13 @@ def _label(given: Any) -> Any:
 
 def _type(given: dict[str, Any]) -> Any:
     categories = [tuple(one) if given.get("closed") else one for one in given.get("categories", [])]
-    return _built(Type, given, categories=tuple(categories))
+    return _with_ends(_built(Type, given, categories=tuple(categories)), _LARGEST, math.inf)
+
+
+def _with_ends(own: Type, old: float, new: float) -> Type:
+    ends = {old: new, -old: -new}
+    pairs = (tuple(ends.get(end, end) for end in pair) for pair in own.categories)
+    return replace(own, categories=tuple(pairs)) if own.closed else own
 
 
 def _is_sound(schema: Schema, shape: tuple[int, ...], settings: Settings) -> bool:
