@@ -228,7 +228,7 @@ def test_parties_do_not_outlive_a_killed_parent(tmp_path, monkeypatch):
         time.sleep(0.05)
 
 
-@pytest.mark.parametrize("backend", sampled(["privpy4", "aby3", "spdz"], 0))
+@pytest.mark.parametrize("backend", sampled(["privpy4", "aby3", "spdz"]))
 def test_the_demo(backend):
     done = run([sys.executable, ROOT / "examples/two_hospitals/demo.py", "--backend", backend])
     assert (done.returncode, done.stderr) == (0, "")
