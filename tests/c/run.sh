@@ -85,6 +85,9 @@ done
 # Valgrind takes the TLS library's digests, and so all TLS traffic, for uninitialised. Its other checks stay on.
 suite "values.c, shared, over TLS" $checker ${valgrind:+--undef-value-errors=no} "$work/values" tls
 suite "values.c, static, over TLS" "$work/values-static" tls
+build tests/c/tables.c tables "$sanitiser $shared"
+suite "tables.c on every engine" "$work/tables"
+suite "tables.c on clear, under ${valgrind:-AddressSanitizer}" $checker "$work/tables" clear
 build tests/c/fork.c fork "$shared"
 for transport in memory tls; do
     suite "fork.c, over $transport" "$work/fork" $transport
