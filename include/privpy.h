@@ -70,7 +70,7 @@
 /**
  * The most keys of one sort or comparison of rows.
  */
-#define MAX_KEYS 1024
+#define PRIVPY_MAX_KEYS 1024
 
 /**
  * What went wrong. The numbers are the C interface's status codes, so the list is append-only.

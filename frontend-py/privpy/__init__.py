@@ -18,7 +18,7 @@ from ._errors import (
     UnfinishedRunWarning,
 )
 from ._frames import DataFrame, Series
-from ._frames.functions import concat, crosstab, cut, get_dummies
+from ._frames.functions import concat, crosstab, cut, get_dummies, merge
 from ._functions.checks import require
 from ._functions.contraction import einsum
 from ._functions.creation import array, asarray, eye, full, full_like, ones, ones_like, zeros, zeros_like
@@ -292,6 +292,7 @@ __all__ = [
     "maximum",
     "mean",
     "median",
+    "merge",
     "min",
     "minimum",
     "ml",

@@ -176,9 +176,10 @@ async fn take_by_sorting(m: &Machine, x: &Tensor, indices: &Tensor) -> Result<Sh
     let keys = Share::concat([&sort::positions(m, sort::whole(rows + 1)), &named]);
 
     let table = arrange::flattened_as(m, x, &[rows, columns]).await?.transposed().numbers(m).await?;
-    let padding = table.zeros(1 + count);
-    let padded = Vec::from_iter((0..columns).flat_map(|column| [table.block(rows, column), padding.clone()]));
-    let steps = table::differences(&Share::concat(&padded), len);
+    let padding = table::zeros_at(table.len(), 1 + count);
+    let padded = (0..columns).flat_map(|column| [(column * rows..(column + 1) * rows).into(), padding]);
+    let padded = Share::concat([&table, &table.zeros(1)]).gather_runs(columns * len, padded);
+    let steps = table::differences(&padded, len);
     let sums =
         Keys::new(keys, sort::position_bits(rows + 1), sort::whole(len)).running_sums(m, &steps).await?;
     let row = |index| Run { start: rows + 1 + index, step: len as isize, count: columns };

@@ -49,9 +49,9 @@ def kept_in(kept: list[Warning]) -> Iterator[None]:
 
 
 def users_frame() -> FrameType:
-    """The innermost frame that is neither PrivPy's nor NumPy's."""
-    frame = sys._getframe()
-    while frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] in ("privpy", "numpy"):
+    """The innermost frame that is not PrivPy's, nor that of a library which it calls through."""
+    frame, libraries = sys._getframe(), ("privpy", "numpy", "functools")
+    while frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] in libraries:
         frame = frame.f_back
     return frame
 

@@ -31,7 +31,7 @@ class _Accessor:
     def __getattr__(self, name: str) -> NoReturn:
         offered = ", ".join(own for own in dir(type(self)) if not own.startswith("_"))
         raise AttributeError(
-            f"{name!r} is not offered on secrets, only {offered}; owners can prepare their columns"
+            f"{name!r} is not offered on secrets, only {offered}; owners can --trim and --fold text"
         )
 
     def _check(self, *allowed: str) -> None:

@@ -17,6 +17,8 @@ from .rows import Rows
 from .vector import Vector
 
 _DIVISIONS = (np.divide, np.floor_divide, np.remainder)
+_WHOLE = (np.floor, np.ceil, np.rint, np.trunc, np.sign, np.floor_divide)
+_EXACT = (np.add, np.subtract, np.negative, np.positive, np.absolute, np.minimum, np.maximum, np.remainder)
 #: By name, the least argument. There all but `sqrt` are infinite.
 _LEAST = {"log": 0, "log2": 0, "log10": 0, "log1p": -1, "sqrt": 0, "rsqrt": 0}
 _MOMENT, _SPAN, _NUMBER = "moment", "span", "number"
@@ -38,7 +40,11 @@ _TIME_RULES: dict[tuple[Any, ...], str] = {
 def computed(function: Function, operands: list[Column], rows: Rows) -> Column:
     """An element-wise function of numbers or times."""
     if all(operand.kind in NUMBERS for operand in operands):
-        return _of_numbers(function, operands, rows)
+        result, reals = _of_numbers(function, operands, rows), sum(x.kind == kinds.REAL for x in operands)
+        is_exact = function in _EXACT or reals <= {np.multiply: 1, np.divide: 0}.get(function, -1)
+        is_rounded = function not in _WHOLE and (not is_exact or any(x.is_rounded for x in operands))
+        is_masked = any(operand.is_masked for operand in operands)
+        return replace(result, is_masked=is_masked, is_rounded=is_rounded and result.kind == kinds.REAL)
     roles = tuple(map(_role, operands))
     role = _TIME_RULES.get((function, *roles))
     if role is None:
@@ -90,6 +96,9 @@ def _of_numbers(function: Function, operands: list[Column], rows: Rows) -> Colum
         # A row that does not count must not stop an engine that checks its operands.
         if function in (np.power, np.exp, np.exp2, np.expm1) and counts:
             values = [np.where(counts.array, x, 1) if isinstance(x, Secret) else x for x in values]
+        if function is np.power and operands[1].kind == kinds.REAL:
+            outside = (values[0] < 0) & (last != np.floor(last))
+            values[0], null = np.where(outside, 1, values[0]), either(null, Vector(outside))
         return replace(Column.of(call(function, *values)), null=null)
     values[-1] = np.where(outside, 1, last)
     return replace(Column.of(call(function, *values)), null=either(null, Vector(outside)))

@@ -39,7 +39,7 @@ def common_type(first: Type, second: Type) -> Type:
         return Type(kinds.DATETIME)
     advice = "convert one with astype"
     if kinds.TEXT in both:
-        advice = "have both owners share the column as one type, as with --type NAME=text"
+        advice = "leave the column out, or if it is an id have its owners share it with --type NAME=text"
     elif first.is_utc != second.is_utc and both <= {kinds.DATE, kinds.DATETIME}:
         advice = "give both a time zone, or take it away with .dt.tz_localize(None)"
     raise OperandError(f"{described(first)} cannot meet {described(second)}; {advice}")
@@ -74,7 +74,8 @@ def unified(columns: Sequence[Column]) -> list[Column]:
     alike = [converted(column, common) for column in columns]
     bits = max(column.bits for column in alike) * all(column.bits for column in alike)
     has_hash = all(column.hash for column in alike)
-    return [replace(column, bits=bits, hash=column.hash if has_hash else ()) for column in alike]
+    marks = {mark: any(getattr(column, mark) for column in alike) for mark in ("is_masked", "is_rounded")}
+    return [replace(column, bits=bits, hash=column.hash if has_hash else (), **marks) for column in alike]
 
 
 def converted(column: Column, wanted: Type) -> Column:
@@ -83,11 +84,11 @@ def converted(column: Column, wanted: Type) -> Column:
     if own == wanted:
         return column
     if pair == (kinds.CATEGORY, kinds.CATEGORY):
-        return _relabelled(
+        return relabelled(
             column, constants([c if c in wanted.categories else None for c in own.categories], wanted)
         )
     if column.kind == kinds.CATEGORY:
-        return converted(_relabelled(column, labels_of(own)), wanted)
+        return converted(relabelled(column, labels_of(own)), wanted)
     if pair == (kinds.TEXT, kinds.TEXT):
         zero = Vector.later(lambda word: 0 * word, column.words[0])
         padding = (zero,) * ((wanted.width - own.width) // WORD_BYTES)
@@ -146,10 +147,12 @@ def _are_blank(columns: Sequence[Column]) -> bool:
 
 
 def _each(column: Column, wanted: Type, function: Callable[[Any], Any], bits: int) -> Column:
-    return replace(column, type=wanted, words=(Vector.later(function, column.words[0]),), bits=bits)
+    words = (Vector.later(function, column.words[0]),)
+    is_rounded = column.is_rounded and wanted.kind == kinds.REAL
+    return replace(column, type=wanted, words=words, bits=bits, is_rounded=is_rounded)
 
 
-def _relabelled(codes: Column, labels: Column) -> Column:
+def relabelled(codes: Column, labels: Column) -> Column:
     """For each code, that row of a constant."""
     vectors = labels.vectors()
 

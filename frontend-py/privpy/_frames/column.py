@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._binding.plain import BOOL, INTEGER, REAL
+from .._binding.warning import warn
+from .._errors import PrecisionWarning
 from .._functions.steps import Key
 from .._owners.frames import schema as kinds
 from .._owners.frames.schema import HASH_WORD_BITS, WORD_BYTES, Type
@@ -34,6 +36,10 @@ class Column:
     bits: int = 0
     #: Whether the words of a null are known to be 0.
     is_blank: bool = False
+    #: Whether a null is pandas' NA, with which a comparison is null, and not NaN.
+    is_masked: bool = False
+    #: Whether its last place was rounded at random, so that equal values may differ.
+    is_rounded: bool = False
 
     @classmethod
     def of(cls, array: Any, null: Any = None, *, bits: int = 0) -> "Column":
@@ -134,6 +140,13 @@ def compute(columns: Iterable[Column], *masks: Vector | None, with_hash: bool = 
             *filter(None, masks),
         ]
     )
+
+
+def warn_if_rounded(keys: Iterable[Column]) -> None:
+    """For columns whose equal values must meet."""
+    if any(key.is_rounded for key in keys):
+        advice = "so equal values may count as different; use round() first"
+        warn(PrecisionWarning(f"a computed real is rounded at random in its last place, {advice}"))
 
 
 def keys_of(

@@ -26,11 +26,8 @@ LOGIC = {
 
 
 def compared(ufunc: Ufunc, first: Column, second: Column) -> Column:
-    """A null integer or boolean gives a null, as in pandas' nullable dtypes.
-
-    Any other null is unequal to all.
-    """
-    is_masked = any(side.null and side.kind in (kinds.INTEGER, kinds.BOOLEAN) for side in (first, second))
+    """A null of a masked dtype or a boolean gives a null. Any other is unequal to all, as NaN is."""
+    is_masked = any(side.is_masked or (side.null and side.kind == kinds.BOOLEAN) for side in (first, second))
     is_ranked = first.type == second.type and first.type.is_ordered
     if ufunc in ORDERS and kinds.CATEGORY in (first.kind, second.kind) and not is_ranked:
         raise OperandError(

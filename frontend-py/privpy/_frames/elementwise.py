@@ -1,6 +1,6 @@
 """What frames and series do to each cell."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,7 +12,7 @@ from .._owners.frames import schema as kinds
 from .._owners.frames.schema import Label
 from .._secrets.secret import Arguments, Function, Options, Secret
 from .arithmetic import computed
-from .casts import chosen, converted
+from .casts import chosen, converted, naming
 from .column import Column, opposite
 from .comparison import EQUALITIES, LOGIC, ORDERS, combined, compared
 from .constants import constants, is_null, is_scalar, label_of
@@ -103,7 +103,7 @@ class Elementwise(Table):
 
         Categories are a `pd.CategoricalDtype([...])`.
         """
-        from .._owners.frames.column import type_of
+        from .._owners.frames.column import is_masked, type_of
 
         def cast(name: Label, column: Column) -> Column:
             given = self._for_column(dtype, name, is_optional=True)
@@ -112,11 +112,9 @@ class Elementwise(Table):
             ):
                 return column
             wanted = type_of(given)
-            return (
-                categorised(column, wanted, self._rows)
-                if wanted.kind == kinds.CATEGORY
-                else converted(column, wanted)
-            )
+            if wanted.kind == kinds.CATEGORY:
+                return categorised(column, wanted, self._rows)
+            return replace(converted(column, wanted), is_masked=is_masked(given))
 
         return self._by_name(cast)
 
@@ -128,12 +126,19 @@ class Elementwise(Table):
             raise UnsupportedError("isin takes one list for all columns; call it on each column")
         if isinstance(values, Secret):
             return self._each(partial(self._among_secrets, self._series_kind(values)))
-        return self._each(partial(self._among, list(values)))
+        # The order of a set differs between servers.
+        return self._each(
+            partial(self._among, sorted(values, key=repr) if isinstance(values, Set) else [*values])
+        )
 
     def clip(self, lower: Any = None, upper: Any = None) -> Any:
         """Within the bounds that are given."""
-        raised = self if lower is None else self._apply(np.maximum, (self, lower))
-        return raised.copy() if upper is None else self._apply(np.minimum, (raised, upper))
+        clipped = self.copy()
+        for function, bound in ((np.maximum, lower), (np.minimum, upper)):
+            if not is_null(bound):
+                is_series = self.ndim == 1 and isinstance(bound, Elementwise)
+                clipped = self._apply(function, (clipped, bound.fillna(clipped) if is_series else bound))
+        return clipped
 
     def round(self, decimals: int = 0) -> Any:
         """With the numbers rounded."""
@@ -141,7 +146,9 @@ class Elementwise(Table):
         def rounded(column: Column) -> Column:
             if column.kind not in (kinds.INTEGER, kinds.REAL):
                 return column
-            return replace(Column.of(np.round(column.values, decimals)), null=column.null)
+            return replace(
+                column, words=(Vector(np.round(column.values, decimals)),), bits=0, is_rounded=False
+            )
 
         return self._each(rounded)
 
@@ -218,7 +225,11 @@ class Elementwise(Table):
         return replacement
 
     def _by_name(self, function: Callable[[Label, Column], Column]) -> Any:
-        return self._of(self._rows, {name: function(name, column) for name, column in self._data.items()})
+        data = {}
+        for name, column in self._data.items():
+            with naming(f"column {name!r}"):
+                data[name] = function(name, column)
+        return self._of(self._rows, data)
 
     def _for_column(self, given: Any, name: Label, *, is_optional: bool = False) -> Any:
         """The part of a frame's argument that is for one of its columns."""

@@ -56,7 +56,7 @@ class DataFrame(Summaries):
     @property
     def columns(self) -> list[Label]:
         """The names, which are public. Assign to rename the columns."""
-        return list(self._data)
+        return _Names(self._data)
 
     @columns.setter
     def columns(self, names: Sequence[Label]) -> None:
@@ -115,6 +115,12 @@ class DataFrame(Summaries):
             )
         return self[name]
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name.startswith("_") or name == "columns":
+            super().__setattr__(name, value)
+        else:
+            self[self._name_of(name)] = value
+
     def __iter__(self) -> Iterator[Label]:
         return iter(self._data)
 
@@ -151,9 +157,9 @@ class DataFrame(Summaries):
     def set_index(self, keys: Any) -> "DataFrame":
         """With these columns as the labels of the rows."""
         index = self._chosen(listed(keys))
-        return self._of(
-            replace(self._rows, index=tuple(index.items()), labels=()), self.drop(columns=[*index])._data
-        )
+        identity = self._rows.identity, *index.values()
+        rows = replace(self._rows, identity=identity, index=tuple(index.items()), labels=())
+        return self._of(rows, self.drop(columns=[*index])._data)
 
     def to_array(self) -> Any:
         """A secret matrix of `capacity` rows, with 0 in those that are not valid. A null fails a check."""
@@ -257,6 +263,12 @@ class DataFrame(Summaries):
         if not len(names) == len(set(names)) == len(self._data):
             raise ArgumentError(f"the {len(self._data)} columns need as many different names")
         return dict(zip(map(self._own_name, names), self._data.values(), strict=True))
+
+
+class _Names(list[Label]):
+    def tolist(self) -> list[Label]:
+        """As on pandas' index of names."""
+        return list(self)
 
 
 class _Cells:

@@ -46,6 +46,11 @@ def concat(
     return DataFrame._of(*stacked([(frame._rows, frame._data) for frame in frames], keeps_index=keeps_index))
 
 
+def merge(left: Any, right: Any, *args: Any, **kwargs: Any) -> Any:
+    """`left.merge(right, ...)`."""
+    return DataFrame(left).merge(right, *args, **kwargs)
+
+
 def get_dummies(
     data: Any,
     prefix: str | Sequence[str] | None = None,

@@ -7,7 +7,7 @@ from typing import Any
 from .._errors import ArgumentError, SecrecyError, UnsupportedError
 from .._owners.frames.schema import Label
 from .casts import naming
-from .column import NUMBERS, Column, compute
+from .column import NUMBERS, Column, compute, warn_if_rounded
 from .grouping import grouped
 from .rows import Data, Rows
 from .statistics import NAMES, Statistics
@@ -36,8 +36,9 @@ class GroupBy:
         self._key_names, self._is_series = [name for name, _ in keys], table.ndim == 1
         columns = [column for _, column in keys]
         self._selected = [
-            name for name, column in table._data.items() if column not in columns or self._is_series
+            name for name, column in table._data.items() if self._is_series or (name, column) not in keys
         ]
+        warn_if_rounded(columns)
         self._statistics: dict[Label, Statistics] = {}
         self._groups = grouped(table._rows, columns, sort=sort, dropna=dropna, observed=observed)
 
@@ -144,7 +145,7 @@ class GroupBy:
             )
         with naming(f"column {name!r}"):
             column: Column = getattr(self._of(name), function)(*args, **kwargs)
-        return column
+        return replace(column, is_masked=self._table._data[self._table._name_of(name)].is_masked)
 
     def _by_row(self, data: Data) -> Any:
         return (self._table._series_kind if self._is_series else self._table._frame_kind)._of(

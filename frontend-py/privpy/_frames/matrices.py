@@ -1,7 +1,6 @@
 """Tables as arrays of numbers, and back."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from .._functions.checks import require
 from .._owners.columns import Columns, normalised
 from .._owners.frames import schema as kinds
 from .._owners.frames.schema import Label
+from .._owners.tables.messages import shortened
 from .._secrets.named import named
 from .casts import described
 from .column import NUMBERS, Column, both, compute, either, opposite
@@ -45,7 +45,11 @@ def numbers_of(*tables: Any) -> tuple[list[Any], Any]:
         for column in data.values():
             nulls = either(nulls, column.null)
         if nulls and (found := both(nulls, valid)):
-            require(~found.array, "a table that is used as numbers has a null; use dropna or fillna first")
+            suspects = shortened(", ".join(repr(name) for name, column in data.items() if column.null), 500)
+            require(
+                ~found.array,
+                f"a table that is used as numbers has a null (in {suspects}); use dropna or fillna",
+            )
         matrix = np.concatenate([column.values[:, None] for column in data.values()], axis=1)
         names = [name for name in data if isinstance(name, str)]
         arrays.append(
@@ -71,5 +75,4 @@ def _as_number(name: Label, column: Column) -> Column:
         raise OperandError(
             f"column {name!r} holds {described(column.type)}, not numbers; leave it out, or {advice}"
         )
-    # A null fails the check, so what lies under it need not be cleared.
-    return replace(column, is_blank=True)
+    return column

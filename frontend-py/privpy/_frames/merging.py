@@ -13,7 +13,7 @@ from .._functions.steps import Key
 from .._owners.frames.schema import Label
 from .._owners.tables.messages import shortened
 from .casts import naming, unified
-from .column import Column, bits_for, opposite, zeroed
+from .column import Column, bits_for, opposite, warn_if_rounded, zeroed
 from .lookup import Matching, is_count
 from .rows import Data, Rows
 from .stacking import stacked
@@ -23,6 +23,7 @@ from .vector import Vector
 _HOWS = {"inner": (False, False), "left": (True, False), "right": (False, True), "outer": (True, True)}
 #: Whether the left and the right keys are unique.
 _UNIQUE = {"1:1": (True, True), "1:m": (True, False), "m:1": (False, True), "m:m": (False, False)}
+_PLACE = ("the place of a left row",)
 _SPELT = {"one_to_one": "1:1", "one_to_many": "1:m", "many_to_one": "m:1", "many_to_many": "m:m"}
 
 
@@ -73,10 +74,16 @@ def merged(
     left, right, order = _sides(tables, names, _HOWS[how], suffixes)
     if validate == "1:1":
         left.require_unique(left.table._duplicates(left.keys, "first"))
+    # Only by default do the left rows keep their places.
+    keeps_order = left.rows.is_sorted and how in ("inner", "left") and validate in ("1:m", "m:m")
+    if keeps_order:
+        left.data[_PLACE] = left.table._stored(np.arange(left.rows.capacity))
     join = _Join(left, right) if validate == "1:m" else _Join(right, left)
     parts = join.of_many(int(max_rows or 0)) if validate == "m:m" else join.of_unique()
     rows, data = stacked(parts) if len(parts) > 1 else parts[0]
     result = left.table._frame_kind._of(rows, {name: data[name] for name in order})
+    if keeps_order:
+        result = result._sorted([data[_PLACE]], True, "last")
     if max_rows is None or max_rows >= rows.capacity:
         return result
     require(result.row_count() <= max_rows, _too_many(max_rows))
@@ -168,6 +175,7 @@ def _sides(
     for (ours, left), (theirs, right) in zip(left_keys, right_keys, strict=True):
         with naming(f"merge on {ours!r}"):
             keys.append(unified([left, right]))
+        warn_if_rounded(keys[-1])
         if same_name(ours, theirs):
             shared[ours] = theirs, keys[-1]
     own = [

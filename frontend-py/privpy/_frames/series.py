@@ -1,5 +1,6 @@
 """One secret column."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from .._errors import ArgumentError, ColumnError, OperandError
 from .._functions.checks import require
-from .._owners.frames.schema import Label
+from .._owners.frames.schema import CATEGORY, Label, Type
 from .._secrets.secret import Secret
 from .._secrets.session import current_session
 from .accessors import Categories, Texts, Times
+from .casts import relabelled
 from .column import NUMBERS, Column, opposite
-from .constants import is_scalar
+from .constants import constants, is_null, is_scalar, label_of
+from .lookup import categorised
 from .matrices import numbers_of
 from .rows import Rows
 from .summaries import Summaries, as_scalar
@@ -105,6 +108,18 @@ class Series(Summaries):
             raise ArgumentError("inclusive is 'both', 'neither', 'left' or 'right'")
         above = self >= left if inclusive in ("both", "left") else self > left
         return above & (self <= right if inclusive in ("both", "right") else self < right)
+
+    def map(self, arg: Mapping[Any, Any]) -> "Series":
+        """What a public dict has for each value, and a null where it has nothing."""
+        if not isinstance(arg, Mapping) or not arg:
+            raise OperandError(
+                "map takes a dict that is not empty; write a function with operators and where"
+            )
+        known = {key: value for key, value in arg.items() if not is_null(key)}
+        codes = categorised(self._column, Type(CATEGORY, categories=tuple(map(label_of, known))), self._rows)
+        mapped = self._each(lambda _: relabelled(codes, constants([*known.values()])))
+        for_nulls = [value for key, value in arg.items() if is_null(key)]
+        return mapped.where(self.notna(), for_nulls[0]) if for_nulls else mapped  # type: ignore[no-any-return]
 
     def dropna(self) -> "Series":
         """Without the nulls."""

@@ -18,7 +18,7 @@ from .._owners.frames import schema as kinds
 from .._owners.frames.schema import Type
 from .arithmetic import check_times_fit
 from .casts import converted, described
-from .column import NUMBERS, TIMES, Column, bits_for, either, keys_of, opposite, zeroed
+from .column import NUMBERS, TIMES, Column, bits_for, either, keys_of, opposite, warn_if_rounded, zeroed
 from .grouping import Grouping, worst
 from .lookup import is_count
 from .ordering import Ranking, ends_of, rows_after, rows_before
@@ -100,8 +100,9 @@ class Statistics:
         """The last value."""
         return self._picked(self._by_position, is_last=True)
 
-    def nunique(self, dropna: bool = True) -> Column:
+    def nunique(self, *, dropna: bool = True) -> Column:
         """The different values."""
+        warn_if_rounded([self._column])
         ranking = self._ranking(is_ordered=False) if self._column.hash else self._by_value
         count = self._total_of_present(ranking.restored(ranking.run_starts).astype(INTEGER))
         if self._column.null and not dropna:

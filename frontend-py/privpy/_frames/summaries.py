@@ -1,6 +1,7 @@
 """What frames and series say of all their rows."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,10 @@ from .statistics import Statistics
 
 
 def _reduction(name: str) -> Callable[..., Any]:
-    def method(self: "Summaries", *args: Any, numeric_only: bool = False, **kwargs: Any) -> Any:
-        return self._reduced(name, lambda of: getattr(of, name)(*args, **kwargs), numeric_only)
+    def method(self: "Summaries", axis: Any = 0, *, numeric_only: bool = False, **options: Any) -> Any:
+        if axis not in (0, "index"):
+            return self._across(name, axis)
+        return self._reduced(name, lambda of: getattr(of, name)(**options), numeric_only)
 
     method.__name__ = name
     method.__doc__ = f"The {name} of a series, as a secret scalar, or of each column of a frame, as a series."
@@ -57,13 +60,13 @@ class Summaries(Elementwise):
             [float(one) for one in q], lambda of: [of.quantile(one) for one in q], numeric_only
         )
 
-    def any(self) -> Any:
+    def any(self, axis: Any = 0) -> Any:
         """Whether any value is true."""
-        return self.astype(bool).sum() > 0 if self._has_numbers_as_truth() else self.sum() > 0
+        return self.astype(bool).sum(axis) > 0
 
-    def all(self) -> Any:
+    def all(self, axis: Any = 0) -> Any:
         """Whether every value is true."""
-        return ~(~(self.astype(bool) if self._has_numbers_as_truth() else self)).any()
+        return ~(~self.astype(bool)).any(axis)
 
     def describe(self, percentiles: Sequence[float] = (0.25, 0.5, 0.75)) -> Any:
         """The count, mean, standard deviation, extremes and quantiles of each column of numbers."""
@@ -99,8 +102,14 @@ class Summaries(Elementwise):
         counts = counts.sort_values(ascending=ascending) if sort else counts
         return (counts / counts.sum()).rename("proportion") if normalize else counts.rename("count")
 
-    def _has_numbers_as_truth(self) -> bool:
-        return any(column.kind != kinds.BOOLEAN for column in self._data.values())
+    def _across(self, what: str, axis: Any) -> Any:
+        """A statistic of each row."""
+        if self.ndim == 1 or axis not in (1, "columns") or what not in ("sum", "count"):
+            raise ArgumentError(
+                "only sum, count, any and all of a frame take axis=1; combine columns with operators"
+            )
+        terms = self.notna() if what == "count" else self._each(lambda c: replace(c.blanked(), null=None))
+        return sum((terms._series(column) for column in terms._data.values()), self._series(self._stored(0)))
 
     def _statistics(self, numeric_only: bool) -> dict[Label, Statistics]:
         groups = whole(self._rows)

@@ -14,7 +14,7 @@ from .._owners.frames.schema import Label
 from .._owners.tables import normalise_name
 from .._secrets.secret import Client, Secret
 from .._secrets.session import Session
-from .column import Column, keys_of, zeroed
+from .column import Column, keys_of, warn_if_rounded, zeroed
 from .comparison import check_boolean
 from .constants import constants, is_scalar
 from .ordering import Ranking, compacting, ends_of, sorting
@@ -93,9 +93,7 @@ class Table(Secret):
         count = min(_row_number(n), self.capacity)
         if self._unsorted and count < self.capacity:
             rows, data, keys = self._unsorted
-            return self._of(rows, data)._moved(
-                sorting(lambda: keys(rows.invalid), count), count, is_sorted=True
-            )
+            return self._of(rows, data)._moved(sorting(keys, count), count, is_sorted=True)
         if self._rows.valid:
             return self._moved(compacting(self._rows.valid, count), count)
         return self._moved(lambda vector: Vector.later(lambda x: x[:count], vector), count)
@@ -104,13 +102,15 @@ class Table(Secret):
         """Sorted by the index. A table without one is revealed in the order that it has."""
         if self._rows.index:
             return self._sorted([column for _, column in self._rows.index], ascending, "last")
-        if self._rows.identity is not None or ascending is not True:
-            raise ArgumentError("this table has no index, and its rows have moved; use sort_values")
+        if ascending is not True or (self._rows.is_sorted and self._rows.identity is not None):
+            raise ArgumentError("this table has no index to sort by; use sort_values")
         return self._of(replace(self._rows, is_sorted=True), self._data)
 
     def reset_index(self, *, drop: bool = False, name: Label = None) -> Any:
         """With the index as columns, or with `drop` without it."""
-        rows = replace(self._rows, index=(), labels=())
+        # pandas numbers the valid rows anew.
+        identity = (self._rows.identity, self._rows.valid) if self._rows.valid else self._rows.identity
+        rows = replace(self._rows, identity=identity, index=(), labels=())
         if drop:
             return self._of(rows, self._data)
         data = self._data
@@ -218,10 +218,10 @@ class Table(Secret):
             )
         descending = [not direction for direction in directions]
 
-        def keys(absent: Vector | None = None) -> Any:
-            return keys_of(
-                by, absent, is_ordered=True, descending=descending, nulls_first=na_position == "first"
-            )
+        is_first, invalid = na_position == "first", self._rows.invalid
+
+        def keys() -> Any:
+            return keys_of(by, invalid, is_ordered=True, descending=descending, nulls_first=is_first)
 
         table = self._moved(sorting(keys, self.capacity), self.capacity, is_sorted=True)
         table._unsorted = self._rows, self._data, keys
@@ -230,6 +230,7 @@ class Table(Secret):
     def _duplicates(self, by: Sequence[Column], keep: str | bool) -> Any:
         if keep not in ("first", "last", False) or not by:
             raise ArgumentError("name at least one column, and keep 'first', 'last' or False")
+        warn_if_rounded(by)
         ranking = Ranking(keys_of(by, self._rows.invalid))
         starts = ranking.group_starts
         kept = starts if keep == "first" else ends_of(starts) if keep == "last" else starts & ends_of(starts)

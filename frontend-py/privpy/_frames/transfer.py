@@ -102,7 +102,8 @@ def _packed(
         raise ArgumentError("this table has no columns; use row_count() for the number of its rows")
     fields, parts, remaining = [], [], iter(words)
     for name, column in named:
-        fields.append(Field(name, column.type, has_hash=bool(column.hash), is_nullable=bool(column.null)))
+        field = Field(name, column.type, has_hash=bool(column.hash), is_nullable=bool(column.null))
+        fields.append(replace(field, is_masked=column.is_masked))
         own = [next(remaining) for _ in column.vectors()]
         if column.kind == kinds.REAL:
             own[:1] = _limbs(own[0], column.type.word_count(rows.session._settings))
@@ -141,4 +142,4 @@ def _column(field: Field, vectors: list[Vector], session: Session, as_numbers: b
         words = (Vector.later(_real, *words),)
     elif field.type.kind == kinds.BOOLEAN:
         words = (_booleans(words[0]),)
-    return Column(field.type, words, null, hashed, is_blank=True)
+    return Column(field.type, words, null, hashed, is_blank=True, is_masked=field.is_masked)

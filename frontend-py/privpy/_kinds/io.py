@@ -59,8 +59,7 @@ def frame(client: Client, name: str | None = None) -> DataFrame:
     """A client's table, with the names and the types of its columns."""
     x, names, schema = _input(current_session(), client, name)
     if schema and schema.is_packed:
-        table = DataFrame._of(*unpacked(x, schema, is_upload=True))
-        return table.reset_index()  # type: ignore[no-any-return]
+        return DataFrame._of(*unpacked(x, replace(schema, index_count=0), is_upload=True))
     return DataFrame._of(*of_matrix(x, names, schema))
 
 

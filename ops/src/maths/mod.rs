@@ -25,6 +25,7 @@ use crate::Unary;
 use crate::operand::{Operand, Secret};
 pub use chunk::{CHUNK, FOOTPRINT};
 pub use exponential::{Base, exp, exp_of_difference, log, power_of_positive};
+pub use power::product_of;
 pub use precise::PI;
 pub use precision::{saturated, working_bits};
 pub use quotient::divide;

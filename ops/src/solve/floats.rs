@@ -6,6 +6,7 @@ use privpy_core::{Machine, Rescale, Result, Share, two_to};
 use super::matrices::{Along, Matrices, exponent_sign, widest_bits};
 use crate::logic::weighted_sum;
 use crate::maths::normalise::Digits;
+use crate::maths::product_of;
 
 /// Ring elements as `mantissa * 2^(exponent + product_bits)`.
 pub struct Floats {
@@ -78,11 +79,5 @@ impl Floats {
 async fn shifted_left(m: &Machine, x: &Share, planes: &Share) -> Result<Share> {
     let len = x.len();
     let factor = |bit: usize| m.add_constant(&planes.block(len, bit).scale(two_to(1 << bit) - 1), 1);
-    let mut factors = Share::concat(&(0..planes.len() / len).map(factor).chain([x.clone()]).collect_vec());
-    while factors.len() > len {
-        let half = factors.len() / len / 2 * len;
-        let products = m.multiply(&factors.slice(0..half), &factors.slice(half..2 * half)).await?;
-        factors = Share::concat([&products, &factors.slice(2 * half..factors.len())]);
-    }
-    Ok(factors)
+    product_of(m, (0..planes.len() / len).map(factor).chain([x.clone()]).collect()).await
 }

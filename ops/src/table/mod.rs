@@ -151,10 +151,14 @@ pub fn differences(vectors: &Share, len: usize) -> Share {
     if vectors.is_empty() {
         return vectors.clone();
     }
-    let (zero, starts) = (vectors.zeros(1), (0..vectors.len()).step_by(len));
-    let earlier: Vec<Share> =
-        starts.flat_map(|start| [zero.clone(), vectors.slice(start..start + len - 1)]).collect();
-    vectors.sub(&Share::concat(&earlier))
+    let (zero, starts) = (zeros_at(vectors.len(), 1), (0..vectors.len()).step_by(len));
+    let earlier = starts.flat_map(|start| [zero, (start..start + len - 1).into()]);
+    vectors.sub(&Share::concat([vectors, &vectors.zeros(1)]).gather_runs(vectors.len(), earlier))
+}
+
+/// `count` copies of the zero that lies at `start`.
+pub fn zeros_at(start: usize, count: usize) -> Run {
+    Run { start, step: 0, count }
 }
 
 /// A row of the first table opens its matches and closes them, since the sort is stable. So a running sum of
@@ -169,13 +173,14 @@ async fn match_sums(
     let (len, mut shape) = (order.len(), Shape::from_slice(columns.shape()));
     let rows = shape.pop().unwrap_or(0);
     let [first, second] = sides(len, rows, of_first).expect("the plan has counted the rows");
-    let (count, numbers) = (shape.iter().product(), columns.numbers(m).await?);
-    let gap = numbers.zeros(if of_first { second } else { first });
-    let parts = (0..count).map(|column| numbers.block(rows, column)).flat_map(|own| match of_first {
-        true => [own.clone(), gap.clone(), own.neg()],
-        false => [gap.clone(), own, gap.clone()],
+    let (count, numbers) = (if len == 0 { 0 } else { shape.iter().product() }, columns.numbers(m).await?);
+    let gap = zeros_at(2 * numbers.len(), if of_first { second } else { first });
+    let own = |column: usize, start: usize| Run::from(start + column * rows..start + (column + 1) * rows);
+    let parts = (0..count).flat_map(|column| match of_first {
+        true => [own(column, 0), gap, own(column, numbers.len())],
+        false => [gap, own(column, 0), gap],
     });
-    let payload = Share::concat(&Vec::from_iter([numbers.zeros(0)].into_iter().chain(parts)));
+    let payload = Share::concat([&numbers, &numbers.neg(), &numbers.zeros(1)]).gather_runs(count * len, parts);
     let sums = permuted(m, places, &payload).await?.running_sum(len, 1);
     drop(payload);
     let sums = permuted(m, order, &sums).await?;

@@ -55,6 +55,23 @@ def test_a_receiver_gets_zeros_for_invalid_rows_and_nulls_and_no_hash():
 
 
 @pytest.mark.parametrize("backend", PRIVATE)
+def test_rows_and_cells_that_do_not_count_leave_no_trace_in_an_array(backend):
+    with pp.Session(backend=backend, inputs={"d": pd.DataFrame({"x": [3.0, 5e9, 1, -6e9, 2, 1.5]})}):
+        x = pp.frame("d").x
+        small = x[abs(x) < 9]
+        assert (small * small * small).sort_values().to_array().reveal().tolist() == [1, 3.375, 8, 27, 0, 0]
+        assert x.where(x == 1).to_array().declassify().tolist() == [0, 0, 1, 0, 0, 0]
+
+
+def test_a_key_that_was_rounded_at_random_is_warned_of():
+    with pp.Session(inputs={"d": pd.DataFrame({"x": [0.1, 0.7] * 20})}):
+        x = pp.frame("d").x
+        assert ((x * 1.2).round(2).nunique() + (x * 3 - 1).nunique()).reveal() == 4
+        with pytest.warns(pp.PrecisionWarning, match="round"):
+            (x * 1.2).value_counts()
+
+
+@pytest.mark.parametrize("backend", PRIVATE)
 def test_an_order_shows_only_if_it_was_asked_for(backend):
     with pp.Session(backend=backend, inputs={"d": pd.DataFrame({"n": np.arange(1, 41)})}):
         d = pp.frame("d")
@@ -131,7 +148,7 @@ def test_a_saved_table_keeps_its_types_rows_and_order(backend, rng, tmp_path):
 
 
 def test_large_and_small_numbers_keep_their_digits():
-    table = pd.DataFrame({"id": [2**60 + 1, 2**60 + 2, -(2**63)], "x": [4e18, -(2.0**-32), 0.375]})
+    table = pd.DataFrame({"id": [2**60 + 1, 2**60 + 2, -(2**63)], "x": [4e18, -(2.0**-32), 19.99]})
     spread = pd.DataFrame({"k": [0] * 40 + [1] * 3, "x": [9e8, -9e8] * 20 + [1e15 + 0.25, 1e15, 1e15 + 0.5]})
     with pp.Session(inputs={"d": table, "e": spread}):
         assert_same(pp.frame("d").sort_values("id"), table.sort_values("id"), is_ordered=True, tolerance=0)
@@ -180,6 +197,9 @@ REFUSALS = {
     "d.merge(d, on='id', validate='m:m')": "needs max_rows",
     "d.merge(d, on='id', suffixes=('', ''))": "one name",
     "d.x + d.sort_values('id').x": "do not line up",
+    "d.set_index('id').x + d.set_index('n').x": "do not line up",
+    "d[d.kept].x.reset_index(drop=True) + d.x": "do not line up",
+    "d[['x', 'y']].mean(axis=1)": "take axis=1",
     "d[d.x]": "of booleans",
     "d.text + 1": "does not apply to text",
     "d.day > '01/02/2020'": "no date; write it as",

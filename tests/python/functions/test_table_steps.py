@@ -28,7 +28,7 @@ def test_a_scan_begins_anew_at_each_start(rng, kind, backend, rows):
 
 @pytest.mark.parametrize("backend", ["aby3", "privpy4"])
 def test_keys_past_their_bounds_still_have_one_order(rng, backend):
-    """What comes out the same after every shuffle can only be one total order, which is all that is opened."""
+    """What is the same after every shuffle can only be one total order, which is all that is opened."""
     low, high = rng.integers(-1, 2, (3, 40)), rng.integers(-3, 4, (3, 40))
     values = (high.astype(object) << 80) + low
     remainders = (values + 2**80) % 2**81 - 2**80

@@ -21,6 +21,7 @@ NOT_COMPUTATIONS = {
     "get_dummies",
     "engines",
     "load",
+    "merge",
     "optimize",
     "profile",
     "read_frame",

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._binding.plain import BOOL, INTEGER, Plain
+from ..._binding.warning import warn
 from ..._errors import ArgumentError, OperandError
 from ..tables.messages import quoted, shortened
 from . import schema
@@ -36,6 +37,7 @@ class Column:
     numbers: Plain | None = None
     #: What messages call each row, if that is not its place.
     rows: Plain | None = None
+    is_masked: bool = False
 
     def __str__(self) -> str:
         return called(self.name)
@@ -101,6 +103,11 @@ def type_of(dtype: Any) -> Type:
     return Type(_KINDS[known.kind], is_utc=zone is not None)
 
 
+def is_masked(dtype: Any) -> bool:
+    """Whether the nulls of a dtype are pandas' NA."""
+    return getattr(pd.api.types.pandas_dtype(dtype), "na_value", None) is pd.NA
+
+
 def columns_of(data: Any) -> tuple[list[Column], int]:
     """Those of a pandas or pyarrow table or of a series, and how many of the first come from its index."""
     if isinstance(data, pa.Table | pa.RecordBatch):
@@ -116,7 +123,9 @@ def columns_of(data: Any) -> tuple[list[Column], int]:
         for level, name in enumerate(data.index.names)
         if name is not None and name not in taken
     ]
-    return [from_pandas(label_of(name), pd.Series(cells)) for name, cells in levels + named], len(levels)
+    every = [(label_of(name), pd.Series(cells)) for name, cells in levels + named]
+    columns = [replace(from_pandas(name, one), is_masked=is_masked(one.dtype)) for name, one in every]
+    return columns, len(levels)
 
 
 def label_of(name: Any) -> Label:
@@ -193,6 +202,9 @@ def from_arrow(name: Label, cells: Any) -> Column:
     )
     if types.is_date(kind):
         return Column(name, Type(DATE), ticks // (DAY // 1000 if types.is_date64(kind) else 1), nulls)
+    if getattr(kind, "tz", None) not in (None, "UTC", "+00:00"):
+        advice = "for local days and hours, drop the zone first with .dt.tz_localize(None)"
+        warn(UserWarning(f"the times of {called(name)} become UTC; {advice}"))
     own = Type(DATETIME, is_utc=kind.tz is not None) if types.is_timestamp(kind) else Type(DURATION)
     return _in_microseconds(Column(name, own, ticks, nulls), kind.unit)
 

@@ -103,7 +103,7 @@ def _field(column: Column) -> Field:
                 f"{own.width or MAX_WIDTH:,}; shorten it, or {cure}"
             )
         own = replace(own, width=own.width or width_for(longest))
-    return Field(column.name, own, is_text, column.numbers is not None, column.is_nullable)
+    return Field(column.name, own, is_text, column.numbers is not None, column.is_nullable, column.is_masked)
 
 
 def _value_words(column: Column, field: Field, settings: Settings) -> list[Plain]:
@@ -175,7 +175,7 @@ def _column(words: Plain, field: Field, settings: Settings) -> Column:
         values = np.array(texts_of(words), object)
     elif kind == kinds.REAL:
         places = [LIMB_BITS * at - int(settings["fraction_bits"]) for at in range(count)]
-        values = np.ldexp(words.astype(REAL), places)[:, ::-1].cumsum(axis=1)[:, -1]
+        values = _as_decimals(np.ldexp(words.astype(REAL), places)[:, ::-1].cumsum(axis=1)[:, -1], settings)
     elif kind == kinds.BOOLEAN:
         values = _bits(values, f"a boolean of {column}")
     elif kind == kinds.CATEGORY and (((values < 0) | (values >= len(field.type.categories))) & ~nulls).any():
@@ -183,6 +183,13 @@ def _column(words: Plain, field: Field, settings: Settings) -> Column:
     elif kind == kinds.DATE and ((values < -_LAST_DAY) | (values > _LAST_DAY)).any():
         raise _damaged(f"{column} holds a date past 292,000 years")
     return replace(column, values=values, nulls=nulls)
+
+
+def _as_decimals(values: Plain, settings: Settings) -> Plain:
+    """A short decimal such as 19.99, wherever it has the same encoding."""
+    place = 2.0 ** -int(settings["fraction_bits"])
+    decimals = np.round(values, int(-np.log10(place)) - 2)
+    return np.where(abs(decimals - values) < place / 2, decimals, values)
 
 
 def _bits(words: Plain, what: str) -> Plain:

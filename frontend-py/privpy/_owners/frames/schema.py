@@ -65,6 +65,8 @@ class Field:
     has_number: bool = False
     #: 1 for a null, whose other words are 0.
     is_nullable: bool = False
+    #: It has no word, and says that a null is pandas' NA, and not NaN.
+    is_masked: bool = False
 
     def word_count(self, settings: Settings) -> int:
         """All its words."""
