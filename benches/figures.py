@@ -15,6 +15,8 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "docs/performance.md", ROOT / "README.md"]
+#: The paper's links.
+LAN, WAN = {"rtt_ms": 0.2, "mbit": 10_000}, {"rtt_ms": 100, "mbit": 50}
 
 
 def timed(function: Callable[[], Any], repeats: int, wait: Callable[[], object]) -> tuple[float, Any]:

@@ -12,7 +12,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from figures import ROOT, digits, positive, run_parts, table, timed
+from figures import LAN, ROOT, WAN, digits, positive, run_parts, table, timed
 
 import privpy as pp
 
@@ -26,7 +26,7 @@ import network
 import network_training
 
 ENGINES, TRUNCATIONS = ("privpy4", "aby3"), ("wrap_free", "one_round")
-LINKS = {"lan": {"rtt_ms": 0.2, "mbit": 10_000}, "wan": {"rtt_ms": 100, "mbit": 50}}
+LINKS = {"lan": LAN, "wan": WAN}
 FRACTION_BITS = 40
 
 

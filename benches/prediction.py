@@ -6,11 +6,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from figures import timed
+from figures import WAN, timed
 
 import privpy as pp
-
-WAN = {"rtt_ms": 100, "mbit": 50}
 
 
 def latency_bound(x: Any) -> None:
