@@ -100,11 +100,11 @@ def cost(name: str, count: int, ring_bits: int, repeats: int) -> Cost:
     """From the shared tables to every column of the result, so without the upload and the reveal."""
     tables = WORKLOADS[name].tables(count)
     with pp.Session(backend="aby3", ring_bits=ring_bits, inputs=tables) as session:
-        frames = {owner: pp.frame(owner) for owner in tables}
+        # A frame remembers its groups, so each run has its own.
+        frames = [{owner: pp.frame(owner) for owner in tables} for _ in range(repeats)]
 
         def run() -> Any:
-            # A frame remembers its last grouping, and its copy does not.
-            result = WORKLOADS[name].function(**{owner: frame.copy() for owner, frame in frames.items()})
+            result = WORKLOADS[name].function(**frames.pop())
             index = (column for _, column in result._rows.index)
             compute([*result._data.values(), *index], result._rows.valid)
             return result
