@@ -964,7 +964,7 @@ privpy_status privpy_cluster_provide_table(struct privpy_cluster *cluster,
 
 /**
  * A JSON list of the results that every party has stored, in the order of revealing, each with `name`,
- * `to` and `schema`. Free it with `privpy_text_free`.
+ * `to`, `columns` and `schema`. Free it with `privpy_text_free`.
  */
 privpy_status privpy_cluster_results(const struct privpy_cluster *cluster, struct privpy_text **out);
 
@@ -1020,6 +1020,20 @@ privpy_status privpy_column_normalise(const char *name, struct privpy_text **out
  * It is for a caller that matches them itself, from `privpy_value_columns`.
  */
 privpy_status privpy_session_ignore_columns(struct privpy_session *session);
+
+/**
+ * The schema that an input or a loaded value was stored with, or an empty text. Free it with `privpy_text_free`.
+ */
+privpy_status privpy_value_schema(const struct privpy_value *value,
+                                  struct privpy_text **out);
+
+/**
+ * The same value, to be revealed or saved with this schema. Of one that is not packed, a result keeps the names.
+ */
+privpy_status privpy_value_with_schema(struct privpy_session *session,
+                                       const struct privpy_value *x,
+                                       const char *schema,
+                                       struct privpy_value **out);
 
 /**
  * Runs as a deployment's dealer, which must be trusted, until the servers have closed one session.
@@ -1504,20 +1518,6 @@ privpy_status privpy_session_trace(struct privpy_session *session,
 privpy_status privpy_session_locate(struct privpy_session *session,
                                     const char *line,
                                     const char *software);
-
-/**
- * The schema that an input or a loaded value was stored with, or an empty text. Free it with `privpy_text_free`.
- */
-privpy_status privpy_value_schema(const struct privpy_value *value,
-                                  struct privpy_text **out);
-
-/**
- * A copy of `x` that is revealed or saved with this schema.
- */
-privpy_status privpy_value_with_schema(struct privpy_session *session,
-                                       const struct privpy_value *x,
-                                       const char *schema,
-                                       struct privpy_value **out);
 
 /**
  * Opens a session. A deployed party waits here for the others.

@@ -9,7 +9,8 @@ use privpy_ops::Op;
 use crate::boundary::{guard, privpy_status};
 use crate::held::{VALUES, privpy_value};
 use crate::memory::{self, Out};
-use crate::naming::{Named, normalise};
+use crate::naming::{Named, Names, normalise};
+use crate::schema::labels_of_schema;
 use crate::session::{first_tables, privpy_session};
 use crate::text::{privpy_text, return_text};
 use crate::value::return_value;
@@ -90,4 +91,33 @@ pub unsafe extern "C" fn privpy_column_normalise(
 #[unsafe(no_mangle)]
 pub extern "C" fn privpy_session_ignore_columns(session: *mut privpy_session) -> privpy_status {
     guard(|| first_tables(session, |tables| *tables = None))
+}
+
+/// The schema that an input or a loaded value was stored with, or an empty text. Free it with `privpy_text_free`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_value_schema(
+    value: *const privpy_value,
+    out: *mut *mut privpy_text,
+) -> privpy_status {
+    // SAFETY: by the contract of all exported functions.
+    unsafe { return_text(out, || Ok(VALUES.get(value)?.labels().schema.clone().unwrap_or_default())) }
+}
+
+/// The same value, to be revealed or saved with this schema. Of one that is not packed, a result keeps the names.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_value_with_schema(
+    session: *mut privpy_session,
+    x: *const privpy_value,
+    schema: *const c_char,
+    out: *mut *mut privpy_value,
+) -> privpy_status {
+    // SAFETY: by the contract of all exported functions.
+    unsafe {
+        return_value(session, out, |session| {
+            let labels = labels_of_schema(schema)?;
+            let names =
+                labels.columns.as_deref().map(|list| Names::new(list.into(), "the table".into(), None));
+            Ok(Named::new(session.relabelled(&*VALUES.get(x)?, labels)?, names))
+        })
+    }
 }

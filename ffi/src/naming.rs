@@ -80,7 +80,7 @@ impl FirstTables {
 }
 
 impl Names {
-    fn new(list: Arc<[String]>, label: String, rival: Option<String>) -> Self {
+    pub(crate) fn new(list: Arc<[String]>, label: String, rival: Option<String>) -> Self {
         Self { list, source: Arc::new(Source { label, rival, has_warned: AtomicBool::new(false) }) }
     }
 

@@ -171,7 +171,11 @@ pub unsafe extern "C" fn privpy_value_reveal(
         let to = to
             .map(|receiver| memory::name("the name of a receiver", receiver))
             .collect::<Result<Vec<_>>>()?;
-        let plain = with_session(session, |session| session.reveal(VALUES.get(value)?.as_ref(), &to, name))?;
+        let plain = with_session(session, |session| {
+            let value = VALUES.get(value)?;
+            let columns = value.names.as_ref().map(|names| names.list.to_vec());
+            session.reveal_table(&value, columns, &to, name)
+        })?;
         out.set(plain.map_or(ptr::null_mut(), |plain| PLAINS.insert(plain)));
         Ok(())
     })

@@ -7,7 +7,7 @@ use privpy_core::{Bilinear, DType, Machine, MatrixProduct, Result, Run, Settings
 use crate::layout::{Shape, broadcast_shapes};
 use crate::operand::{Operand, Public, Secret};
 use crate::outline::Planned;
-use crate::sort::{self, Keys};
+use crate::sort;
 use crate::{
     Binary, Outline, Reduction, Tensor, arithmetic, arrange, audit, compare, elementwise, reduce, table,
 };
@@ -131,8 +131,7 @@ async fn search_by_sorting(m: &Machine, sorted: &Tensor, values: &Tensor, right:
     let (seconds, firsts, bits) = compare::comparable(m, &below_end(m, second), &below_end(m, first)).await?;
     let counted = Share::concat(&[m.filled(right, first.len()), m.filled(!right, second.len())]);
     let bits = bits.min(m.settings().product_bits());
-    let counts = Keys::new(Share::concat([&firsts, &seconds]), bits, sort::whole(counted.len()));
-    let counts = counts.running_sums(m, &counted).await?;
+    let counts = sort::running_sums(m, Share::concat([&firsts, &seconds]), bits, &counted).await?;
     let start = if right { first.len() } else { 0 };
     Tensor::of_numbers(m, counts.slice(start..start + values.len()), DType::Integer, values.shape()).await
 }
@@ -180,8 +179,7 @@ async fn take_by_sorting(m: &Machine, x: &Tensor, indices: &Tensor) -> Result<Sh
     let padded = (0..columns).flat_map(|column| [(column * rows..(column + 1) * rows).into(), padding]);
     let padded = Share::concat([&table, &table.zeros(1)]).gather_runs(columns * len, padded);
     let steps = table::differences(&padded, len);
-    let sums =
-        Keys::new(keys, sort::position_bits(rows + 1), sort::whole(len)).running_sums(m, &steps).await?;
+    let sums = sort::running_sums(m, keys, sort::position_bits(rows + 1), &steps).await?;
     let row = |index| Run { start: rows + 1 + index, step: len as isize, count: columns };
     Ok(sums.gather_runs(count * columns, (0..count).map(row)))
 }

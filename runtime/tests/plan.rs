@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use privpy_core::{Check, DType, ErrorKind, Plain, Values};
-use privpy_ops::{Key, TableOp, Binary, Distribution, Op, Outline, Reduction, Sliding, Tensor, Unary, plan};
+use privpy_ops::{Binary, Distribution, Key, Op, Outline, Reduction, Sliding, TableOp, Tensor, Unary, plan};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 
@@ -115,7 +115,8 @@ impl Draw {
             28 | 29 => {
                 let rows = self.below(4);
                 let (vector, columns) = (vec![rows], self.pick(&[vec![rows], vec![2, rows], vec![0, rows]]));
-                let keys = vec![Key { bits: self.pick(&[None, Some(3), Some(999)]), is_descending: keepdims }; 2];
+                let keys =
+                    vec![Key { bits: self.pick(&[None, Some(3), Some(999)]), is_descending: keepdims }; 2];
                 let (step, shapes) = match self.below(9) {
                     0 => (TableOp::Order { keys, wanted: self.below(4) }, vec![self.near(&vector), vector]),
                     1 => (TableOp::Equal(keys), vec![self.near(&[]), vector, columns.clone(), columns]),

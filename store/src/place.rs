@@ -102,7 +102,9 @@ impl Header {
 
     /// A digest of all that the parcels of one array have in common.
     pub fn common_digest(&self) -> blake3::Hash {
-        blake3::hash(serde_json::json!(Self { party: 0, ..self.clone() }).to_string().as_bytes())
+        // Programs in different languages may name a result's columns differently.
+        let columns = self.columns.clone().filter(|_| !matches!(self.item, Item::Result { .. }));
+        blake3::hash(serde_json::json!(Self { party: 0, columns, ..self.clone() }).to_string().as_bytes())
     }
 }
 

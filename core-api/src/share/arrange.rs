@@ -58,7 +58,7 @@ impl Share {
 
     /// The chosen parts, each `width` long, one after another.
     pub fn blocks(&self, width: usize, indices: impl IntoIterator<Item = usize>) -> Self {
-        // Room for the planes of a carry tree, whose iterators do not know their length.
+        // Room for the planes of a circuit, whose iterators do not know their length.
         let mut listed = Vec::with_capacity(64);
         indices.into_iter().for_each(|index| listed.push(index));
         assert!(listed.iter().max().is_none_or(|last| (last + 1) * width <= self.len));

@@ -33,7 +33,7 @@ impl Share {
         if addend.len == self.len { start } else { Self::concat([&start, &self.slice(addend.len..self.len)]) }
     }
 
-    /// In place, since a carry tree does this at every level.
+    /// In place, since a circuit does this at every level.
     fn xor_to_start(mut self, addend: &Self) -> Self {
         assert!(addend.element == Element::Bit && addend.len <= self.len);
         assert_eq!(self.lanes.len(), addend.lanes.len());

@@ -41,7 +41,7 @@ class Value:
         return tuple(info.shape[: info.ndim]), DTYPES[info.dtype]
 
     def with_schema(self, schema: Schema) -> "Value":
-        """A copy that is revealed or saved with this schema."""
+        """The same value, to be revealed or saved with this schema."""
         return create(self.session, lib.privpy_value_with_schema, self, schema.to_json())
 
     def schema(self) -> Schema | None:

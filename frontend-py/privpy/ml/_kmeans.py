@@ -35,10 +35,11 @@ _PRECISION_WARNING = (
 )
 
 
-class _CheckedOnUse:
+class _CheckedOnUse(property):
     """A secret attribute of a fit. The centres do not need it, so its check is noted only when it is read."""
 
     def __init__(self, warning: str) -> None:
+        super().__init__()
         self._warning = warning
 
     def __set_name__(self, owner: type, name: str) -> None:

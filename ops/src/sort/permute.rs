@@ -2,8 +2,9 @@
 
 use privpy_core::{Machine, Result, Share, ensure};
 
+use super::keys::{Keys, position_bits, positions, whole};
+use super::network;
 use super::order::{Order, in_each_vector};
-use super::{Keys, network, position_bits, positions, whole};
 use crate::Tensor;
 
 /// The vectors that lie end to end in `columns`, each with its element `i` at `places[i]`.
@@ -42,4 +43,13 @@ pub async fn permuted(m: &Machine, places: &Tensor, columns: &Share) -> Result<S
 /// The inverse of a permutation. Whatever the numbers are, the result is a permutation.
 pub async fn inverse(m: &Machine, permutation: &Tensor) -> Result<Tensor> {
     Ok(Tensor::permutation(permuted(m, permutation, &positions(m, whole(permutation.len()))).await?))
+}
+
+/// For vectors as long as the keys: at each element, the sum over it and those that are sorted before it.
+pub async fn running_sums(m: &Machine, keys: Share, bits: u32, payload: &Share) -> Result<Share> {
+    let (len, rows) = (keys.len(), whole(keys.len()));
+    let sorted =
+        Keys::new(keys, bits, rows).arrange(m, &Share::concat([&positions(m, rows), payload])).await?;
+    let sums = sorted.slice(len..sorted.len()).running_sum(len, 1);
+    permuted(m, &Tensor::permutation(sorted.slice(0..len)), &sums).await
 }

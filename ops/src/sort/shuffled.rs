@@ -17,10 +17,27 @@ const SHORT: usize = 8;
 /// take less time than the rounds of a pass.
 const BUDGET: usize = 1 << 14;
 
+/// A longer stretch first sorts a sample, whose medians then split it evenly. That saves a sixth of the comparisons.
+const SAMPLED: usize = 24;
+const LARGEST_SAMPLE: usize = 255;
+
 /// Elements whose order is still open: where their keys now lie, and where they go in the result.
 struct Stretch {
     keys: Range<usize>,
     target: usize,
+    /// How many of the first keys are in order among themselves.
+    sorted: usize,
+}
+
+/// What a pass does to a stretch.
+#[derive(Clone, Copy)]
+enum Step {
+    /// Compares all pairs of this many first keys.
+    Sample(usize),
+    /// Compares the median of this many first keys, which are in order, with all after them.
+    Split(usize),
+    /// Compares each of this many first keys with all after it.
+    Pivots(usize),
 }
 
 /// The payload in order, as far as its first `wanted` elements.
@@ -42,7 +59,7 @@ pub async fn arrange(
     let (mut origins, mut sources) = (Vec::from_iter(0..rows.len), Vec::from_iter(0..rows.len));
     let mut stretches: Vec<Stretch> = (0..rows.len)
         .step_by(rows.width)
-        .map(|start| Stretch { keys: start..start + rows.width, target: start })
+        .map(|start| Stretch { keys: start..start + rows.width, target: start, sorted: 0 })
         .collect();
     let mut known_wraps: Option<Share> = None;
     while !stretches.is_empty() {
@@ -54,8 +71,10 @@ pub async fn arrange(
         }
         let (live, in_play, sides) = (&keys, origins.len(), [&first, &second]);
         let compare = |chunk: Range<usize>| async move {
-            let [first, second] = sides
-                .map(|side| live.gather(&in_each_vector(&side[chunk.clone()], in_play, order.vectors())));
+            let [first, second] = sides.map(|side| match order.vectors() {
+                1 => live.gather(&side[chunk.clone()]),
+                vectors => live.gather(&in_each_vector(&side[chunk.clone()], in_play, vectors)),
+            });
             order.is_before(m, &first.sub(&second)).await
         };
         let compared = m.net().stream(first.len(), compare);
@@ -71,23 +90,47 @@ pub async fn arrange(
         let (mut kept, mut ranks, mut ends) = (Vec::with_capacity(in_play), Vec::new(), Vec::new());
         for stretch in std::mem::take(&mut stretches) {
             let mut place = |key: usize, rank: usize| sources[stretch.target + rank] = origins[key];
-            let (start, count) = (kept.len(), stretch.pivots(pivots));
-            kept.resize(start + stretch.keys.len() - count, 0);
-            if count == 1 {
-                // Those before the pivot fill their room from its start and the rest from its end, with no branch
-                // to mispredict.
-                let (mut middle, mut end) = (start, kept.len());
-                for (key, is_before) in stretch.keys.clone().skip(1).zip(&mut outcomes) {
-                    (kept[middle], kept[end - 1]) = (key, key);
-                    middle += usize::from(is_before);
-                    end -= usize::from(!is_before);
+            let (start, count) = match (kept.len(), stretch.step(pivots)) {
+                (start, Step::Sample(count)) => {
+                    stretch.rank_among_pivots(pivots, &mut outcomes, &mut ranks);
+                    kept.extend(stretch.keys.clone());
+                    stretch
+                        .keys
+                        .clone()
+                        .zip(&ranks[..count])
+                        .for_each(|(key, rank)| kept[start + rank] = key);
+                    stretches.push(Stretch { keys: start..kept.len(), sorted: count, ..stretch });
+                    continue;
                 }
-                let below = middle - start;
-                place(stretch.keys.start, below);
-                stretches.push(Stretch { keys: start..middle, target: stretch.target });
-                stretches.push(Stretch { keys: middle..kept.len(), target: stretch.target + below + 1 });
-                continue;
-            }
+                (start, Step::Split(count)) => {
+                    let (first, lower) = (stretch.keys.start, count / 2);
+                    kept.extend(first..first + lower);
+                    kept.resize(start + stretch.keys.len() - 1, 0);
+                    // Those before the pivot fill their room from its start and the rest from its end, with no branch
+                    // to mispredict.
+                    let (mut middle, mut end) = (start + lower, kept.len());
+                    for (key, is_before) in stretch.keys.clone().skip(count).zip(&mut outcomes) {
+                        (kept[middle], kept[end - 1]) = (key, key);
+                        middle += usize::from(is_before);
+                        end -= usize::from(!is_before);
+                    }
+                    kept[middle..end]
+                        .iter_mut()
+                        .zip(first + lower + 1..)
+                        .for_each(|(place, key)| *place = key);
+                    let (target, below) = (stretch.target, middle - start);
+                    place(first + lower, below);
+                    stretches.push(Stretch { keys: start..middle, target, sorted: lower });
+                    stretches.push(Stretch {
+                        keys: middle..kept.len(),
+                        target: target + below + 1,
+                        sorted: end - middle,
+                    });
+                    continue;
+                }
+                (start, Step::Pivots(count)) => (start, count),
+            };
+            kept.resize(start + stretch.keys.len() - count, 0);
             stretch.rank_among_pivots(pivots, &mut outcomes, &mut ranks);
             let mut ranked = stretch.keys.clone().zip(ranks.iter().copied());
             if count == stretch.keys.len() {
@@ -101,7 +144,7 @@ pub async fn arrange(
             let mut before = 0;
             for (rank, end) in ends.iter_mut().enumerate() {
                 let keys = start + before..start + before + *end;
-                stretches.push(Stretch { keys, target: stretch.target + before + rank });
+                stretches.push(Stretch { keys, target: stretch.target + before + rank, sorted: 0 });
                 before += *end;
                 *end = before;
             }
@@ -130,15 +173,26 @@ pub async fn arrange(
 }
 
 impl Stretch {
-    /// How many of the first keys are pivots: the `wanted` number, or all if that costs little more.
-    fn pivots(&self, wanted: usize) -> usize {
-        if self.keys.len() <= SHORT.max(2 * wanted) { self.keys.len() } else { wanted }
+    /// For a pass with room for this many pivots in each stretch.
+    fn step(&self, pivots: usize) -> Step {
+        match self.keys.len() {
+            len if len <= SHORT.max(2 * pivots) => Step::Pivots(len),
+            _ if self.sorted > 0 => Step::Split(self.sorted),
+            _ if pivots > 1 => Step::Pivots(pivots),
+            len if len < SAMPLED => Step::Split(1),
+            len => Step::Sample(((1 << (len.isqrt() + 1).ilog2()) - 1).min(LARGEST_SAMPLE)),
+        }
     }
 
     /// Each pivot, and the keys to compare with it.
-    fn comparisons(&self, wanted: usize) -> impl Iterator<Item = (usize, Range<usize>)> + use<> {
+    fn comparisons(&self, pivots: usize) -> impl Iterator<Item = (usize, Range<usize>)> + use<> {
         let Range { start, end } = self.keys;
-        (start..start + self.pivots(wanted)).map(move |pivot| (pivot, pivot + 1..end))
+        let (pivots, others) = match self.step(pivots) {
+            Step::Sample(count) => (start..start + count, start..start + count),
+            Step::Split(count) => (start + count / 2..start + count / 2 + 1, start + count..end),
+            Step::Pivots(count) => (start..start + count, start..end),
+        };
+        pivots.map(move |pivot| (pivot, others.start.max(pivot + 1)..others.end))
     }
 
     /// Fills `ranks` with the number of pivots before each key, from the outcomes of the comparisons.
@@ -148,7 +202,7 @@ impl Stretch {
         outcomes: &mut impl Iterator<Item = bool>,
         ranks: &mut Vec<usize>,
     ) {
-        let (start, count) = (self.keys.start, self.pivots(wanted));
+        let (start, count) = (self.keys.start, self.comparisons(wanted).count());
         ranks.clear();
         ranks.resize(self.keys.len(), 0);
         for (pivot, others) in self.comparisons(wanted) {

@@ -180,7 +180,8 @@ async fn match_sums(
         true => [own(column, 0), gap, own(column, numbers.len())],
         false => [gap, own(column, 0), gap],
     });
-    let payload = Share::concat([&numbers, &numbers.neg(), &numbers.zeros(1)]).gather_runs(count * len, parts);
+    let payload =
+        Share::concat([&numbers, &numbers.neg(), &numbers.zeros(1)]).gather_runs(count * len, parts);
     let sums = permuted(m, places, &payload).await?.running_sum(len, 1);
     drop(payload);
     let sums = permuted(m, order, &sums).await?;

@@ -235,7 +235,7 @@ impl Session {
         self.admit(&[value])?;
         names::check_name("a saved value", name)?;
         self.settle()?;
-        let label = serde_json::json!([name, value.labels.schema]).to_string();
+        let label = serde_json::json!([name, value.packed_schema()]).to_string();
         let task = async |index: usize, m: &_| ops::save(m, &label, filled(&value.slot(index)), true).await;
         let split = value.split_into(self.parties.run(transfer_work(value.shape()), task)?);
         let keeper = match &mut self.role {
@@ -272,11 +272,13 @@ impl Session {
         Ok(self.value(tensors).labelled(header.labels()))
     }
 
-    /// A copy of a value that is revealed or saved with this schema.
-    pub fn with_schema(&mut self, value: &Value, schema: String) -> Result<Value> {
-        let labels = Labels { columns: None, schema: Some(schema) };
+    /// The same value with other labels. It is no operation, so other parties need not follow.
+    pub fn relabelled(&self, value: &Value, labels: Labels) -> Result<Value> {
+        self.admit(&[value])?;
         labels.check(value.shape())?;
-        Ok(self.execute(&Op::Copy, &[value])?.labelled(labels))
+        let mut alias = Value::new(self.id, value.facts.clone(), value.version().clone()).labelled(labels);
+        alias.is_view = true;
+        Ok(alias)
     }
 
     /// Makes a secret of data that a local session's process holds.
@@ -336,10 +338,21 @@ impl Session {
     /// A local session returns it. A deployed party stores its parcel under `name`, or under the next
     /// number, and learns nothing.
     pub fn reveal(&mut self, value: &Value, to: &[&str], name: Option<&str>) -> Result<Option<Plain>> {
+        self.reveal_table(value, None, to, name)
+    }
+
+    /// [`Session::reveal`] with column names, which a receiver gets if all parties give the same.
+    pub fn reveal_table(
+        &mut self,
+        value: &Value,
+        columns: Option<Vec<String>>,
+        to: &[&str],
+        name: Option<&str>,
+    ) -> Result<Option<Plain>> {
         self.admit(&[value])?;
         name.map_or(Ok(()), names::check_result_name)?;
         let receivers = names::receivers(to)?;
-        let label = serde_json::json!([name, receivers, value.labels.schema]).to_string();
+        let label = serde_json::json!([name, receivers, value.packed_schema()]).to_string();
         self.settle()?;
         let release = match &self.role {
             Role::Deployed(server) => Some(server.permit(name, receivers, &self.parties)?),
@@ -347,7 +360,9 @@ impl Session {
         };
         let task = async |index: usize, m: &_| ops::output(m, &label, filled(&value.slot(index))).await;
         let parcels = self.parties.run(transfer_work(value.shape()), task)?;
-        let split = value.split_into(parcels);
+        let mut split = value.split_into(parcels);
+        split.labels.columns =
+            columns.filter(|names| Labels::from(Some(names.clone())).check(value.shape()).is_ok());
         if let (Role::Deployed(server), Some(release)) = (&mut self.role, release) {
             return server.keep(release, &split, &mut self.parties).map(|()| None);
         }

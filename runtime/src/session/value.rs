@@ -106,9 +106,13 @@ impl Value {
         Self { labels, ..self }
     }
 
+    pub(super) fn packed_schema(&self) -> Option<&String> {
+        self.labels.schema.as_ref().filter(|_| self.labels.is_packed())
+    }
+
     /// What is stored of it, from the parties' parcels and checks.
     pub(super) fn split_into(&self, made: Vec<(Parcel, Vec<Check>)>) -> Split {
-        let labels = Labels { columns: None, schema: self.labels.schema.clone() };
+        let labels = Labels { columns: None, schema: self.packed_schema().cloned() };
         Split { labels, ..Split::checked(self.dtype(), self.shape(), made) }
     }
 

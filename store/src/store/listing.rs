@@ -5,6 +5,7 @@ use std::io;
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
+use privpy_config::names::Labels;
 use privpy_config::{InputName, names};
 use privpy_core::{Error, Result, error};
 use serde::{Deserialize, Serialize};
@@ -54,8 +55,9 @@ pub struct Revealed {
     pub name: String,
     /// Who may fetch it; empty for every receiver.
     pub to: Vec<String>,
-    /// The JSON text that gives its types, if it is a table.
-    pub schema: Option<String>,
+    /// What its columns are.
+    #[serde(flatten)]
+    pub labels: Labels,
     /// Its number in the order of revealing.
     #[serde(skip)]
     pub sequence: u64,
@@ -95,7 +97,10 @@ impl Entry {
             run_state: self.run_state.max(other.run_state),
             is_refused: self.is_refused || other.is_refused,
             broken_tests: self.broken_tests.max(other.broken_tests),
-            header: self.header,
+            header: Header {
+                columns: other.header.columns.filter(|it| self.header.columns.as_ref() == Some(it)),
+                ..self.header
+            },
         }
     }
 
@@ -119,9 +124,12 @@ impl Store {
     /// The results, in the order of revealing. A damaged one is left out, so that it stops only who asks for it.
     pub fn results(&self) -> Result<Vec<Revealed>> {
         let results = self.scan(&FOLDERS[1..2])?.0.into_iter().filter_map(|entry| match entry.header.item {
-            Item::Result { name, sequence, receivers } => {
-                Some(Revealed { name, to: receivers, schema: entry.header.schema, sequence })
-            }
+            Item::Result { name, sequence, receivers } => Some(Revealed {
+                name,
+                to: receivers,
+                labels: Labels { columns: entry.header.columns, schema: entry.header.schema },
+                sequence,
+            }),
             _ => None,
         });
         Ok(results.collect())

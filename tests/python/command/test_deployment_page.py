@@ -10,6 +10,7 @@ import sys
 import numpy as np
 import pytest
 
+import privpy as pp
 from deployment import PARTIES, Process, free_address
 from privpy._binding import native
 from support import COMMAND, ROOT, run, sampled
@@ -91,7 +92,9 @@ def follow(home, backend, tables, c_server=None):
                 extra = re.search(r'`(program_name = ".*?")`', PAGE)[1] if c_server else ""
                 for key in home.glob("*/*.key"):
                     (key.parent / "deployment.toml").write_text(f"{extra}\n{public}")
-    np.testing.assert_allclose(np.loadtxt(home / "carol/means.csv"), MEANS, rtol=1e-8)
+    fetched = pp.read_table(home / "carol/means.csv")
+    assert fetched.columns == ["age", "weight"]
+    np.testing.assert_allclose(fetched.values[0], MEANS, rtol=1e-8)
 
 
 @pytest.mark.parametrize("backend", sampled(PARTIES, 2))

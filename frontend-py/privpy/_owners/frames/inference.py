@@ -23,7 +23,7 @@ from .schema import BOOLEAN, CATEGORY, DATE, DATETIME, DURATION, TEXT, Type
 from .times import DAY, Time, spellings, time_as, time_in
 
 #: In lower case. `-` is not among them, since accountants write it for 0.
-_NULL_MARKS = ["", ".", "?", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "none", r"\n"]
+NULL_MARKS = ["", ".", "?", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "none", r"\n"]
 _NOUNS = {kinds.INTEGER: "an integer", kinds.REAL: "a number", BOOLEAN: "true or false"}
 
 
@@ -37,7 +37,7 @@ class Strings:
         self._written = encoded.dictionary
         self._trimmed = pc.utf8_trim_whitespace(self._written)
         self._counts = np.bincount(self._codes, minlength=len(self._written))
-        self._is_mark = _plain(pc.is_in(pc.utf8_lower(self._trimmed), pa.array(_NULL_MARKS)))
+        self._is_mark = _plain(pc.is_in(pc.utf8_lower(self._trimmed), pa.array(NULL_MARKS)))
         self._is_whole = self._matches(r"^-?\d{1,18}$")
         self._is_pointed = self._matches(r"^-?(\d{1,15}\.\d{0,30}|\.\d{1,30})([eE][+-]?\d\d?)?$")
         self._is_other = ~(self._is_mark | self._is_whole | self._is_pointed)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ..._binding.plain import Plain
-from .schema import Schema, Settings, parsed
+from .schema import Schema, Settings, matrix_schema, parsed
 
 if TYPE_CHECKING:
     from .column import Column
@@ -21,7 +21,10 @@ class Result:
     @classmethod
     def described(cls, array: Plain, item: dict[str, Any], settings: Settings) -> "Result":
         """With the schema of an item that the library lists."""
-        return cls(array, parsed(item["schema"], array.shape, settings) if item["schema"] else None, settings)
+        if item["schema"]:
+            return cls(array, parsed(item["schema"], array.shape, settings), settings)
+        names = item["columns"] if array.shape[-1:] == (len(item["columns"] or ()),) else None
+        return cls(array, matrix_schema(names, [array.dtype] * len(names)) if names else None, settings)
 
     @property
     def is_packed(self) -> bool:

@@ -97,8 +97,7 @@ def understood_file(path: FilePath, options: FrameOptions, settings: Settings, i
     columns, findings = _typed(path, options, scanned)
     if isinstance(scanned, Scan) and all(map(_is_plain, columns)) and not _is_rounded(columns):
         return _of_numbers(columns, findings, has_names=scanned.columns is not None)
-    is_bare = not any(isinstance(c.name, str) or c.type.kind not in _KINDS.values() for c in columns)
-    if isinstance(scanned, Error) and is_bare and not options.has_rules:
+    if isinstance(scanned, Error) and all(map(_is_bare, columns)) and not options.has_rules:
         raise scanned
     with errors_naming(path):
         return _packed(columns, findings, settings)
@@ -187,8 +186,21 @@ def _typed(path: FilePath, options: FrameOptions, scanned: Scan | Error) -> tupl
         }
         cells = replace(cells, **joined)  # type: ignore[arg-type]
         cells.findings.label_columns = tuple(p.index + 1 for p in index.places if p not in cells.places)
-    with errors_naming(path):
-        return from_cells(cells, options, are_numbers=are_numbers), cells.findings
+    try:
+        with errors_naming(path):
+            return from_cells(cells, options, are_numbers=are_numbers), cells.findings
+    except ArgumentError as error:
+        # With no header and no rules, it was meant as a matrix.
+        is_matrix = cells.names is None and not options.has_rules
+        raise scanned if is_matrix and isinstance(scanned, Error) else error from None
+
+
+def _is_bare(column: "Column") -> bool:
+    """Whether it has no name, and nothing but numbers and nulls."""
+    from .inference import NULL_MARKS
+
+    is_marks = column.type.kind == kinds.TEXT and all(text.lower() in NULL_MARKS for text in column.values)
+    return not isinstance(column.name, str) and (is_marks or column.type.kind in _KINDS.values())
 
 
 def _is_plain(column: "Column") -> bool:
