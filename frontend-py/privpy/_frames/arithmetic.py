@@ -41,7 +41,7 @@ def computed(function: Function, operands: list[Column], rows: Rows) -> Column:
     """An element-wise function of numbers or times."""
     if all(operand.kind in NUMBERS for operand in operands):
         result, reals = _of_numbers(function, operands, rows), sum(x.kind == kinds.REAL for x in operands)
-        is_exact = function in _EXACT or reals <= {np.multiply: 1, np.divide: 0}.get(function, -1)
+        is_exact = function in _EXACT or (function, reals) in ((np.multiply, 1), (np.divide, 0))
         is_rounded = function not in _WHOLE and (not is_exact or any(x.is_rounded for x in operands))
         is_masked = any(operand.is_masked for operand in operands)
         return replace(result, is_masked=is_masked, is_rounded=is_rounded and result.kind == kinds.REAL)

@@ -74,7 +74,9 @@ def unified(columns: Sequence[Column]) -> list[Column]:
     alike = [converted(column, common) for column in columns]
     bits = max(column.bits for column in alike) * all(column.bits for column in alike)
     has_hash = all(column.hash for column in alike)
-    marks = {mark: any(getattr(column, mark) for column in alike) for mark in ("is_masked", "is_rounded")}
+    marks: dict[str, Any] = {
+        mark: any(getattr(column, mark) for column in alike) for mark in ("is_masked", "is_rounded")
+    }
     return [replace(column, bits=bits, hash=column.hash if has_hash else (), **marks) for column in alike]
 
 

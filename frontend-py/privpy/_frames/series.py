@@ -119,7 +119,7 @@ class Series(Summaries):
         codes = categorised(self._column, Type(CATEGORY, categories=tuple(map(label_of, known))), self._rows)
         mapped = self._each(lambda _: relabelled(codes, constants([*known.values()])))
         for_nulls = [value for key, value in arg.items() if is_null(key)]
-        return mapped.where(self.notna(), for_nulls[0]) if for_nulls else mapped  # type: ignore[no-any-return]
+        return mapped.where(self.notna(), for_nulls[0]) if for_nulls else mapped
 
     def dropna(self) -> "Series":
         """Without the nulls."""

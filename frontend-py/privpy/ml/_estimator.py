@@ -77,7 +77,7 @@ class Estimator:
     def save(self, name: str) -> None:
         """Keeps the settings, and the shares of the parameters, in each party's store."""
         public = {key: value for key, value in self.get_params().items() if first_secret([value]) is None}
-        header = {"settings": public, "columns": self.feature_names_in_}
+        header: dict[str, Any] = {"settings": public, "columns": self.feature_names_in_}
         further = {
             "targets": self._target_names,
             "categories": self._categories,

@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
@@ -333,7 +334,9 @@ def test_a_frame_that_was_read_is_stored_as_its_file(write):
     path = write("id;born;name;n;x\n007;2020-01-02;Ann;1;1,5\n012;;Ben;2;\n")
     direct = stored(path, types={"name": "text:56"})
     again = stored(pp.read_frame(path, types={"name": "text:56"}))
-    assert (again.schema, again.data.tolist()) == (direct.schema, direct.data.tolist())
+    # But pandas' nullable dtypes have NA for a null.
+    fields = tuple(replace(field, is_masked=False) for field in again.schema.fields)
+    assert (fields, again.data.tolist()) == (direct.schema.fields, direct.data.tolist())
     assert " ".join(kinds(direct).values()) == "text date text integer real"
     assert all(field.is_nullable for field in direct.schema.fields)
 
