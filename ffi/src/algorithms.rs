@@ -2,13 +2,13 @@
 
 use std::ffi::c_char;
 
-use privpy_core::Check;
+use privpy_core::{Check, Result};
 use privpy_core::plain::MAX_AXES;
-use privpy_ops::{Distribution, Op, Reduction};
+use privpy_ops::{Decomposition, Distribution, Op, Reduction, decomposed_shapes};
 
 use crate::boundary::{guard, privpy_status};
-use crate::held::privpy_value;
-use crate::memory::{self, variant};
+use crate::held::{VALUES, privpy_value};
+use crate::memory::{self, Out, variant};
 use crate::operations::{execute, optional_axes};
 use crate::session::{privpy_session, with_session};
 use crate::value::return_value;
@@ -203,5 +203,32 @@ pub unsafe extern "C" fn privpy_value_require(
         // SAFETY: by the contract of all exported functions.
         let check = Check::new(unsafe { memory::text("the message of the check", message) }?, !warn)?;
         with_session(session, |session| execute(session, &Op::Require(check), &[condition]).map(drop))
+    })
+}
+
+/// A decomposition of a matrix or a stack of them, as in NumPy's `linalg`. `kind` is one of `PRIVPY_DECOMPOSITION_*`,
+/// and `parts` has room for a handle for each part of it. If it fails on the values, later results come with a warning.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn privpy_value_decompose(
+    session: *mut privpy_session,
+    kind: u32,
+    a: *const privpy_value,
+    parts: *mut *mut privpy_value,
+) -> privpy_status {
+    guard(|| {
+        let kind = variant("DECOMPOSITION", kind, Decomposition::from_repr)?;
+        let shapes = decomposed_shapes(kind, VALUES.get(a)?.shape())?;
+        // SAFETY: by the contract of all exported functions. The first part refuses NULL before any is added to it.
+        let outs = (0..shapes.len()).map(|part| unsafe { Out::new(parts.add(part)) }).collect::<Result<Vec<_>>>()?;
+        with_session(session, |session| {
+            let (all, mut start, mut values) = (execute(session, &Op::Decompose(kind), &[a])?, 0, Vec::new());
+            for shape in shapes {
+                let positions = Vec::from_iter(start..start + shape.iter().product::<usize>());
+                start += positions.len();
+                values.push(session.execute(&Op::Take { positions, shape }, &[&all])?);
+            }
+            outs.into_iter().zip(values).for_each(|(out, value)| out.set(VALUES.insert(value.into())));
+            Ok(())
+        })
     })
 }

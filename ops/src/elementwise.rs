@@ -7,7 +7,7 @@ use std::cell::Cell;
 use privpy_core::{CHUNK, DType, Machine, Result, Settings, Share, Task, ensure};
 
 use crate::layout::broadcast_shapes;
-use crate::operand::{Operand, Secret, fraction_bits};
+use crate::operand::{Operand, Secret, both_as, fraction_bits};
 use crate::outline::Planned;
 use crate::public_factor::check_divisors;
 use crate::tensor::result_shape;
@@ -63,7 +63,7 @@ impl Weight {
             Binary::Add | Binary::Subtract => Self::Local,
             Binary::Divide | Binary::LeftShift | Binary::RightShift if y.is_secret() => Self::Heavy,
             Binary::BitwiseAnd | Binary::BitwiseOr | Binary::BitwiseXor if !on_bits => Self::Heavy,
-            Binary::FloorDivide | Binary::Remainder | Binary::Power => Self::Heavy,
+            Binary::FloorDivide | Binary::Remainder | Binary::Power | Binary::Arctan2 => Self::Heavy,
             _ => Self::Light,
         }
     }
@@ -150,6 +150,10 @@ pub async fn binary(m: &Machine, kind: Binary, x: &Tensor, y: &Tensor) -> Result
         Binary::FloorDivide => task!(rounding::divmod(m, &x, &y).await.map(|[quotient, _]| quotient)),
         Binary::Remainder => task!(rounding::divmod(m, &x, &y).await.map(|[_, remainder]| remainder)),
         Binary::Power => task!(power::power(m, &x, &y).await),
+        Binary::Arctan2 => task!({
+            let (x, y) = both_as(m, &x, &y, DType::Real).await?;
+            Ok(Secret::real(maths::arctan2(m, &x, &y).await?))
+        }),
         Binary::LogicalAnd => task!(logic::logical(m, Binary::BitwiseAnd, &x, &y).await),
         Binary::LogicalOr => task!(logic::logical(m, Binary::BitwiseOr, &x, &y).await),
         Binary::LogicalXor => task!(logic::logical(m, Binary::BitwiseXor, &x, &y).await),
@@ -189,7 +193,7 @@ pub fn plan_binary(settings: &Settings, kind: Binary, x: Outline<'_>, y: Outline
     let dtype = match kind {
         Add | Subtract | Multiply | Minimum | Maximum | BitwiseAnd | BitwiseOr | BitwiseXor => common,
         FloorDivide | Remainder | Power | LeftShift | RightShift => common.max(DType::Integer),
-        Divide => DType::Real,
+        Divide | Arctan2 => DType::Real,
         Less | LessEqual | Greater | GreaterEqual | Equal | NotEqual => DType::Bool,
         LogicalAnd | LogicalOr | LogicalXor => DType::Bool,
     };
@@ -231,6 +235,7 @@ pub fn check_binary(settings: &Settings, kind: Binary, x: Outline<'_>, y: Outlin
             );
             both(common, BOTH_ENDS)
         }
+        Binary::Arctan2 => both(DType::Real, BOTH_ENDS),
         Binary::Multiply => x.check(settings).and(y.check(settings)),
         // Any public divisor will do, however large.
         Binary::Divide => {

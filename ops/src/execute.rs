@@ -10,7 +10,7 @@ use crate::layout::Layout;
 use crate::tensor::result_shape;
 use crate::{
     Binary, Op, Reduction, Tensor, arrange, audit, batch_norm, checks, guards, matmul, oblivious, random,
-    reduce, scan, solve, sort, statistics, table, window,
+    reduce, scan, linalg, sort, statistics, table, window,
 };
 
 /// Runs one operation as one party.
@@ -52,7 +52,7 @@ pub fn work(op: &Op, operands: &[&Tensor]) -> u64 {
             4 * total()
         }
         Op::Reduce { .. } | Op::Variance { .. } | Op::Permutation | Op::Require(_) => 60 * total(),
-        Op::Scan(..) | Op::Softmax(_) | Op::SigmoidEuler(_) | Op::Sort(_) | Op::Argsort(_) | Op::Solve => {
+        Op::Scan(..) | Op::Softmax(_) | Op::SigmoidEuler(_) | Op::Sort(_) | Op::Argsort(_) | Op::Solve | Op::Decompose(_) => {
             500 * total()
         }
         Op::SearchSorted { .. } | Op::TakeSecret | Op::PutSecret => {
@@ -140,7 +140,8 @@ async fn run(m: &Machine, op: &Op, operands: &[&Tensor]) -> Result<Tensor> {
         (Op::Require(check), [condition]) => Box::pin(checks::require(m, check, condition)),
         (Op::Table(step), operands) => table::run(m, step, operands),
         (Op::Fused(stage), operands) => Box::pin(stage.run(m, operands)),
-        (Op::Solve, [a, b]) => Box::pin(solve::solve(m, a, b)),
+        (Op::Solve, [a, b]) => Box::pin(linalg::solve::solve(m, a, b)),
+(Op::Decompose(kind), [a]) => Box::pin(linalg::decompose(m, *kind, a)),
         (Op::Random(distribution, shape), []) => Box::pin(random::draw(m, *distribution, shape)),
         (Op::Permutation, [x]) => Box::pin(random::permutation(m, x)),
         (Op::Conv2d { sliding, groups }, [x, weights, bias @ ..]) if bias.len() <= 1 => {

@@ -86,6 +86,8 @@ pub enum Op {
     PutSecret,
     /// `np.linalg.solve(a, b)`.
     Solve,
+    /// The [parts](crate::decomposed_shapes) of a decomposition of a matrix or a stack of them, end to end.
+    Decompose(Decomposition),
     /// Reals that no party knows, in this shape. It takes no operand.
     Random(Distribution, Vec<usize>),
     /// The operand with its first axis in an order that no party knows.
@@ -232,6 +234,10 @@ pub enum Unary {
     Erf = 22,
     /// `clip(x + 1/2, 0, 1)`, a cheap stand-in for the sigmoid.
     SigmoidPiecewise = 23,
+    /// The sine.
+    Sin = 24,
+    /// The cosine.
+    Cos = 25,
 }
 
 /// An element-wise function of two arrays, named as in NumPy.
@@ -285,6 +291,8 @@ pub enum Binary {
     LeftShift = 21,
     /// `x >> y`.
     RightShift = 22,
+    /// The angle of the point whose ordinate is `x` and whose abscissa is `y`.
+    Arctan2 = 23,
 }
 
 /// A reduction along axes, named as in NumPy.
@@ -312,6 +320,33 @@ pub enum Reduction {
     All = 8,
 }
 
+/// A decomposition of a matrix, with its parts in the order of NumPy's `linalg`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, strum::FromRepr, strum::EnumIter, strum::Display)]
+#[strum(serialize_all = "snake_case")]
+#[repr(u32)]
+pub enum Decomposition {
+    /// The lower factor, from the lower triangle.
+    Cholesky = 0,
+    /// Q and R, reduced.
+    Qr = 1,
+    /// A square Q, and R.
+    QrComplete = 2,
+    /// R alone.
+    QrTriangle = 3,
+    /// From the lower triangle: the eigenvalues in ascending order, and their vectors as columns.
+    Eigh = 4,
+    /// U, the singular values in descending order, and the transpose of V, reduced.
+    Svd = 5,
+    /// The same, with U and V square.
+    SvdFull = 6,
+    /// The singular values alone.
+    SvdValues = 7,
+    /// The determinant.
+    Det = 8,
+    /// The determinant as a mantissa, which is 0 or from 1/2 to 1 in magnitude, and a binary exponent.
+    Slogdet = 9,
+}
+
 /// A distribution of random reals.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, strum::FromRepr, strum::EnumIter, strum::Display)]
 #[strum(serialize_all = "snake_case")]
@@ -330,7 +365,8 @@ impl Op {
             Self::Unary(kind) => kind.to_string(),
             Self::Binary(kind) => kind.to_string(),
             Self::Reduce { kind, .. } => kind.to_string(),
-            Self::Scan(kind, _) => format!("cum{kind}"),
+            Self::Decompose(kind) => kind.to_string(),
+ Self::Scan(kind, _) => format!("cum{kind}"),
             Self::Table(step) => <&str>::from(step).into(),
             Self::Fused(_) => "a product and its comparison".into(),
             other => <&str>::from(other).into(),

@@ -10,7 +10,7 @@ use crate::layout::{Layout, Shape, axis_index};
 use crate::outline::Planned;
 use crate::{
     Op, Outline, arrange, axes, batch_norm, elementwise, guards, matmul, oblivious, random, reduce, scan,
-    solve, statistics, table, window,
+    linalg, statistics, table, window,
 };
 
 /// The dtype and the shape of the result of [`execute`](crate::execute()). It sends nothing.
@@ -75,7 +75,8 @@ pub fn with_guards_moved(settings: &Settings, op: &Op, operands: &[Outline<'_>])
         (Op::Fused(Stage::Rescale(_) | Stage::EarlyRescale(_)), &[x]) => of(x, DType::Real, x.shape()),
         (Op::Table(step), operands) => table::plan(settings, step, operands),
         (Op::Require(_), [_]) => Ok((DType::Bool, Shape::from_slice(&[0]))),
-        (Op::Solve, &[a, b]) => Ok((DType::Real, solve::plan(settings, a, b)?)),
+        (Op::Solve, &[a, b]) => Ok((DType::Real, linalg::solve::plan(settings, a, b)?)),
+(Op::Decompose(kind), &[a]) => linalg::plan(settings, *kind, a),
         (Op::Random(_, shape), []) => element_count(shape).map(|_| (DType::Real, shape[..].into())),
         (Op::Permutation, &[x]) => random::plan_permutation(settings, x),
         (Op::Conv2d { sliding, groups }, [x, weights, bias @ ..]) if bias.len() <= 1 => {

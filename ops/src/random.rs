@@ -1,18 +1,18 @@
 //! Random values that no server knows.
 
-use std::sync::LazyLock;
+
 
 use privpy_core::shuffle::Rows;
-use privpy_core::{Machine, Rescale, Result, Settings, Share, ensure, two_to};
+use privpy_core::{Machine, Rescale, Result, Settings, Share, ensure};
 
 use crate::exact::floor_shift;
-use crate::maths::{self, Base, PI, Series};
+use crate::maths::{self, Base};
 use crate::operand::Secret;
 use crate::outline::Planned;
 use crate::sort::Keys;
 use crate::{Distribution, Outline, Tensor, arrange};
 
-static COSINE: LazyLock<Series> = LazyLock::new(|| Series::new(0.0, 1.0, |turn| (*PI * turn).cos()));
+
 
 pub async fn draw(m: &Machine, distribution: Distribution, shape: &[usize]) -> Result<Tensor> {
     let chunk = async |len: usize| match distribution {
@@ -40,7 +40,7 @@ async fn normal(m: &Machine, len: usize) -> Result<Share> {
         maths::sqrt(m, &maths::log(m, &m.add_constant(&size, 1), 0, Base::E).await?.scale(-2)).await
     };
     let (radius, cosine) =
-        m.net().both(radius, COSINE.at(m, &m.add_constant(&turn, -two_to(working)), working)).await?;
+        m.net().both(radius, maths::cosine_of_half_turn(m, &turn, working)).await?;
     m.multiply_rescaled(&radius, &cosine, Rescale::wrap_free(working)).await
 }
 

@@ -31,6 +31,7 @@ UNARY = constants("unary")
 BINARY = constants("binary")
 REDUCTION = constants("reduction")
 DISTRIBUTION = constants("distribution")
+DECOMPOSITION = constants("decomposition")
 DTYPE = constants("dtype")
 FAILURE = constants("failure")
 LIMITS = constants("max")
@@ -149,6 +150,7 @@ SIGNATURES: dict[str, tuple[Any, ...]] = {
     "value_take_secret": (_HANDLE, _HANDLE, _HANDLE, _OUT),
     "value_put_secret": (_HANDLE, _HANDLE, _HANDLE, _HANDLE, _OUT),
     "value_solve": (_HANDLE, _HANDLE, _HANDLE, _OUT),
+    "value_decompose": (_HANDLE, c_uint32, _HANDLE, _LIST),
     "value_random": (_HANDLE, c_uint32, _LIST, c_size_t, _OUT),
     "value_permutation": (_HANDLE, _HANDLE, _OUT),
     "value_conv2d": (_HANDLE, _HANDLE, _HANDLE, _HANDLE, _LIST, _LIST, _LIST, c_size_t, _OUT),

@@ -15,7 +15,7 @@ from .._secrets.array import SArr
 from .._secrets.operands import Operand, apply, apply_with, as_array
 from .._secrets.registry import SCIPY_SPECIAL, implements
 from .._secrets.structure import deliver
-from .elementwise import as_number, astype, unary
+from .elementwise import as_number, astype, binary, unary
 
 _DEFAULT_STEPS = 100
 _MOST_STEPS = 10**6
@@ -32,6 +32,8 @@ def _erf(x: Any, /, out: Any = None) -> Any:
 
 
 erf = unary(_erf)
+arctan2 = binary(np.arctan2)
+cos = unary(np.cos)
 exp = unary(np.exp)
 exp2 = unary(np.exp2)
 expm1 = unary(np.expm1)
@@ -40,6 +42,7 @@ log10 = unary(np.log10)
 log1p = unary(np.log1p)
 log2 = unary(np.log2)
 rsqrt = unary(_rsqrt)
+sin = unary(np.sin)
 sqrt = unary(np.sqrt)
 tanh = unary(np.tanh)
 

@@ -3,6 +3,7 @@
 //! Each function brings its argument into a short interval, evaluates a Chebyshev series there, and scales the
 //! result back. They work with guard bits that fill the ring, so they always truncate wrap-free.
 
+mod angles;
 mod chunk;
 mod dividend;
 mod exponential;
@@ -23,15 +24,14 @@ use privpy_core::{Machine, Share, Task, two_to};
 
 use crate::Unary;
 use crate::operand::{Operand, Secret};
+pub use angles::{arctan2, cosine_of_half_turn};
 pub use chunk::{CHUNK, FOOTPRINT};
 pub use exponential::{Base, exp, exp_of_difference, log, power_of_positive};
 pub use power::product_of;
-pub use precise::PI;
 pub use precision::{saturated, working_bits};
 pub use quotient::divide;
-pub use reciprocal::inverse_of_total;
+pub use reciprocal::{inverse_of_total, reciprocal};
 pub use roots::{rsqrt, sqrt};
-pub use series::Series;
 pub use whole_quotient::nearly_floor_divide;
 
 /// A function from reals to reals.
@@ -49,7 +49,9 @@ pub fn function(kind: Unary) -> Option<Function> {
         Unary::Reciprocal => |m, x| {
             Box::pin(async { divide(m, &Operand::real(1.0, x.len()), &Secret::real(x.clone()).into()).await })
         },
-        Unary::Exp => |m, x| Box::pin(exp(m, x)),
+        Unary::Sin => |m, x| Box::pin(angles::cosine(m, x, -1)),
+Unary::Cos => |m, x| Box::pin(angles::cosine(m, x, 0)),
+Unary::Exp => |m, x| Box::pin(exp(m, x)),
         Unary::Exp2 => |m, x| Box::pin(exponential::exp2(m, x)),
         Unary::Expm1 => |m, x| {
             Box::pin(async { Ok(m.add_constant(&exp(m, x).await?, -two_to(m.settings().fraction_bits))) })

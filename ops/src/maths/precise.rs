@@ -43,6 +43,12 @@ impl Precise {
         powers(-self * self, |n| 2.0 * n * (2.0 * n - 1.0), |_| 1.0)
     }
 
+    /// For arguments from 0 to 1. Halving the angle twice makes the series short.
+    pub fn atan(self) -> Self {
+        let small = (0..2).fold(self, |tangent, _| tangent / ((tangent * tangent + 1.0).sqrt() + 1.0));
+        powers(-small * small, |_| 1.0, |n| 2.0 * n + 1.0) * small * 4.0
+    }
+
     /// For arguments up to 6.6.
     pub fn erf(self) -> Self {
         powers(-self * self, |n| n, |n| 2.0 * n + 1.0) * self * 2.0 / PI.sqrt()

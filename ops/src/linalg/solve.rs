@@ -3,25 +3,21 @@
 //! Rows and then columns are scaled by secret powers of two. The scaled matrix is inverted by products alone, and
 //! the solution is corrected once from its exact residual.
 
-mod floats;
-mod inverse;
-mod matrices;
+
 
 use itertools::Itertools;
 use privpy_core::plain::{element_count, nearest_integer, power_of_two, show_shape};
 use privpy_core::{
-    Bilinear, Check, Condition, DType, Machine, MatrixProduct, Rescale, Result, Settings, Share, ensure,
-    two_to,
-};
+    Bilinear, Check, Condition, DType, Machine, MatrixProduct, Rescale, Result, Settings, Share, ensure, };
 
 use crate::arrange::flattened_as;
 use crate::checks::scattered;
 use crate::layout::{Shape, broadcast_shapes};
 use crate::operand::Secret;
 use crate::{Outline, Tensor};
-use floats::{Floats, Scaled};
-use inverse::Inverse;
-use matrices::{Along, Matrices};
+use super::floats::{Floats, Scaled};
+use super::inverse::Inverse;
+use super::matrices::{Along, Matrices, at_most};
 
 /// How many right sides are solved too, for the check.
 const PROBES: usize = 2;
@@ -109,11 +105,6 @@ async fn solve_stack(m: &Machine, a: &Matrices, b: &Matrices) -> Result<Share> {
     }
     // The audit of the result finds these, and names the position.
     Ok(solution.add(&m.inject(&m.not(&is_in_range)).await?.shifted(settings.encoded_bits() + 1)))
-}
-
-/// That `x` is at most `2^bits` in magnitude.
-fn at_most(m: &Machine, x: &Share, bits: u32) -> Condition {
-    Condition::Negative(m.add_constant(&Share::concat([x, &x.neg()]), -two_to(bits) - 1))
 }
 
 /// Right sides whose solutions are errors to expect, made from public vectors of about 1 with no pattern.

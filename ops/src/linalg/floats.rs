@@ -11,7 +11,7 @@ use crate::maths::product_of;
 /// Ring elements as `mantissa * 2^(exponent + product_bits)`.
 pub struct Floats {
     /// From 1/2 to 1 in magnitude, or zero, with the widest bits.
-    mantissas: Share,
+    pub mantissas: Share,
     /// Integers, at most 0. That of zero is so low that no scaling lifts it above another.
     pub exponents: Matrices,
 }
