@@ -294,6 +294,14 @@ enum privpy_unary
    * `clip(x + 1/2, 0, 1)`, a cheap stand-in for the sigmoid.
    */
   PRIVPY_UNARY_SIGMOID_PIECEWISE = 23,
+  /**
+   * The sine.
+   */
+  PRIVPY_UNARY_SIN = 24,
+  /**
+   * The cosine.
+   */
+  PRIVPY_UNARY_COS = 25,
 };
 #ifndef __cplusplus
 #if __STDC_VERSION__ >= 202311L
@@ -403,6 +411,10 @@ enum privpy_binary
    * `x >> y`.
    */
   PRIVPY_BINARY_RIGHT_SHIFT = 22,
+  /**
+   * The angle of the point whose ordinate is `x` and whose abscissa is `y`.
+   */
+  PRIVPY_BINARY_ARCTAN2 = 23,
 };
 #ifndef __cplusplus
 #if __STDC_VERSION__ >= 202311L
@@ -487,6 +499,63 @@ enum privpy_distribution
 typedef enum privpy_distribution privpy_distribution;
 #else
 typedef uint32_t privpy_distribution;
+#endif // __STDC_VERSION__ >= 202311L
+#endif // __cplusplus
+
+/**
+ * A decomposition of a matrix, with its parts in the order of NumPy's `linalg`.
+ */
+enum privpy_decomposition
+#if defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+  : uint32_t
+#endif // defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+ {
+  /**
+   * The lower factor, from the lower triangle.
+   */
+  PRIVPY_DECOMPOSITION_CHOLESKY = 0,
+  /**
+   * Q and R, reduced.
+   */
+  PRIVPY_DECOMPOSITION_QR = 1,
+  /**
+   * A square Q, and R.
+   */
+  PRIVPY_DECOMPOSITION_QR_COMPLETE = 2,
+  /**
+   * R alone.
+   */
+  PRIVPY_DECOMPOSITION_QR_TRIANGLE = 3,
+  /**
+   * From the lower triangle: the eigenvalues in ascending order, and their vectors as columns.
+   */
+  PRIVPY_DECOMPOSITION_EIGH = 4,
+  /**
+   * U, the singular values in descending order, and the transpose of V, reduced.
+   */
+  PRIVPY_DECOMPOSITION_SVD = 5,
+  /**
+   * The same, with U and V square.
+   */
+  PRIVPY_DECOMPOSITION_SVD_FULL = 6,
+  /**
+   * The singular values alone.
+   */
+  PRIVPY_DECOMPOSITION_SVD_VALUES = 7,
+  /**
+   * The determinant.
+   */
+  PRIVPY_DECOMPOSITION_DET = 8,
+  /**
+   * The determinant as a mantissa, which is 0 or from 1/2 to 1 in magnitude, and a binary exponent.
+   */
+  PRIVPY_DECOMPOSITION_SLOGDET = 9,
+};
+#ifndef __cplusplus
+#if __STDC_VERSION__ >= 202311L
+typedef enum privpy_decomposition privpy_decomposition;
+#else
+typedef uint32_t privpy_decomposition;
 #endif // __STDC_VERSION__ >= 202311L
 #endif // __cplusplus
 
@@ -840,6 +909,15 @@ privpy_status privpy_value_require(struct privpy_session *session,
                                    const struct privpy_value *condition,
                                    const char *message,
                                    bool warn);
+
+/**
+ * A decomposition of a matrix or a stack of them, as in NumPy's `linalg`. `kind` is one of `PRIVPY_DECOMPOSITION_*`,
+ * and `parts` has room for a handle for each part of it. If it fails on the values, later results come with a warning.
+ */
+privpy_status privpy_value_decompose(struct privpy_session *session,
+                                     uint32_t kind,
+                                     const struct privpy_value *a,
+                                     struct privpy_value **parts);
 
 /**
  * The text of the last error on this thread, in UTF-8; empty if there was none.

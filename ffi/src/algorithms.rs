@@ -2,8 +2,8 @@
 
 use std::ffi::c_char;
 
-use privpy_core::{Check, Result};
 use privpy_core::plain::MAX_AXES;
+use privpy_core::{Check, Result};
 use privpy_ops::{Decomposition, Distribution, Op, Reduction, decomposed_shapes};
 
 use crate::boundary::{guard, privpy_status};
@@ -219,7 +219,8 @@ pub unsafe extern "C" fn privpy_value_decompose(
         let kind = variant("DECOMPOSITION", kind, Decomposition::from_repr)?;
         let shapes = decomposed_shapes(kind, VALUES.get(a)?.shape())?;
         // SAFETY: by the contract of all exported functions. The first part refuses NULL before any is added to it.
-        let outs = (0..shapes.len()).map(|part| unsafe { Out::new(parts.add(part)) }).collect::<Result<Vec<_>>>()?;
+        let outs =
+            (0..shapes.len()).map(|part| unsafe { Out::new(parts.add(part)) }).collect::<Result<Vec<_>>>()?;
         with_session(session, |session| {
             let (all, mut start, mut values) = (execute(session, &Op::Decompose(kind), &[a])?, 0, Vec::new());
             for shape in shapes {

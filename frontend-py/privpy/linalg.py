@@ -11,7 +11,21 @@ from ._binding.abi import lib
 from ._binding.plain import REAL
 from ._errors import ArgumentError
 from ._functions.contraction import dot_along
-from ._functions.decompositions import cholesky, cond, det, eigh, eigvalsh, lstsq, matrix_power, matrix_rank, pinv, qr, slogdet, svd, svdvals
+from ._functions.decompositions import (
+    cholesky,
+    cond,
+    det,
+    eigh,
+    eigvalsh,
+    lstsq,
+    matrix_power,
+    matrix_rank,
+    pinv,
+    qr,
+    slogdet,
+    svd,
+    svdvals,
+)
 from ._functions.reductions import Axes, count_along, reduced_shape
 from ._functions.scaling import Scale, range_of_reals
 from ._functions.statistics import NORM_RANGE, expect, norm_from
@@ -19,7 +33,37 @@ from ._secrets.arguments import checked_axes, require_public
 from ._secrets.operands import Operand, apply, as_array, converted, unboxed
 from ._secrets.registry import Function, implements, unsupported
 
-__all__ = ["cholesky", "cond", "cross", "det", "diagonal", "eigh", "eigvalsh", "inv", "lstsq", "matmul", "matrix_norm", "matrix_power", "matrix_rank", "matrix_transpose", "multi_dot", "norm", "outer", "pinv", "qr", "slogdet", "solve", "svd", "svdvals", "tensordot", "tensorinv", "tensorsolve", "trace", "vecdot", "vector_norm"]
+__all__ = [
+    "cholesky",
+    "cond",
+    "cross",
+    "det",
+    "diagonal",
+    "eigh",
+    "eigvalsh",
+    "inv",
+    "lstsq",
+    "matmul",
+    "matrix_norm",
+    "matrix_power",
+    "matrix_rank",
+    "matrix_transpose",
+    "multi_dot",
+    "norm",
+    "outer",
+    "pinv",
+    "qr",
+    "slogdet",
+    "solve",
+    "svd",
+    "svdvals",
+    "tensordot",
+    "tensorinv",
+    "tensorsolve",
+    "trace",
+    "vecdot",
+    "vector_norm",
+]
 
 
 @implements(np.linalg.solve)
@@ -141,7 +185,9 @@ def _sums(sizes: Any, axes: tuple[int, ...]) -> Any:
 def _matrix_norm(x: Any, order: float | str, *axes: int) -> Any:
     if order in (2, -2, "nuc"):
         values = svdvals(np.moveaxis(x, axes, (-2, -1)))
-        return values.sum(-1) if order == "nuc" else values.max(-1, initial=0) if order == 2 else values.min(-1)
+        return (
+            values.sum(-1) if order == "nuc" else values.max(-1, initial=0) if order == 2 else values.min(-1)
+        )
     if isinstance(order, str) or abs(order) not in (1, np.inf):
         raise ArgumentError(f"{order!r} is not the order of a matrix norm")
     summed, compared = axes if abs(order) == 1 else axes[::-1]

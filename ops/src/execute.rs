@@ -9,8 +9,8 @@ use crate::elementwise::{self, Weight};
 use crate::layout::Layout;
 use crate::tensor::result_shape;
 use crate::{
-    Binary, Op, Reduction, Tensor, arrange, audit, batch_norm, checks, guards, matmul, oblivious, random,
-    reduce, scan, linalg, sort, statistics, table, window,
+    Binary, Op, Reduction, Tensor, arrange, audit, batch_norm, checks, guards, linalg, matmul, oblivious,
+    random, reduce, scan, sort, statistics, table, window,
 };
 
 /// Runs one operation as one party.
@@ -52,9 +52,13 @@ pub fn work(op: &Op, operands: &[&Tensor]) -> u64 {
             4 * total()
         }
         Op::Reduce { .. } | Op::Variance { .. } | Op::Permutation | Op::Require(_) => 60 * total(),
-        Op::Scan(..) | Op::Softmax(_) | Op::SigmoidEuler(_) | Op::Sort(_) | Op::Argsort(_) | Op::Solve | Op::Decompose(_) => {
-            500 * total()
-        }
+        Op::Scan(..)
+        | Op::Softmax(_)
+        | Op::SigmoidEuler(_)
+        | Op::Sort(_)
+        | Op::Argsort(_)
+        | Op::Solve
+        | Op::Decompose(_) => 500 * total(),
         Op::SearchSorted { .. } | Op::TakeSecret | Op::PutSecret => {
             sizes().take(2).fold(40, u64::saturating_mul).min(match op {
                 Op::PutSecret => u64::MAX,
@@ -141,7 +145,7 @@ async fn run(m: &Machine, op: &Op, operands: &[&Tensor]) -> Result<Tensor> {
         (Op::Table(step), operands) => table::run(m, step, operands),
         (Op::Fused(stage), operands) => Box::pin(stage.run(m, operands)),
         (Op::Solve, [a, b]) => Box::pin(linalg::solve::solve(m, a, b)),
-(Op::Decompose(kind), [a]) => Box::pin(linalg::decompose(m, *kind, a)),
+        (Op::Decompose(kind), [a]) => Box::pin(linalg::decompose(m, *kind, a)),
         (Op::Random(distribution, shape), []) => Box::pin(random::draw(m, *distribution, shape)),
         (Op::Permutation, [x]) => Box::pin(random::permutation(m, x)),
         (Op::Conv2d { sliding, groups }, [x, weights, bias @ ..]) if bias.len() <= 1 => {

@@ -366,7 +366,7 @@ impl Op {
             Self::Binary(kind) => kind.to_string(),
             Self::Reduce { kind, .. } => kind.to_string(),
             Self::Decompose(kind) => kind.to_string(),
- Self::Scan(kind, _) => format!("cum{kind}"),
+            Self::Scan(kind, _) => format!("cum{kind}"),
             Self::Table(step) => <&str>::from(step).into(),
             Self::Fused(_) => "a product and its comparison".into(),
             other => <&str>::from(other).into(),

@@ -9,8 +9,8 @@ use crate::fusion::Stage;
 use crate::layout::{Layout, Shape, axis_index};
 use crate::outline::Planned;
 use crate::{
-    Op, Outline, arrange, axes, batch_norm, elementwise, guards, matmul, oblivious, random, reduce, scan,
-    linalg, statistics, table, window,
+    Op, Outline, arrange, axes, batch_norm, elementwise, guards, linalg, matmul, oblivious, random, reduce,
+    scan, statistics, table, window,
 };
 
 /// The dtype and the shape of the result of [`execute`](crate::execute()). It sends nothing.
@@ -76,7 +76,7 @@ pub fn with_guards_moved(settings: &Settings, op: &Op, operands: &[Outline<'_>])
         (Op::Table(step), operands) => table::plan(settings, step, operands),
         (Op::Require(_), [_]) => Ok((DType::Bool, Shape::from_slice(&[0]))),
         (Op::Solve, &[a, b]) => Ok((DType::Real, linalg::solve::plan(settings, a, b)?)),
-(Op::Decompose(kind), &[a]) => linalg::plan(settings, *kind, a),
+        (Op::Decompose(kind), &[a]) => linalg::plan(settings, *kind, a),
         (Op::Random(_, shape), []) => element_count(shape).map(|_| (DType::Real, shape[..].into())),
         (Op::Permutation, &[x]) => random::plan_permutation(settings, x),
         (Op::Conv2d { sliding, groups }, [x, weights, bias @ ..]) if bias.len() <= 1 => {

@@ -1,7 +1,5 @@
 //! Random values that no server knows.
 
-
-
 use privpy_core::shuffle::Rows;
 use privpy_core::{Machine, Rescale, Result, Settings, Share, ensure};
 
@@ -11,8 +9,6 @@ use crate::operand::Secret;
 use crate::outline::Planned;
 use crate::sort::Keys;
 use crate::{Distribution, Outline, Tensor, arrange};
-
-
 
 pub async fn draw(m: &Machine, distribution: Distribution, shape: &[usize]) -> Result<Tensor> {
     let chunk = async |len: usize| match distribution {
@@ -39,8 +35,7 @@ async fn normal(m: &Machine, len: usize) -> Result<Share> {
     let radius = async {
         maths::sqrt(m, &maths::log(m, &m.add_constant(&size, 1), 0, Base::E).await?.scale(-2)).await
     };
-    let (radius, cosine) =
-        m.net().both(radius, maths::cosine_of_half_turn(m, &turn, working)).await?;
+    let (radius, cosine) = m.net().both(radius, maths::cosine_of_half_turn(m, &turn, working)).await?;
     m.multiply_rescaled(&radius, &cosine, Rescale::wrap_free(working)).await
 }
 

@@ -3,13 +3,15 @@
 use std::collections::BTreeMap;
 
 use privpy_core::{Check, DType, ErrorKind, Plain, Values};
-use privpy_ops::{Binary, Distribution, Key, Op, Outline, Reduction, Sliding, TableOp, Tensor, Unary, plan};
+use privpy_ops::{
+    Binary, Decomposition, Distribution, Key, Op, Outline, Reduction, Sliding, TableOp, Tensor, Unary, plan,
+};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 
 use crate::support::open;
 
-const KINDS: usize = 31;
+const KINDS: usize = 32;
 const CASES_OF_EACH: usize = 60;
 
 struct Draw(ChaCha8Rng);
@@ -112,6 +114,10 @@ impl Draw {
                     vec![self.near(&[batch, 2, 3, 3])],
                 )
             }
+            30 => (
+                Op::Decompose(self.kind(Decomposition::from_repr)),
+                vec![self.pick(&[x, vec![2, 2], vec![0, 0], vec![1, 2]])],
+            ),
             28 | 29 => {
                 let rows = self.below(4);
                 let (vector, columns) = (vec![rows], self.pick(&[vec![rows], vec![2, rows], vec![0, rows]]));

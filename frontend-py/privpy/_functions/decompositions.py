@@ -129,7 +129,9 @@ def matrix_rank(A: Operand, tol: Operand = None, hermitian: bool = False, *, rto
     if tol is not None and rtol is not None:
         raise ArgumentError("give matrix_rank tol or rtol, and not both")
     values = svdvals(a)
-    return (_are_kept(values, a.shape, rtol) if tol is None else values > np.expand_dims(tol, -1)).sum(axis=-1)
+    return (_are_kept(values, a.shape, rtol) if tol is None else values > np.expand_dims(tol, -1)).sum(
+        axis=-1
+    )
 
 
 @implements(np.linalg.pinv)
@@ -137,7 +139,14 @@ def pinv(a: Operand, rcond: Operand = None, hermitian: bool = False, *, rtol: Op
     """The pseudo-inverse. It leaves out the singular values that are rounding, whatever the tolerance."""
     a = converted(as_secret(a, rcond, rtol), REAL)
     u, values, vh = svd(a, full_matrices=False)
-    return _divided(vh.mT, values[..., None, :], _are_kept(values, a.shape, rtol if rcond is None else rcond)[..., None, :]) @ u.mT
+    return (
+        _divided(
+            vh.mT,
+            values[..., None, :],
+            _are_kept(values, a.shape, rtol if rcond is None else rcond)[..., None, :],
+        )
+        @ u.mT
+    )
 
 
 @implements(np.linalg.lstsq)
@@ -148,7 +157,9 @@ def lstsq(a: Operand, b: Operand, rcond: Operand = None) -> tuple[Any, Any, Any,
     """
     a, b = converted(as_secret(a, b, rcond), REAL), converted(b, REAL)
     if a.ndim != 2 or b.ndim not in (1, 2) or len(b) != len(a):
-        raise ArgumentError(f"lstsq needs a matrix and as many rows on the right, not shapes {a.shape} and {b.shape}")
+        raise ArgumentError(
+            f"lstsq needs a matrix and as many rows on the right, not shapes {a.shape} and {b.shape}"
+        )
     u, values, vh = svd(a, full_matrices=False)
     is_machine_precision = not hasattr(rcond, "declassify") and rcond is not None and rcond < 0
     are_kept = _are_kept(values, a.shape, None if is_machine_precision else rcond)
@@ -174,7 +185,11 @@ def matrix_power(a: Operand, n: int) -> Any:
         square = square @ square if place else square
         if bit == "1":
             result = square.copy() if result is None else result @ square
-    return as_secret(np.broadcast_to(np.eye(a.shape[-1], dtype=a.dtype), a.shape), a) if result is None else result
+    return (
+        as_secret(np.broadcast_to(np.eye(a.shape[-1], dtype=a.dtype), a.shape), a)
+        if result is None
+        else result
+    )
 
 
 @implements(np.linalg.cond)

@@ -51,7 +51,8 @@ pub async fn decompose(m: &Machine, kind: Decomposition, a: &Tensor) -> Result<T
     let &[ref stack @ .., rows, columns] = a.shape() else { unreachable!("the plan has counted the axes") };
     let (share, stack) = (a.share_as(m, DType::Real).await?, stack.iter().product());
     let a = Matrices { share, stack, rows, columns };
-    let parts = if a.share.is_empty() { of_nothing(m, kind, &a) } else { Box::pin(parts(m, kind, &a)).await? };
+    let parts =
+        if a.share.is_empty() { of_nothing(m, kind, &a) } else { Box::pin(parts(m, kind, &a)).await? };
     let all = Share::concat(&parts);
     let shape = [all.len()];
     Ok(Tensor::secret(Secret::real(all), &shape))
@@ -74,7 +75,8 @@ fn of_nothing(m: &Machine, kind: Decomposition, a: &Matrices) -> Vec<Share> {
 async fn parts(m: &Machine, kind: Decomposition, a: &Matrices) -> Result<Vec<Share>> {
     use Decomposition::{Cholesky, Det, Eigh, QrComplete, QrTriangle, Slogdet, Svd, SvdFull, SvdValues};
     let (fraction, short) = (m.settings().fraction_bits, a.rows.min(a.columns));
-    let real = async |x: &Share| m.truncate(x, Rescale::wrap_free(widest_bits(m.settings()) - fraction)).await;
+    let real =
+        async |x: &Share| m.truncate(x, Rescale::wrap_free(widest_bits(m.settings()) - fraction)).await;
     let transposed = |x: &Matrices| x.picked(x.columns, x.rows, |row, column| Some((column, row)));
     Ok(match kind {
         Cholesky => vec![Box::pin(cholesky(m, a)).await?],
@@ -90,25 +92,30 @@ async fn parts(m: &Machine, kind: Decomposition, a: &Matrices) -> Result<Vec<Sha
                 let r = qr.r.with_share(restored(m, &qr.r, &qr.r.spread(&exponents, Along::Columns)).await?);
                 Ok(r.picked(rows, a.columns, |row, column| (row < short).then_some((row, column))).share)
             };
-            let q = async { if kind == QrTriangle { Ok(m.filled(0, 0)) } else { real(&qr.q(m, rows).await?.share).await } };
+            let q = async {
+                if kind == QrTriangle { Ok(m.filled(0, 0)) } else { real(&qr.q(m, rows).await?.share).await }
+            };
             <[Share; 2]>::from(m.net().both(q, r).await?).into()
         }
         Eigh => {
             let (scaled, exponents) = scaling::whole(m, &a.symmetric()).await?;
             let (values, vectors) = Box::pin(eigen(m, &scaled)).await?;
             let exponents = values.spread_whole(&exponents);
-            <[Share; 2]>::from(m.net().both(restored(m, &values, &exponents), real(&vectors.share)).await?).into()
+            <[Share; 2]>::from(m.net().both(restored(m, &values, &exponents), real(&vectors.share)).await?)
+                .into()
         }
         Svd | SvdFull | SvdValues => {
             let is_wide = a.columns > a.rows;
-            let (tall, exponents) = scaling::whole(m, &if is_wide { transposed(a) } else { a.clone() }).await?;
+            let (tall, exponents) =
+                scaling::whole(m, &if is_wide { transposed(a) } else { a.clone() }).await?;
             let (values, right) = Box::pin(svd::right(m, &tall)).await?;
             let values = restored(m, &values, &values.spread_whole(&exponents)).await?;
             if kind == SvdValues {
                 return Ok(vec![values]);
             }
             let columns = if kind == SvdFull { tall.rows } else { short };
-            let left = Matrices::new(Box::pin(svd::left(m, &tall, &right, columns)).await?, a.stack, tall.rows);
+            let left =
+                Matrices::new(Box::pin(svd::left(m, &tall, &right, columns)).await?, a.stack, tall.rows);
             let (u, v) = if is_wide { (right, left) } else { (left, right) };
             let (u, vt) = m.net().both(real(&u.share), real(&transposed(&v).share)).await?;
             vec![u, values, vt]

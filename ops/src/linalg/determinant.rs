@@ -35,15 +35,21 @@ impl Determinants {
             let taken_out = m.add_constant(&floats.exponents.share, width - i128::from(bits));
             exponents = exponents.add(&taken_out.sum_axis(a.stack, count, 1));
             if count == 1 {
-                return Ok(Self { mantissas: negate_if(m, &qr.is_mirrored, &floats.mantissas).await?, exponents });
+                return Ok(Self {
+                    mantissas: negate_if(m, &qr.is_mirrored, &floats.mantissas).await?,
+                    exponents,
+                });
             }
             // An odd one out is paired with 1.
             let (mantissas, half) = (factors.with_share(floats.mantissas), count.div_ceil(2));
             let ones = m.filled(two_to(bits), a.stack * (count % 2));
-            let pad = Matrices { share: ones, stack: a.stack, rows: 1, columns: count % 2 }.padded(0, count / 2);
-            let others = mantissas.picked(1, half, |_, place| (half + place < count).then_some((0, half + place)));
+            let pad =
+                Matrices { share: ones, stack: a.stack, rows: 1, columns: count % 2 }.padded(0, count / 2);
+            let others =
+                mantissas.picked(1, half, |_, place| (half + place < count).then_some((0, half + place)));
             let firsts = mantissas.block(0..1, 0..half).share;
-            let products = m.multiply_rescaled(&firsts, &others.share.add(&pad.share), Rescale::wrap_free(bits)).await?;
+            let products =
+                m.multiply_rescaled(&firsts, &others.share.add(&pad.share), Rescale::wrap_free(bits)).await?;
             factors = others.with_share(products);
         }
     }

@@ -39,8 +39,10 @@ pub async fn eigen(m: &Machine, a: &Matrices) -> Result<(Matrices, Matrices)> {
     let values = b.diagonals();
     let parts = (0..size).map(|row| vectors.block(row..row + 1, 0..size).share);
     let payload = Share::concat(&Vec::from_iter([values.clone()].into_iter().chain(parts)));
-    let sorted = Keys::new(values, bits, Rows { len: a.stack * size, width: size }).arrange(m, &payload).await?;
-    let rows = (0..=size).map(|row| Matrices::new(sorted.block(a.stack * size, row), a.stack, 1)).collect_vec();
+    let sorted =
+        Keys::new(values, bits, Rows { len: a.stack * size, width: size }).arrange(m, &payload).await?;
+    let rows =
+        (0..=size).map(|row| Matrices::new(sorted.block(a.stack * size, row), a.stack, 1)).collect_vec();
     Ok((rows[0].clone(), Matrices::of_parts(&rows[1..], Along::Rows)))
 }
 
@@ -73,13 +75,16 @@ async fn angles(m: &Machine, b: &Matrices, dropped: u32) -> Result<Share> {
     let root = async {
         let both = Share::concat([&joins, &gaps]);
         let [joined, apart] = m.multiply(&both, &both).await?.split();
-        let rows = upper(&joined, false).share.add(&upper(&joined, true).share).sum_axis(b.stack * size, size, 1);
+        let rows =
+            upper(&joined, false).share.add(&upper(&joined, true).share).sum_axis(b.stack * size, size, 1);
         let rows = Matrices::new(rows, b.stack, 1);
         let damping = of_pairs(&|low, _| (0, low), &rows).add(&of_pairs(&|_, high| (0, high), &rows));
-        let squares = m.add_constant(&joined.add(&apart).scale(4).add(&damping), two_to(2 * noise_bits(size)));
+        let squares =
+            m.add_constant(&joined.add(&apart).scale(4).add(&damping), two_to(2 * noise_bits(size)));
         InverseRoot::of(m, &squares, ANGLE_BITS).await
     };
-    let signed = async { negate_if(m, &m.bit(&gaps, widest_bits(m.settings()) + 1).await?, &joins.scale(2)).await };
+    let signed =
+        async { negate_if(m, &m.bit(&gaps, widest_bits(m.settings()) + 1).await?, &joins.scale(2)).await };
     let (root, signed) = m.net().both(root, signed).await?;
     let angles = root.times(m, &signed, Share::clone, dropped).await?;
     Ok(upper(&angles, false).share.sub(&upper(&angles, true).share))

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use privpy_core::{Bilinear, Condition, Int, Machine, MatrixProduct, Rescale, Result, Settings, Share, two_to};
+use privpy_core::{
+    Bilinear, Condition, Int, Machine, MatrixProduct, Rescale, Result, Settings, Share, two_to,
+};
 
 use crate::extremes::Contest;
 use crate::layout::Layout;
@@ -51,7 +53,7 @@ impl Matrices {
     /// Matrices of this shape and no wider than tall, with `value` on the diagonal.
     pub fn diagonal(&self, m: &Machine, value: Int) -> Self {
         let mut entries = vec![Int::ZERO; self.rows * self.columns];
- entries.iter_mut().step_by(self.columns + 1).take(self.columns).for_each(|entry| *entry = value);
+        entries.iter_mut().step_by(self.columns + 1).take(self.columns).for_each(|entry| *entry = value);
         self.with_share(m.constants(&entries).tile(self.stack))
     }
 
@@ -61,7 +63,13 @@ impl Matrices {
     }
 
     /// The same, where a factor may be transposed.
-    pub async fn product(&self, m: &Machine, other: &Self, transposed: [bool; 2], dropped: u32) -> Result<Self> {
+    pub async fn product(
+        &self,
+        m: &Machine,
+        other: &Self,
+        transposed: [bool; 2],
+        dropped: u32,
+    ) -> Result<Self> {
         let [rows, inner] = if transposed[0] { [self.columns, self.rows] } else { [self.rows, self.columns] };
         let (stack, columns) = (self.stack, if transposed[1] { other.rows } else { other.columns });
         let form = MatrixProduct { stack, rows, inner, columns, column_major: transposed };
@@ -77,14 +85,26 @@ impl Matrices {
     }
 
     /// Matrices of another shape. `source` gives the row and the column that each entry comes from, or `None` for 0.
-    pub fn picked(&self, rows: usize, columns: usize, source: impl Fn(usize, usize) -> Option<(usize, usize)>) -> Self {
+    pub fn picked(
+        &self,
+        rows: usize,
+        columns: usize,
+        source: impl Fn(usize, usize) -> Option<(usize, usize)>,
+    ) -> Self {
         let (stack, zero) = (self.stack, self.share.len());
         let place = |index: usize| {
             let found = source(index / columns % rows, index % columns);
-            found.map_or(zero, |(row, column)| (index / (rows * columns) * self.rows + row) * self.columns + column)
+            found.map_or(zero, |(row, column)| {
+                (index / (rows * columns) * self.rows + row) * self.columns + column
+            })
         };
         let places = Vec::from_iter((0..stack * rows * columns).map(place));
-        Self { share: Share::concat([&self.share, &self.share.zeros(1)]).gather(&places), stack, rows, columns }
+        Self {
+            share: Share::concat([&self.share, &self.share.zeros(1)]).gather(&places),
+            stack,
+            rows,
+            columns,
+        }
     }
 
     /// The rows and the columns in these ranges.
@@ -96,7 +116,9 @@ impl Matrices {
 
     /// In a matrix of zeros, with its first entry at this row and column, and its last at the end.
     pub fn padded(&self, top: usize, left: usize) -> Self {
-        self.picked(top + self.rows, left + self.columns, |row, column| row.checked_sub(top).zip(column.checked_sub(left)))
+        self.picked(top + self.rows, left + self.columns, |row, column| {
+            row.checked_sub(top).zip(column.checked_sub(left))
+        })
     }
 
     /// The entries on each diagonal.

@@ -30,7 +30,8 @@ impl Qr {
         let mut is_mirrored = m.filled_bits(false, a.stack);
         for step in 0..a.rows.min(a.columns) {
             if rest.rows > 1 {
-                let (reflection, is_used) = Reflection::onto_first_axis(m, &rest.block(0..rest.rows, 0..1)).await?;
+                let (reflection, is_used) =
+                    Reflection::onto_first_axis(m, &rest.block(0..rest.rows, 0..1)).await?;
                 (rest, is_mirrored) = (reflection.of(m, &rest).await?, is_mirrored.add(&is_used));
                 reflections.push(reflection);
             }
@@ -47,7 +48,9 @@ impl Qr {
         let done = self.reflections.len();
         let mut q = shaped(self.rows - done, columns - done).diagonal(m, one);
         for reflection in self.reflections.iter().rev() {
-            let corner = shaped(1, 1).diagonal(m, one).picked(q.rows + 1, q.columns + 1, |row, column| (row + column == 0).then_some((0, 0)));
+            let corner = shaped(1, 1)
+                .diagonal(m, one)
+                .picked(q.rows + 1, q.columns + 1, |row, column| (row + column == 0).then_some((0, 0)));
             q = reflection.of(m, &corner.with_share(corner.share.add(&q.padded(1, 1).share))).await?;
         }
         Ok(q)
@@ -58,16 +61,19 @@ impl Reflection {
     /// The one that leaves only the first entry of a column, or none where it has no other, and bits that say which.
     async fn onto_first_axis(m: &Machine, x: &Matrices) -> Result<(Self, Share)> {
         let (bits, first) = (widest_bits(m.settings()), x.block(0..1, 0..1).share);
-        let (rest, square) = m.net().both(x.block(1..x.rows, 0..1).squared_norms(m), m.multiply(&first, &first)).await?;
+        let (rest, square) =
+            m.net().both(x.block(1..x.rows, 0..1).squared_norms(m), m.multiply(&first, &first)).await?;
         let tests = m.net().both(m.is_zero(&rest, m.settings().product_bits()), m.bit(&first, bits + 1));
-        let (root, (is_done, is_negative)) = m.net().both(InverseRoot::of(m, &rest.add(&square), bits), tests).await?;
+        let (root, (is_done, is_negative)) =
+            m.net().both(InverseRoot::of(m, &rest.add(&square), bits), tests).await?;
         // The sign of the first entry is taken out, which changes no reflection.
         let signed = negate_if(m, &x.spread_whole(&is_negative), &x.share).await?;
         let unit = x.with_share(root.times(m, &signed, |factor| x.spread_whole(factor), 0).await?);
         let vector = x.with_share(unit.share.add(&x.diagonal(m, two_to(bits)).share));
 
         // The first entry is from 1 to 2, so with one bit more it is a mantissa.
-        let (is_used, twice) = (m.not(&is_done), reciprocal(m, &vector.block(0..1, 0..1).share, bits, bits).await?);
+        let (is_used, twice) =
+            (m.not(&is_done), reciprocal(m, &vector.block(0..1, 0..1).share, bits, bits).await?);
         let twice = x.spread_whole(&m.select(&is_used, &twice).await?);
         let weighted = m.multiply_rescaled(&vector.share, &twice, Rescale::wrap_free(bits + 1)).await?;
         Ok((Self { weighted: x.with_share(weighted), vector }, is_used))

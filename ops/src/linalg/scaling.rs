@@ -17,9 +17,13 @@ pub async fn by_columns(m: &Machine, a: &Matrices) -> Result<(Matrices, Share)> 
     let places = Digits::of(m, &largest, width).await?.shift().places(m, width + 1, 4).await?;
     let power = product_of(m, places.iter().map(|place| place.map(m, two_to)).collect()).await?;
     let dropped = width + 1 + a.rows.next_power_of_two().ilog2().div_ceil(2) - widest_bits(settings);
-    let entries = m.multiply_rescaled(&a.share, &a.spread(&power, Along::Columns), Rescale::wrap_free(dropped)).await?;
+    let entries =
+        m.multiply_rescaled(&a.share, &a.spread(&power, Along::Columns), Rescale::wrap_free(dropped)).await?;
     let start = m.filled(dropped, largest.len());
-    Ok((a.with_share(entries), places.iter().fold(start, |exponent, place| exponent.sub(&place.map(m, Int::from)))))
+    Ok((
+        a.with_share(entries),
+        places.iter().fold(start, |exponent, place| exponent.sub(&place.map(m, Int::from))),
+    ))
 }
 
 /// Likewise for the norm of each whole matrix.
@@ -37,7 +41,9 @@ pub async fn restored(m: &Machine, x: &Matrices, exponents: &Share) -> Result<Sh
 
 /// The result of [`Floats::shifted`].
 pub async fn in_range(m: &Machine, (x, is_in_range): (Matrices, Share)) -> Result<Share> {
-    let check = Check::warning("a determinant or a factor of a matrix is out of range; scale the matrix down, or use slogdet".into());
+    let check = Check::warning(
+        "a determinant or a factor of a matrix is out of range; scale the matrix down, or use slogdet".into(),
+    );
     m.note(&check, Condition::Bits(is_in_range)).await?;
     Ok(x.share)
 }

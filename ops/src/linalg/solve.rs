@@ -3,21 +3,20 @@
 //! Rows and then columns are scaled by secret powers of two. The scaled matrix is inverted by products alone, and
 //! the solution is corrected once from its exact residual.
 
-
-
 use itertools::Itertools;
 use privpy_core::plain::{element_count, nearest_integer, power_of_two, show_shape};
 use privpy_core::{
-    Bilinear, Check, Condition, DType, Machine, MatrixProduct, Rescale, Result, Settings, Share, ensure, };
+    Bilinear, Check, Condition, DType, Machine, MatrixProduct, Rescale, Result, Settings, Share, ensure,
+};
 
+use super::floats::{Floats, Scaled};
+use super::inverse::Inverse;
+use super::matrices::{Along, Matrices, at_most};
 use crate::arrange::flattened_as;
 use crate::checks::scattered;
 use crate::layout::{Shape, broadcast_shapes};
 use crate::operand::Secret;
 use crate::{Outline, Tensor};
-use super::floats::{Floats, Scaled};
-use super::inverse::Inverse;
-use super::matrices::{Along, Matrices, at_most};
 
 /// How many right sides are solved too, for the check.
 const PROBES: usize = 2;

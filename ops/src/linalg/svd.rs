@@ -22,8 +22,10 @@ pub async fn right(m: &Machine, a: &Matrices) -> Result<(Matrices, Matrices)> {
     let is_tall = a.rows > 2 * size && a.rows * size > MOST_TALL;
     let core = if is_tall { Qr::of(m, a).await?.r } else { a.clone() };
     let turned = orthogonal(m, core.clone(), bits - NOISE_BITS).await?;
-    let (values, vectors) = eigen(m, &turned.product(m, &core, [true, false], bits).await?.symmetric()).await?;
-    let values = values.with_share(m.select(&m.not(&m.bit(&values.share, bits + 1).await?), &values.share).await?);
+    let (values, vectors) =
+        eigen(m, &turned.product(m, &core, [true, false], bits).await?.symmetric()).await?;
+    let values =
+        values.with_share(m.select(&m.not(&m.bit(&values.share, bits + 1).await?), &values.share).await?);
     let reversed = |x: &Matrices| x.picked(x.rows, size, |row, column| Some((row, size - 1 - column)));
     Ok((reversed(&values), reversed(&vectors)))
 }

@@ -17,8 +17,6 @@ pub struct InverseRoot {
     power: Share,
     /// The inverse of that, with the widest bits.
     mantissa: Share,
-    /// Bits.
-    pub is_zero: Share,
 }
 
 impl InverseRoot {
@@ -28,7 +26,9 @@ impl InverseRoot {
         let shift = Digits::of(m, squares, width).await?.shift();
         let places = shift.places(m, width + 1, 4).await?;
         // Only the lowest part of the shift can be odd, and it is rounded down.
-        let factors = |scale: u32| Vec::from_iter(places.iter().map(|place| place.map(m, |part| two_to(part / 2 * scale))));
+        let factors = |scale: u32| {
+            Vec::from_iter(places.iter().map(|place| place.map(m, |part| two_to(part / 2 * scale))))
+        };
         let shifted = product_of(m, factors(2).into_iter().chain([squares.clone()]).collect());
         let (shifted, power) = m.net().both(shifted, product_of(m, factors(1))).await?;
         // It may be 1, which is just past what can be truncated.
@@ -44,16 +44,25 @@ impl InverseRoot {
         for _ in (0..).map(|step| (5 << step) / 2 + 1).take_while(|&right| right < wanted) {
             let error = m.multiply_rescaled(&root, &half, Rescale::wrap_free(bits)).await?;
             let factor = m.add_constant(&error.neg(), 3 * two_to(bits - 1)).tile(2);
-            let both = m.multiply_rescaled(&Share::concat([&root, &half]), &factor, Rescale::wrap_free(bits)).await?;
+            let both = m
+                .multiply_rescaled(&Share::concat([&root, &half]), &factor, Rescale::wrap_free(bits))
+                .await?;
             (root, half) = (both.block(len, 0), both.block(len, 1));
         }
-        Ok(Self { power, mantissa: half, is_zero: shift.is_of_zero(m) })
+        Ok(Self { power, mantissa: half })
     }
 
     /// `x / sqrt(square)`, with `dropped` fewer than the widest bits that `x` has. The quotient is at most 1 in
     /// magnitude. `spread` repeats the number of each square for its elements of `x`.
-    pub async fn times(&self, m: &Machine, x: &Share, spread: impl Fn(&Share) -> Share, dropped: u32) -> Result<Share> {
+    pub async fn times(
+        &self,
+        m: &Machine,
+        x: &Share,
+        spread: impl Fn(&Share) -> Share,
+        dropped: u32,
+    ) -> Result<Share> {
         let factor = m.multiply(&self.power, &self.mantissa).await?;
-        m.multiply_rescaled(x, &spread(&factor), Rescale::wrap_free(widest_bits(m.settings()) + dropped)).await
+        m.multiply_rescaled(x, &spread(&factor), Rescale::wrap_free(widest_bits(m.settings()) + dropped))
+            .await
     }
 }

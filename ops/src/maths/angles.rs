@@ -13,7 +13,8 @@ use crate::exact::floor_shift;
 use crate::operand::Secret;
 
 /// `2^256 / (2 * pi)`.
-const TURNS_PER_RADIAN: Int = Int::from_words(0x28be60db9391054a7f09d5f47d4d3770, 0x36d8a5664f10e4107f9458eaf7aef158_u128 as i128);
+const TURNS_PER_RADIAN: Int =
+    Int::from_words(0x28be60db9391054a7f09d5f47d4d3770, 0x36d8a5664f10e4107f9458eaf7aef158_u128 as i128);
 
 static COSINE: LazyLock<Series> = LazyLock::new(|| Series::new(0.0, 1.0, |part| (*PI * part).cos()));
 static ARCTANGENT: LazyLock<Series> = LazyLock::new(|| Series::new(0.0, 1.0, Precise::atan));
@@ -40,15 +41,18 @@ pub async fn cosine_of_half_turn(m: &Machine, parts: &Share, fraction: u32) -> R
 /// The angle of the point `(x, y)`, from `-pi` to `pi`; 0 for the origin.
 pub async fn arctan2(m: &Machine, y: &Share, x: &Share) -> Result<Share> {
     let settings = m.settings();
-    let (fraction, working, sign) = (settings.fraction_bits, working_bits(settings), settings.encoded_bits() + 1);
+    let (fraction, working, sign) =
+        (settings.fraction_bits, working_bits(settings), settings.encoded_bits() + 1);
     let both = Share::concat([y, x]);
     let signs = m.bit(&both, sign).await?;
     let ([height, width], [is_below, is_left]) = (negate_if(m, &signs, &both).await?.split(), signs.split());
     let gap = width.sub(&height);
     let (is_steep, is_origin) = m.net().both(m.bit(&gap, sign), m.is_zero(&width.add(&height), sign)).await?;
     let (step, at_origin) = m.net().both(m.select(&is_steep, &gap), m.inject(&is_origin)).await?;
-    let [short, long] = [height.add(&step), width.sub(&step).add(&at_origin)].map(|side| Secret::real(side).into());
-    let argument = m.add_constant(&divide(m, &short, &long).await?.shifted(working - fraction + 1), -two_to(working));
+    let [short, long] =
+        [height.add(&step), width.sub(&step).add(&at_origin)].map(|side| Secret::real(side).into());
+    let argument =
+        m.add_constant(&divide(m, &short, &long).await?.shifted(working - fraction + 1), -two_to(working));
     let angle = ARCTANGENT.at(m, &argument, working).await?;
 
     // Back from the first eighth of the circle.

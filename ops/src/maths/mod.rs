@@ -50,8 +50,8 @@ pub fn function(kind: Unary) -> Option<Function> {
             Box::pin(async { divide(m, &Operand::real(1.0, x.len()), &Secret::real(x.clone()).into()).await })
         },
         Unary::Sin => |m, x| Box::pin(angles::cosine(m, x, -1)),
-Unary::Cos => |m, x| Box::pin(angles::cosine(m, x, 0)),
-Unary::Exp => |m, x| Box::pin(exp(m, x)),
+        Unary::Cos => |m, x| Box::pin(angles::cosine(m, x, 0)),
+        Unary::Exp => |m, x| Box::pin(exp(m, x)),
         Unary::Exp2 => |m, x| Box::pin(exponential::exp2(m, x)),
         Unary::Expm1 => |m, x| {
             Box::pin(async { Ok(m.add_constant(&exp(m, x).await?, -two_to(m.settings().fraction_bits))) })
