@@ -1042,7 +1042,7 @@ privpy_status privpy_cluster_provide_table(struct privpy_cluster *cluster,
 
 /**
  * A JSON list of the results that every party has stored, in the order of revealing, each with `name`,
- * `to`, `columns` and `schema`. Free it with `privpy_text_free`.
+ * `to`, and any `columns` or `schema`. Free it with `privpy_text_free`.
  */
 privpy_status privpy_cluster_results(const struct privpy_cluster *cluster, struct privpy_text **out);
 

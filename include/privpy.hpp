@@ -507,6 +507,16 @@ Value solve(const X &a, const Y &b) {
     return detail::of_two(a, b, privpy_value_solve);
 }
 
+/// The parts of one of `PRIVPY_DECOMPOSITION_*`, in the order of NumPy's `linalg`.
+inline std::vector<Value> decompose(std::uint32_t kind, const Value &a) {
+    privpy_value *handles[3] = {};
+    check(privpy_value_decompose(a.session(), kind, a.handle(), handles));
+    std::vector<Value> parts;
+    for (privpy_value *part : handles)
+        if (part) parts.push_back(Value::adopt(a.session(), part));
+    return parts;
+}
+
 /// `x[indices]`. Here and in `put_secret`, all but the indices may be public.
 template <class X>
 Value take_secret(const X &x, const Value &indices) {
@@ -624,6 +634,8 @@ PRIVPY_DEFINE_UNARY(sqrt, SQRT)
 PRIVPY_DEFINE_UNARY(rsqrt, RSQRT)
 PRIVPY_DEFINE_UNARY(ceil, CEIL)
 PRIVPY_DEFINE_UNARY(erf, ERF)
+PRIVPY_DEFINE_UNARY(sin, SIN)
+PRIVPY_DEFINE_UNARY(cos, COS)
 PRIVPY_DEFINE_UNARY(exp, EXP)
 PRIVPY_DEFINE_UNARY(exp2, EXP2)
 PRIVPY_DEFINE_UNARY(expm1, EXPM1)
@@ -657,6 +669,7 @@ PRIVPY_DEFINE_BINARY(operator&, BITWISE_AND)
 PRIVPY_DEFINE_BINARY(operator|, BITWISE_OR)
 PRIVPY_DEFINE_BINARY(operator^, BITWISE_XOR)
 PRIVPY_DEFINE_BINARY(minimum, MINIMUM)
+PRIVPY_DEFINE_BINARY(arctan2, ARCTAN2)
 PRIVPY_DEFINE_BINARY(maximum, MAXIMUM)
 PRIVPY_DEFINE_BINARY(floor_divide, FLOOR_DIVIDE)
 PRIVPY_DEFINE_BINARY(remainder, REMAINDER)

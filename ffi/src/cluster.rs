@@ -96,7 +96,7 @@ pub unsafe extern "C" fn privpy_cluster_provide_table(
 }
 
 /// A JSON list of the results that every party has stored, in the order of revealing, each with `name`,
-/// `to`, `columns` and `schema`. Free it with `privpy_text_free`.
+/// `to`, and any `columns` or `schema`. Free it with `privpy_text_free`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn privpy_cluster_results(
     cluster: *const privpy_cluster,

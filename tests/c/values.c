@@ -30,6 +30,8 @@ static void elementwise(privpy_session *session, double approximation) {
     UNARY(ABSOLUTE, fabs(x), 0);
     UNARY(RELU, fmax(x, 0), 0);
     UNARY(SIGMOID, 1 / (1 + exp(-x)), approximation);
+    UNARY(SIN, sin(x), approximation);
+    BINARY(ARCTAN2, atan2(x, y), approximation);
     BINARY(ADD, x + y, 0);
     BINARY(SUBTRACT, x - y, 0);
     BINARY(MULTIPLY, x * y, 0);

@@ -107,6 +107,8 @@ static void algorithms(Session &session) {
     CHECK(is_near(x.take({0, 2}).softmax(), {1 / (1 + std::exp(1)), 1 / (1 + std::exp(-1))}));
     CHECK(reals(search_sorted(Reals{0, 3, 5}, x, true)) == (Reals{2, 0, 2}));
     CHECK(reals(take_secret(x, at)) == (Reals{4, 3}) && reals(put_secret(x, at, Reals{7, 8})) == (Reals{8, -1, 7}));
+    const auto eigen = decompose(PRIVPY_DECOMPOSITION_EIGH, x.take({0}) * 0.0 + Plain(Reals{2, 1, 1, 2}, {2, 2}));
+    CHECK(eigen.size() == 2 && is_near(eigen[0], {1, 3}));
     CHECK(is_near(solve(Plain(Reals{2, 1, 1, 3}, {2, 2}), x.take({0, 2})), {1, 1}));
     const Reals draws = reals(session.random(PRIVPY_DISTRIBUTION_UNIFORM, {2}));
     CHECK(draws.size() == 2 && draws[0] != draws[1] && draws[0] >= 0 && draws[0] < 1);

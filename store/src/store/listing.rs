@@ -5,7 +5,6 @@ use std::io;
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
-use privpy_config::names::Labels;
 use privpy_config::{InputName, names};
 use privpy_core::{Error, Result, error};
 use serde::{Deserialize, Serialize};
@@ -55,9 +54,12 @@ pub struct Revealed {
     pub name: String,
     /// Who may fetch it; empty for every receiver.
     pub to: Vec<String>,
-    /// What its columns are.
-    #[serde(flatten)]
-    pub labels: Labels,
+    /// The names of its columns.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub columns: Option<Vec<String>>,
+    /// The JSON text that gives its types, if it is a packed table.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub schema: Option<String>,
     /// Its number in the order of revealing.
     #[serde(skip)]
     pub sequence: u64,
@@ -127,7 +129,8 @@ impl Store {
             Item::Result { name, sequence, receivers } => Some(Revealed {
                 name,
                 to: receivers,
-                labels: Labels { columns: entry.header.columns, schema: entry.header.schema },
+                columns: entry.header.columns,
+                schema: entry.header.schema,
                 sequence,
             }),
             _ => None,

@@ -21,9 +21,9 @@ class Result:
     @classmethod
     def described(cls, array: Plain, item: dict[str, Any], settings: Settings) -> "Result":
         """With the schema of an item that the library lists."""
-        if item["schema"]:
+        if item.get("schema"):
             return cls(array, parsed(item["schema"], array.shape, settings), settings)
-        names = item["columns"] if array.shape[-1:] == (len(item["columns"] or ()),) else None
+        names = item.get("columns") if array.shape[-1:] == (len(item.get("columns") or ()),) else None
         return cls(array, matrix_schema(names, [array.dtype] * len(names)) if names else None, settings)
 
     @property
