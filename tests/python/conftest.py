@@ -1,4 +1,5 @@
 import os
+import subprocess
 
 # Starting the threads is a quarter of each child process's time, and the workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -8,10 +9,22 @@ import numpy as np
 import pytest
 
 import privpy as pp
+import warm
 from privpy._binding import abi
 from privpy._secrets import session as sessions
 
 BACKENDS = [engine["name"] for engine in abi.engines()]
+
+
+@pytest.fixture(autouse=True, scope="session")
+def warm_starts():
+    warm.install()
+
+
+@pytest.fixture
+def cold_starts(monkeypatch):
+    """For a test of what an interpreter imports as it starts, or of what a new process holds."""
+    monkeypatch.setattr(subprocess, "Popen", warm.ColdPopen)
 
 
 @pytest.fixture(autouse=True)

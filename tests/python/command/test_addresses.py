@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import privpy as pp
+import warm
 from deployment import Deployment
 from support import ROOT, run
 
@@ -128,5 +129,6 @@ def test_a_client_is_told_of_its_own_certificate_and_the_advice_works(tmp_path):
 
 
 if __name__ == "__main__":
+    warm.install()
     with Deployment(Path(sys.argv[2])) as made:
         globals()[sys.argv[1]](made)

@@ -29,7 +29,7 @@ def world(tmp_path):
 
 
 @pytest.fixture
-def alone(world, monkeypatch):
+def alone(world, monkeypatch, cold_starts):
     """In the directory of party 0, which does not wait for the others."""
     world.configure(0, connect_timeout_s=0.1)
     monkeypatch.chdir(world.config(0).parent)
@@ -141,6 +141,7 @@ for name in ('unnamed', 'model.unnamed'):
 
 
 @pytest.mark.parametrize("arguments", [["run"], ["run", "--processes"], ["preprocess", "--estimate"]])
+@pytest.mark.usefixtures("cold_starts")
 def test_a_dry_run_neither_escapes_approval_nor_changes_what_runs(tmp_path, monkeypatch, arguments):
     with Deployment(tmp_path, "spdz") as world:
         monkeypatch.chdir(world.config(0).parent)

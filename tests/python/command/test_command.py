@@ -1,3 +1,4 @@
+import contextlib
 import os
 import re
 import signal
@@ -47,18 +48,22 @@ def running_parties():
     return [int(command.parent.name) for command in commands if command.exists() and command.read_bytes()]
 
 
+@contextlib.contextmanager
 def start_endless(*arguments):
     Path("script.py").write_text(ENDLESS)
-    process = subprocess.Popen(
+    with subprocess.Popen(
         [*COMMAND, "run", "script.py", *arguments],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
-    assert process.stdout.readline() == "started\n"
-    return process
+    ) as process:
+        try:
+            assert process.stdout.readline() == "started\n"
+            yield process
+        finally:
+            process.kill()
 
 
 @MODES
@@ -100,6 +105,7 @@ def test_a_script_may_open_its_own_session_and_import_its_neighbours(mode):
         assert dict(results) == {"file": 255 / 256}
 
 
+@pytest.mark.usefixtures("cold_starts")
 def test_a_party_sees_no_result_and_no_input_file():
     np.save("private.npy", [1.0])
     script = """\
