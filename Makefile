@@ -11,17 +11,27 @@ BIN := $(VENV)/bin
 # library, header, check-header, install and test-c
 include ffi/install.mk
 
-setup: library $(VENV)/with-dev
+# pip compiles nothing, so Python must be free to keep the bytecode of what is imported.
+unexport PYTHONDONTWRITEBYTECODE
+# pip runs beside cargo. A number of jobs would also limit cargo's.
+TOGETHER := --no-print-directory --jobs
+
+setup:
+	$(MAKE) $(TOGETHER) library $(VENV)/with-dev
 
 # Installs the package with one of its extras, so that each target waits only for what it needs.
-$(VENV)/with-%: pyproject.toml | library $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+# The build hook would only wait for `library`. The import leaves bytecode for a Python that writes none.
+$(VENV)/with-%: pyproject.toml | $(BIN)/python
+	HATCH_BUILD_NO_HOOKS=true $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile \
+		--editable '.[$*]'
+	$(BIN)/python -c 'import numpy, pandas, pyarrow.parquet'
 	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-demo: library $(VENV)/with-demo
+demo:
+	$(MAKE) $(TOGETHER) library $(VENV)/with-demo
 	$(BIN)/python examples/two_hospitals/demo.py --backend '$(BACKEND)'
 
 # The C tests use one core, so they run beside the Rust ones.
@@ -36,9 +46,7 @@ test-full: test
 test-rust:
 	cargo test --release --workspace --exclude privpy-header --no-fail-fast
 
-# Hundreds of child processes import the package, and Python may be set to write no bytecode.
 test-python: setup
-	$(BIN)/python -m compileall -q frontend-py
 	$(BIN)/python -m pytest --numprocesses 2
 
 lint: setup check-header
