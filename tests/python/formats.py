@@ -7,6 +7,7 @@ import pytest
 
 import privpy as pp
 from privpy._binding import abi
+from support import sampled
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,8 @@ UNUSUAL = [
     for ring, fraction in [(64, 8), (64, 27), (128, 8), (128, 40), (128, 59), (256, 8), (256, 64), (256, 123)]
 ]
 ONE_ROUND = [Format("privpy4", 128, 32, "one_round"), Format("aby3", 64, 16, "one_round")]
+#: For costly sweeps: every engine and ring, and the fewest and the most fraction bits.
+SWEPT = sampled(STANDARD, 0, 3, 4, 6) + sampled(UNUSUAL, 0, 1, 2, 4, 6, 7)
 
 
 def over(formats):

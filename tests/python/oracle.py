@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 import privpy as pp
-from support import assert_matches
+from support import assert_matches, one_ring_each
 
 DTYPES = (float, int, bool)
 EXAMPLES = {"clear": 16, "spdz": 3}
@@ -83,8 +83,9 @@ def compare(result, expected, tolerance=0.0):
 
 
 def property_test(body):
-    """A test, on every engine and in both rings, that runs `body(case)` for seeded examples."""
+    """A test, on every engine, that runs `body(case)` for seeded examples."""
 
+    @one_ring_each
     def test(session, backend, unit):
         @settings(
             max_examples=EXAMPLES.get(backend, 8),

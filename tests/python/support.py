@@ -5,6 +5,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pytest
 
 import privpy as pp
 from privpy._secrets.value import Value
@@ -22,6 +23,19 @@ def sampled(cases, *places):
     """The cases of a costly sweep at these places, or all of them in an exhaustive run."""
     cases = list(cases)
     return cases if IS_EXHAUSTIVE else [cases[place] for place in places]
+
+
+#: For a costly test that takes `session` or `settings`: every engine and both rings, but not every pair.
+one_ring_each = pytest.mark.parametrize(
+    ("settings", "backend"),
+    [
+        (ring, engine.name)
+        for place, engine in enumerate(pp.engines())
+        for ring in sampled([128, 64], engine.is_private and place % 2)
+    ],
+    indirect=True,
+)
+long_benchmark = pytest.mark.skipif(not IS_EXHAUSTIVE, reason="`make test-full` runs the long benchmarks")
 
 
 def sample(rng, shape, dtype=float):

@@ -23,13 +23,13 @@ import numpy as np
 from privpy import _startup
 from privpy._cli import child, dry_run, party
 from privpy._programs import peers
-from support import COMMAND, IS_EXHAUSTIVE
 
 ColdPopen = subprocess.Popen
 #: Each has its own hash seed and addresses, so that the parties of a run differ in those as real ones do.
 _SERVERS = 4
 #: Nothing reads these while the package is imported.
 _FREE_VARIABLES = {"PARTY", "PATH", "PRIVPY_CONFIG", "PYTEST_CURRENT_TEST", "TMPDIR"}
+_COMMAND = [sys.executable, "-m", "privpy"]
 _HELPERS = {module: child.command_of(module.__name__) for module in (party, dry_run)}
 _LONGEST_REQUEST = 1 << 17
 
@@ -47,7 +47,7 @@ def _environment():
 
 def install():
     """Except in an exhaustive run. The servers end when this process and all their forks have ended."""
-    if IS_EXHAUSTIVE or sys.platform != "linux":
+    if os.environ.get("PRIVPY_EXHAUSTIVE") or sys.platform != "linux":
         return
     subprocess.Popen = Popen
     _environment()
@@ -66,7 +66,7 @@ class Popen(ColdPopen):
         given = inspect.signature(super()._execute_child).bind(*arguments).arguments
         command = list(map(str, given["args"])) if isinstance(given["args"], list) else []
         environment = dict(os.environ if given["env"] is None else given["env"])
-        is_ours = any(command[: len(start)] == start for start in (COMMAND, *_HELPERS.values()))
+        is_ours = any(command[: len(start)] == start for start in (_COMMAND, *_HELPERS.values()))
         if not is_ours or given["preexec_fn"] or given["pass_fds"] or _fixed(environment) != _environment():
             return super()._execute_child(*arguments)
 
@@ -162,7 +162,7 @@ def _become(command, directory, environment, has_own_session):
         if command[: len(start)] == start:
             sys.argv = ["-c", *command[len(start) :]]
             sys.exit(module.main(*sys.argv[1:]))
-    sys.argv = ["-m", *command[len(COMMAND) :]]
+    sys.argv = ["-m", *command[len(_COMMAND) :]]
     _startup.HIDDEN_PATH.append(os.getcwd())
     runpy.run_module("privpy", run_name="__main__", alter_sys=True)
 

@@ -3,7 +3,7 @@ import sys
 from support import IS_EXHAUSTIVE, run
 
 #: Of five operations each.
-STEPS = 200_000 if IS_EXHAUSTIVE else 40_000
+STEPS = 200_000 if IS_EXHAUSTIVE else 20_000
 
 # In a process of its own, whose peak memory no other test has raised.
 LOOP = """

@@ -11,7 +11,7 @@ import pytest
 
 from privpy._cli import main
 from privpy._cli.workloads import WORKLOADS
-from support import ROOT, privpy, run
+from support import ROOT, long_benchmark, privpy, run
 
 MODES = pytest.mark.parametrize("mode", ["--transport=tls", "--processes"])
 
@@ -125,6 +125,7 @@ def test_bad_options(arguments, cause, capfd):
     assert cause in capfd.readouterr().err
 
 
+@long_benchmark
 def test_beside_spu():
     Path("spu.py").write_text(
         "import json, sys\nprint('a log line')\nprint(*sys.argv[1:], file=open('calls', 'a'))\n"
@@ -175,6 +176,7 @@ def test_a_peer_that_listens_does_not_start_outside_a_new_namespace(tmp_path, pe
     assert "not a new namespace with only loopback" in done.stderr
 
 
+@long_benchmark
 def test_the_papers_evaluation():
     rows = cells(script("paper.py", "throughput", "batching", "wan", "--quick", "--repeats=1"))
     assert len(rows) == 6 + 3 + 13
@@ -182,6 +184,7 @@ def test_the_papers_evaluation():
     assert all(0 < int(one_round) < int(wrap_free) for *_, wrap_free, _, one_round in tasks)
 
 
+@long_benchmark
 def test_the_overheads():
     rows = cells(script("overheads.py", "--quick", "--repeats=1"))
     assert [row[0].strip("`") for row in rows if row[0] != "engine"] == (
@@ -189,6 +192,7 @@ def test_the_overheads():
     )
 
 
+@long_benchmark
 def test_the_fits():
     (_, fit) = cells(script("fits.py", "logistic", "--quick"))
     assert fit[0] == "Breast cancer"

@@ -13,7 +13,7 @@ import pytest
 import privpy as pp
 from deployment import PARTIES, Process, free_address
 from privpy._binding import native
-from support import COMMAND, ROOT, run, sampled
+from support import COMMAND, ROOT, long_benchmark, run, sampled
 
 PAGE = (ROOT / "docs/deployment.md").read_text(encoding="utf-8")
 TABLES = {
@@ -112,6 +112,7 @@ def test_with_one_server_in_c(tmp_path):
     follow(tmp_path, "aby3", TABLES, server)
 
 
+@long_benchmark
 def test_the_client_benchmark():
     done = run(
         [sys.executable, ROOT / "benches/clients.py", "--backend=aby3", "--clients", "3", "--values=5"]

@@ -13,10 +13,14 @@ from hypothesis.extra import numpy as arrays
 
 import privpy as pp
 from formats import STANDARD
-from support import assert_matches
+from support import IS_EXHAUSTIVE, assert_matches
 
 SEEDED = settings(
-    derandomize=True, database=None, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25 if IS_EXHAUSTIVE else 15,
+    suppress_health_check=list(HealthCheck),
 )
 
 EXACT_UNARY = "negative positive absolute sign square invert logical_not floor ceil trunc rint round"

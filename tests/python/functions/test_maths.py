@@ -6,10 +6,10 @@ import scipy.special
 
 import privpy as pp
 import reference
-from formats import ONE_ROUND, STANDARD, UNUSUAL, Format, over, worst_error
+from formats import ONE_ROUND, STANDARD, SWEPT, UNUSUAL, Format, over, worst_error
 from support import assert_matches
 
-EVERY_FORMAT = STANDARD + UNUSUAL + ONE_ROUND
+EVERY_FORMAT = SWEPT + ONE_ROUND
 PRIVATE = [numbers for numbers in STANDARD + UNUSUAL if numbers.backend != "clear"]
 CLEAR = [numbers for numbers in STANDARD if numbers.backend == "clear"]
 
@@ -104,7 +104,7 @@ def test_quotients_of_any_signs_and_sizes_are_right_or_saturate(numbers):
     assert abs(quotients).max() <= numbers.largest
 
 
-@over(STANDARD + UNUSUAL)
+@over(SWEPT)
 @pytest.mark.filterwarnings("ignore::privpy.PrecisionWarning")
 def test_public_factors_and_divisors_of_any_size(numbers):
     public = np.geomspace(1e-24, numbers.largest / 2, 2001) * np.resize([1, -1], 2001)

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import privpy as pp
+from support import one_ring_each, sampled
 
 CHANCE = 1e-9
 COUNT = 1500
@@ -22,6 +23,7 @@ COUNT = 1500
     ],
     ids=["random", "uniform", "randn", "normal"],
 )
+@one_ring_each
 def test_distribution(session, draw, distribution):
     first, second = draw().reveal(), draw().reveal()
     both = np.concatenate([first, second])
@@ -41,6 +43,7 @@ def test_every_bit_of_a_uniform_real_is_random(session, unit):
 
 @pytest.mark.parametrize("name", ["uniform", "normal"])
 @pytest.mark.parametrize("is_secret", [False, True], ids=["public", "secret"])
+@one_ring_each
 def test_a_scaled_draw_fills_every_last_place(session, unit, name, is_secret):
     """The largest scale is near the end of the range, where a double cannot show the last places."""
     scales = np.array([[7], [1001], [1e6], [2.0**-5 / unit**2]])
@@ -52,7 +55,7 @@ def test_a_scaled_draw_fills_every_last_place(session, unit, name, is_secret):
         assert stats.kstest(row, stats.uniform().cdf).pvalue > CHANCE
 
 
-@pytest.mark.parametrize("backend", ["privpy4", "aby3"])
+@pytest.mark.parametrize("backend", sampled(["privpy4", "aby3"], 1))
 @pytest.mark.parametrize("scale", [0.75, 1.5, 2.5])
 @pytest.mark.parametrize("name", ["uniform", "normal"])
 def test_no_last_place_of_a_scaled_draw_is_favoured(backend, name, scale):
@@ -82,6 +85,7 @@ def test_a_normal_draw_is_never_narrower_than_asked():
         assert not pp.random.normal(0, 0, 50).reveal().any()
 
 
+@one_ring_each
 def test_every_order_is_equally_likely(session):
     orders = Counter(tuple(pp.random.permutation(3).reveal()) for _ in range(130))
     assert {tuple(sorted(order)) for order in orders} == {(0, 1, 2)}

@@ -6,6 +6,7 @@ import pytest
 import privpy as pp
 from oracle import compare, property_test
 from privpy._binding import abi
+from support import one_ring_each, sampled
 
 METHODS = ["linear", "lower", "higher", "nearest", "midpoint", "hazen", "inverted_cdf", "median_unbiased"]
 
@@ -28,6 +29,7 @@ def test_sort(case):
 
 
 @pytest.mark.parametrize("shape", [(9,), (17,), (3, 40), (129,)])
+@one_ring_each
 def test_rows_with_ties(session, rng, shape):
     assert_sorts(rng.integers(-5, 5, shape) / 4)
     assert_sorts(np.zeros(shape, int))
@@ -53,7 +55,7 @@ def test_a_key_that_has_overflowed_keeps_its_place_in_one_total_order(backend):
         compare(keys.argsort(), fees.argsort())
 
 
-@pytest.mark.parametrize("backend", ["privpy4", "aby3", "clear"])
+@pytest.mark.parametrize("backend", sampled(["privpy4", "aby3", "clear"], 1))
 @pytest.mark.parametrize("length", [2**16, 2**16 + 1], ids=["one key", "a separate tie key"])
 def test_long_rows_in_the_small_ring(backend, rng, length):
     a = rng.choice([-1, 1], length) * (2.0**30 - rng.integers(1, 500, length) * 2.0**-16)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import privpy as pp
-from support import cost
+from support import cost, sampled
 
 PRIVATE = ["privpy4", "aby3", "spdz"]
 WAVE = np.array([1.0, -1, 0.5, -0.5, 0.25, -0.25])
@@ -60,7 +60,8 @@ def assert_warns_only_past_the_range(settings, function, power, message, data=WA
 
 @pytest.mark.parametrize("name", GROWING)
 @pytest.mark.parametrize(
-    ("backend", "ring_bits"), [*((each, 128) for each in PRIVATE), ("aby3", 64), ("aby3", 256)]
+    ("backend", "ring_bits"),
+    sampled([*((each, 128) for each in PRIVATE), ("aby3", 64), ("aby3", 256)], 0, -2, -1),
 )
 def test_the_end_of_the_range(backend, ring_bits, name):
     assert_warns_only_past_the_range({"backend": backend, "ring_bits": ring_bits}, *GROWING[name])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import privpy as pp
-from support import assert_matches, sample
+from support import assert_matches, one_ring_each, sample
 
 DTYPES = [float, int, bool]
 EXACT = [
@@ -15,6 +15,7 @@ EXACT = [
 
 
 @pytest.mark.parametrize("function", EXACT, ids=lambda function: function.__name__)
+@one_ring_each
 def test_binary_operations_over_dtypes_and_public_sides(session, rng, function):
     for left, right in itertools.product(DTYPES, repeat=2):
         a, b = sample(rng, (4, 1), left), sample(rng, 3, right)

@@ -9,10 +9,9 @@ import numpy as np
 import pytest
 
 import privpy as pp
-from formats import STANDARD, UNUSUAL, over
+from formats import STANDARD, SWEPT, over
 from support import sampled
 
-FORMATS = STANDARD + UNUSUAL
 COMPARISONS = [operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne]
 DTYPE_PAIRS = list(itertools.product([float, int], repeat=2))
 
@@ -71,7 +70,7 @@ def check(numbers, function, a, b, oracle=None):
         assert_exact(numbers, function(x, y), expected[kept].tolist())
 
 
-@over(FORMATS)
+@over(SWEPT)
 @pytest.mark.parametrize(("left", "right"), DTYPE_PAIRS)
 def test_comparisons_and_extremes(numbers, left, right):
     a, b = pairs(numbers, left, right, 200)
@@ -95,14 +94,14 @@ def test_comparisons_with_public_numbers_that_no_secret_equals(numbers):
     assert (pp.share(0.1) == 0.1).reveal()
 
 
-@over(FORMATS)
+@over(SWEPT)
 @pytest.mark.parametrize(("left", "right"), DTYPE_PAIRS)
 @pytest.mark.parametrize("function", sampled([operator.floordiv, operator.mod], 0))
 def test_division_with_a_remainder(numbers, function, left, right):
     check(numbers, function, *pairs(numbers, left, right, 150))
 
 
-@over(FORMATS)
+@over(SWEPT)
 @pytest.mark.parametrize("dtype", [float, int])
 def test_one_public_divisor(numbers, dtype):
     edges, many = values(numbers, dtype)
@@ -115,7 +114,7 @@ def test_one_public_divisor(numbers, dtype):
         assert_exact(numbers, pp.share(kept) // divisor, [v // Fraction(divisor) for v in exactly(kept)])
 
 
-@over(FORMATS)
+@over(SWEPT)
 def test_unary_operations(numbers):
     ties = numbers.around(np.arange(9) / 2)
     reals = np.concatenate([numbers.edge_reals(), ties, numbers.thinned(numbers.reals(200), 600)])
@@ -140,7 +139,7 @@ def test_unary_operations(numbers):
             assert_exact(numbers, result, list(map(function, exactly(kept))))
 
 
-@over(FORMATS)
+@over(SWEPT)
 def test_rounding_to_decimals(numbers):
     ties = numbers.around([0.125, 0.375, 0.25, 2.5, 5, 15, 25, 50, 150])
     for a in [np.append(ties, numbers.reals(100)), np.append([5, 15, -25, 50, 150], numbers.integers(100))]:
@@ -155,7 +154,7 @@ def test_rounding_to_decimals(numbers):
             assert_exact(numbers, result, expected)
 
 
-@over(FORMATS)
+@over(SWEPT)
 def test_bitwise_operations(numbers):
     a, b = pairs(numbers, int, int, 100)
     for function in [operator.and_, operator.or_, operator.xor]:
@@ -163,7 +162,7 @@ def test_bitwise_operations(numbers):
     assert_exact(numbers, ~pp.share(a), [~v for v in a.tolist()])
 
 
-@over(FORMATS)
+@over(SWEPT)
 def test_shifts(numbers, rng):
     a, _ = pairs(numbers, int, int, 200)
     counts = rng.choice([*range(66), 128, -1, -64, 2**40, numbers.largest_integer], len(a))
@@ -176,7 +175,7 @@ def test_shifts(numbers, rng):
             assert_exact(numbers, function(pp.share(kept), count), [oracle(v, count) for v in kept])
 
 
-@over(FORMATS)
+@over(SWEPT)
 def test_integer_powers(numbers):
     bases = [0, 1, -1, 2, -2, 3, -7, 10, 2**31 - 1, -numbers.largest_integer]
     a, b = np.array(list(itertools.product(bases, [0, 1, 2, 3, 18, 39, 61, 62, 63, 64, 65, 128, 1001]))).T
@@ -186,7 +185,7 @@ def test_integer_powers(numbers):
     assert (pp.share([[-1], [1], [2]]) ** pp.share([-1, -2])).reveal().tolist() == [[-1, 1], [1, 1], [0, 0]]
 
 
-@over(FORMATS)
+@over(SWEPT)
 @pytest.mark.parametrize("dtype", [float, int])
 def test_selection(numbers, rng, dtype):
     a, b = pairs(numbers, dtype, dtype, 100)
