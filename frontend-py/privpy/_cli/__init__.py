@@ -1,6 +1,7 @@
 """The `privpy` command."""
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -55,6 +56,9 @@ class _Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Runs a command line, and returns its exit code."""
+    if arguments is None:
+        # The process is ours. Its modules live to the end, where the collector would go through them all.
+        gc.freeze()
     # An abbreviation that works today could become ambiguous with a later flag.
     parser = _Parser(prog="privpy", description="Secure multi-party computation.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"privpy {VERSION}")

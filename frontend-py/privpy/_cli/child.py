@@ -9,9 +9,10 @@ from .._programs.program import Program
 
 #: The empty entry would let a file in the working directory, such as `random.py`, stand in for a module.
 _CALL_MAIN = """
-import sys
+import gc, sys
 sys.path[:] = filter(None, sys.path)
 from {module} import main
+gc.freeze()
 sys.exit(main(*sys.argv[1:]))
 """
 #: It has a character for each byte.

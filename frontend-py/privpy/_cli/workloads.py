@@ -19,7 +19,7 @@ class Uniform:
     #: Whether its first axis follows the scale, as data does and weights do not.
     scales: bool = True
 
-    def __call__(self, rng: np.random.Generator, scale: float) -> Any:
+    def __call__(self, rng: "np.random.Generator", scale: float) -> Any:
         """Draws it."""
         rows = _scaled(self.shape[0], scale) if self.scales else self.shape[0]
         return rng.uniform(self.low, self.high, (rows, *self.shape[1:]))
@@ -40,7 +40,7 @@ class Workload:
     """A function that runs on secrets and on NumPy's arrays alike, and its inputs."""
 
     function: Callable[..., Any]
-    inputs: list[Callable[[np.random.Generator, float], Any]]
+    inputs: list[Callable[["np.random.Generator", float], Any]]
     #: The error allowed, in units of the last fraction bit.
     tolerance: float
     #: The error of a result, from it, NumPy's result and the inputs.
@@ -70,7 +70,7 @@ def _shortfall(labels: Any, expected: Any, *inputs: Any) -> float:
     return _distance(scores[rows, labels], scores[rows, expected])
 
 
-def _labels(rng: np.random.Generator, scale: float) -> Any:
+def _labels(rng: "np.random.Generator", scale: float) -> Any:
     return rng.integers(0, 2, _scaled(1000, scale)) * 1.0
 
 
