@@ -1,4 +1,4 @@
-"""Starts the `privpy` command, and its parties, by forking an interpreter that has already imported it.
+"""Starts the `privpy` command, its parties and its Dask workers by forking a warm interpreter.
 
 They are still processes of their own, and only the imports are saved: most of the time of hundreds of them.
 `Popen` stands in for that of `subprocess`, and starts anything else, or anything unusual, as that does.
@@ -27,6 +27,8 @@ from privpy._programs import peers
 ColdPopen = subprocess.Popen
 #: Each has its own hash seed and addresses, so that the parties of a run differ in those as real ones do.
 _SERVERS = 4
+#: One more is for Dask's workers, so that nothing else finds Dask and pandas imported.
+_CHANNELS, _WORKER = _SERVERS + 1, "from privpy.dask._local import work"
 #: Nothing reads these while the package is imported.
 _FREE_VARIABLES = {"PARTY", "PATH", "PRIVPY_CONFIG", "PYTEST_CURRENT_TEST", "TMPDIR"}
 _COMMAND = [sys.executable, "-m", "privpy"]
@@ -45,13 +47,17 @@ def _environment():
     return _fixed(os.environ)
 
 
+def _is_worker(command):
+    return command[:2] == [sys.executable, "-c"] and _WORKER in command[2].splitlines()
+
+
 def install():
     """Except in an exhaustive run. The servers end when this process and all their forks have ended."""
     if os.environ.get("PRIVPY_EXHAUSTIVE") or sys.platform != "linux":
         return
     subprocess.Popen = Popen
     _environment()
-    for _ in range(_SERVERS):
+    for _ in range(_CHANNELS):
         ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with theirs:
             to_stdin = [(os.POSIX_SPAWN_DUP2, theirs.fileno(), 0)]
@@ -66,7 +72,8 @@ class Popen(ColdPopen):
         given = inspect.signature(super()._execute_child).bind(*arguments).arguments
         command = list(map(str, given["args"])) if isinstance(given["args"], list) else []
         environment = dict(os.environ if given["env"] is None else given["env"])
-        is_ours = any(command[: len(start)] == start for start in (_COMMAND, *_HELPERS.values()))
+        starts = [_COMMAND, *_HELPERS.values()]
+        is_ours = _is_worker(command) or any(command[: len(start)] == start for start in starts)
         if not is_ours or given["preexec_fn"] or given["pass_fds"] or _fixed(environment) != _environment():
             return super()._execute_child(*arguments)
 
@@ -75,7 +82,8 @@ class Popen(ColdPopen):
         streams = [number if end == -1 else end for number, end in enumerate(ends)]
         request = [command, os.path.abspath(given["cwd"] or "."), environment, given["start_new_session"]]
         reports, writer = os.pipe()
-        with socket.socket(fileno=os.dup(_channels[next(_turns) % _SERVERS])) as channel:
+        server = _SERVERS if _is_worker(command) else next(_turns) % _SERVERS
+        with socket.socket(fileno=os.dup(_channels[server])) as channel:
             socket.send_fds(channel, [json.dumps(request).encode()], [*streams, writer, *_channels])
         os.close(writer)
         self._close_pipe_fds(*pipes)
@@ -107,12 +115,16 @@ def _serve():
     """Returns in each new process, with its request. That one's parent stays to report on it."""
     channel = socket.socket(fileno=os.dup(0))
     while True:
-        request, files, *_ = socket.recv_fds(channel, _LONGEST_REQUEST, 4 + _SERVERS)
+        request, files, *_ = socket.recv_fds(channel, _LONGEST_REQUEST, 4 + _CHANNELS)
         with contextlib.suppress(ChildProcessError):
             while os.waitpid(-1, os.WNOHANG)[0]:
                 pass
         if not request:
             os._exit(0)
+        if _is_worker(json.loads(request)[0]):
+            # Dask imports pandas to compare versions.
+            exec(f"import pandas; {_WORKER}", {})
+            gc.freeze()
         if not os.fork():
             break
         for file in files:
@@ -158,6 +170,9 @@ def _become(command, directory, environment, has_own_session):
     _reopen_streams(command[1] == "-u" or bool(environment.get("PYTHONUNBUFFERED")))
     subprocess.Popen = Popen
     sys.orig_argv = command
+    if _is_worker(command):
+        sys.argv = ["-c"]
+        sys.exit(exec(command[2], {}))
     for module, start in _HELPERS.items():
         if command[: len(start)] == start:
             sys.argv = ["-c", *command[len(start) :]]
