@@ -92,7 +92,7 @@ def eigvalsh(a: Operand, UPLO: str = "L") -> Any:  # noqa: N803
 
 @implements(np.linalg.svd)
 def svd(a: Operand, full_matrices: bool = True, compute_uv: bool = True, hermitian: bool = False) -> Any:
-    """The singular values in descending order, and their vectors, of which each pair has an arbitrary sign."""
+    """The singular values in descending order, and their vectors. Each pair has an arbitrary sign."""
     require_public("the options of svd", full_matrices, compute_uv, hermitian)
     if not compute_uv:
         return _decomposed("svd_values", a)[0]

@@ -1,6 +1,7 @@
 """Ownership of the library's values."""
 
 from ctypes import c_void_p, sizeof
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,16 @@ from .session import Session
 Shape = tuple[int, ...]
 
 
+def finalizer(free: Any) -> Any:
+    """A `__del__` that calls `free(self)` with no Python code, in which a Ctrl-C would be dropped."""
+    return property(partial(partial, free))
+
+
 class Value:
     """One `privpy_value`, freed with its last reference. ctypes takes it in place of its handle."""
 
-    __slots__ = ("_as_parameter_", "session", "twin")
+    #: What is freed if a signal cuts `__init__` short.
+    _as_parameter_: int | None = None
 
     def __init__(self, session: Session, handle: int | None) -> None:
         self._as_parameter_ = handle
@@ -25,9 +32,7 @@ class Value:
         #: What the session's tracker, if it has one, knows beside the value.
         self.twin = None
 
-    # The default argument outlives the module's globals at shutdown.
-    def __del__(self, free: Any = lib.privpy_value_free) -> None:
-        free(getattr(self, "_as_parameter_", None))
+    __del__ = finalizer(lib.privpy_value_free)
 
     @property
     def handle(self) -> int | None:

@@ -103,6 +103,19 @@ def test_values_are_freed_without_the_cycle_collector():
         pp._secrets.value.Value(current_session(), handle).describe()
 
 
+def test_freeing_a_value_runs_no_python_code_that_would_drop_a_ctrl_c():
+    value, calls = pp.share(np.ones(3))._value(), []
+    handle = value.handle
+    sys.setprofile(lambda frame, event, _: event == "call" and calls.append(frame.f_code.co_name))
+    try:
+        del value
+    finally:
+        sys.setprofile(None)
+    assert calls == []
+    with pytest.raises(pp.Error, match="freed"):
+        pp._secrets.value.Value(current_session(), handle).describe()
+
+
 def test_calls_release_the_gil():
     with pp.Session(link={"rtt_ms": 500}) as session:
         x, ticks, done = pp.ones(1), [], threading.Event()

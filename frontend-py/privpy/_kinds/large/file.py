@@ -9,7 +9,7 @@ from ..._binding.abi import DTYPE, c_list, c_name, lib, read_json
 from ..._binding.plain import DTYPE_CODES, DTYPES, Plain
 from ..._secrets.operands import wrap
 from ..._secrets.session import Session
-from ..._secrets.value import Shape, create
+from ..._secrets.value import Shape, create, finalizer
 
 #: Rows by number: a range, or a vector of any.
 Rows = range | Plain
@@ -19,6 +19,9 @@ Item = tuple[bytes, bytes | None, bytes | None]
 
 class RowFile:
     """One `privpy_large`, freed with its last reference. ctypes takes it in place of its handle."""
+
+    #: What is freed if a signal cuts `__init__` short.
+    _as_parameter_: int | None = None
 
     def __init__(self, session: Session, function: Any, *arguments: Any) -> None:
         handle = c_void_p()
@@ -40,9 +43,7 @@ class RowFile:
         """A temporary one."""
         return cls(session, lib.privpy_large_create, DTYPE_CODES[dtype], c_list(c_size_t, shape), len(shape))
 
-    # The default argument outlives the module's globals at shutdown.
-    def __del__(self, free: Any = lib.privpy_large_free) -> None:
-        free(getattr(self, "_as_parameter_", None))
+    __del__ = finalizer(lib.privpy_large_free)
 
     def read(self, rows: Rows) -> Any:
         """Those rows, in memory."""
