@@ -193,7 +193,7 @@ def matrix_power(a: Operand, n: int) -> Any:
 
 
 @implements(np.linalg.cond)
-def cond(x: Operand, p: float | str | None = None) -> Any:
+def cond(x: Operand, p: Any = None) -> Any:
     """The condition number in a norm, by default the largest singular value over the smallest."""
     require_public("the order of a norm", p)
     if p not in (None, 2, -2):
