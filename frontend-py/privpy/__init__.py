@@ -167,12 +167,12 @@ _MODEL_READERS[".onnx"] = lambda *given: _importlib.import_module(".ml._onnx", _
 
 if _typing.TYPE_CHECKING:
     from . import dask as dask
-    from . import ml
+    from . import ml, stats
 else:
 
     def __getattr__(name: str) -> object:
         # Loaded on first use, so that other programs do not wait for it.
-        if name in ("dask", "ml"):
+        if name in ("dask", "ml", "stats"):
             return _importlib.import_module(f".{name}", __name__)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
@@ -351,6 +351,7 @@ __all__ = [
     "squeeze",
     "ss",
     "stack",
+    "stats",
     "std",
     "subtract",
     "sum",

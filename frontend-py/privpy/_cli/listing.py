@@ -8,7 +8,7 @@ from .._binding.abi import c_path, lib, read_json
 from .._errors import StorageError
 from .._owners.client import Client
 from .._owners.frames.schema import Settings, parsed
-from .._owners.frames.terminal import aligned
+from .._text import aligned
 from .participant import add_config, role_of
 
 _HEADINGS = ("kind", "client", "name", "dtype", "shape", "notes")

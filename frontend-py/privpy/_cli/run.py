@@ -33,7 +33,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--backend", metavar="B", help="the engine; overrides the config file")
     add_inputs(parser, "a client's input, from a CSV, xlsx, Parquet or .npy file; may be repeated")
     parser.add_argument(
-        "--output", metavar="FILE", type=Path, help="also save the results, as .npz, .csv or .parquet"
+        "--output",
+        metavar="FILE",
+        type=Path,
+        help="also save the results, as .npz, .csv or .parquet; survival curves also as .png or .svg",
     )
     parser.add_argument("--config", metavar="F", type=Path, help="a TOML file (default: $PRIVPY_CONFIG)")
     parser.add_argument("--no-optimize", action="store_true", help="run loops and expressions as written")

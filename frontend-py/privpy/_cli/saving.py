@@ -11,25 +11,27 @@ from typing import BinaryIO
 import numpy as np
 
 from .._errors import ArgumentError, StoreError
+from .._owners.frames.plot import write_plot
 from .._owners.frames.results import Result
 from .._owners.tables import write_csv
 from .._owners.tables.output import csv_encoding
 from .._text import printable
 
 TABLE_SUFFIXES = (".csv", ".parquet")
+PLOT_SUFFIXES = (".png", ".svg")
 _NO_DIRECTORIES = str.maketrans({"%": "%25", "/": "%2F", "\\": "%5C"})
 
 
 def save_result(path: Path, result: Result) -> None:
-    """As CSV, Parquet or `.npy`, by the suffix."""
+    """As CSV, Parquet, `.npy` or a plot, by the suffix."""
     with _replacing(path) as file:
         _write(file, path.suffix.lower(), result)
 
 
 def save_results(path: Path, results: Mapping[str, Result]) -> None:
-    """As a zip archive, unless the suffix is a table's. Then each of several results gets a file."""
+    """As a zip archive, unless the suffix is a table's or a plot's. Then each of several results gets a file."""
     named = {name.translate(_NO_DIRECTORIES): result for name, result in results.items()}
-    if path.suffix.lower() not in TABLE_SUFFIXES:
+    if path.suffix.lower() not in (*TABLE_SUFFIXES, *PLOT_SUFFIXES):
         # `np.savez` would take a result named "file" for its own argument.
         with _replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
             for name, result in named.items():
@@ -51,6 +53,8 @@ def _write(file: BinaryIO, suffix: str, result: Result) -> None:
         if result.is_packed:
             raise ArgumentError("a .npy file cannot hold a table with types; save it as .csv or .parquet")
         np.save(file, result.array, allow_pickle=False)
+    elif suffix in PLOT_SUFFIXES:
+        write_plot(file, suffix, result)
     elif suffix == ".csv" and not result.is_packed:
         text = io.TextIOWrapper(file, csv_encoding("".join(result.names or ())), newline="")
         try:

@@ -58,6 +58,25 @@ def numbers_of(*tables: Any) -> tuple[list[Any], Any]:
     return arrays, valid and valid.array
 
 
+def cells_of(table: Any) -> tuple[Any, Any, Any]:
+    """A matrix with 0 for nulls and in invalid rows, which cells of valid rows are null, and the valid rows.
+
+    Each of the last two is None if it is public that there is no null, or no invalid row.
+    """
+    valid = table._rows.valid
+    columns = [_as_number(name, column).blanked(opposite(valid)) for name, column in table._data.items()]
+    if not columns:
+        raise OperandError("the frame has no columns; choose some")
+    compute(columns, valid)
+    nulls = None
+    if any(column.null for column in columns):
+        none = np.zeros(table._rows.capacity, bool)
+        nulls = np.column_stack(
+            [found.array if (found := c.null and both(c.null, valid)) else none for c in columns]
+        )
+    return np.column_stack([column.values for column in columns]), nulls, valid and valid.array
+
+
 def like_rows(table: Any, array: Any, names: Sequence[Label] | None = None) -> Any:
     """A vector as a series, or a matrix as a frame, with the rows of `table`."""
     if array.ndim == 1:

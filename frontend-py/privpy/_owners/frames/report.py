@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..._text import printable
+from ..._text import aligned, printable
 from ..columns import normalised
 from ..tables import Scan, describe
 from ..tables.messages import quoted, shortened
 from ..tables.output import file_facts
 from . import schema as kinds
 from .schema import Field
-from .terminal import aligned, shown
+from .terminal import shown
 from .understood import Understood
 
 _SHOWN_ROWS, _SHOWN_COLUMNS, _SHOWN_CATEGORIES = 3, 100, 20

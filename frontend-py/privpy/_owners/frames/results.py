@@ -1,6 +1,7 @@
 """A result, with what is needed to make a table of it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ..._binding.plain import Plain
@@ -8,6 +9,7 @@ from .schema import Schema, Settings, matrix_schema, parsed
 
 if TYPE_CHECKING:
     from .column import Column
+    from .summary import Summary
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +33,28 @@ class Result:
         """Whether the array holds a table's words."""
         return bool(self.schema and self.schema.is_packed)
 
+    @cached_property
+    def summary(self) -> "Summary | None":
+        """What the receiver makes of an analysis."""
+        if not (self.schema and self.schema.analysis):
+            return None
+        from .packing import columns_in
+        from .summary import Summary
+
+        return Summary(self.schema.analysis, columns_in(self.array, self.schema, self.settings))
+
     @property
     def names(self) -> list[str] | None:
         """Those of its columns."""
+        if self.summary is not None:
+            return [str(column.name) for column in self.columns()]
         fields = self.schema.fields if self.schema else ()
         return ["" if each.name is None else str(each.name) for each in fields] or None
 
     def value(self) -> Any:
-        """A pandas DataFrame or Series for a packed table, and otherwise the array."""
+        """A dict for an analysis, a pandas DataFrame or Series for a packed table, and otherwise the array."""
+        if self.summary is not None:
+            return self.summary
         if not (self.schema and self.is_packed):
             return self.array
         from .packing import unpacked
@@ -49,5 +65,7 @@ class Result:
         """Those of a packed table."""
         from .packing import columns_in
 
+        if self.summary is not None:
+            return self.summary._columns()
         assert self.schema
         return columns_in(self.array, self.schema, self.settings)

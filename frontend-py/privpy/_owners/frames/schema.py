@@ -22,9 +22,16 @@ HASH_WORDS, HASH_WORD_BITS = 2, 44
 WORD_BYTES = 7
 MIN_WIDTH, MAX_WIDTH = 14, 3584
 MAX_SCHEMA_BYTES = 384 << 10
-_FORMAT = 1
+#: An analysis has a format of its own, so that an older reader does not take its words for a table.
+_FORMAT, _ANALYSIS_FORMAT = 1, 2
 #: JSON has no infinity, so as the end of an interval this stands for it.
 _LARGEST = sys.float_info.max
+
+#: In an analysis: what ends the name of a column's powers of two, and the column that is false for NaN.
+EXPONENT, IS_DEFINED = ":exponent", "is_defined"
+ALTERNATIVES = ("two-sided", "less", "greater")
+#: The most `min(m, n) * m * n` of an exact Mann-Whitney test, which takes its receiver about a second.
+MOST_EXACT_WORK = 1 << 24
 
 #: As the library describes a config or a session.
 Settings = Mapping[str, Any]
@@ -76,6 +83,16 @@ class Field:
 
 
 @dataclass(frozen=True)
+class Analysis:
+    """What is public about a statistical result."""
+
+    name: str
+    #: Those of the rows, if they have any.
+    names: tuple[str, ...]
+    options: dict[str, Any]
+
+
+@dataclass(frozen=True)
 class Schema:
     """The columns of a stored table."""
 
@@ -89,6 +106,8 @@ class Schema:
     is_series: bool = False
     #: Whether a program asked for this order of the rows.
     is_sorted: bool = False
+    #: The analysis whose numbers the columns hold, if they are no ordinary table.
+    analysis: Analysis | None = None
 
     def spans(self, settings: Settings) -> list[slice]:
         """Where the words of each field lie in a row."""
@@ -109,6 +128,8 @@ class Schema:
             for field in self.fields
         ]
         whole = {"format": _FORMAT} | _stated(self) | {"fields": columns}
+        if self.analysis:
+            whole |= {"format": _ANALYSIS_FORMAT, "analysis": _stated(self.analysis)}
         return json.dumps(whole, separators=(",", ":")).encode()
 
 
@@ -116,13 +137,14 @@ def parsed(text: str | bytes, shape: tuple[int, ...], settings: Settings) -> Sch
     """The schema that came with an array of this shape. Another organisation wrote it, so it is checked."""
     try:
         given = json.loads(text)
-        if given["format"] != _FORMAT:
+        if given["format"] not in (_FORMAT, _ANALYSIS_FORMAT):
             raise StorageError("the table's schema has a format that needs a newer PrivPy")
         columns = tuple(
             _built(Field, field, name=_label(field["name"]), type=_type(field["type"]))
             for field in given["fields"]
         )
-        schema: Schema = _built(Schema, given, fields=columns)
+        analysis = _analysis(**given["analysis"]) if given["format"] == _ANALYSIS_FORMAT else None
+        schema: Schema = _built(Schema, given, fields=columns, analysis=analysis)
         is_sound = _is_sound(schema, shape, settings)
     except (AttributeError, KeyError, RecursionError, TypeError, ValueError):
         is_sound = False
@@ -156,6 +178,13 @@ def _built(kind: Any, given: dict[str, Any], **parts: Any) -> Any:
     return kind(**known)
 
 
+def _analysis(name: Any, names: Any, options: Any) -> Analysis:
+    are_texts = isinstance(names, list) and all(isinstance(text, str) for text in [name, *names])
+    if not (are_texts and all(isinstance(value, str | int | float) for value in options.values())):
+        raise TypeError
+    return Analysis(name, tuple(names), options)
+
+
 def _label(given: Any) -> Any:
     return tuple(given) if isinstance(given, list) else given
 
@@ -174,6 +203,15 @@ def _with_ends(own: Type, old: float, new: float) -> Type:
 def _is_sound(schema: Schema, shape: tuple[int, ...], settings: Settings) -> bool:
     count = len(schema.fields)
     if not count or not all(_is_sound_field(field, schema.is_packed) for field in schema.fields):
+        return False
+    if schema.analysis and not (
+        schema.is_packed
+        and all(field.type.kind in (INTEGER, REAL, BOOLEAN) for field in schema.fields)
+        and (
+            not schema.analysis.names
+            or (shape[:1] == (len(schema.analysis.names),) and not schema.has_validity)
+        )
+    ):
         return False
     if not schema.is_packed:
         return shape[-1:] == (count,) or (len(shape), count) == (1, 1)

@@ -1,12 +1,10 @@
 """Tables on a terminal. Only a packed one loads pandas."""
 
-import unicodedata
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._text import printable
+from ..._text import aligned
 from .results import Result
 from .schema import REAL
 
@@ -15,13 +13,13 @@ if TYPE_CHECKING:
 
 #: On the terminal. A file gets every digit.
 _DECIMALS = 8
-#: A longer cell sticks out, and does not widen its column.
-_MOST_PADDING = 60
 _NULL = "<NA>"
 
 
 def table_text(result: Result, most_rows: int | None = None) -> str | None:
     """Aligned lines under the names, unless it is no table. Past `most_rows`, the middle is left out."""
+    if result.summary is not None:
+        return result.summary._text(most_rows)
     names = result.names
     if not names or result.array.ndim > 2:
         return None
@@ -53,23 +51,3 @@ def number_text(number: Any) -> str:
     return (
         np.format_float_positional(number, _DECIMALS, trim="0") if isinstance(number, float) else str(number)
     )
-
-
-def aligned(rows: Sequence[Sequence[str]], *, is_right: bool = False) -> list[str]:
-    """A line for each row, with nothing that could steer a terminal."""
-    columns = []
-    for cells in zip(*rows, strict=True):
-        texts = [cell if cell.isprintable() else printable(cell) for cell in cells]
-        widths = list(map(_width, texts))
-        most = min(max(widths), _MOST_PADDING)
-        gaps = (" " * (most - width) for width in widths)
-        columns.append(
-            [gap + text if is_right else text + gap for text, gap in zip(texts, gaps, strict=True)]
-        )
-    return ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
-
-
-def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))
