@@ -1,7 +1,19 @@
 """Statistical tests and regressions, with the names of SciPy and statsmodels. See `docs/statistics.md`."""
 
+from ._association import chi2_contingency, pearsonr, spearmanr
 from ._data import add_constant
+from ._means import f_oneway, ttest_ind, ttest_rel
+from ._ols import OLS
+from ._ranks import mannwhitneyu
 
 __all__ = [
+    "OLS",
     "add_constant",
+    "chi2_contingency",
+    "f_oneway",
+    "mannwhitneyu",
+    "pearsonr",
+    "spearmanr",
+    "ttest_ind",
+    "ttest_rel",
 ]

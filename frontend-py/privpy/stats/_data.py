@@ -14,6 +14,7 @@ from .._frames.matrices import cells_of
 from .._functions.checks import require
 from .._secrets.operands import Operand, as_array, as_secret
 from .._secrets.secret import Secret, first_secret
+from ._arguments import check_choice
 
 #: What becomes of a null, by the values of SciPy's `nan_policy` and of statsmodels' `missing`.
 _POLICIES = {"nan_policy": ("propagate", "omit", "raise"), "missing": ("none", "drop", "raise")}
@@ -44,13 +45,13 @@ class Variables:
         return x if self.counts is None else x * self.counts
 
 
-def samples(analysis: str, data: Sequence[Operand], nan_policy: str) -> list[Variables]:
+def samples(analysis: str, data: Sequence[Operand], nan_policy: str | None) -> list[Variables]:
     """Independent samples of the same variables."""
     read = [_read(analysis, x, data, "nan_policy", nan_policy) for x in data]
     return _matched(analysis, [variables for variables, _ in read])
 
 
-def pairs(analysis: str, a: Operand, b: Operand, nan_policy: str) -> list[Variables]:
+def pairs(analysis: str, a: Operand, b: Operand, nan_policy: str | None) -> list[Variables]:
     """Two samples whose cells belong together. A pair counts if both its cells do."""
     read = _aligned(analysis, [a, b], "nan_policy", nan_policy)
     both = _matched(analysis, read)
@@ -117,19 +118,16 @@ def add_constant(data: Operand, prepend: bool = True, has_constant: str = "skip"
     return joined
 
 
-def check_choice(argument: str, given: object, choices: Sequence[str]) -> None:
-    """Refuses any other value."""
-    if not isinstance(given, str) or given not in choices:
-        raise ArgumentError(f"{argument} is one of {', '.join(map(repr, choices))}, not {given!r}")
-
-
 def _read(
-    analysis: str, x: Operand, others: Sequence[Operand], argument: str, policy: str
+    analysis: str, x: Operand, others: Sequence[Operand], argument: str, policy: str | None
 ) -> tuple[Variables, Any]:
-    """The variables, and the rows of the table that they came from, if any."""
-    check_choice(argument, policy, _POLICIES[argument])
+    """The variables, and the rows of the table that they came from, if any. An analysis may have no `policy`."""
     _, omit, refuse = _POLICIES[argument]
-    message = f"{analysis}: the data has a null; leave those out with {argument}={omit!r}, or use fillna"
+    cure = "dropna"
+    if policy is not None:
+        check_choice(argument, policy, _POLICIES[argument])
+        cure = f"{argument}={omit!r}"
+    message = f"{analysis}: the data has a null; leave those out with {cure}, or use fillna"
     names, valid, nulls = _names_of(x), None, None
     if is_table(x):
         values, nulls, valid = cells_of(x)
@@ -160,7 +158,7 @@ def _read(
     return variables, x._rows if is_table(x) else None
 
 
-def _aligned(analysis: str, data: Sequence[Operand], argument: str, policy: str) -> list[Variables]:
+def _aligned(analysis: str, data: Sequence[Operand], argument: str, policy: str | None) -> list[Variables]:
     read, every_rows = zip(*(_read(analysis, x, data, argument, policy) for x in data), strict=True)
     rows = list(filter(None, every_rows))
     for each in rows:

@@ -11,6 +11,7 @@ from .._functions.maths import rsqrt
 from .._functions.scaling import room
 from .._functions.steps import recode
 from .._secrets.operands import as_secret
+from .._secrets.secret import Secret
 from ..ml._numerics import last_place
 
 #: The exponent of 0. It stays below all others through a few products and roots.
@@ -38,7 +39,7 @@ class Floating:
         powers = np.arange(-self._fraction, self._whole)
         is_reached = _reached(x, 2.0**powers)
         #: The mantissa is 0, or from `2**(top - slack)` to `2**top` in magnitude.
-        self._mantissa = self._shifted(x, is_reached[..., 1:], self._top - 1 - powers)
+        self._mantissa = shifted(x, is_reached[..., 1:], self._top - 1 - powers)
         self._slack, self._is_nonzero = 1, is_reached[..., 0]
         self._exponent = is_reached.sum(-1) + (exponent - self._fraction - self._top)
         self._exponent = self._exponent + (1 - self._is_nonzero) * _LOWEST
@@ -55,25 +56,27 @@ class Floating:
         return self._with(-self._mantissa, self._exponent, self._is_nonzero, self._slack)
 
     def __mul__(self, other: Any) -> "Floating":
-        a, b = self._tight(), self._like(other)._tight()
+        a, b = self._tight(), self.like(other)._tight()
         mantissa = a._mantissa * b._mantissa * 2.0**-a._top
         exponent = a._exponent + b._exponent + a._top
         return a._with(mantissa, exponent, a._is_nonzero * b._is_nonzero, a._slack + b._slack)
 
     def __truediv__(self, other: Any) -> "Floating":
-        return self * self._like(other).reciprocal()
+        if isinstance(other, Floating | Secret):
+            return self * self.like(other).reciprocal()
+        return self * np.divide(1, other, out=np.zeros(np.shape(other)), where=np.not_equal(other, 0))
 
     def __add__(self, other: Any) -> "Floating":
-        return stack([self, self._like(other)]).sum()
+        return stack([self, self.like(other)]).sum()
 
     def __sub__(self, other: Any) -> "Floating":
-        return self + -self._like(other)
+        return self + -self.like(other)
 
     def sum(self) -> "Floating":
         """Along the first axis."""
         exponent, drops = self._exponent.max(axis=0), np.arange(self._top + self._fraction + 2)
         is_past = ((exponent - self._exponent)[..., None] >= drops[1:]) * 1
-        return Floating(self._shifted(self._mantissa, is_past, -drops).sum(axis=0), exponent)
+        return Floating(shifted(self._mantissa, is_past, -drops).sum(axis=0), exponent)
 
     def reciprocal(self) -> "Floating":
         """`1 / self`."""
@@ -101,11 +104,15 @@ class Floating:
         """Secret booleans."""
         return self._mantissa > 0
 
+    def exceeds(self, other: Any) -> Any:
+        """`self > other`, as secret booleans."""
+        return (self - other).is_positive()
+
     def real(self) -> tuple[Any, Any]:
         """The nearest reals, and whether each is in range. If not, it is at the end of the range."""
         exponents = np.arange(-self._top - self._fraction - 1, self._whole - self._top)
         is_past = self._exponent[..., None] > exponents
-        return self._shifted(self._mantissa, is_past[..., :-1] * 1, exponents), ~is_past[..., -1]
+        return shifted(self._mantissa, is_past[..., :-1] * 1, exponents), ~is_past[..., -1]
 
     def words(self) -> tuple[Any, Any]:
         """Integers `m` and `e` for the rounded `m * 2**e`. A number has only one such pair, so it hides the rest."""
@@ -129,10 +136,11 @@ class Floating:
         )
         return other
 
-    def _like(self, other: Any) -> "Floating":
+    def like(self, other: Any) -> "Floating":
+        """Any operand as one of these, in the same session."""
         if isinstance(other, Floating):
             return other
-        if hasattr(other, "declassify"):
+        if isinstance(other, Secret):
             return Floating(other)
         mantissa, exponent = np.frexp(other)
         parts = (
@@ -156,13 +164,6 @@ class Floating:
         half = exponent >> 1
         return half, exponent - 2 * half
 
-    def _shifted(self, x: Any, is_past: Any, exponents: Any) -> Any:
-        """`x * 2**exponents[i]`, where `is_past` has `i` ones. A factor that is no real takes several steps."""
-        while exponents.any():
-            step = np.clip(exponents, -self._fraction, self._whole - 1)
-            x, exponents = x * ((is_past * np.diff(2.0**step)).sum(-1) + 2.0 ** step[0]), exponents - step
-        return x
-
 
 def stack(parts: list[Floating]) -> Floating:
     """Along a new first axis. They broadcast."""
@@ -174,6 +175,15 @@ def stack(parts: list[Floating]) -> Floating:
         )
     )
     return parts[0]._with(mantissa, exponent, is_nonzero, max(part._slack for part in parts))
+
+
+def shifted(x: Any, is_past: Any, exponents: Any) -> Any:
+    """`x * 2**exponents[i]`, where `is_past` has `i` ones. A factor that is no real takes several steps."""
+    fraction, whole = bits_of_reals(x._session)
+    while exponents.any():
+        step = np.clip(exponents, -fraction, whole - 1)
+        x, exponents = x * ((is_past * np.diff(2.0**step)).sum(-1) + 2.0 ** step[0]), exponents - step
+    return x
 
 
 def _reached(x: Any, edges: Any) -> Any:

@@ -20,6 +20,7 @@ from .._functions.checks import require
 from .._owners.frames.schema import EXPONENT, IS_DEFINED, Analysis, Label
 from .._secrets.operands import as_secret, session_of
 from .._secrets.secret import Client
+from ._data import Variables, all_of
 from ._floating import Floating
 
 
@@ -97,6 +98,22 @@ class TestResult(Result):
     def statistic(self) -> Any:
         """The statistic, as a secret."""
         return self._secret("statistic")
+
+
+def result_of_test(
+    analysis: str,
+    columns: Mapping[str, Any],
+    data: Sequence[Variables],
+    conditions: Sequence[Any],
+    options: Mapping[str, str | bool] | None = None,
+) -> TestResult:
+    """With a row for each variable of the data, or scalars if it is vectors. It is defined under the conditions."""
+    is_defined, names = all_of([*conditions, *(each.is_complete for each in data)]), data[0].names
+    if all(each.is_vector for each in data):
+        columns = {key: x[0] if getattr(x, "shape", ()) else x for key, x in columns.items()}
+        return TestResult(analysis, columns, options=options, is_defined=is_defined[0])
+    names = names or [str(at) for at in range(data[0].values.shape[1])]
+    return TestResult(analysis, columns, names=names, options=options, is_defined=is_defined)
 
 
 class RegressionResult(Result):

@@ -94,7 +94,7 @@ def _mann_whitney(sent: Numbers, options: Options) -> Numbers:
     u, pvalue = sent["statistic"], special.ndtr(-sent["z"])
     for at in np.flatnonzero(sent["x_count"] > 0):
         m, n = int(sent["x_count"][at]), int(sent["y_count"][at])
-        if not (0 <= u[at] <= m * n and 0 < min(m, n) * m * n <= MOST_EXACT_WORK):
+        if not (0 <= u[at] <= m * n and 0 < min(m, n) * m * n <= MOST_EXACT_WORK // len(u)):
             raise ValueError
         pvalue[at] = _share_of_orders(
             m, n, math.ceil((min(u[at], m * n - u[at]), u[at], m * n - u[at])[side])
