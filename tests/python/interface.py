@@ -21,7 +21,7 @@ import numpy as np
 import onnx_models
 import privpy as pp
 
-MODULES = ["linalg", "random", "ml", "dask"]
+MODULES = ["linalg", "random", "ml", "dask", "stats"]
 #: How a class is built and described, which its users do not call.
 _MACHINERY = {"__init__", "__post_init__", "__init_subclass__", "__annotate_func__", "__replace__"}
 #: The classes that only the library builds.

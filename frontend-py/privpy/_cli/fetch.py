@@ -33,7 +33,8 @@ def execute(options: argparse.Namespace) -> None:
     output = options.output
     if output and output.suffix.lower() not in (*TABLE_SUFFIXES, *PLOT_SUFFIXES, ".npy"):
         raise ArgumentError(
-            f"cannot write {str(output)!r}: --output ends in .parquet, .csv or .npy, or for a survival curve in .png or .svg"
+            f"cannot write {str(output)!r}: --output ends in .parquet, .csv or .npy, "
+            "or for a survival curve in .png or .svg"
         )
     check_output(output)
     require_config(options.config)

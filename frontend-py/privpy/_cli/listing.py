@@ -61,7 +61,9 @@ def _row(item: dict[str, Any], settings: Settings) -> list[str]:
     if schema and schema.is_packed:
         # A result's true row count is secret until it is fetched.
         dtype, shape = "table", f"{'up to ' * schema.has_validity}{item['shape'][0]:,} rows"
-    if schema and (schema.is_packed or not columns):
+    if schema and schema.analysis:
+        dtype, columns = schema.analysis.name, None
+    elif schema and (schema.is_packed or not columns):
         columns = [str(field.name) for field in schema.fields]
     if columns:
         notes.append(f"columns {', '.join(columns)}")

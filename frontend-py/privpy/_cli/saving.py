@@ -29,7 +29,7 @@ def save_result(path: Path, result: Result) -> None:
 
 
 def save_results(path: Path, results: Mapping[str, Result]) -> None:
-    """As a zip archive, unless the suffix is a table's or a plot's. Then each of several results gets a file."""
+    """As a zip archive, unless the suffix is a table's or a plot's. Then each result gets a file."""
     named = {name.translate(_NO_DIRECTORIES): result for name, result in results.items()}
     if path.suffix.lower() not in (*TABLE_SUFFIXES, *PLOT_SUFFIXES):
         # `np.savez` would take a result named "file" for its own argument.

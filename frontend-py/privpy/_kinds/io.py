@@ -100,8 +100,8 @@ def share(data: object) -> Any:
 
 def reveal(x: Operand, to: Client | Sequence[Client] | None = None, name: str | None = None) -> Any:
     """`x.reveal(to, name)`. Public data is returned as it is, and sent to nobody."""
-    x = as_array(x)
-    return x.reveal(to, name) if isinstance(x, Secret) else x[()]
+    x = x if hasattr(x, "reveal") else as_array(x)
+    return x.reveal(to, name) if hasattr(x, "reveal") else x[()]
 
 
 def declassify(x: Operand) -> Any:

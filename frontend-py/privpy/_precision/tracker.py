@@ -25,7 +25,7 @@ P = ParamSpec("P")
 #: A larger array is not followed, as its cells would take more than 128 MB.
 _MOST_ELEMENTS = 1 << 22
 #: Estimators and random draws use the last place on purpose, so only what they are given is judged.
-_OPAQUE = ("privpy.ml.", "privpy.random")
+_OPAQUE = ("privpy.ml.", "privpy.random", "privpy.stats.")
 _NOT_OPAQUE = ("privpy.ml._layers", "privpy.ml._onnx")
 
 #: A binding of its own, which the profiler does not see.

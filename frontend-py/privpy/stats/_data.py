@@ -90,9 +90,7 @@ def add_constant(data: Operand, prepend: bool = True, has_constant: str = "skip"
     check_choice("has_constant", has_constant, ("skip", "add", "raise"))
     is_secret = first_secret([data]) is not None
     if is_secret and has_constant == "raise":
-        raise ArgumentError(
-            "has_constant='raise' cannot see into secrets; a second constant fails the fit's check"
-        )
+        raise ArgumentError("has_constant='raise' cannot see into secrets; leave it out")
     is_frame = is_table(data) or _is_pandas(data)
     table = (data.to_frame() if data.ndim == 1 else data) if is_frame else data
     if not is_frame:
@@ -121,7 +119,7 @@ def add_constant(data: Operand, prepend: bool = True, has_constant: str = "skip"
 def _read(
     analysis: str, x: Operand, others: Sequence[Operand], argument: str, policy: str | None
 ) -> tuple[Variables, Any]:
-    """The variables, and the rows of the table that they came from, if any. An analysis may have no `policy`."""
+    """The variables, and their table's rows, if any. An analysis may have no `policy`."""
     _, omit, refuse = _POLICIES[argument]
     cure = "dropna"
     if policy is not None:

@@ -1,4 +1,4 @@
-"""Secret numbers with an exponent, for the few values of a statistic that must keep their digits at any size."""
+"""Secret numbers with an exponent, for the few values that must keep their digits at any size."""
 
 import copy
 from typing import Any
@@ -115,7 +115,7 @@ class Floating:
         return shifted(self._mantissa, is_past[..., :-1] * 1, exponents), ~is_past[..., -1]
 
     def words(self) -> tuple[Any, Any]:
-        """Integers `m` and `e` for the rounded `m * 2**e`. A number has only one such pair, so it hides the rest."""
+        """Integers `m` and `e` for the rounded `m * 2**e`. A number has one such pair, however scaled."""
         bits = min(self._fraction, _MOST_SENT_BITS)
         # Rounding may have taken a mantissa just outside its bounds. Here one that rounds up counts as above.
         powers = np.arange(self._top - self._slack - 1, self._top + 2)

@@ -17,7 +17,7 @@ from ._floating import Floating, shifted
 
 
 class Scaled:
-    """The columns of a matrix as `z * 2**exponent`, where the absolute values of each add up to `2**lift` at most."""
+    """A matrix as `z * 2**exponent`, where a column's absolute values add up to `2**lift` at most."""
 
     def __init__(self, x: Any) -> None:
         fraction, whole = bits_of_reals(x._session)

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import ArgumentError
 from .._frames.ordering import Ranking, rows_after, rows_before
+from .._functions.scaling import range_of_reals
 from .._functions.steps import Key
 from .._owners.frames.schema import MOST_EXACT_WORK
 from .._secrets.operands import Operand
@@ -35,6 +37,10 @@ def mannwhitneyu(
     check_choice("method", method, ("auto", "asymptotic", "exact"))
     first, second = data = samples(name, [x, y], nan_policy)
     m, n, width = first.count, second.count, first.values.shape[1]
+    if len(first.values) * len(second.values) >= range_of_reals(first.values):
+        raise ArgumentError(
+            f"{name}: U may be past the range of reals for so many rows; use a larger ring_bits"
+        )
     conditions = [checked((m > 0) & (n > 0), f"{name} needs a value in each sample")]
     is_exact: Any = method != "asymptotic" and np.minimum(m, n) * m * n <= MOST_EXACT_WORK // width
     if method == "exact":

@@ -27,7 +27,7 @@ from ._floating import Floating
 class Result:
     """The secret numbers of an analysis. Exactly its `columns` reach the receiver, and nothing else.
 
-    A column is a secret, a `Floating` or a public number, and either a scalar or a vector of the common length.
+    A column is a secret, a `Floating` or a public number, as a scalar or a vector of the common length.
     A `Floating` keeps its relative accuracy; a secret goes as it is.
 
     `names` label the rows, and `options` are public texts, numbers or booleans. Rows that are not `valid` are
@@ -85,7 +85,7 @@ class Result:
             column, is_in_range = column.real()
             require(
                 is_in_range,
-                f"{self._analysis.name}: .{key} is past the range of reals; reveal() the whole result instead",
+                f"{self._analysis.name}: .{key} is past the range of reals; reveal() the whole result",
                 warn=True,
             )
         return column if self._is_defined is True else column * (self._is_defined * 1)
@@ -107,7 +107,7 @@ def result_of_test(
     conditions: Sequence[Any],
     options: Mapping[str, str | bool] | None = None,
 ) -> TestResult:
-    """With a row for each variable of the data, or scalars if it is vectors. It is defined under the conditions."""
+    """With a row for each variable, or scalars for vectors. It is defined under the conditions."""
     is_defined, names = all_of([*conditions, *(each.is_complete for each in data)]), data[0].names
     if all(each.is_vector for each in data):
         columns = {key: x[0] if getattr(x, "shape", ()) else x for key, x in columns.items()}
@@ -119,7 +119,7 @@ def result_of_test(
 class RegressionResult(Result):
     """A fit, with a row for each of the `names`. Its columns include `params` and `bse`.
 
-    For a fit on columns `x * factor`, give `Floating(weights) * factor` and `Floating(variances).sqrt() * factor`.
+    For a fit on `x * factor`, give `Floating(weights) * factor` and `Floating(variances).sqrt() * factor`.
     """
 
     @cached_property

@@ -117,7 +117,7 @@ def _share_of_orders(m: int, n: int, most: int) -> float:
 
 
 def _regression(sent: Numbers, _: Options) -> Numbers:
-    """With Student's distribution if `df_resid` was sent, and else the normal one. Other columns pass through."""
+    """With Student's distribution if `df_resid` was sent, or else the normal. Other columns pass through."""
     params, bse, df = sent["params"], sent["bse"], sent.get("df_resid")
     cdf, quantile = special.ndtr, special.ndtri
     if df is not None:
@@ -130,7 +130,7 @@ def _as_sent(sent: Numbers, _: Options) -> Numbers:
     return sent
 
 
-#: By the name in a result's schema. One whose summary has `time`, `survival`, `ci_low` and `ci_high` can be plotted.
+#: By the name in a result's schema. A summary with `time`, `survival`, `ci_low` and `ci_high` can be plotted.
 ANALYSES = {
     "ttest_ind": Kind("t-test of independent samples", _t_test),
     "ttest_rel": Kind("t-test of paired samples", _t_test),

@@ -52,7 +52,7 @@ class Result:
         return ["" if each.name is None else str(each.name) for each in fields] or None
 
     def value(self) -> Any:
-        """A dict for an analysis, a pandas DataFrame or Series for a packed table, and otherwise the array."""
+        """A dict for an analysis, a pandas DataFrame or Series for a packed table, or else the array."""
         if self.summary is not None:
             return self.summary
         if not (self.schema and self.is_packed):
