@@ -130,7 +130,7 @@ def _read(
     if is_table(x):
         values, nulls, valid = cells_of(x)
     elif first_secret([x]) is not None:
-        values = as_array(x)
+        values = as_secret(x)
         if values._RANK:
             raise OperandError(f"{analysis} takes data in memory; raise memory_limit, or take fewer rows")
         values = _unnamed(values)
@@ -181,7 +181,7 @@ def _matched(analysis: str, read: list[Variables]) -> list[Variables]:
     """With the columns in the order of the first, if they have the same names."""
     if len(widths := dict.fromkeys(each.values.shape[1] for each in read)) > 1:
         raise ArgumentError(
-            f"{analysis} tests column by column, so its samples need as many, not {' and '.join(map(str, widths))}"
+            f"{analysis} tests column by column, but its samples have {' and '.join(map(str, widths))}"
         )
     names, matched = next((each.names for each in read if each.names), None), []
     for each in read:

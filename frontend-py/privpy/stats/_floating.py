@@ -64,7 +64,7 @@ class Floating:
     def __truediv__(self, other: Any) -> "Floating":
         if isinstance(other, Floating | Secret):
             return self * self.like(other).reciprocal()
-        return self * np.divide(1, other, out=np.zeros(np.shape(other)), where=np.not_equal(other, 0))
+        return self * self.like(np.divide(1, other, out=np.zeros(np.shape(other)), where=other != 0))
 
     def __add__(self, other: Any) -> "Floating":
         return stack([self, self.like(other)]).sum()

@@ -67,7 +67,7 @@ def mannwhitneyu(
         "x_count": m * (is_exact * 1),
         "y_count": n * (is_exact * 1),
     }
-    options = {"use_continuity": use_continuity, "alternative": alternative, "method": method}
+    options: dict[str, Any] = {"use_continuity": use_continuity, "alternative": alternative, "method": method}
     return result_of_test(name, columns, data, conditions, options)
 
 
