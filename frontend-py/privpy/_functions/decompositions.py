@@ -199,8 +199,10 @@ def cond(x: Operand, p: Any = None) -> Any:
     if p not in (None, 2, -2):
         return np.linalg.norm(x, p, (-2, -1)) * np.linalg.norm(np.linalg.inv(x), p, (-2, -1))
     values = svdvals(x)
-    ends = unboxed(values[..., 0]), unboxed(values[..., -1])
-    return ends[1] / ends[0] if p == -2 else ends[0] / ends[1]
+    largest, least = unboxed(values[..., 0]), unboxed(values[..., -1])
+    # A matrix of zeros is singular too, while 0 / 0 is 0.
+    is_zero = largest == 0
+    return (least + is_zero) / largest if p == -2 else (largest + is_zero) / least
 
 
 def _are_kept(values: Any, shape: tuple[int, ...], relative: Operand) -> Any:

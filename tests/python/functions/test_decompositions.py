@@ -214,3 +214,7 @@ def test_a_tall_matrix_is_made_square_first(rng):
 def test_a_wrong_shape_is_refused(call):
     with pp.Session(), pytest.raises(ValueError, match=r"needs a (square )?matrix"):
         eval(f"np.linalg.{call.replace('np.ones', 'pp.ones')}")
+
+
+def test_a_matrix_of_zeros_has_the_largest_condition_number():
+    assert np.linalg.cond(pp.zeros((2, 2))).reveal() > 1e18
