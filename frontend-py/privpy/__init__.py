@@ -6,6 +6,8 @@ from . import _startup as _startup
 import importlib as _importlib
 import typing as _typing
 
+import numpy as _numpy
+
 from . import linalg, random
 from ._binding.abi import VERSION as _VERSION
 from ._binding.engines import engines
@@ -81,6 +83,7 @@ from ._functions.maths import (
     tanh,
 )
 from ._functions.methods import fill, flatten, item, itemset
+from ._functions.namespace import numpys as _numpys
 from ._functions.products import dot, inner, kron, matmul, outer, tensordot
 from ._functions.reductions import (
     all,
@@ -174,7 +177,7 @@ else:
         # Loaded on first use, so that other programs do not wait for it.
         if name in ("dask", "ml"):
             return _importlib.import_module(f".{name}", __name__)
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return _numpys(_numpy, name)
 
 
 __all__ = [

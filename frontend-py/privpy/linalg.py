@@ -26,6 +26,7 @@ from ._functions.decompositions import (
     svd,
     svdvals,
 )
+from ._functions.namespace import numpys
 from ._functions.reductions import Axes, count_along, reduced_shape
 from ._functions.scaling import Scale, range_of_reals
 from ._functions.statistics import NORM_RANGE, expect, norm_from
@@ -64,6 +65,10 @@ __all__ = [
     "vecdot",
     "vector_norm",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    return numpys(np.linalg, name)
 
 
 @implements(np.linalg.solve)

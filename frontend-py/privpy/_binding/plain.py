@@ -67,14 +67,14 @@ def _is_too_large(item: object) -> bool:
 
 
 def secret_dtype(requested: DTypeLike) -> np.dtype[Any]:
-    """The dtype, if a secret can have it."""
+    """The dtype that a secret has for this one. A narrower one is widened, as data is."""
     try:
         dtype = np.dtype(requested)
     except NUMPY_ERRORS as error:
         raise from_numpy(error) from None
-    if dtype not in DTYPE_CODES:
+    if dtype.kind not in WIDENED or dtype.itemsize > 8 or dtype == np.uint64:
         raise OperandError(f"a secret's dtype is float64, int64 or bool, not {dtype}")
-    return dtype
+    return WIDENED[dtype.kind]
 
 
 def c_array(data: object) -> Array:

@@ -1,4 +1,4 @@
-"""Check a program for control flow on secrets, without running it."""
+"""Check a program for control flow and unsupported calls on secrets, without running it."""
 
 import argparse
 from pathlib import Path

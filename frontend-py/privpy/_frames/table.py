@@ -76,7 +76,8 @@ class Table(Secret):
     def declassify(self) -> NoReturn:
         """A table is never made public as a whole."""
         raise SecrecyError(
-            "a table cannot be declassified; reveal() it, or declassify one number such as its sum()"
+            "a table cannot be declassified: filter with table[mask], and choose with where(); "
+            "a table that is a result goes to its receivers with reveal()"
         )
 
     def save(self, name: str) -> None:

@@ -11,7 +11,7 @@ from .._errors import NUMPY_ERRORS, ArgumentError, BoundsError, SecrecyError
 from .._secrets.arguments import by_numpy, checked_axis
 from .._secrets.array import SArr
 from .._secrets.operands import Operand, as_array, as_secret, check_size, converted, to_value
-from .._secrets.registry import Function, implements
+from .._secrets.registry import REFUSED, Function, implements
 from .._secrets.secret import Secret, first_secret
 from .._secrets.structure import assign, deliver, rearranged, viewed, writable_positions
 from . import selection
@@ -137,6 +137,7 @@ def _revealing(plain: Function, alternative: str) -> Callable[..., Any]:
         """For public arguments only: the shape of the result depends on the values."""
         raise SecrecyError(f"the shape of the result of {plain.__name__} would reveal secrets; {alternative}")
 
+    REFUSED[plain] = alternative
     return implements(plain)(refuse)
 
 

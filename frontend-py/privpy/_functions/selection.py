@@ -21,7 +21,8 @@ _FEW_CHOICES = 64
 
 MASKED_READ = (
     "a mask that selects elements must be public, or their number would be revealed; "
-    "use pp.where(mask, x, 0), a reduction with where=mask, or for `x[mask] += v` write `x += mask * v`"
+    "use pp.where(mask, x, 0), a reduction such as x.mean(axis=0, where=mask[:, None]), or a pp.DataFrame; "
+    "for `x[mask] += v` write `x += mask * v`"
 )
 
 

@@ -42,7 +42,7 @@ _CONSTANT = (
 )
 _TOO_FEW = (
     "where= selects no elements, or no more than ddof, so a mean, var or std is undefined; "
-    "reveal the count with it, or widen the selection"
+    "widen the selection"
 )
 _NO_WEIGHT = "the weights of an average sum to zero, or nearly, so it is undefined; use weights of one sign"
 _NO_DENSITY = "the counts of a histogram sum to zero, so its density is undefined; widen the bins"

@@ -41,6 +41,6 @@ def require_public(what: str, *arguments: object) -> None:
     """Refuses secrets where only public arguments are supported."""
     if first_secret(arguments) is not None:
         raise SecrecyError(
-            f"{what} must be public: select with pp.where(condition, x, y), "
-            "or make it public to the servers with declassify()"
+            f"{what} must be public: work with a public bound or with each public choice, "
+            "and select with pp.where(condition, x, y)"
         )

@@ -154,6 +154,12 @@ class Numeric(Secret):
                 return result
         return call_on_tables(plain, args, kwargs) if self._columns else run(plain, args, kwargs)
 
+    def __hash__(self) -> NoReturn:
+        raise SecrecyError(
+            "a secret cannot be a key of a dict or a set: look it up with pp.take(table, index), and count "
+            "labels with (labels[:, None] == classes).sum(axis=0)"
+        )
+
     def __deepcopy__(self, memo: object) -> Any:
         return self.copy()
 
@@ -255,14 +261,6 @@ class SArr(Numeric):
             raise OperandError("a secret with no axes has no len()")
         self._measured_at = shuffles.site_of(sys._getframe().f_back)
         return self._shape[0]
-
-    def __array__(self, *args: object, **kwargs: object) -> NoReturn:
-        try:
-            super().__array__()
-        except SecrecyError as error:
-            if shuffles.may_be_permuting(sys._getframe().f_back):
-                error.args = (f"{error}; to shuffle it, {shuffles.ADVICE}",)
-            raise
 
 
 def _one_value(value: Any) -> Any:

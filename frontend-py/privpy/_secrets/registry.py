@@ -9,6 +9,7 @@ from typing import Any, ParamSpec
 import numpy as np
 
 from .._errors import UnsupportedError
+from .advice import REWRITE, advice_for_library
 from .public import with_public_names
 from .secret import Arguments, Options, first_secret, handler_among
 from .secret import Function as Function
@@ -16,6 +17,10 @@ from .secret import Function as Function
 P = ParamSpec("P")
 
 IMPLEMENTATIONS: dict[Function, Function] = {}
+#: The functions of the `privpy` namespace, which are NumPy's on public arguments.
+EITHER_WAY: dict[Function, Function] = {}
+#: The entries whose implementation only refuses, with what to write instead.
+REFUSED: dict[Function, str] = {}
 #: For the ufuncs of `scipy.special`, by name, so that SciPy need not be imported.
 SCIPY_SPECIAL: dict[str, Function] = {}
 
@@ -40,6 +45,7 @@ def implements(plain: Function) -> Callable[[Callable[P, Any]], Callable[P, Any]
         either.__doc__ = implementation.__doc__ or f"`numpy.{plain.__name__}`, on secret or public arguments."
         if isinstance(plain, np.ufunc) and plain.nin == 2:
             vars(either).update(reduce=plain.reduce, accumulate=plain.accumulate, outer=plain.outer)
+        EITHER_WAY[plain] = either
         return either
 
     return register
@@ -91,7 +97,5 @@ def _of_scipy(plain: Function) -> Function | None:
 
 def unsupported(what: str) -> UnsupportedError:
     """The error for a NumPy call that has no implementation."""
-    return UnsupportedError(
-        f"{what} is not supported on secrets; write it with the functions in dir(privpy), "
-        "or apply it to a revealed result"
-    )
+    advice = advice_for_library(sys._getframe()) or REWRITE
+    return UnsupportedError(f"{what} is not supported on secrets; {advice}")

@@ -1,6 +1,7 @@
 """What every secret has: a public shape and dtype, two ways out, and no other."""
 
 import math
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NoReturn
 
@@ -10,6 +11,7 @@ from .._binding.plain import INTEGER, REAL, Plain
 from .._errors import SecrecyError
 from .._owners.columns import Columns
 from .._owners.frames.schema import matrix_schema
+from . import advice
 from .session import Session
 from .storage import Storage
 from .value import Shape, Value
@@ -24,12 +26,12 @@ _numpy: Any = np
 
 #: `list | tuple` would be built anew in each operation.
 SEQUENCES = (list, tuple)
-_WAYS_OUT = "reveal() sends it to the result receivers, and declassify() makes it public to the servers"
 
 
-def _refusal(message: str) -> Callable[..., NoReturn]:
+def _refusal(problem: str, fix: str, by_name: dict[str, str] | None = None) -> Callable[..., NoReturn]:
     def refuse(*_: object, **__: object) -> NoReturn:
-        raise SecrecyError(message)
+        chosen = fix if by_name is None else advice.advice_at(sys._getframe(), by_name, fix)
+        raise SecrecyError(f"{problem}: {chosen}")
 
     return refuse
 
@@ -115,18 +117,19 @@ class Secret:
 
     def __format__(self, specification: str) -> str:
         if specification:
-            raise SecrecyError(f"a secret cannot be formatted as a number: {_WAYS_OUT}")
+            raise SecrecyError(
+                "a secret cannot be formatted as a number, since no server knows it: print it without a "
+                "format, which shows its shape, or send it to the result receivers with reveal()"
+            )
         return repr(self)
 
-    __bool__ = _refusal(
-        "a secret has no truth value: choose with pp.where(condition, x, y), combine conditions with & and "
-        "|, or make the condition public to the servers with declassify()"
-    )
+    __bool__ = _refusal("a secret has no truth value", advice.CHOOSE, advice.FOR_TRUTH)
     __float__ = __int__ = __complex__ = __index__ = _refusal(
-        f"a secret cannot become a Python number: {_WAYS_OUT}"
+        "a secret cannot become a Python number", advice.AS_NUMBER, advice.FOR_NUMBER
     )
-    __array__ = tolist = _refusal(f"a secret cannot become a NumPy array or a list: {_WAYS_OUT}")
-    __reduce_ex__ = __reduce__ = _refusal(f"a secret cannot be pickled: {_WAYS_OUT}")
+    __array__ = _refusal("a secret cannot become a NumPy array", advice.AS_ARRAY, advice.FOR_ARRAY)
+    tolist = _refusal("a secret cannot become a list of numbers", "list(x) gives its rows as secrets")
+    __reduce_ex__ = __reduce__ = _refusal("a secret cannot be pickled", "keep it with pp.save(name, x)")
 
     def _handle(self, plain: Function, args: Arguments, kwargs: Options) -> Any:
         """NumPy's call `plain(*args, **kwargs)`, of which this is an operand. Each kind has its own way."""

@@ -9,11 +9,10 @@ import random
 from types import FrameType
 
 from .._errors import UnsupportedError
+from .advice import SHUFFLE
 
 #: One instruction of one running function.
 Site = tuple[int, int, int]
-
-ADVICE = "use `x = pp.random.permutation(x)`, whose order no server knows"
 
 
 def site_of(frame: FrameType | None) -> Site | None:
@@ -24,9 +23,4 @@ def site_of(frame: FrameType | None) -> Site | None:
 def refuse_shuffle(writer: FrameType | None, measured_at: Site | None) -> None:
     """For a frame that copies one row of an array over another, and where its length was last asked for."""
     if writer and (writer.f_code is random.Random.shuffle.__code__ or site_of(writer) == measured_at):
-        raise UnsupportedError(f"a shuffle in place would duplicate the rows of a secret array; {ADVICE}")
-
-
-def may_be_permuting(frame: FrameType | None) -> bool:
-    """Whether the frame's function names one of NumPy's shuffles that copy."""
-    return frame is not None and not {"permutation", "permuted"}.isdisjoint(frame.f_code.co_names)
+        raise UnsupportedError(f"a shuffle in place would duplicate the rows of a secret array; {SHUFFLE}")

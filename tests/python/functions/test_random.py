@@ -116,3 +116,88 @@ def test_sessions_draw_different_values(settings):
             return pp.random.random(8).reveal().tolist()
 
     assert draw() != draw()
+
+
+def test_each_integer_is_equally_likely(session):
+    counts = np.bincount(pp.random.randint(-2, 3, 600).reveal() + 2)
+    assert len(counts) == 5 and stats.chisquare(counts).pvalue > CHANCE
+
+
+def test_a_coarse_last_place_favours_no_integer():
+    with pp.Session(backend="aby3", ring_bits=64, fraction_bits=8):
+        counts = np.bincount(pp.random.randint(300, size=6000).reveal())
+    assert len(counts) == 300 and stats.chisquare(counts).pvalue > CHANCE
+
+
+@pytest.mark.parametrize("given", [np.array, pp.share])
+def test_a_choice_follows_its_probabilities(given):
+    chosen = pp.random.choice([5, 6, 7, 8, 9], 400, p=given([0, 0.25, 0, 0.75, 0])).reveal()
+    assert set(chosen) == {6, 8}
+    assert stats.binomtest(int(np.sum(chosen == 6)), 400, 0.25).pvalue > CHANCE
+
+
+def test_secret_probabilities_are_checked():
+    with pytest.warns(pp.CheckWarning, match="sum to 1"):
+        pp.random.choice(2, p=pp.share([0.5, 0.7])).reveal()
+
+
+def test_a_choice_without_replacement_has_distinct_rows():
+    rows = pp.random.choice(pp.share(np.arange(40).reshape(20, 2)), 15, replace=False).reveal()
+    assert len(set(rows[:, 0])) == 15 and np.all(rows[:, 1] == rows[:, 0] + 1)
+
+
+@pytest.mark.parametrize("size", [None, (), 0, (2, 2)])
+def test_shapes_of_integers_and_choices(size):
+    for draw in [
+        lambda random: random.randint(1, 5, size, np.int64),
+        lambda random: random.choice(5, size),
+        lambda random: random.choice(np.arange(5.0), size, False),
+        lambda random: random.choice([0.5, 1], size, p=[0.5, 0.5]),
+        lambda random: random.standard_normal(size),
+    ]:
+        result, expected = draw(pp.random), np.asarray(draw(np.random.RandomState(0)))
+        assert (result.shape, result.dtype) == (expected.shape, expected.dtype)
+
+
+@pytest.mark.parametrize("given", [np.array, np.ndarray.tolist, pp.share])
+def test_a_shuffle_is_in_place_and_keeps_rows_whole(given):
+    rows = np.arange(60).reshape(30, 2)
+    pp.random.shuffle(x := given(rows))
+    assert pp.reveal(x).tolist() != rows.tolist() == sorted(pp.reveal(x).tolist())
+
+
+def test_no_seed_fixes_a_secret_draw():
+    def draws():
+        with pytest.warns(UserWarning, match="default_rng"):
+            pp.random.seed(0)
+        sources = pp.random, pp.random.default_rng(), pp.random.RandomState()
+        return np.array([source.random(4).reveal() for source in sources])
+
+    assert np.all(np.any(draws() != draws(), axis=1))
+    assert set(pp.random.default_rng().integers(1, 2, 50, endpoint=True).reveal()) == {1, 2}
+
+
+def test_a_seeded_generator_is_numpys():
+    assert pp.random.default_rng(3).random() == np.random.default_rng(3).random()
+    assert pp.random.Generator(pp.random.PCG64(3)).random() == np.random.default_rng(3).random()
+    assert pp.random.RandomState(3).rand() == np.random.RandomState(3).rand()
+    assert isinstance(np.random.RandomState(3), pp.random.RandomState)
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda: pp.random.laplace(size=3), "default_rng"),
+        (lambda: pp.random.default_rng().gamma(1), "not supported"),
+        (lambda: pp.random.PCG64(), "needs a seed"),
+        (lambda: pp.random.randint(3, 3), "low < high"),
+        (lambda: pp.random.randint(pp.share(3)), "must be public"),
+        (lambda: pp.random.choice(3, 4, replace=False), "cannot choose 4 of 3"),
+        (lambda: pp.random.choice(2, p=[0.5, 0.6]), "sum to 1"),
+        (lambda: pp.random.choice(2, p=[1]), "one probability"),
+        (lambda: pp.random.shuffle([pp.share(1), 2]), "permutation"),
+    ],
+)
+def test_refusals(draw, message):
+    with pytest.raises(pp.Error, match=message):
+        draw()

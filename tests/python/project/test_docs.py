@@ -24,6 +24,9 @@ NOT_COMPUTATIONS = {
     "merge",
     "optimize",
     "profile",
+    "random.default_rng",
+    "random.seed",
+    "random.shuffle",
     "read_frame",
     "read_table",
     "reveal",
@@ -43,7 +46,7 @@ def public_functions():
 
 
 def test_every_function_has_a_row():
-    assert set(public_functions()) - {row.call.partition("(")[0] for row in ROWS} == set()
+    assert set(public_functions()) - NOT_COMPUTATIONS - {row.call.partition("(")[0] for row in ROWS} == set()
 
 
 def test_the_manual_names_every_other_export():

@@ -1,8 +1,11 @@
 import ast
+import re
 
 import pytest
 import test_paper
 
+import privpy as pp
+import reference
 from privpy._cli import main
 from privpy._tools.checker import check
 from support import ROOT
@@ -37,10 +40,48 @@ REJECTED = {
     "y = x + 1 if flag else x - 1\nif y: pass": "if",
     "if flag: sys.exit('usage')\nif x: pass": "if",
     "def main():\n  with pp.Session():\n    if privpy.ss(1): pass\nif __name__ == '__main__': main()": "if",
+    "y = x[x > 0]": "mask",
+    "y = x[:, ~(x[0] == 1) & (x[1] < 2)]": "mask",
+    "x[np.greater(x, 0).ravel()] += 1": "mask",
+    "def rows(a, c): return a[c == 1]\nrows(pp.c_[x, x], np.cumsum(x))": "mask",
+    "y = np.arange(3)[x > 0]": "mask",
+    "a = pp.frame('a').to_array()\ny = a[a > 0]": "mask",
+    "y = np.fft.fft(x)": "call",
+    "y = pp.spacing(x + 1)": "call",
+    "y = np.linalg.eig(x)": "call",
+    "y = np.unique(x)": "call",
+    "y = x.nonzero()": "call",
+    "y = np.where(x > 0)": "call",
+    "y = np.array([x[0], 1])": "call",
+    "y = np.c_[np.ones(3), x]": "call",
+    "from math import exp\ny = exp(x[0])": "call",
+    "y = sorted(x)": "sorted",
+    "y = all(x > 0)": "all",
+    "w, v = np.linalg.eigh(x)\nif np.log1p(w[0]): pass": "if",
+    "df = pp.frame('a')\nif df[df.age > 3]['dose'].mean() > 1: pass": "if",
+    "df = pp.frame('a')\nn = len(df[df['age'] > 3].dropna())": "len",
     "from privpy import zeros as z\nif np.array([1]) + z(1): pass": "if",
 }
 
 VALID = [
+    "x[x > 0] = 0",
+    "x[:, x[0] > 0] = 0",
+    "y = x[np.arange(3) > 0] + x[(x > 0).argmax()] + x[(x > 0) & 1] + x[(x > 0).astype(int)]",
+    "y = x[(x > 0).declassify()]",
+    "y = x[np.greater(x, 0, out=pp.zeros(3, int))]",
+    "df = pp.frame('a')\ndf = df[df['age'] > 3]\ndf = df[x > 0]\ns = df.age\ns[s > 0] += 1",
+    "s = x + pp.Series(x)\ny = s[x > 0]",
+    "s = np.maximum(x, pp.load('s'))\ny = s[x > 0]",
+    "s = x * pp.load('s')\ny = s[x > 0]\ny = len(s)",
+    "s = np.where(x > 0, pp.Series(x), 0)\ny = s[x > 0]",
+    "s = pp.Series(x) if flag else x\ny = s[x > 0]",
+    "df = pp.frame('a')\nif df.capacity and df.columns and len(df.to_array()) and 'a' in df: pass",
+    "df = pp.frame('a')\nfor name in df:\n  if name: pass",
+    "y = np.unique(np.arange(3)), np.fft.fft([1]), np.unique(x.declassify()), np.c_[1, 2]",
+    "y = pp.array([x, x]), pp.r_[x, 1], np.array(x.shape), np.asarray(x, like=x)",
+    "import math\ny = math.floor(x[0]), math.prod(x), math.log(len(x))",
+    "if np.split(x, 2) and np.histogram(x, [0, 1])[1][0] < 1 and np.ndim(x): pass",
+    "if np.iterable(x) and not np.isscalar(x): pass",
     "if x.shape[0] > 1 and len(x) and x.ndim and x.size and x.dtype == float: pass",
     "if x is None or x is not None: pass",
     "if x.declassify() > 0 or pp.declassify(x) or x.reveal(): pass",
@@ -109,6 +150,32 @@ def test_the_examples_and_the_papers_listings_pass():
     assert examples
     for source in [*examples, test_paper.LOGISTIC, test_paper.FACTORISATION, test_paper.NETWORK]:
         assert check(ast.parse(source)) == []
+
+
+def test_the_manuals_programs_pass():
+    pages = [page.read_text(encoding="utf-8") for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]]
+    blocks = re.findall(r"^```python\n(.*?)^```", "".join(pages), re.DOTALL | re.MULTILINE)
+    assert len(blocks) > 10
+    # The tutorial shows what the checker finds.
+    for block in (block for block in blocks if not block.startswith("# cap.py")):
+        assert check(ast.parse(f"import numpy as np\nimport privpy as pp\n{block}")) == [], block
+
+
+def test_what_it_takes_for_a_secret_or_a_mask_is_one():
+    """A wrong guess about a newly registered function would stop a valid program."""
+    checked = 0
+    with pp.Session(backend="clear"):
+        secrets = {name: pp.share(array) for name, array in reference.operands().items()}
+        prelude = f"from privpy import *\nimport numpy as np\n{' = '.join(secrets)} = ss(0)\n"
+        for row in reference.rows():
+            found = [each.construct for each in errors(f"{prelude}z = {row.call}\nx[z]\nif z: pass")]
+            assert found in ([], ["if"], ["mask", "if"]), row.call
+            if found:
+                result = reference.evaluate(row.call, secrets)
+                assert isinstance(result, pp.SArr | pp.SNum), row.call
+                assert "mask" not in found or result.dtype == bool, row.call
+                checked += 1
+    assert checked > 150
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""The checker: finds where a script needs the value of a secret, without running it.
+"""The checker: finds where a script needs the value of a secret or an unsupported call, without running it.
 
 It follows the script from its first line on what is certain about each value (`values`), and forgets whatever
 it cannot follow (`state`). A finding is an error only on a path that the script is sure to take.

@@ -6,12 +6,17 @@ import operator
 from functools import partial
 from typing import Any
 
-from . import library, syntax
+from . import functions, library, syntax
 from .state import Jumps, PathEnds, State
 from .values import (
+    ANY_SECRET,
+    ARRAYS,
     LENGTH,
+    MASK,
     NUMBER,
     SECRET,
+    SECRETS,
+    TABLE,
     UNKNOWN,
     Constant,
     Container,
@@ -19,7 +24,9 @@ from .values import (
     Imported,
     Scope,
     Value,
+    holds_secret,
     is_number,
+    is_numeric,
     truth,
 )
 
@@ -68,7 +75,7 @@ class Expressions(State):
             case ast.Attribute():
                 return self._attribute(self.value(node.value), node.attr)
             case ast.Subscript():
-                return self._subscript(self.value(node.value), node.slice)
+                return self._subscript(self.value(node.value), node)
             case ast.BinOp():
                 return self.operate(node.op, self.value(node.left), self.value(node.right))
             case ast.UnaryOp(op=ast.Not()):
@@ -76,6 +83,9 @@ class Expressions(State):
                 return NUMBER if holds is None else Constant(not holds)
             case ast.UnaryOp(op=ast.USub()):
                 return self.operate(ast.Sub(), Constant(0), self.value(node.operand))
+            case ast.UnaryOp(op=ast.Invert()):
+                operand = self.value(node.operand)
+                return MASK if operand is MASK else self.operate(ast.Mult(), NUMBER, operand)
             case ast.UnaryOp():
                 return self.operate(ast.Mult(), NUMBER, self.value(node.operand))
             case ast.Compare():
@@ -116,8 +126,12 @@ class Expressions(State):
 
     def operate(self, operation: ast.AST, left: Value, right: Value) -> Value:
         """The result of an operator. An unknown left operand could do anything with a secret on its right."""
-        if left is SECRET or (right is SECRET and is_number(left)):
-            return SECRET
+        if left in SECRETS or (right in SECRETS and is_number(left)):
+            if not (is_numeric(left) and is_numeric(right)):
+                is_table = all(each is TABLE or isinstance(each, Constant) for each in (left, right))
+                return TABLE if is_table else ANY_SECRET
+            is_logic = left is right is MASK and isinstance(operation, ast.BitAnd | ast.BitOr | ast.BitXor)
+            return MASK if is_logic or isinstance(operation, ast.cmpop) else SECRET
         if isinstance(left, Constant) and isinstance(right, Constant) and _can_fold(operation, left, right):
             return Constant(_FOLDED[type(operation)](left.value, right.value))
         if left is LENGTH and right == Constant(1) and isinstance(operation, ast.Add | ast.Sub):
@@ -137,19 +151,19 @@ class Expressions(State):
     def _attribute(self, owner: Value, name: str) -> Value:
         if isinstance(owner, Imported):
             return Imported(f"{owner.name}.{name}")
-        return library.attribute_of_secret(self, name) if owner is SECRET else self.escape(owner)
+        return library.attribute_of_secret(self, owner, name) if owner in SECRETS else self.escape(owner)
 
-    def _subscript(self, container: Value, index: ast.expr) -> Value:
-        key = self.value(index)
+    def _subscript(self, container: Value, node: ast.Subscript) -> Value:
+        index, key = node.slice, self.value(node.slice)
+        if container in (*ARRAYS, NUMBER) and MASK in _parts_of(key):
+            self.report(node, "mask")
+        if isinstance(container, Imported) and holds_secret(key):
+            return functions.joined(self, container.name, node, key)
         if not isinstance(container, Container):
             self.escape(container, key)
-            return (
-                SECRET
-                if container is SECRET
-                else NUMBER
-                if container is NUMBER and is_number(key)
-                else UNKNOWN
-            )
+            if container in SECRETS:
+                return container
+            return NUMBER if container is NUMBER and is_number(key) else UNKNOWN
         if isinstance(index, ast.Slice):
             return self.many(self.item(container), 0, container.kind)
         # An unknown key could be a slice.
@@ -210,9 +224,7 @@ class Expressions(State):
         if isinstance(callee, Function):
             return self._invoke(callee, arguments, keywords)
         self.escape(callee, *arguments, *keywords.values())
-        if owner is SECRET:
-            return SECRET if method in library.PRESERVING else NUMBER if method == "declassify" else UNKNOWN
-        return UNKNOWN
+        return functions.method(self, owner, method, node) if owner in SECRETS else UNKNOWN
 
     def _argument(self, node: ast.expr, callee: Value) -> Value:
         if isinstance(node, ast.GeneratorExp) and callee in library.CONSUMERS:
@@ -251,6 +263,12 @@ class Expressions(State):
         if not results:
             raise PathEnds
         return self.join(results)
+
+
+def _parts_of(key: Value) -> list[Value]:
+    if isinstance(key, Container) and key.kind is tuple:
+        return list((key.items or {}).values())
+    return [key]
 
 
 def _has_star(nodes: list[ast.expr]) -> bool:

@@ -4,37 +4,46 @@ import ast
 import unicodedata
 from typing import NamedTuple
 
+from ..._secrets.advice import FOR_NUMBER, FOR_TRUTH
 from ..._text import printable
 
-_OR_DECLASSIFY = "or make the condition public to the servers with declassify()"
-_CHOOSE = f"compute both sides and choose with pp.where(condition, a, b), {_OR_DECLASSIFY}"
-_TO_NUMBER = "convert it with astype(), or make it public to the servers with declassify()"
+_CHOOSE = "compute both sides and choose with pp.where(condition, a, b)"
 
 #: For each construct: the problem and the fix.
 MESSAGES = {
     "if": ("`if` cannot branch on a secret", _CHOOSE),
     "choice": ("a conditional expression cannot branch on a secret", _CHOOSE),
     "filter": ("a comprehension cannot filter on a secret", "keep every item, and mask it with pp.where"),
-    "while": ("`while` cannot test a secret", f"run a fixed number of steps, {_OR_DECLASSIFY}"),
-    "assert": ("`assert` cannot test a secret", f"reveal the condition as a result, {_OR_DECLASSIFY}"),
+    "while": (
+        "`while` cannot test a secret",
+        "run a fixed number of steps, unless the servers may learn the condition through declassify()",
+    ),
+    "assert": ("`assert` cannot test a secret", "write pp.require(condition, message)"),
     "and": ("`and` cannot test a secret", "write (a) & (b)"),
     "or": ("`or` cannot test a secret", "write (a) | (b)"),
     "not": ("`not` cannot test a secret", "write ~(condition), or pp.logical_not(x)"),
     "chain": ("a chained comparison cannot test a secret", "write (a < b) & (b < c)"),
-    "range": (
-        "`range` cannot count to a secret",
-        "count to a public bound, and mask the steps with pp.where",
+    "range": ("`range` cannot count to a secret", FOR_NUMBER["range"]),
+    **{
+        name: (f"`{name}` cannot convert a secret", (FOR_NUMBER | FOR_TRUTH)[name])
+        for name in ("bool", "int", "float")
+    },
+    **{
+        name: (f"the built-in `{name}` cannot compare secrets", FOR_TRUTH[name])
+        for name in ("max", "min", "sorted")
+    },
+    **{name: (f"the built-in `{name}` cannot test secrets", FOR_TRUTH[name]) for name in ("all", "any")},
+    "len": ("the number of a table's rows is secret", "row_count() computes it, and capacity bounds it"),
+    "mask": (
+        "a secret mask cannot select from an array, since the number of elements would be secret",
+        "write pp.where(mask, x, 0) or a reduction with where=mask, `x += mask * v` for `x[mask] += v`, "
+        "or filter a pp.DataFrame",
     ),
-    "bool": ("`bool` cannot convert a secret", _TO_NUMBER),
-    "int": ("`int` cannot convert a secret", _TO_NUMBER),
-    "float": ("`float` cannot convert a secret", _TO_NUMBER),
-    "max": ("the built-in `max` cannot compare secrets", "write pp.maximum(a, b)"),
-    "min": ("the built-in `min` cannot compare secrets", "write pp.minimum(a, b)"),
 }
 
 
 class Finding(NamedTuple):
-    """A place that needs the value of a secret."""
+    """A place that needs the value of a secret, or does with one what is not supported."""
 
     construct: str
     line: int
@@ -43,16 +52,20 @@ class Finding(NamedTuple):
     end: int | None
     #: Whether the script is sure to get there.
     is_error: bool
+    #: The problem and the fix.
+    message: tuple[str, str]
 
     @classmethod
-    def at(cls, node: ast.expr, construct: str, *, is_error: bool) -> "Finding":
+    def at(
+        cls, node: ast.expr, construct: str, message: tuple[str, str] | None, *, is_error: bool
+    ) -> "Finding":
         """The finding for an expression."""
         end = node.end_col_offset if node.end_lineno == node.lineno else None
-        return cls(construct, node.lineno, node.col_offset, end, is_error)
+        return cls(construct, node.lineno, node.col_offset, end, is_error, message or MESSAGES[construct])
 
     def text(self, file: str, source: str) -> str:
         """The file, the line, a caret and the fix."""
-        problem, fix = MESSAGES[self.construct]
+        problem, fix = self.message
         line = source.split("\n")[self.line - 1].encode()
         before, marked = line[: self.start].decode(), line[self.start : self.end].decode()
         verdict = f"error: {problem}" if self.is_error else f"warning: {problem}, if this is ever reached"

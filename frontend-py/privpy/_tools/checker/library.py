@@ -2,39 +2,36 @@
 
 import ast
 
+from . import functions
 from .state import PathEnds, State
 from .values import (
+    ANY_SECRET,
+    ARRAYS,
     LENGTH,
     MANAGER,
     NUMBER,
     SECRET,
+    SECRETS,
+    TABLE,
     UNKNOWN,
     Constant,
     Container,
     Imported,
     Value,
-    holds_secret,
     is_number,
 )
 
 _SOURCES = """
-eye full ones share ss zeros random.normal random.rand random.randn random.random random.uniform
+empty eye full identity ones share ss zeros random.choice random.normal random.permutation random.rand
+random.randint random.randn random.random random.uniform
 """
-#: Each gives one secret if an operand is secret, as a function and, where there is one, as a method.
-_PRESERVING = """
-abs absolute add all allclose any argmax argmin argsort array asarray astype ceil clip concatenate copy
-count_nonzero cumprod cumsum diff divide dot equal erf exp flatten floor greater greater_equal hstack inner
-isclose item less less_equal linalg.inv linalg.norm linalg.solve log logical_and logical_not logical_or matmul
-max maximum mean median min minimum multiply negative not_equal ones_like outer power prod ptp ravel relu
-repeat reshape round rsqrt sigmoid sign softmax sqrt square squeeze stack std subtract sum swapaxes take tanh
-tile trace transpose var vstack where zeros_like
-"""
+_TABLE_SOURCES = ("privpy.frame", "privpy.DataFrame", "privpy.Series")
 _PUBLIC_NUMBERS = """
 numpy.arange numpy.eye numpy.full numpy.linspace numpy.ones numpy.zeros numpy.random.normal numpy.random.rand
 numpy.random.randn numpy.random.random numpy.random.uniform math.exp math.log math.sqrt math.tanh
+privpy.arange privpy.linspace
 """
 SOURCES = frozenset(f"privpy.{name}" for name in _SOURCES.split())
-PRESERVING = frozenset(_PRESERVING.split())
 PUBLIC_NUMBERS = frozenset(_PUBLIC_NUMBERS.split())
 #: They go through their argument at once, so a generator there runs like a list.
 CONSUMERS = tuple(Imported(f"builtins.{name}") for name in ("list", "sum", "tuple"))
@@ -43,18 +40,22 @@ _MANAGERS = ("privpy.Session", "privpy.profile", "builtins.open")
 _EXITS = ("sys.exit", "os._exit", "builtins.exit", "builtins.quit")
 
 
-def attribute_of_secret(state: State, name: str) -> Value:
-    """Shapes and dtypes are public."""
+def attribute_of_secret(state: State, owner: Value, name: str) -> Value:
+    """Shapes and dtypes are public. A frame's columns are attributes too."""
+    if owner is TABLE and not functions.is_member_of_tables(name):
+        return TABLE
+    if owner not in ARRAYS:
+        return ANY_SECRET if name in ("T", "mT") else UNKNOWN
     if name == "shape":
         return state.many(LENGTH, 0, tuple)
-    return {"T": SECRET, "mT": SECRET, "size": LENGTH, "ndim": NUMBER}.get(name, UNKNOWN)
+    return {"T": owner, "mT": owner, "size": LENGTH, "ndim": NUMBER}.get(name, UNKNOWN)
 
 
 def iteration(state: State, iterable: Value) -> tuple[Value, int]:
     """What is known of every item, and how many there are at least."""
     if isinstance(iterable, Container) and iterable.kind is not dict:
         return state.item(iterable), iterable.least
-    return (SECRET, 1) if iterable is SECRET else (state.escape(iterable), 0)
+    return (iterable, 1) if iterable in ARRAYS else (state.escape(iterable), 0)
 
 
 def call(state: State, name: str, node: ast.Call, arguments: list[Value], keywords: list[Value]) -> Value:
@@ -66,15 +67,11 @@ def call(state: State, name: str, node: ast.Call, arguments: list[Value], keywor
         raise PathEnds
     if name in SOURCES:
         return SECRET
-    if package in ("privpy", "numpy") and member in PRESERVING and arguments:
-        if any(
-            map(
-                holds_secret, arguments if member in ("where", "dot", "maximum", "minimum") else arguments[:1]
-            )
-        ):
-            return SECRET
-        if all(is_number(each.any_item if isinstance(each, Container) else each) for each in arguments):
-            return NUMBER
+    if name in _TABLE_SOURCES:
+        state.escape(*arguments, *keywords)
+        return TABLE
+    if result := functions.call(state, name, node, arguments):
+        return result
     if name in PUBLIC_NUMBERS or name == "privpy.declassify":
         return NUMBER
     if name == "privpy.optimize" and arguments:
@@ -97,12 +94,18 @@ def _built_in(state: State, name: str, node: ast.Call, arguments: list[Value]) -
             is_fixed = container.items is not None and container.kind is not dict
             return Constant(container.least) if is_fixed else LENGTH if container.least else NUMBER
         case "len", [value]:
-            return LENGTH if value is SECRET else NUMBER
-        case "abs", [value] if is_number(value):
-            return SECRET if value is SECRET else NUMBER
+            if value is TABLE:
+                state.report(node, "len")
+            return LENGTH if value in ARRAYS else NUMBER
+        case "max" | "min" | "sorted" | "all" | "any", [value] if value in ARRAYS:
+            state.report(node.args[0], name)
+        case "abs", [value] if is_number(value) or value in SECRETS:
+            return value if value in SECRETS else NUMBER
         case "sum", [iterable]:
             item, least = iteration(state, iterable)
-            return SECRET if item is SECRET and least else NUMBER if is_number(item) else state.escape(item)
+            if item in SECRETS and least:
+                return SECRET if item in ARRAYS else ANY_SECRET
+            return NUMBER if is_number(item) else state.escape(item)
         case "list" | "tuple", [iterable]:
             return state.many(*iteration(state, iterable), list if name == "list" else tuple)
         case "enumerate" | "zip", [_, *_] if name == "zip" or len(arguments) == 1:
@@ -111,7 +114,7 @@ def _built_in(state: State, name: str, node: ast.Call, arguments: list[Value]) -
 
 
 def _are_compared(arguments: list[Value]) -> bool:
-    return len(arguments) > 1 and all(map(is_number, arguments))
+    return len(arguments) > 1 and all(is_number(each) or each in SECRETS for each in arguments)
 
 
 def _range(state: State, bounds: list[Value]) -> Value:

@@ -7,7 +7,7 @@ from typing import Any
 
 from . import syntax
 from .findings import Finding
-from .values import SECRET, UNKNOWN, Constant, Container, Function, Imported, Scope, Value, common
+from .values import SECRETS, UNKNOWN, Constant, Container, Function, Imported, Scope, Value, common
 
 #: The check takes about a second at most. What it has not reached by then is left to run time.
 _MOST_STEPS = 200_000
@@ -60,9 +60,14 @@ class State:
 
     def require_public(self, value: Value, node: ast.expr, construct: str) -> None:
         """Reports the expression if it is a secret."""
-        if value is SECRET and not (node in self.findings and self.findings[node].is_error):
+        if value in SECRETS:
+            self.report(node, construct)
+
+    def report(self, node: ast.expr, construct: str, message: tuple[str, str] | None = None) -> None:
+        """Notes a mistake. A construct that `MESSAGES` lacks comes with its problem and its fix."""
+        if not (node in self.findings and self.findings[node].is_error):
             is_error = self.is_certain and not self.may_have_exited
-            self.findings[node] = Finding.at(node, construct, is_error=is_error)
+            self.findings[node] = Finding.at(node, construct, message, is_error=is_error)
 
     def read(self, name: str) -> Value:
         """The value of a variable."""

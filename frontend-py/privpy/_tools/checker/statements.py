@@ -10,7 +10,7 @@ import privpy
 from . import library, syntax
 from .expressions import Expressions
 from .state import GiveUp, Jumps, PathEnds, Variables
-from .values import MANAGER, SECRET, UNKNOWN, Constant, Container, Imported, Scope, Value, is_number
+from .values import MANAGER, SECRETS, UNKNOWN, Constant, Container, Imported, Scope, Value, is_number
 
 #: Iterations that are followed one by one. The second is where `while error > limit` first meets a secret.
 _EXACT_PASSES = 2
@@ -144,7 +144,7 @@ class Interpreter(Expressions):
                 container, key = self.value(target.value), self.value(target.slice)
                 if isinstance(container, Container) and (is_number(key) or isinstance(key, Constant)):
                     self.store(container, value)
-                elif container is not SECRET:
+                elif container not in SECRETS:
                     self.escape(container, key, value)
             case ast.Attribute():
                 owner = self.value(target.value)

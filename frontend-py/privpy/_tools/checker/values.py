@@ -10,7 +10,14 @@ class Kind(enum.Enum):
     """A value of which only the kind is known."""
 
     UNKNOWN = enum.auto()
+    #: A secret scalar or array, and not a table.
     SECRET = enum.auto()
+    #: The same, known to hold booleans.
+    MASK = enum.auto()
+    #: A secret frame or series.
+    TABLE = enum.auto()
+    #: Any one of those three.
+    ANY_SECRET = enum.auto()
     #: A number or an array, which may be public or secret.
     NUMBER = enum.auto()
     #: The length of a secret's axis, give or take one. A loop of that length is taken to run.
@@ -19,7 +26,9 @@ class Kind(enum.Enum):
     MANAGER = enum.auto()
 
 
-UNKNOWN, SECRET, NUMBER, LENGTH, MANAGER = Kind
+UNKNOWN, SECRET, MASK, TABLE, ANY_SECRET, NUMBER, LENGTH, MANAGER = Kind
+ARRAYS = (SECRET, MASK)
+SECRETS = (*ARRAYS, TABLE, ANY_SECRET)
 
 
 @dataclass(frozen=True)
@@ -75,7 +84,7 @@ Value = Kind | Constant | Imported | Container | Function
 
 def is_number(value: Value | None) -> bool:
     """Whether it is a number or an array, public or secret."""
-    return value in (SECRET, NUMBER, LENGTH) or (
+    return value in (*ARRAYS, NUMBER, LENGTH) or (
         isinstance(value, Constant) and isinstance(value.value, int | float)
     )
 
@@ -84,6 +93,8 @@ def common(first: Value | None, second: Value) -> Value:
     """What is true of both. The caller deals with a container or function that is lost in this way."""
     if first is None or first == second:
         return second
+    if first in SECRETS and second in SECRETS:
+        return SECRET if first in ARRAYS and second in ARRAYS else ANY_SECRET
     return NUMBER if is_number(first) and is_number(second) else UNKNOWN
 
 
@@ -96,5 +107,10 @@ def holds_secret(value: Value) -> bool:
     """Whether it is a secret, or a list or tuple that is sure to hold one."""
     if isinstance(value, Container) and value.kind in (list, tuple):
         known = value.items.values() if value.items is not None else [value.any_item] * min(value.least, 1)
-        return SECRET in known
-    return value is SECRET
+        return any(item in SECRETS for item in known)
+    return value in SECRETS
+
+
+def is_numeric(value: Value | None) -> bool:
+    """Whether it is a number, an array or a flat list of them, and so holds no table."""
+    return is_number(value.any_item if isinstance(value, Container) else value)
