@@ -53,6 +53,12 @@ def zeros_like(a: Operand, dtype: DTypeLike | None = None, *, shape: ShapeLike |
     return full_like(a, 0, dtype, shape=shape)
 
 
+@implements(np.empty_like)
+def empty_like(prototype: Operand, /, dtype: DTypeLike | None = None, *, shape: ShapeLike | None = None) -> Any:
+    """`zeros_like`."""
+    return full_like(prototype, 0, dtype, shape=shape)
+
+
 @implements(np.ones_like)
 def ones_like(a: Operand, dtype: DTypeLike | None = None, *, shape: ShapeLike | None = None) -> Any:
     """Secret ones of the shape and dtype of `a`."""

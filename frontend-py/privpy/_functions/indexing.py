@@ -1,5 +1,6 @@
 """Reading and writing by index, public or secret."""
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -8,13 +9,14 @@ import numpy as np
 
 from .._binding.plain import BOOL, INTEGER
 from .._errors import NUMPY_ERRORS, ArgumentError, BoundsError, SecrecyError
-from .._secrets.arguments import by_numpy, checked_axis
+from .._secrets.arguments import by_numpy, checked_axis, checked_shape
 from .._secrets.array import SArr
 from .._secrets.operands import Operand, as_array, as_secret, check_size, converted, to_value
 from .._secrets.registry import Function, implements
 from .._secrets.secret import Secret, first_secret
 from .._secrets.structure import assign, deliver, rearranged, viewed, writable_positions
 from . import selection
+from .statistics import expect
 
 
 @implements(operator.getitem)
@@ -65,7 +67,7 @@ def take(
     a = as_secret(a, indices, out)
     a = a.ravel() if axis is None or not a.ndim else a
     axis = checked_axis(axis or 0, a.ndim)
-    return deliver(a[(*[slice(None)] * axis, _by_mode(indices, a.shape[axis], mode))], out)
+    return deliver(a[(*[slice(None)] * axis, by_mode(indices, a.shape[axis], mode))], out)
 
 
 @implements(np.put)
@@ -78,14 +80,15 @@ def put(a: SArr, ind: Operand, v: Operand, mode: str = "raise") -> None:
     values = np.resize(values, indices.size)
     if isinstance(indices, Secret):
         flat = a.flatten()
-        flat[_by_mode(indices, a.size, mode)] = values
+        flat[by_mode(indices, a.size, mode)] = values
         a[...] = flat.reshape(a.shape)
     else:
         written = by_numpy(np.take, positions, indices, mode=mode)
         a._storage.put(written, to_value(a._storage.value.session, values))
 
 
-def _by_mode(indices: Operand, length: int, mode: str) -> Any:
+def by_mode(indices: Operand, length: int, mode: str) -> Any:
+    """The indices, wrapped or clipped as NumPy's `mode` asks."""
     by_numpy(np.take, [0], 0, mode=mode)
     indices = as_array(indices)
     indices = converted(indices, INTEGER) if indices.dtype == BOOL or not indices.size else indices
@@ -132,6 +135,29 @@ def compress(condition: Operand, a: Operand, axis: int | None = None, out: SArr 
     )
 
 
+@implements(np.fill_diagonal)
+def fill_diagonal(a: SArr, val: Operand, wrap: bool = False) -> None:
+    """Writes the values, repeated as needed, along the diagonal."""
+    is_diagonal = np.zeros(writable_positions(a).shape, BOOL)
+    by_numpy(np.fill_diagonal, is_diagonal, True, wrap)
+    put(a, np.flatnonzero(is_diagonal), val)
+
+
+@implements(np.unravel_index)
+def unravel_index(indices: Operand, shape: Any, order: str = "C") -> Any:
+    """The index along each axis of flat positions. One out of bounds fails a check."""
+    indices, lengths = as_array(indices), checked_shape(shape)
+    if indices.dtype != INTEGER:
+        raise BoundsError("indices must be integers; use astype(int)")
+    by_numpy(np.unravel_index, 0, lengths, order)
+    message = "a position of unravel_index is outside the shape, so its indices are wrong"
+    expect(indices, lambda: (indices >= 0) & (indices < math.prod(lengths)), message)
+    lengths = lengths if order == "C" else lengths[::-1]
+    quotients = [indices // math.prod(lengths[axis:]) for axis in range(1, len(lengths))] + [indices]
+    parts = [own - above * n for own, above, n in zip(quotients, [0, *quotients], lengths, strict=False)]
+    return tuple(parts if order == "C" else parts[::-1])
+
+
 def _revealing(plain: Function, alternative: str) -> Callable[..., Any]:
     def refuse(*args: Any, **kwargs: Any) -> Any:
         """For public arguments only: the shape of the result depends on the values."""
@@ -150,4 +176,3 @@ for _plain in (np.argwhere, np.extract, np.flatnonzero, np.trim_zeros):
     _revealing(_plain, _BY_MASK)
 for _plain in (np.unique_all, np.unique_counts, np.unique_inverse, np.unique_values):
     _revealing(_plain, _BY_SORTING)
-_revealing(np.bincount, "use pp.histogram with public edges")

@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from .._errors import ArgumentError
 from .._secrets.arguments import by_numpy, checked_axis, require_public
 from .._secrets.array import SArr
+from .._secrets.named import named, stripped
 from .._secrets.operands import (
     Operand,
     as_array,
+    as_secret,
     check_size,
     converted,
     joined,
@@ -69,6 +72,51 @@ column_stack = _stacking(np.column_stack)
 dstack = _stacking(np.dstack)
 hstack = _stacking(np.hstack)
 vstack = _stacking(np.vstack)
+
+
+@implements(np.block)
+def block(arrays: Any) -> Any:
+    """Joins nested lists of arrays: the innermost along the last axis, and so on outwards."""
+
+    def stand_in(x: Any) -> Any:
+        if isinstance(x, list | tuple):
+            return type(x)(map(stand_in, x))
+        return np.zeros((1,) * as_array(x).ndim)
+
+    # NumPy judges the nesting.
+    ndim = by_numpy(np.block, stand_in(arrays)).ndim
+
+    def joined_from(x: Any) -> tuple[Any, int]:
+        if not isinstance(x, list):
+            x = as_array(x)
+            return (x[(None,) * (ndim - x.ndim)] if x.ndim < ndim else x), 0
+        parts, depths = zip(*map(joined_from, x), strict=True)
+        return concatenate([as_secret(part, arrays) for part in parts], ndim - depths[0] - 1), depths[0] + 1
+
+    return joined_from(arrays)[0].copy()
+
+
+@implements(np.apply_along_axis)
+def apply_along_axis(func1d: Function, axis: int, arr: Operand, *args: Any, **kwargs: Any) -> Any:
+    """The results of a function of each line along an axis. The calls share their rounds."""
+    arr = as_array(arr)
+    axis = checked_axis(axis, arr.ndim)
+    before, after = arr.shape[:axis], arr.shape[axis + 1 :]
+    if 0 in before + after:
+        raise ArgumentError(f"an array of shape {arr.shape} has no lines along axis {axis}")
+
+    # Nameless, since a single column is not taken by position.
+    bare = arr if axis == arr.ndim - 1 else stripped(arr)
+
+    def results(index: tuple[Any, ...]) -> Any:
+        if len(index) == arr.ndim:
+            return as_secret(func1d(bare[index], *args, **kwargs), arr, *args, *kwargs.values())
+        if len(index) == axis:
+            return results((*index, slice(None)))
+        parts = [results((*index, k)) for k in range(arr.shape[len(index)])]
+        return stack(parts, 0 if len(index) < axis else parts[0].ndim - (arr.ndim - 1 - len(index)))
+
+    return named(results(()), getattr(arr, "_columns", None) if after else None)
 
 
 @implements(np.append)

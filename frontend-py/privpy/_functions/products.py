@@ -6,10 +6,10 @@ import numpy as np
 
 from .._binding.abi import lib
 from .._errors import ArgumentError
-from .._secrets.arguments import by_numpy, checked_axes
+from .._secrets.arguments import by_numpy, checked_axes, checked_axis
 from .._secrets.array import SArr
 from .._secrets.operands import Operand, apply, as_array, check_size, unboxed
-from .._secrets.registry import implements
+from .._secrets.registry import implements, recent
 from .._secrets.structure import deliver
 from .contraction import Term, contract
 
@@ -70,6 +70,56 @@ def kron(a: Operand, b: Operand) -> Any:
     check_size(shape, a, b)
     interleaved = [axis + side for axis in range(ndim) for side in (0, ndim)]
     return unboxed(np.outer(a, b).reshape(blocks + block).transpose(interleaved).reshape(shape))
+
+
+@implements(np.vdot)
+def vdot(a: Operand, b: Operand, /) -> Any:
+    """The sum of the products of the flattened arrays."""
+    return dot(np.ravel(as_array(a)), np.ravel(as_array(b)))
+
+
+@implements(np.vecdot)
+def vecdot(x1: Operand, x2: Operand, /, out: SArr | None = None, *, axis: int = -1) -> Any:
+    """The sum of products along an axis. The others broadcast."""
+    x1, x2 = _vectors(x1, axis), _vectors(x2, axis)
+    return deliver(unboxed((x1[..., None, :] @ x2[..., None])[..., 0, 0]), out)
+
+
+@implements(recent("matvec"))
+def matvec(x1: Operand, x2: Operand, /, out: SArr | None = None) -> Any:
+    """Each matrix of a stack times its vector."""
+    return deliver((_matrices(x1) @ _vectors(x2, -1)[..., None])[..., 0], out)
+
+
+@implements(recent("vecmat"))
+def vecmat(x1: Operand, x2: Operand, /, out: SArr | None = None) -> Any:
+    """Each vector of a stack times its matrix."""
+    return deliver((_vectors(x1, -1)[..., None, :] @ _matrices(x2))[..., 0, :], out)
+
+
+@implements(np.cross)
+def cross(
+    a: Operand, b: Operand, axisa: int = -1, axisb: int = -1, axisc: int = -1, axis: int | None = None
+) -> Any:
+    """The cross product of vectors of three elements."""
+    axisa, axisb, axisc = (axisa, axisb, axisc) if axis is None else (axis, axis, axis)
+    a, b = _vectors(a, axisa), _vectors(b, axisb)
+    if (a.shape[-1], b.shape[-1]) != (3, 3):
+        raise ArgumentError("cross takes vectors of three elements; pad those of two with a zero")
+    following, last = [1, 2, 0], [2, 0, 1]
+    return np.moveaxis(a[..., following] * b[..., last] - a[..., last] * b[..., following], -1, axisc)
+
+
+def _vectors(x: Operand, axis: int) -> Any:
+    x = as_array(x)
+    return np.moveaxis(x, checked_axis(axis, x.ndim), -1)
+
+
+def _matrices(x: Operand) -> Any:
+    x = as_array(x)
+    if x.ndim < 2:
+        raise ArgumentError(f"expected a matrix, or a stack of them, not shape {x.shape}")
+    return x
 
 
 def check_summed(a: Any, b: Any, in_a: int | list[int], in_b: int | list[int], prefix: str = "") -> None:

@@ -14,7 +14,7 @@ from .._errors import ArgumentError, OperandError
 from .._secrets.arguments import by_numpy, checked_axes, checked_axis
 from .._secrets.array import SArr
 from .._secrets.operands import Operand, as_array, as_secret, converted, session_of, to_value, unboxed, wrap
-from .._secrets.registry import Function, implements, unsupported
+from .._secrets.registry import Function, implements, recent, unsupported
 from .._secrets.structure import deliver
 from .._secrets.value import Shape, create
 
@@ -187,6 +187,28 @@ def _running(plain: Function, ufunc: np.ufunc) -> Callable[..., Any]:
     return implements(plain)(implementation)
 
 
+def _cumulative(plain: Function, ufunc: np.ufunc) -> Callable[..., Any]:
+    def implementation(
+        x: Operand,
+        /,
+        *,
+        axis: int | None = None,
+        dtype: DTypeLike | None = None,
+        out: SArr | None = None,
+        include_initial: bool = False,
+    ) -> Any:
+        x = np.atleast_1d(as_secret(x, out))
+        if axis is None and x.ndim > 1:
+            raise ArgumentError(f"{plain.__name__} needs axis= for an array of several axes")
+        along = checked_axis(axis or 0, x.ndim)
+        result = _scan(ufunc, x, along, dtype)
+        if include_initial:
+            result = np.insert(result, 0, ufunc.identity, along)
+        return deliver(result, out)
+
+    return implements(plain)(implementation)
+
+
 sum = _total(np.sum, np.add)
 prod = _total(np.prod, np.multiply)
 min = _extreme(np.min, np.minimum)
@@ -199,6 +221,8 @@ argmin = _position(np.argmin)
 argmax = _position(np.argmax)
 cumsum = _running(np.cumsum, np.add)
 cumprod = _running(np.cumprod, np.multiply)
+cumulative_sum = _cumulative(recent("cumulative_sum"), np.add)
+cumulative_prod = _cumulative(recent("cumulative_prod"), np.multiply)
 
 
 @implements(np.ptp)

@@ -88,3 +88,36 @@ def normalised(x: Any, axes: tuple[int, ...], bits: int | None = None) -> tuple[
 def range_of_reals(x: Any) -> float:
     """The magnitude from which a result in the session of `x` is said to be out of range."""
     return 2.0 ** bits_of_reals(session_of([x]))[1] * _NEARLY
+
+
+def exponent_above(size: Any) -> Any:
+    """The least integer `e` with `size < 2**e`, down to that of the last place."""
+    fraction, whole = bits_of_reals(session_of([size]))
+    return (size[..., None] >= 2.0 ** np.arange(-fraction, whole)).sum(axis=-1) - fraction
+
+
+class Shift:
+    """Multiplies by 2 to a secret integer power, which may itself be past the range or below the last place."""
+
+    def __init__(self, exponent: Any) -> None:
+        self._fraction, self._whole = bits_of_reals(session_of([exponent]))
+        # A longer shift than this leaves nothing, or nothing in range.
+        self._exponents = np.arange(-self._fraction - self._whole, self._fraction + self._whole + 1)
+        self._is_exponent = exponent[..., None] == self._exponents[:-1]
+        self._is_exponent = np.append(self._is_exponent, exponent[..., None] >= self._exponents[-1], axis=-1)
+
+    def __call__(self, x: Any) -> Any:
+        """Right to about a last place."""
+        left = self._exponents
+        while left.any():
+            step = left.clip(-self._fraction, self._whole - 1)
+            x, left = x * self._picked(2.0**step), left - step
+        return x
+
+    def keeps_in_range(self, x: Any, count: int) -> Any:
+        """Whether a sum of `count` results is in range, without computing them."""
+        bits = (self._whole - count.bit_length() - self._exponents).clip(-self._fraction, self._whole - 1)
+        return (abs(x) < self._picked(2.0**bits)) | ~self._is_exponent.any(axis=-1)
+
+    def _picked(self, values: Any) -> Any:
+        return np.where(self._is_exponent, values, 0.0).sum(axis=-1)

@@ -20,7 +20,7 @@ from .._secrets.operands import (
     to_value,
     wrap,
 )
-from .._secrets.registry import Function, implements, unsupported
+from .._secrets.registry import Function, implements, recent, unsupported
 from .._secrets.structure import rearranged, rearranged_with_zeros, structural, viewed
 from .._secrets.value import create
 
@@ -34,14 +34,18 @@ flip = structural(np.flip, viewed)
 fliplr = structural(np.fliplr, viewed)
 flipud = structural(np.flipud, viewed)
 hsplit = structural(np.hsplit, viewed)
+matrix_transpose = structural(np.matrix_transpose, viewed)
 moveaxis = structural(np.moveaxis, viewed)
 ravel = structural(np.ravel, viewed)
 reshape = structural(np.reshape, viewed)
 roll = structural(np.roll, rearranged)
+rollaxis = structural(np.rollaxis, viewed)
+rot90 = structural(np.rot90, viewed)
 split = structural(np.split, viewed)
 squeeze = structural(np.squeeze, viewed)
 swapaxes = structural(np.swapaxes, viewed)
 transpose = structural(np.transpose, viewed)
+unstack = structural(recent("unstack"), viewed)
 vsplit = structural(np.vsplit, viewed)
 
 
@@ -65,6 +69,31 @@ def _at_least(plain: Function) -> Callable[..., Any]:
 
 atleast_1d = _at_least(np.atleast_1d)
 atleast_2d = _at_least(np.atleast_2d)
+atleast_3d = _at_least(np.atleast_3d)
+
+
+@implements(np.broadcast_arrays)
+def broadcast_arrays(*args: Operand, subok: bool = False) -> Any:
+    """Read-only views in one shape. A public array stays public."""
+    arrays = [as_array(x) for x in args]
+    common = by_numpy(np.broadcast_shapes, *(x.shape for x in arrays))
+    return tuple(x if x.shape == common else np.broadcast_to(x, common) for x in arrays)
+
+
+@implements(np.meshgrid)
+def meshgrid(*xi: Operand, copy: bool = True, sparse: bool = False, indexing: str = "xy") -> Any:
+    """The coordinates of a grid, from those along each axis. A public vector gives public ones."""
+    vectors = [np.ravel(as_array(x)) for x in xi]
+    lines = by_numpy(np.meshgrid, *(np.empty(len(x), bool) for x in vectors), sparse=True, indexing=indexing)
+    grids = tuple(x.reshape(line.shape) for x, line in zip(vectors, lines, strict=True))
+    grids = grids if sparse else broadcast_arrays(*grids)
+    return tuple(grid.copy() for grid in grids) if copy else grids
+
+
+@implements(np.diagflat)
+def diagflat(v: Operand, k: int = 0) -> Any:
+    """A matrix with the flattened array on a diagonal."""
+    return diag(np.ravel(as_secret(v, k)), k)
 
 
 @implements(np.diag)

@@ -45,7 +45,8 @@ _TOO_FEW = (
     "reveal the count with it, or widen the selection"
 )
 _NO_WEIGHT = "the weights of an average sum to zero, or nearly, so it is undefined; use weights of one sign"
-_NO_DENSITY = "the counts of a histogram sum to zero, so its density is undefined; widen the bins"
+PUBLIC_EDGES = "edges chosen from the data would reveal it; give bins=edges, or bins=n and range="
+NO_DENSITY = "the counts of a histogram sum to zero, so its density is undefined; widen the bins"
 
 
 @implements(np.mean)
@@ -197,9 +198,7 @@ def histogram(
     """Secret counts, and the public edges: `bins` lists them, or counts the bins of `range`."""
     require_public("the bins and the range of a histogram", bins, range)
     if isinstance(bins, str) or (range is None and not by_numpy(np.ndim, bins)):
-        raise SecrecyError(
-            "edges chosen from the data would reveal it; give bins=edges, or bins=n and range="
-        )
+        raise SecrecyError(PUBLIC_EDGES)
     a, edges = as_secret(a, weights), by_numpy(np.histogram_bin_edges, [], bins, range)
     if weights is not None:
         weights = as_array(weights)
@@ -209,7 +208,7 @@ def histogram(
     counts = _counts(a.ravel(), edges, weights)
     if not density:
         return counts, edges
-    expect(counts, lambda: counts.sum() != 0, _NO_DENSITY)
+    expect(counts, lambda: counts.sum() != 0, NO_DENSITY)
     return counts / np.diff(edges).astype(REAL) / counts.sum(), edges
 
 

@@ -1,8 +1,8 @@
 """What operations do with column names.
 
-An implementation never sees names. Its operands are lined up and stripped first, and its result is named
-afterwards if its last axis still holds those columns. Names that were dropped too early would let two owners'
-tables be stacked by position, so every operation that keeps the columns keeps the names.
+As a rule an implementation sees no names. Its operands are lined up and stripped first, and its result is
+named afterwards if its last axis still holds those columns. Names that were dropped too early would let two
+owners' tables be stacked by position, so every operation that keeps the columns keeps the names.
 """
 
 import operator
@@ -16,14 +16,19 @@ from .._binding.warning import warn
 from .._errors import BoundsError
 from .._owners.columns import Columns
 from .public import PublicTable, public_table
-from .registry import IMPLEMENTATIONS, call, signature_of, with_out_by_name
+from .registry import CURVES, IMPLEMENTATIONS, OF_EACH_ELEMENT, call, run, signature_of, with_out_by_name
 from .secret import SEQUENCES, Arguments, Function, Options, Secret, first_secret
 
 #: Beside the ufuncs, these leave each element in its column.
 _KEEP_COLUMNS = {
     *("allclose", "around", "array", "asarray", "astype", "atleast_1d", "atleast_2d", "broadcast_to", "clip"),
     *("copy", "flipud", "full_like", "isclose", "ones_like", "round", "vsplit", "where", "zeros_like"),
-    *("_erf", "_relu", "_rsqrt", "_sigmoid", "_softmax"),
+    *("empty_like", "_softmax", *OF_EACH_ELEMENT),
+}
+#: These only call functions that match and keep names, so they are given the names.
+_SEE_NAMES = {
+    *("apply_along_axis", "array_equal", "array_equiv", "block", "broadcast_arrays", "choose", "copyto"),
+    *("linspace", "piecewise", "putmask", "select"),
 }
 #: These give the same whatever the order of the columns that they span.
 _IGNORE_ORDER = {
@@ -55,10 +60,10 @@ def lined_up(operands: Sequence[Any]) -> tuple[list[Any], Columns | None]:
     for x in operands:
         own = _columns_of(x)
         if own is None or len(own.names) == 1 < len(first.names):
-            results.append(_stripped(x))
+            results.append(stripped(x))
         elif own.names != first.names and (own.source is first.source or not {*own.names} & {*first.names}):
             _warn_of_rivals("an element-wise operation", [first, own])
-            results.append(_stripped(x))
+            results.append(stripped(x))
             is_named = False
         else:
             results.append(_in_order(x, first))
@@ -73,12 +78,20 @@ def call_on_tables(plain: Function, args: Arguments, kwargs: Options) -> Any:
     args, kwargs = with_out_by_name(plain, args, kwargs)
     if plain in _JOINS:
         return _join(plain, args, kwargs)
+    if plain.__name__ in _SEE_NAMES:
+        return run(plain, args, kwargs)
+    if plain in CURVES and (arguments := list(_bound(plain, args, kwargs).values())):
+        columns = _columns_of(arguments.pop(CURVES[plain]))
+        _warn_of_rivals(plain.__name__, [x._columns for x in _tables_in(arguments)])
+        return _finish(plain, stripped(args), kwargs, columns)
     is_ufunc = isinstance(plain, np.ufunc) and plain.signature is None
     if is_ufunc or plain.__name__ in _KEEP_COLUMNS or _is_along_rows(plain, args, kwargs):
         return _keep(plain, args, kwargs)
-    if plain.__name__ not in _IGNORE_ORDER:
+    # Along an axis of a list, its tables meet by position.
+    is_stacked = args and isinstance(args[0], SEQUENCES) and _bound(plain, args, kwargs).get("axis") is not None
+    if is_stacked or plain.__name__.removeprefix("nan") not in _IGNORE_ORDER:
         _warn_of_rivals(plain.__name__, [x._columns for x in _tables_in([*args, *kwargs.values()])])
-    return _finish(plain, _stripped(args), kwargs, None)
+    return _finish(plain, stripped(args), kwargs, None)
 
 
 def _keep(plain: Function, args: Arguments, kwargs: Options) -> Any:
@@ -94,7 +107,7 @@ def _keep(plain: Function, args: Arguments, kwargs: Options) -> Any:
 
 
 def _finish(plain: Function, args: Sequence[Any], kwargs: Options, columns: Columns | None) -> Any:
-    result = call(plain, *args, **{key: _stripped(value) for key, value in kwargs.items()})
+    result = call(plain, *args, **{key: stripped(value) for key, value in kwargs.items()})
     out = _out(kwargs)
     if isinstance(out, Secret) and isinstance(result, Secret):
         result = out
@@ -112,10 +125,10 @@ def _is_along_rows(plain: Function, args: Arguments, kwargs: Options) -> bool:
     """Whether the call has an `axis`, and that leaves the last axis of its first argument alone."""
     arguments = _bound(plain, args, kwargs)
     table, axis = next(iter(arguments.values()), None), arguments.get("axis")
-    if axis is None or _columns_of(table) is None:
+    if axis is None or _columns_of(table) is None or plain is np.rollaxis:
         return False
     axes = axis if isinstance(axis, tuple | list) else [axis]
-    last = (-1, np.ndim(_stripped(table)) - 1)
+    last = (-1, np.ndim(stripped(table)) - 1)
     return all(isinstance(one, int | np.integer) and one not in last for one in axes)
 
 
@@ -132,7 +145,7 @@ def _bound(plain: Function, args: Arguments, kwargs: Options) -> Options:
 def _join(plain: Function, args: Arguments, kwargs: Options) -> Any:
     arguments = _bound(plain, args, kwargs)
     if not arguments:
-        return _finish(plain, _stripped(args), kwargs, None)
+        return _finish(plain, stripped(args), kwargs, None)
     if plain is np.append:
         return call(np.concatenate, [arguments["arr"], arguments["values"]], arguments["axis"])
     parts = [_as_table(part) for part in arguments.pop(next(iter(arguments)))]
@@ -152,7 +165,7 @@ def _join(plain: Function, args: Arguments, kwargs: Options) -> Any:
         columns = replace(tables[0], names=names, rival=rival)
     else:
         _warn_of_rivals(plain.__name__, tables)
-    return _finish(plain, [_stripped(parts)], arguments, columns)
+    return _finish(plain, [stripped(parts)], arguments, columns)
 
 
 def _index(plain: Function, x: Any, key: Any, *values: Any) -> Any:
@@ -173,7 +186,7 @@ def _index(plain: Function, x: Any, key: Any, *values: Any) -> Any:
             _warn_of_rivals("this index", [own])
     if values and columns:
         values = (lined_up([_stand_in(x, columns), values[0]])[0][1],)
-    return named(call(plain, _stripped(x), _stripped(key), *_stripped(values)), columns)
+    return named(call(plain, stripped(x), stripped(key), *stripped(values)), columns)
 
 
 def _index_both(plain: Function, x: Any, rows: list[Any], names: Any, *values: Any) -> Any:
@@ -212,7 +225,7 @@ def _reaches_columns(items: list[Any], ndim: int) -> bool:
 
 def _axes_spanned(item: Any) -> int:
     if isinstance(item, list):
-        item = call(np.asarray, _stripped(item))
+        item = call(np.asarray, stripped(item))
     is_mask = getattr(item, "dtype", None) == np.bool_
     return int(item.ndim) if is_mask else int(item is not None and not isinstance(item, bool))
 
@@ -228,7 +241,7 @@ def _is_names(item: Any) -> bool:
 
 def _stand_in(x: Secret, columns: Columns) -> Any:
     """Something with these names, of which only the names are read."""
-    alias = _stripped(x)
+    alias = stripped(x)
     alias._columns = columns
     return alias
 
@@ -246,7 +259,7 @@ def _as_table(x: Any) -> Any:
 
 
 def _in_order(x: Any, wanted: Columns) -> Any:
-    own, bare = x._columns, _stripped(x)
+    own, bare = x._columns, stripped(x)
     return bare if own.names == wanted.names else bare[..., own.order_for(wanted)]
 
 
@@ -262,10 +275,10 @@ def _tables_in(items: Sequence[Any]) -> Iterator[Any]:
             yield x
 
 
-def _stripped(x: Any) -> Any:
+def stripped(x: Any) -> Any:
     """The same, with a nameless alias in place of each table."""
     if type(x) in (list, tuple):
-        return type(x)(map(_stripped, x))
+        return type(x)(map(stripped, x))
     if isinstance(x, PublicTable):
         return np.asarray(x)
     return type(x)(x._storage, x._dtype, x._layout) if _columns_of(x) else x

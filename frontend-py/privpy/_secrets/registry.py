@@ -18,6 +18,23 @@ P = ParamSpec("P")
 IMPLEMENTATIONS: dict[Function, Function] = {}
 #: For the ufuncs of `scipy.special`, by name, so that SciPy need not be imported.
 SCIPY_SPECIAL: dict[str, Function] = {}
+#: Beside the ufuncs, these are functions of each element of their first argument.
+OF_EACH_ELEMENT = {
+    *("fix", "imag", "isneginf", "isposinf", "nan_to_num", "real", "sinc"),
+    *("_erf", "_relu", "_rsqrt", "_sigmoid"),
+}
+#: Likewise, of the argument at this place. The others describe the function.
+CURVES: dict[Function, int] = {np.digitize: 0, np.interp: 0, np.polyval: 1}
+
+
+def recent(name: str) -> Function:
+    """One of NumPy's functions that its older versions lack."""
+
+    def absent(*args: Any, **kwargs: Any) -> Any:
+        raise UnsupportedError(f"NumPy {np.__version__} has no {name}; upgrade it")
+
+    absent.__name__ = name
+    return getattr(np, name, absent)
 
 
 def implements(plain: Function) -> Callable[[Callable[P, Any]], Callable[P, Any]]:
