@@ -168,7 +168,7 @@ def _revealing(plain: Function, alternative: str) -> Callable[..., Any]:
 
 
 _BY_MASK = "keep the mask `x != 0`, and use it in pp.where, pp.count_nonzero or pp.argmax"
-_BY_SORTING = "with `s = pp.sort(x)`, the mask `s[1:] != s[:-1]` marks each new value"
+_BY_SORTING = "compare with a public list of the classes, or use pp.Series(x).drop_duplicates()"
 
 nonzero = _revealing(np.nonzero, _BY_MASK)
 unique = _revealing(np.unique, _BY_SORTING)
