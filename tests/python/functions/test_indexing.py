@@ -139,7 +139,7 @@ REFUSALS = [
     (lambda x: x.compress(x[0] > 0, 1), TypeError, "pp.where"),
     (lambda x: x.nonzero(), TypeError, "reveal.*count_nonzero"),
     (lambda x: np.argwhere(x), TypeError, "reveal.*pp.where"),
-    (lambda x: np.unique(x), TypeError, "reveal.*pp.sort"),
+    (lambda x: np.unique(x), TypeError, "reveal.*drop_duplicates"),
     (lambda x: np.histogram(x), TypeError, "reveal.*range="),
     (lambda x: np.histogram(x, x[0]), TypeError, "must be public"),
     (lambda x: x[: x.argmax()], TypeError, "slice must be public.*arange"),
