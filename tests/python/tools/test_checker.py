@@ -74,6 +74,8 @@ VALID = [
     "s = np.maximum(x, pp.load('s'))\ny = s[x > 0]",
     "s = x * pp.load('s')\ny = s[x > 0]\ny = len(s)",
     "s = np.where(x > 0, pp.Series(x), 0)\ny = s[x > 0]",
+    "s = np.select([x > 0], [pp.Series(x)])\ny = s[x > 0]",
+    "s = np.polyval(x, pp.Series(x))\ny = s[x > 0]",
     "s = pp.Series(x) if flag else x\ny = s[x > 0]",
     "df = pp.frame('a')\nif df.capacity and df.columns and len(df.to_array()) and 'a' in df: pass",
     "df = pp.frame('a')\nfor name in df:\n  if name: pass",

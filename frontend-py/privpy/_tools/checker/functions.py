@@ -19,7 +19,8 @@ from .values import (
     SECRET,
     TABLE,
     UNKNOWN,
-    Container,
+    Constant,
+    Imported,
     Value,
     holds_secret,
     is_numeric,
@@ -36,8 +37,8 @@ _MODULES = {
 _PLAIN = {either: plain for plain, either in EITHER_WAY.items()}
 #: Their annotations do not say that they may give something public, or several arrays.
 _OTHER_RESULTS = """
-array_split atleast_1d atleast_2d atleast_3d broadcast_arrays divmod dsplit gradient histogram hsplit lstsq
-meshgrid ndim shape size split unstack vsplit
+array_split atleast_1d atleast_2d atleast_3d broadcast_arrays dsplit gradient histogram histogram2d
+histogramdd hsplit meshgrid ndim shape size split unravel_index unstack vsplit
 """
 _DECOMPOSITIONS = ("eigh", "qr", "slogdet", "svd")
 #: With one of these, a function gives a tuple.
@@ -48,7 +49,9 @@ _MASKS = ("isclose", "isin")
 _KEEP_MASKS = ("all", "any", "copy", "flatten", "ravel", "reshape", "squeeze")
 
 
-def call(state: State, name: str, node: ast.Call, arguments: list[Value]) -> Value | None:
+def call(
+    state: State, name: str, node: ast.Call, arguments: list[Value], keywords: list[Value]
+) -> Value | None:
     """The result of a function of NumPy, PrivPy or `math`, if it is known. Reports one that must fail."""
     module, _, member = name.rpartition(".")
     if module == "math" and member in FOR_MATH and any(each in ARRAYS for each in arguments):
@@ -69,7 +72,7 @@ def call(state: State, name: str, node: ast.Call, arguments: list[Value]) -> Val
         if arguments[0] in ARRAYS:
             state.report(node, "call", ("`where` cannot list the places of a secret", REFUSED[np.nonzero]))
         return None
-    result = _result(state, plain, arguments)
+    result = _result(state, plain, arguments, keywords)
     # An output keeps its own dtype.
     return (
         SECRET if result is MASK and (node.keywords or len(arguments) > getattr(plain, "nin", 2)) else result
@@ -134,7 +137,7 @@ def _fix_if_refused(plain: Any, arguments: list[Value]) -> str | None:
     return (REFUSED.get(plain) if plain in IMPLEMENTATIONS else REWRITE) if is_handed_over else None
 
 
-def _result(state: State, plain: Any, arguments: list[Value]) -> Value | None:
+def _result(state: State, plain: Any, arguments: list[Value], keywords: list[Value]) -> Value | None:
     if plain in IMPLEMENTATIONS and plain.__name__ in _DECOMPOSITIONS and arguments[0] in ARRAYS:
         return state.many(SECRET, 1, tuple)
     if not gives_one_secret(plain):
@@ -142,16 +145,17 @@ def _result(state: State, plain: Any, arguments: list[Value]) -> Value | None:
     is_ufunc = isinstance(plain, np.ufunc)
     operands = arguments if is_ufunc or plain.__name__ in _OF_ANY_OPERAND else arguments[:1]
     if not any(map(holds_secret, operands)):
-        return NUMBER if all(map(is_numeric, arguments)) else None
-    may_be_table = not all(map(is_numeric, operands)) and (
-        is_ufunc
-        or plain is np.where
-        or (not isinstance(arguments[0], Container) and arguments[0] not in ARRAYS)
-    )
-    if may_be_table:
+        return None if any(map(_may_hold_table, [*arguments, *keywords])) else NUMBER
+    if any(map(_may_hold_table, [*arguments, *keywords])):
         return ANY_SECRET
     is_mask = all(types[-1] in "?O" for types in plain.types) if is_ufunc else plain.__name__ in _MASKS
     return MASK if is_mask else SECRET
+
+
+def _may_hold_table(value: Value) -> bool:
+    if isinstance(value, Imported):
+        return not value.name.startswith(("builtins.", "numpy.", "privpy."))
+    return not (is_numeric(value) or isinstance(value, Constant))
 
 
 def _gives_table(name: str) -> bool:

@@ -70,7 +70,7 @@ def call(state: State, name: str, node: ast.Call, arguments: list[Value], keywor
     if name in _TABLE_SOURCES:
         state.escape(*arguments, *keywords)
         return TABLE
-    if result := functions.call(state, name, node, arguments):
+    if result := functions.call(state, name, node, arguments, keywords):
         return result
     if name in PUBLIC_NUMBERS or name == "privpy.declassify":
         return NUMBER
