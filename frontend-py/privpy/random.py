@@ -173,7 +173,7 @@ class _SecretGenerator:
         endpoint: bool = False,
     ) -> Any:
         low, high = (0, low) if high is None else (low, high)
-        return randint(low, as_array(high) + endpoint, size, dtype)
+        return randint(low, converted(high, INTEGER) + endpoint, size, dtype)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in dir(np.random.Generator) + dir(np.random.RandomState):
