@@ -92,7 +92,7 @@ def eigvalsh(a: Operand, UPLO: str = "L") -> Any:  # noqa: N803
 
 @implements(np.linalg.svd)
 def svd(a: Operand, full_matrices: bool = True, compute_uv: bool = True, hermitian: bool = False) -> Any:
-    """The singular values in descending order, and their vectors, of which each pair has an arbitrary sign."""
+    """The singular values in descending order, and their vectors. Each pair has an arbitrary sign."""
     require_public("the options of svd", full_matrices, compute_uv, hermitian)
     if not compute_uv:
         return _decomposed("svd_values", a)[0]
@@ -193,7 +193,7 @@ def matrix_power(a: Operand, n: int) -> Any:
 
 
 @implements(np.linalg.cond)
-def cond(x: Operand, p: float | str | None = None) -> Any:
+def cond(x: Operand, p: Any = None) -> Any:
     """The condition number in a norm, by default the largest singular value over the smallest."""
     require_public("the order of a norm", p)
     if p not in (None, 2, -2):
