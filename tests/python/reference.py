@@ -56,13 +56,14 @@ def operands():
     return {
         "x": reals(16),
         "y": reals(16),
-        "s": np.sort(reals(16)),
+        "s": np.sort(reals(16)) + np.arange(16) / 64,
         "a": reals(4, 4) + 4 * np.eye(4),
         "v": reals(4),
         "i": rng.integers(-99, 100, 16),
         "j": rng.integers(1, 5, 16),
         "p": rng.random(16) < 0.5,
         "q": rng.random(16) < 0.5,
+        "u": reals(16) / 2 - 0.75,
     }
 
 

@@ -16,11 +16,12 @@ from .column import NUMBERS, TIMES, Column, both, compute, either, opposite
 from .rows import Rows
 from .vector import Vector
 
-_DIVISIONS = (np.divide, np.floor_divide, np.remainder)
-_WHOLE = (np.floor, np.ceil, np.rint, np.trunc, np.sign, np.floor_divide)
+_DIVISIONS = (np.divide, np.floor_divide, np.remainder, np.fmod)
+_WHOLE = (np.fix, np.floor, np.ceil, np.rint, np.trunc, np.sign, np.floor_divide)
 _EXACT = (np.add, np.subtract, np.negative, np.positive, np.absolute, np.minimum, np.maximum, np.remainder)
 #: By name, the least argument. There all but `sqrt` are infinite.
 _LEAST = {"log": 0, "log2": 0, "log10": 0, "log1p": -1, "sqrt": 0, "rsqrt": 0}
+_POWERS = (np.power, np.float_power)
 _MOMENT, _SPAN, _NUMBER = "moment", "span", "number"
 #: What an operation on times gives.
 _TIME_RULES: dict[tuple[Any, ...], str] = {
@@ -86,21 +87,26 @@ def _of_numbers(function: Function, operands: list[Column], rows: Rows) -> Colum
     counts = both(rows.valid, opposite(null))
     if function in _DIVISIONS and (isinstance(last, Secret) or not last.all()):
         outside = last == 0
-        if function is not np.remainder:
+        if function not in (np.remainder, np.fmod):
             _warn_of_infinity(outside & (values[0] != 0), counts, "a division by zero")
     elif name in _LEAST:
         outside = last < 0 if name == "sqrt" else last <= _LEAST[name]
         if name != "sqrt":
             _warn_of_infinity(last == _LEAST[name], counts, f"{name}({_LEAST[name]})")
+    elif function in (np.arcsin, np.arccos, np.arccosh):
+        outside = last < 1 if function is np.arccosh else (last < -1) ^ (last > 1)
+    elif function is np.arctanh:
+        _warn_of_infinity((last == -1) ^ (last == 1), counts, "arctanh(1) or arctanh(-1)")
+        outside = (last <= -1) ^ (last >= 1)
     else:
         # A row that does not count must not stop an engine that checks its operands.
-        if function in (np.power, np.exp, np.exp2, np.expm1) and counts:
+        if function in (*_POWERS, np.exp, np.exp2, np.expm1, np.sinh, np.cosh, np.tan) and counts:
             values = [np.where(counts.array, x, 1) if isinstance(x, Secret) else x for x in values]
-        if function is np.power and operands[1].kind == kinds.REAL:
+        if function in _POWERS and operands[1].kind == kinds.REAL:
             outside = (values[0] < 0) & (last != np.floor(last))
             values[0], null = np.where(outside, 1, values[0]), either(null, Vector(outside))
         return replace(Column.of(call(function, *values)), null=null)
-    values[-1] = np.where(outside, 1, last)
+    values[-1] = np.where(outside, int(function is not np.arctanh), last)
     return replace(Column.of(call(function, *values)), null=either(null, Vector(outside)))
 
 

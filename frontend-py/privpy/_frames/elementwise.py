@@ -10,19 +10,19 @@ import numpy as np
 from .._errors import ArgumentError, OperandError, UnsupportedError
 from .._owners.frames import schema as kinds
 from .._owners.frames.schema import Label
+from .._secrets.registry import CURVES, OF_EACH_ELEMENT, run
 from .._secrets.secret import Arguments, Function, Options, Secret
 from .arithmetic import computed
 from .casts import chosen, converted, naming
-from .column import Column, opposite
+from .column import NUMBERS, Column, opposite
 from .comparison import EQUALITIES, LOGIC, ORDERS, combined, compared
 from .constants import constants, is_null, is_scalar, label_of
 from .lookup import Matching, categorised, is_count, places_in
+from .missing import SKIPPING_NULLS, with_nulls
 from .rows import united
 from .table import Table, is_pandas
 from .vector import Vector
 
-#: Beside the ufuncs, these are functions of each element.
-_UNARY = ("_erf", "_relu", "_rsqrt", "_sigmoid")
 #: NumPy's functions that call the method of their name.
 _METHODS = ("all", "any", "clip", "max", "mean", "median", "min", "round", "sum")
 
@@ -162,7 +162,14 @@ class Elementwise(Table):
 
     def _handle(self, plain: Function, args: Arguments, kwargs: Options) -> Any:
         name = plain.__name__
-        is_elementwise = name in _UNARY or (
+        if plain in SKIPPING_NULLS:
+            return with_nulls(plain, args, kwargs)
+        if plain is np.select:
+            return run(plain, args, kwargs)
+        tables = [place for place, x in enumerate([*args, *kwargs.values()]) if isinstance(x, Table)]
+        if tables == [CURVES.get(plain)] and tables[0] < len(args):
+            return self._each(partial(self._on_curve, plain, args, kwargs))
+        is_elementwise = name in OF_EACH_ELEMENT or (
             isinstance(plain, np.ufunc) and not plain.signature and plain.nout == 1
         )
         if (is_elementwise or (plain is np.where and len(args) == 3)) and not kwargs:
@@ -173,6 +180,14 @@ class Elementwise(Table):
             f"{name.lstrip('_')} does not take a table in this way; use the table's own methods, "
             "or its to_array()"
         )
+
+    def _on_curve(self, plain: Function, args: Arguments, kwargs: Options, column: Column) -> Column:
+        if column.kind not in NUMBERS:
+            raise OperandError(f"{plain.__name__} takes a table of numbers")
+        # A row that does not count must not stop an engine that checks its operands.
+        values = column.blanked(self._rows.invalid).values
+        result = Column.of(plain(*(values if x is self else x for x in args), **kwargs))
+        return replace(result, null=column.null, is_rounded=result.kind == kinds.REAL)
 
     def _apply(self, function: Function, operands: Arguments) -> Any:
         operands = tuple(self._frame_kind(x) if is_pandas(x) and x.ndim == 2 else x for x in operands)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import ArgumentError, OperandError
+from .._functions.joining import concatenate
 from .._owners.frames import schema as kinds
 from .._owners.frames.schema import Label, Type
 from .casts import converted, described
@@ -23,10 +24,14 @@ from .table import Table, is_pandas, listed
 def concat(
     objs: Iterable[Any], *, axis: int | str = 0, join: str = "outer", ignore_index: bool = False
 ) -> Any:
-    """Tables end to end, with their columns matched by name, or with `axis=1` side by side."""
-    tables = (
-        [_as_table(x) for x in objs] if isinstance(objs, Iterable) and not isinstance(objs, Table) else []
-    )
+    """Tables end to end, with their columns matched by name, or with `axis=1` side by side.
+
+    Of arrays alone, it is `concatenate`, as in NumPy.
+    """
+    parts = list(objs) if isinstance(objs, Iterable) and not isinstance(objs, Table) else []
+    if parts and not any(isinstance(x, Table) or is_pandas(x) for x in parts):
+        return concatenate(parts, axis)  # type: ignore[arg-type]
+    tables = [_as_table(x) for x in parts]
     if not tables or axis not in (0, 1, "index", "columns") or join not in ("inner", "outer"):
         raise ArgumentError("concat takes a list of tables, axis 0 or 1, and join 'inner' or 'outer'")
     if axis in (1, "columns"):

@@ -24,9 +24,11 @@ def select(condlist: Sequence[Operand], choicelist: Sequence[Operand], default: 
     if len(condlist) != len(choicelist) or not len(condlist):
         raise ArgumentError("select needs at least one condition, and a choice for each")
     conditions = [as_array(condition) for condition in condlist]
-    if any(getattr(condition.dtype, "kind", None) != "b" for condition in conditions):
+    # A table judges its own conditions.
+    if any(not getattr(each, "_RANK", 0) and each.dtype != BOOL for each in conditions):
         raise OperandError("the conditions of select are booleans; compare first")
-    return as_secret(_first_of(conditions, [*choicelist, default]), conditions, choicelist)
+    result = as_secret(_first_of(conditions, [*choicelist, default]), conditions, choicelist)
+    return result if result.ndim else result[...]
 
 
 def _first_of(conditions: list[Any], choices: list[Operand]) -> Any:

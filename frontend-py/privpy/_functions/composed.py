@@ -31,7 +31,9 @@ def of_reals(plain: Function) -> Callable[[Function], Callable[..., Any]]:
     def register(body: Function) -> Callable[..., Any]:
         def computed(operands: list[Operand], out: SArr | None) -> Any:
             reals = [as_secret(_finite(converted(x, REAL), operands), *operands, out) for x in operands]
-            return deliver(as_one(plain.__name__, plain, reals, unboxed(body(*reals)), is_elementwise=True), out)
+            return deliver(
+                as_one(plain.__name__, plain, reals, unboxed(body(*reals)), is_elementwise=True), out
+            )
 
         def of_one(x: Operand, /, out: SArr | None = None) -> Any:
             return computed([x], out)

@@ -54,7 +54,9 @@ def zeros_like(a: Operand, dtype: DTypeLike | None = None, *, shape: ShapeLike |
 
 
 @implements(np.empty_like)
-def empty_like(prototype: Operand, /, dtype: DTypeLike | None = None, *, shape: ShapeLike | None = None) -> Any:
+def empty_like(
+    prototype: Operand, /, dtype: DTypeLike | None = None, *, shape: ShapeLike | None = None
+) -> Any:
     """`zeros_like`."""
     return full_like(prototype, 0, dtype, shape=shape)
 

@@ -78,22 +78,25 @@ vstack = _stacking(np.vstack)
 def block(arrays: Any) -> Any:
     """Joins nested lists of arrays: the innermost along the last axis, and so on outwards."""
 
-    def stand_in(x: Any) -> Any:
-        if isinstance(x, list | tuple):
-            return type(x)(map(stand_in, x))
-        return np.zeros((1,) * as_array(x).ndim)
+    def leaves(x: Any, depth: int) -> list[tuple[Any, int]]:
+        if isinstance(x, tuple) or (isinstance(x, list) and not x):
+            raise ArgumentError("block takes nested lists that are not empty, and no tuples")
+        return (
+            [leaf for item in x for leaf in leaves(item, depth + 1)] if isinstance(x, list) else [(x, depth)]
+        )
 
-    # NumPy judges the nesting.
-    ndim = by_numpy(np.block, stand_in(arrays)).ndim
+    blocks, depths = zip(*leaves(arrays, 0), strict=True)
+    if len(set(depths)) > 1:
+        raise ArgumentError("the arrays of block must all lie equally deep in its lists")
+    ndim = max(depths[0], *(as_array(x).ndim for x in blocks))
 
-    def joined_from(x: Any) -> tuple[Any, int]:
-        if not isinstance(x, list):
-            x = as_array(x)
-            return (x[(None,) * (ndim - x.ndim)] if x.ndim < ndim else x), 0
-        parts, depths = zip(*map(joined_from, x), strict=True)
-        return concatenate([as_secret(part, arrays) for part in parts], ndim - depths[0] - 1), depths[0] + 1
+    def joined_from(x: Any, axis: int) -> Any:
+        if isinstance(x, list):
+            return concatenate([joined_from(item, axis + 1) for item in x], axis)
+        x = as_secret(x, *blocks)
+        return x[(None,) * (ndim - x.ndim)] if x.ndim < ndim else x
 
-    return joined_from(arrays)[0].copy()
+    return joined_from(arrays, ndim - depths[0]).copy()
 
 
 @implements(np.apply_along_axis)
@@ -116,7 +119,7 @@ def apply_along_axis(func1d: Function, axis: int, arr: Operand, *args: Any, **kw
         parts = [results((*index, k)) for k in range(arr.shape[len(index)])]
         return stack(parts, 0 if len(index) < axis else parts[0].ndim - (arr.ndim - 1 - len(index)))
 
-    return named(results(()), getattr(arr, "_columns", None) if after else None)
+    return named(results(())[...], getattr(arr, "_columns", None) if after else None)
 
 
 @implements(np.append)

@@ -1,4 +1,4 @@
-"""The `nan*` family. No secret is NaN, so they skip only the NaNs of public parts, whose places are public."""
+"""The `nan*` family. No secret is NaN, so they skip only the NaNs of public parts."""
 
 from collections.abc import Callable
 from typing import Any

@@ -88,7 +88,9 @@ def polysub(a1: Operand, a2: Operand) -> Any:
 @implements(np.polymul)
 def polymul(a1: Operand, a2: Operand) -> Any:
     """The product of two polynomials. Leading zeros of a secret stay, where NumPy drops them."""
-    return np.convolve(*(p if isinstance(p, Secret) else np.poly1d(p).coeffs for p in map(as_array, (a1, a2))))
+    return np.convolve(
+        *(p if isinstance(p, Secret) else np.poly1d(p).coeffs for p in map(as_array, (a1, a2)))
+    )
 
 
 @implements(np.polyder)
@@ -153,7 +155,9 @@ def polyfit(
     fit[-1] += level
     # A constant `y` has no digits to lose.
     moved, lowest = reach * (count - 1) - bits_in(y)[0] - 1, -bits_in(y)[0] - _TOLERATED_BITS
-    expect(y, lambda: (moved <= np.maximum(height, lowest) + _TOLERATED_BITS) | (gaps == 0).all(0), _FIT_ROUNDING)
+    expect(
+        y, lambda: (moved <= np.maximum(height, lowest) + _TOLERATED_BITS) | (gaps == 0).all(0), _FIT_ROUNDING
+    )
 
     def plain(x: Any, y: Any, w: Any = None) -> Any:
         return np.polyfit(x, y, deg, w=w, full=True)[0]
@@ -174,7 +178,7 @@ def _public_fit(x: Any, gaps: Any, count: int, w: Any) -> Any:
 
 
 def _secret_fit(x: Any, reach: Any, gaps: Any, height: Any, count: int, w: Any) -> Any:
-    """Fits in units in which the spreads are near 1. `reach` and `height` are the exponents of `x` and `gaps`."""
+    """Fits in units that bring the spreads near 1. `reach` and `height` are exponents of `x` and `gaps`."""
     # Values are held this many bits too large, and the solution that many, to round less.
     lift, extra = max(room(x) - 2 - len(x).bit_length(), 0) // 2, room(x) // 3
     mantissa = Shift(-reach)(x.mean())

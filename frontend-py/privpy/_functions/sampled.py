@@ -37,7 +37,7 @@ def interp(
         period, left, right = abs(period), None, None
         x, xp = x % period, xp % period
         order = np.argsort(xp)
-        xp, fp = xp[order], np.take(fp, order)
+        xp, fp = xp[order], as_secret(fp, like)[order]
         xp, fp = np.hstack([xp[-1] - period, xp, xp[0] + period]), np.hstack([fp[-1], fp, fp[0]])
     if isinstance(xp, Secret):
         expect(xp, lambda: xp[1:] >= xp[:-1], _UNSORTED)
@@ -85,7 +85,9 @@ def gradient(f: Operand, *varargs: Operand, axis: Axes = None, edge_order: int =
 
 def _derivative(f: Any, spacing: Any, edge_order: int) -> Any:
     if f.shape[-1] <= edge_order or spacing.shape not in ((), f.shape[-1:]):
-        raise ArgumentError("along each axis, gradient needs over edge_order values, and a coordinate for each")
+        raise ArgumentError(
+            "along each axis, gradient needs over edge_order values, and a coordinate for each"
+        )
     widths = np.diff(spacing) if spacing.ndim else spacing
     slopes = np.diff(f) / widths
     # Each point lies this far from the middle of the stretch before it to that of the next.

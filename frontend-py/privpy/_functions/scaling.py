@@ -97,7 +97,7 @@ def exponent_above(size: Any) -> Any:
 
 
 class Shift:
-    """Multiplies by 2 to a secret integer power, which may itself be past the range or below the last place."""
+    """Multiplies by 2 to a secret integer power, even one past the range or below the last place."""
 
     def __init__(self, exponent: Any) -> None:
         self._fraction, self._whole = bits_of_reals(session_of([exponent]))

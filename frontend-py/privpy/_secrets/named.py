@@ -35,6 +35,8 @@ _IGNORE_ORDER = {
     *("all", "amax", "amin", "any", "count_nonzero", "max", "mean", "median", "min", "ndim", "percentile"),
     *("prod", "ptp", "quantile", "shape", "size", "sort", "std", "sum", "var"),
 }
+#: The place of the one argument whose columns the result has.
+_NAMED_BY: dict[Function, int] = {**CURVES, np.polyfit: 1}
 _JOINS: set[Function] = {np.append, np.column_stack, np.concatenate, np.hstack, np.stack, np.vstack}
 
 
@@ -80,15 +82,18 @@ def call_on_tables(plain: Function, args: Arguments, kwargs: Options) -> Any:
         return _join(plain, args, kwargs)
     if plain.__name__ in _SEE_NAMES:
         return run(plain, args, kwargs)
-    if plain in CURVES and (arguments := list(_bound(plain, args, kwargs).values())):
-        columns = _columns_of(arguments.pop(CURVES[plain]))
+    if plain in _NAMED_BY and (arguments := list(_bound(plain, args, kwargs).values())):
+        is_vector = plain is np.polyfit and getattr(arguments[1], "ndim", 1) == 1
+        columns = None if is_vector else _columns_of(arguments.pop(_NAMED_BY[plain]))
         _warn_of_rivals(plain.__name__, [x._columns for x in _tables_in(arguments)])
         return _finish(plain, stripped(args), kwargs, columns)
     is_ufunc = isinstance(plain, np.ufunc) and plain.signature is None
     if is_ufunc or plain.__name__ in _KEEP_COLUMNS or _is_along_rows(plain, args, kwargs):
         return _keep(plain, args, kwargs)
     # Along an axis of a list, its tables meet by position.
-    is_stacked = args and isinstance(args[0], SEQUENCES) and _bound(plain, args, kwargs).get("axis") is not None
+    is_stacked = (
+        args and isinstance(args[0], SEQUENCES) and _bound(plain, args, kwargs).get("axis") is not None
+    )
     if is_stacked or plain.__name__.removeprefix("nan") not in _IGNORE_ORDER:
         _warn_of_rivals(plain.__name__, [x._columns for x in _tables_in([*args, *kwargs.values()])])
     return _finish(plain, stripped(args), kwargs, None)

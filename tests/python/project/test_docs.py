@@ -13,7 +13,6 @@ ROWS = reference.rows()
 
 #: They compute nothing on arrays, and the manual describes them.
 NOT_COMPUTATIONS = {
-    "concat",
     "crosstab",
     "cut",
     "declassify",

@@ -6,13 +6,22 @@ from typing import Any
 import numpy as np
 
 from ..._secrets.operands import as_array
-from ..._secrets.registry import IMPLEMENTATIONS, OF_EACH_ELEMENT, Function, call, signature_of, with_out_by_name
+from ..._secrets.registry import (
+    IMPLEMENTATIONS,
+    OF_EACH_ELEMENT,
+    Function,
+    call,
+    signature_of,
+    with_out_by_name,
+)
 
 #: They read only what is public.
 DESCRIPTIONS = {np.full_like, np.ndim, np.ones_like, np.shape, np.size, np.zeros_like}
 
-#: Beside the ufuncs.
-_ELEMENTWISE = {"around", "astype", "clip", "copy", "isclose", "round", "where", *OF_EACH_ELEMENT}
+#: Beside the ufuncs. `nan_to_num` may write in place, which a block would not pass on.
+_ELEMENTWISE = {"around", "astype", "clip", "copy", "isclose", "round", "where", *OF_EACH_ELEMENT} - {
+    "nan_to_num"
+}
 #: They work on each line along their `axis` by itself.
 _ALONG_AXIS = {
     *("all", "amax", "amin", "any", "argmax", "argmin", "argsort", "count_nonzero", "cumprod", "cumsum"),
