@@ -34,7 +34,7 @@ FOR_TRUTH = {
     "sort": "write pp.sort(values), or pp.argsort",
     "all": "write pp.all(conditions)",
     "any": "write pp.any(conditions)",
-    "bool": "write x.astype(bool)",
+    "bool": "choose with pp.where(condition, x, y), or convert it with astype(bool)",
 }
 _AS_IN_MATH = ("cos", "exp", "expm1", "hypot", "log", "log10", "log1p", "log2", "sin", "sqrt", "tanh")
 FOR_MATH = {

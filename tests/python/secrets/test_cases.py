@@ -100,5 +100,5 @@ def test_a_ring_with_no_room_for_a_product(backend):
 
 
 def test_branching_on_a_secret(session):
-    with pytest.raises(TypeError, match=r"where.*declassify"):
+    with pytest.raises(TypeError, match=r"pp\.where"):
         bool(pp.share(1.0) > 0)
