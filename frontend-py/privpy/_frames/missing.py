@@ -59,10 +59,11 @@ def _position(extreme: str) -> Callable[[Any], Any]:
 
 
 def _passing_nulls(extreme: Function) -> Callable[[Any, Any], Any]:
+    def filled(x: Any, other: Any) -> Any:
+        return x.fillna(other) if isinstance(x, Table) else x  # type: ignore[attr-defined]
+
     def of_two(x1: Any, x2: Any) -> Any:
-        table, other = (x1, x2) if isinstance(x1, Table) else (x2, x1)
-        filled = table.fillna(other)
-        return extreme(filled, other.fillna(table) if isinstance(other, Table) else other)
+        return extreme(filled(x1, x2), filled(x2, x1))
 
     return of_two
 

@@ -11,7 +11,7 @@ from .._errors import ArgumentError, OperandError, SecrecyError
 from .._secrets.arguments import by_numpy, require_public
 from .._secrets.operands import Operand, as_array, as_secret, check_size, converted
 from .._secrets.registry import implements
-from .._secrets.secret import Secret
+from .composed import is_secret
 from .elementwise import as_number
 from .statistics import NO_DENSITY, PUBLIC_EDGES, expect
 
@@ -33,7 +33,7 @@ def bincount(x: Operand, /, weights: Operand = None, minlength: int = 0) -> Any:
     if x.ndim != 1 or length < 0:
         raise ArgumentError("bincount takes a vector, and a minlength that is not negative")
     check_size([length], x, weights)
-    if not isinstance(x, Secret):
+    if not is_secret(x):
         length = len(by_numpy(np.bincount, x, minlength=length))
     elif not length:
         raise SecrecyError(
@@ -53,9 +53,9 @@ def _weights_for(x: Any, weights: Operand) -> Any:
 
 def _tally(x: Any, weights: Any, length: int) -> Any:
     """It leaves out the values that have no bin."""
-    if not isinstance(x, Secret) or length > _MANY_BINS:
+    if not is_secret(x) or length > _MANY_BINS:
         # The library's search only counts, so it needs no sorted array.
-        starts = np.searchsorted(x if isinstance(x, Secret) else np.sort(x), np.arange(length + 1))
+        starts = np.searchsorted(x if is_secret(x) else np.sort(x), np.arange(length + 1))
         if weights is None:
             return np.diff(starts)
         ordered = as_secret(weights, x)[np.argsort(x, kind="stable")]
@@ -80,7 +80,7 @@ def digitize(x: Operand, bins: Operand, right: bool = False) -> Any:
     bins = as_number(bins)
     if bins.ndim != 1:
         raise ArgumentError(f"the edges of digitize are a vector, not shape {bins.shape}")
-    if isinstance(bins, Secret):
+    if is_secret(bins):
         message = "the edges of digitize neither rise nor fall, so its result is wrong; sort them"
         expect(bins, lambda: np.all(bins[1:] >= bins[:-1]) | np.all(bins[1:] <= bins[:-1]), message)
         below = np.searchsorted(bins, x, "left" if right else "right")
@@ -134,6 +134,6 @@ def histogram2d(
 ) -> Any:
     """Secret counts of pairs, and the public edges of both axes."""
     require_public("the bins of a histogram", bins)
-    is_shared = np.iterable(bins) and len(bins) not in (1, 2)
+    is_shared = np.iterable(bins) and len([*bins]) not in (1, 2)
     counts, edges = histogramdd([x, y], [bins, bins] if is_shared else bins, range, density, weights)
     return counts, *edges

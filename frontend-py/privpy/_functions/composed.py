@@ -62,3 +62,8 @@ def saturated(x: Operand, *others: Operand) -> Any:
 def bits_in(*operands: Operand) -> tuple[int, int]:
     """The bits of a real after the point, and before it, in the session of the operands."""
     return bits_of_reals(session_of(operands))
+
+
+def is_secret(x: Operand) -> bool:
+    """Unlike `isinstance`, it leaves a type checker the operators of `x`."""
+    return isinstance(x, Secret)

@@ -110,7 +110,7 @@ def hypot(x1: Any, x2: Any) -> Any:
     width = max(whole // 2 - 1, 1)
     units = 2.0 ** np.arange(-fraction, whole, width)
     sides = np.stack(np.broadcast_arrays(x1, x2))[..., None]
-    is_reached = (abs(sides) >= units).any(axis=0)
+    is_reached: Any = (abs(sides) >= units).any(axis=0)
     is_unit = is_reached ^ np.pad(is_reached[..., 1:], [(0, 0)] * (is_reached.ndim - 1) + [(0, 1)])
     sides = ((sides * is_unit) / units).sum(axis=-1)
     root = np.sqrt((sides * sides).sum(axis=0))

@@ -12,7 +12,7 @@ from .._secrets.arguments import by_numpy, require_public
 from .._secrets.operands import Operand, as_array, as_secret, check_size, converted, unboxed
 from .._secrets.registry import implements, unsupported
 from .._secrets.secret import Secret, first_secret
-from .composed import as_one, bits_in
+from .composed import as_one, bits_in, is_secret
 from .elementwise import as_number
 from .scaling import Shift, exponent_above, room
 from .statistics import expect
@@ -88,9 +88,9 @@ def polysub(a1: Operand, a2: Operand) -> Any:
 @implements(np.polymul)
 def polymul(a1: Operand, a2: Operand) -> Any:
     """The product of two polynomials. Leading zeros of a secret stay, where NumPy drops them."""
-    return np.convolve(
-        *(p if isinstance(p, Secret) else np.poly1d(p).coeffs for p in map(as_array, (a1, a2)))
-    )
+    both: list[Any] = [as_array(a1), as_array(a2)]
+    first, second = (p if is_secret(p) else np.poly1d(p).coeffs for p in both)
+    return np.convolve(first, second)
 
 
 @implements(np.polyder)

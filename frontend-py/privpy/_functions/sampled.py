@@ -12,8 +12,7 @@ from .._errors import ArgumentError
 from .._secrets.arguments import by_numpy, checked_axes, checked_axis, require_public
 from .._secrets.operands import Operand, as_array, as_secret, check_size, converted, unboxed
 from .._secrets.registry import implements
-from .._secrets.secret import Secret
-from .composed import as_one, bits_in
+from .composed import as_one, bits_in, is_secret
 from .contraction import dot_along
 from .reductions import Axes
 from .scaling import range_of_reals
@@ -39,7 +38,7 @@ def interp(
         order = np.argsort(xp)
         xp, fp = xp[order], as_secret(fp, like)[order]
         xp, fp = np.hstack([xp[-1] - period, xp, xp[0] + period]), np.hstack([fp[-1], fp, fp[0]])
-    if isinstance(xp, Secret):
+    if is_secret(xp):
         expect(xp, lambda: xp[1:] >= xp[:-1], _UNSORTED)
     elif not np.all(xp[1:] >= xp[:-1]):
         raise ArgumentError(_UNSORTED)
@@ -52,12 +51,12 @@ def _on_line(x: Any, xp: Any, fp: Any, like: Any) -> Any:
     one = 2.0 ** bits_in(like)[0]
 
     def encoded(values: Any) -> Any:
-        return values if isinstance(values, Secret) else np.rint(values * one) / one
+        return values if is_secret(values) else np.rint(values * one) / one
 
     x, xp = encoded(x), encoded(xp)
     rises, widths = np.diff(fp), np.diff(xp) + (xp[1:] == xp[:-1])
     slopes = encoded(rises / widths)
-    if isinstance(slopes, Secret):
+    if is_secret(slopes):
         expect(like, lambda: abs(slopes) < range_of_reals(like), _TOO_STEEP)
     # A long stretch magnifies the rounding of its slope, so what that left out is kept too, in last places.
     tails = (rises - slopes * widths) * one / widths
