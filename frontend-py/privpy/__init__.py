@@ -302,12 +302,12 @@ _MODEL_READERS[".onnx"] = lambda *given: _importlib.import_module(".ml._onnx", _
 
 if _typing.TYPE_CHECKING:
     from . import dask as dask
-    from . import ml
+    from . import ml, stats
 else:
 
     def __getattr__(name: str) -> object:
         # Loaded on first use, so that other programs do not wait for it.
-        if name in ("dask", "ml"):
+        if name in ("dask", "ml", "stats"):
             return _importlib.import_module(f".{name}", __name__)
         return _numpys(_numpy, name)
 
@@ -592,6 +592,7 @@ __all__ = [
     "squeeze",
     "ss",
     "stack",
+    "stats",
     "std",
     "subtract",
     "sum",
