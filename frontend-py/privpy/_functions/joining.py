@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from .._errors import ArgumentError
 from .._secrets.arguments import by_numpy, checked_axis, require_public
 from .._secrets.array import SArr
+from .._secrets.named import named, stripped
 from .._secrets.operands import (
     Operand,
     as_array,
+    as_secret,
     check_size,
     converted,
     joined,
@@ -69,6 +72,54 @@ column_stack = _stacking(np.column_stack)
 dstack = _stacking(np.dstack)
 hstack = _stacking(np.hstack)
 vstack = _stacking(np.vstack)
+
+
+@implements(np.block)
+def block(arrays: Any) -> Any:
+    """Joins nested lists of arrays: the innermost along the last axis, and so on outwards."""
+
+    def leaves(x: Any, depth: int) -> list[tuple[Any, int]]:
+        if isinstance(x, tuple) or (isinstance(x, list) and not x):
+            raise ArgumentError("block takes nested lists that are not empty, and no tuples")
+        return (
+            [leaf for item in x for leaf in leaves(item, depth + 1)] if isinstance(x, list) else [(x, depth)]
+        )
+
+    blocks, depths = zip(*leaves(arrays, 0), strict=True)
+    if len(set(depths)) > 1:
+        raise ArgumentError("the arrays of block must all lie equally deep in its lists")
+    ndim = max(depths[0], *(as_array(x).ndim for x in blocks))
+
+    def joined_from(x: Any, axis: int) -> Any:
+        if isinstance(x, list):
+            return concatenate([joined_from(item, axis + 1) for item in x], axis)
+        x = as_secret(x, *blocks)
+        return x[(None,) * (ndim - x.ndim)] if x.ndim < ndim else x
+
+    return joined_from(arrays, ndim - depths[0]).copy()
+
+
+@implements(np.apply_along_axis)
+def apply_along_axis(func1d: Function, axis: int, arr: Operand, *args: Any, **kwargs: Any) -> Any:
+    """The results of a function of each line along an axis. The calls share their rounds."""
+    arr = as_array(arr)
+    axis = checked_axis(axis, arr.ndim)
+    before, after = arr.shape[:axis], arr.shape[axis + 1 :]
+    if 0 in before + after:
+        raise ArgumentError(f"an array of shape {arr.shape} has no lines along axis {axis}")
+
+    # Nameless, since a single column is not taken by position.
+    bare = arr if axis == arr.ndim - 1 else stripped(arr)
+
+    def results(index: tuple[Any, ...]) -> Any:
+        if len(index) == arr.ndim:
+            return as_secret(func1d(bare[index], *args, **kwargs), arr, *args, *kwargs.values())
+        if len(index) == axis:
+            return results((*index, slice(None)))
+        parts = [results((*index, k)) for k in range(arr.shape[len(index)])]
+        return stack(parts, 0 if len(index) < axis else parts[0].ndim - (arr.ndim - 1 - len(index)))
+
+    return named(results(())[...], getattr(arr, "_columns", None) if after else None)
 
 
 @implements(np.append)

@@ -9,6 +9,7 @@ from typing import Any, ParamSpec
 import numpy as np
 
 from .._errors import UnsupportedError
+from .advice import REWRITE, advice_for_library
 from .public import with_public_names
 from .secret import Arguments, Options, first_secret, handler_among
 from .secret import Function as Function
@@ -16,8 +17,29 @@ from .secret import Function as Function
 P = ParamSpec("P")
 
 IMPLEMENTATIONS: dict[Function, Function] = {}
+#: The functions of the `privpy` namespace, which are NumPy's on public arguments.
+EITHER_WAY: dict[Function, Function] = {}
+#: The entries whose implementation only refuses, with what to write instead.
+REFUSED: dict[Function, str] = {}
 #: For the ufuncs of `scipy.special`, by name, so that SciPy need not be imported.
 SCIPY_SPECIAL: dict[str, Function] = {}
+#: Beside the ufuncs, these are functions of each element of their first argument.
+OF_EACH_ELEMENT = {
+    *("fix", "imag", "isneginf", "isposinf", "nan_to_num", "real", "sinc"),
+    *("_erf", "_relu", "_rsqrt", "_sigmoid"),
+}
+#: Likewise, of the argument at this place. The others describe the function.
+CURVES: dict[Function, int] = {np.digitize: 0, np.interp: 0, np.polyval: 1}
+
+
+def recent(name: str) -> Function:
+    """One of NumPy's functions that its older versions lack."""
+
+    def absent(*args: Any, **kwargs: Any) -> Any:
+        raise UnsupportedError(f"NumPy {np.__version__} has no {name}; upgrade it")
+
+    absent.__name__ = name
+    return getattr(np, name, absent)
 
 
 def implements(plain: Function) -> Callable[[Callable[P, Any]], Callable[P, Any]]:
@@ -40,6 +62,7 @@ def implements(plain: Function) -> Callable[[Callable[P, Any]], Callable[P, Any]
         either.__doc__ = implementation.__doc__ or f"`numpy.{plain.__name__}`, on secret or public arguments."
         if isinstance(plain, np.ufunc) and plain.nin == 2:
             vars(either).update(reduce=plain.reduce, accumulate=plain.accumulate, outer=plain.outer)
+        EITHER_WAY[plain] = either
         return either
 
     return register
@@ -91,7 +114,5 @@ def _of_scipy(plain: Function) -> Function | None:
 
 def unsupported(what: str) -> UnsupportedError:
     """The error for a NumPy call that has no implementation."""
-    return UnsupportedError(
-        f"{what} is not supported on secrets; write it with the functions in dir(privpy), "
-        "or apply it to a revealed result"
-    )
+    advice = advice_for_library(sys._getframe()) or REWRITE
+    return UnsupportedError(f"{what} is not supported on secrets; {advice}")
