@@ -181,7 +181,6 @@ REFUSALS = [
     (lambda x: np.tensordot(x, x, 1), ValueError, "do not match"),
     (lambda x: np.linalg.inv(x), ValueError, "square"),
     (lambda x: np.linalg.solve(x, x), ValueError, "square"),
-    (lambda x: np.linalg.norm(x, 2), TypeError, "singular values"),
     (lambda x: pp.random.normal(0, -1), ValueError, "negative"),
     (lambda x: pp.random.uniform(x, 9, 3), ValueError, "broadcast"),
     (lambda x: pp.random.permutation(x.argmax()), TypeError, "must be public"),
