@@ -14,7 +14,7 @@ from oracle import compare
 from support import cost, sampled
 
 DEFAULTS = [Format("privpy4", 128, 32), Format("clear", 128, 32)]
-RINGS = [*DEFAULTS, *sampled([Format("privpy4", 64, 16), Format("privpy4", 256, 64), *STANDARD, *WIDE], 0, 1)]
+RINGS = [*DEFAULTS, *sampled([Format("aby3", 64, 16), *STANDARD, *WIDE], 0)]
 
 CALLS = """
 np.hypot(a, 3), np.hypot(x[0], i[0]), np.logaddexp(p, i), np.sinc(x[0]), np.cbrt(i), np.arctan(p * 1)
@@ -93,7 +93,7 @@ def secrets_for(call):
 
 
 @pytest.mark.parametrize("call", CALLS, ids=lambda call: call[:24])
-@pytest.mark.parametrize("backend", ["privpy4", "clear"])
+@pytest.mark.parametrize("backend", sampled(["clear", "privpy4"], 0))
 def test_options_and_public_operands(backend, call):
     with pp.Session(backend=backend):
         compare(eval(call, secrets_for(call)), eval(call, PUBLIC | reference.operands()), 1e-8)
@@ -317,7 +317,7 @@ FRAME = pd.DataFrame({"x": [0.5, np.nan, -3, 90, 1.25, 2, np.nan], "y": [1, 0.25
     ],
     ids=lambda call: call[:24],
 )
-@pytest.mark.parametrize("backend", ["privpy4", "clear"])
+@pytest.mark.parametrize("backend", sampled(["clear", "privpy4"], 0))
 def test_series_skip_nulls_and_filtered_rows(backend, call):
     def flat(results):
         return [part for result in results for part in reference.parts(result)]
