@@ -51,6 +51,11 @@ class Whitening:
         self.root = np.concatenate([root, short * math.sqrt(rows / weight)])
         self.is_complete = short.trace() < 2**-8
 
+    @property
+    def factor(self) -> Any:
+        """What each column is multiplied by, to standardise it."""
+        return self._units.factor
+
     def standardised(self, weights: Any) -> Any:
         """The same weights for standardised columns, with the intercept's last."""
         return self._first @ (self._second @ weights)

@@ -126,8 +126,24 @@ def _regression(sent: Numbers, _: Options) -> Numbers:
     return found | _interval(quantile, params, bse, {}) | sent
 
 
-def _as_sent(sent: Numbers, _: Options) -> Numbers:
-    return sent
+def _hazards(sent: Numbers, options: Options) -> Numbers:
+    found = _regression(sent, options)
+    ratios = {"hazard_ratios": "params", "hr_low": "ci_low", "hr_high": "ci_high"}
+    return found | {key: np.exp(found[logarithm]) for key, logarithm in ratios.items()}
+
+
+def _curve(sent: Numbers, _: Options) -> Numbers:
+    """From the counts at each event, or from sums up to each time of a grid. The interval is Greenwood's."""
+    if "at_risk" in sent:
+        found, at_risk, events = sent, sent["at_risk"], sent["events"]
+        survival = np.cumprod(1 - events / at_risk)
+        greenwood = np.cumsum(events / (at_risk * (at_risk - events)))
+    else:
+        found, survival = {"time": sent["time"]}, np.exp(-sent["hazard"]) * (1 - sent["is_over"])
+        greenwood = sent["greenwood"]
+    stderr = np.where(survival > 0, survival * np.sqrt(greenwood), np.nan)
+    ends = _interval(special.ndtri, survival, stderr, {})
+    return found | {"survival": survival, "stderr": stderr} | {key: x.clip(0, 1) for key, x in ends.items()}
 
 
 #: By the name in a result's schema. One whose summary has `time`, `survival`, `ci_low` and `ci_high` can be plotted.
@@ -142,7 +158,7 @@ ANALYSES = {
     "OLS": Kind("Ordinary least squares", _regression, ("df_resid", "rsquared")),
     "Logit": Kind("Logistic regression", _regression),
     "Poisson": Kind("Poisson regression", _regression),
-    "PHReg": Kind("Cox regression", _regression),
+    "PHReg": Kind("Cox regression", _hazards),
     "logrank": Kind("Log-rank test", _chi_squared),
-    "kaplan_meier": Kind("Kaplan-Meier estimate", _as_sent),
+    "kaplan_meier": Kind("Kaplan-Meier estimate", _curve),
 }

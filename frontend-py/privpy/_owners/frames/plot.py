@@ -24,8 +24,10 @@ def write_plot(file: BinaryIO, suffix: str, result: Result) -> None:
     survival, low, high = (np.append(1, curve) for curve in curves)
     figure = Figure(layout="constrained")
     axes = figure.subplots()
-    axes.fill_between(time, low, high, step="post", alpha=0.25, linewidth=0, label="95% interval")
-    axes.step(time, survival, where="post", label="estimate")
+    # Between the times of a grid, nothing says where the steps are.
+    step, style = ("post", {"drawstyle": "steps-post"}) if "events" in summary else (None, {"marker": "."})
+    axes.fill_between(time, low, high, step=step, alpha=0.25, linewidth=0, label="95% interval")
+    axes.plot(time, survival, label="estimate", **style)
     axes.set(title=summary._title, xlabel="time", ylabel="survival", ylim=(0, 1.02))
     axes.legend(loc="lower left")
     figure.savefig(file, format=suffix[1:], dpi=150)
