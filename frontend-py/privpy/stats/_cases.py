@@ -60,9 +60,3 @@ class Cases:
         """The values, with 0 for any that fails the check, so that what follows stays in its domain."""
         self.check(is_allowed, message)
         return values * is_allowed
-
-
-def refuse_others(analysis: str, **arguments: object) -> None:
-    """Refuses statsmodels' further arguments, unless they are None."""
-    if given := [name for name, value in arguments.items() if value is not None]:
-        raise ArgumentError(f"{analysis} does not support {' or '.join(given)}; leave that out")

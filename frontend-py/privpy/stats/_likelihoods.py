@@ -55,7 +55,9 @@ class Bernoulli:
         greater = np.where(is_likely, chances, 1 - chances)
         fours = np.pad(greater, (0, -len(z) % 4), constant_values=1).reshape(4, -1).prod(axis=0)
         loss = (is_likely - self._y) @ odds - np.log(fours).sum()
-        return Point(loss, z.T @ (chances - self._y), z.T @ (z * (chances * (1 - chances))[:, None]), np.True_)
+        return Point(
+            loss, z.T @ (chances - self._y), z.T @ (z * (chances * (1 - chances))[:, None]), np.True_
+        )
 
 
 class Counts:

@@ -12,7 +12,8 @@ from ..ml._numerics import last_place
 from ..ml._settings import whole
 from ..ml._weights import SecretWeights, Weights
 from ..ml._whitening import Whitening
-from ._cases import Cases, refuse_others
+from ._arguments import refuse_changed
+from ._cases import Cases
 from ._data import regressor_names
 from ._floating import Floating
 from ._likelihoods import Bernoulli, Counts, Partial, count_bits
@@ -39,12 +40,23 @@ class _Model:
         if rows <= side:
             raise ArgumentError(f"{cases.analysis} needs more rows than columns, not {rows} and {side}")
 
-    def fit(self, *, maxiter: int = STEPS, disp: object = None, **others: object) -> RegressionResult:
+    def fit(
+        self,
+        start_params: None = None,
+        method: str = "newton",
+        maxiter: int = STEPS,
+        *,
+        disp: object = None,
+        cov_type: str = "nonrobust",
+    ) -> RegressionResult:
         """Takes exactly `maxiter` of Newton's steps. It prints nothing, whatever `disp` is."""
         cases, steps = copy.copy(self._cases), whole("maxiter", maxiter)
-        if others.get("method") == "newton":
-            del others["method"]
-        refuse_others(f"{cases.analysis}.fit", **others)
+        refuse_changed(
+            cases.analysis,
+            start_params=(start_params, None),
+            method=(method, "newton"),
+            cov_type=(cov_type, "nonrobust"),
+        )
 
         units = self._whitening(cases)
         change = units.standardised(np.eye(self._x.values.shape[1]))
@@ -87,8 +99,8 @@ class _Model:
 class Logit(_Model):
     """Logistic regression of `endog`, which is 0 or 1 or a share between them. See `add_constant`."""
 
-    def __init__(self, endog: Operand, exog: Operand, *, missing: str = "none", **others: object) -> None:
-        refuse_others("Logit", **others)
+    def __init__(self, endog: Operand, exog: Operand, offset: None = None, *, missing: str = "none") -> None:
+        refuse_changed("Logit", offset=(offset, None))
         super().__init__(Cases("Logit", {"endog": endog, "exog": exog}, missing))
         y = self._cases.vector("endog")
         self._y = self._cases.checked(
@@ -109,9 +121,7 @@ class Poisson(_Model):
         offset: Operand = None,
         exposure: Operand = None,
         missing: str = "none",
-        **others: object,
     ) -> None:
-        refuse_others("Poisson", **others)
         operands = {"endog": endog, "exog": exog, "offset": offset, "exposure": exposure}
         super().__init__(cases := Cases("Poisson", operands, missing))
         y = cases.vector("endog")
@@ -143,14 +153,15 @@ class PHReg(_Model):
         endog: Operand,
         exog: Operand,
         status: Operand = None,
-        *,
+        entry: None = None,
+        strata: None = None,
+        offset: None = None,
         ties: str = "breslow",
         missing: str = "drop",
-        **others: object,
     ) -> None:
-        refuse_others("PHReg", **others)
-        if not isinstance(ties, str) or ties.lower() != "breslow":
-            raise ArgumentError(f"PHReg supports only ties='breslow', not {ties!r}")
+        refuse_changed(
+            "PHReg", entry=(entry, None), strata=(strata, None), offset=(offset, None), ties=(ties, "breslow")
+        )
         super().__init__(Cases("PHReg", {"endog": endog, "exog": exog, "status": status}, missing))
         self._sets = RiskSets(self._cases, "endog")
         self._cases.check(self._sets.events.sum() > 0, "no row has an event; check status, and any filter")

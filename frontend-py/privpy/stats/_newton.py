@@ -10,7 +10,7 @@ from ._cases import Cases
 
 #: Ordinary tables take 4 to 9 steps, and a logistic fit of one event in 10,000 takes 12.
 STEPS = 14
-#: A matrix is scaled so that its trace is nearly 2 to this power, which keeps the digits of small eigenvalues.
+#: A matrix is scaled to a trace of nearly 2 to this power, so small eigenvalues keep digits.
 _LIFT = 12
 #: The least eigenvalue that is resolved, as a share of the trace.
 _LEAST = 2.0**-24

@@ -13,7 +13,8 @@ from .._owners.frames.schema import CATEGORY, TEXT
 from .._secrets.arguments import require_public
 from .._secrets.operands import Operand
 from .._secrets.secret import first_secret
-from ._cases import Cases, refuse_others
+from ._arguments import refuse_changed
+from ._cases import Cases
 from ._floating import Floating
 from ._newton import inverted
 from ._results import Result, TestResult
@@ -26,14 +27,14 @@ _TERM_LIFT, _SHARE_LIFT = 32, 8
 
 
 def kaplan_meier(
-    time: Operand, status: Operand = None, *, times: Any = None, missing: str = "drop", **others: object
+    time: Operand, status: Operand = None, entry: None = None, *, times: Any = None, missing: str = "drop"
 ) -> Result:
     """The survival curve, with Greenwood's standard errors. `status` is 1 for an event, and 0 if censored.
 
     The receiver gets every time with an event, and the numbers of events and of rows at risk then.
     With public `times`, it gets only the estimate and its error at those.
     """
-    refuse_others("kaplan_meier", **others)
+    refuse_changed("kaplan_meier", entry=(entry, None))
     grid = None if times is None else _grid(times)
     cases = Cases("kaplan_meier", {"time": time, "status": status}, missing)
     sets = RiskSets(cases, "time", censored_first=grid is not None)
@@ -58,13 +59,20 @@ def kaplan_meier(
 
 
 def logrank(
-    time: Operand, status: Operand, group: Operand, *, missing: str = "drop", **others: object
+    time: Operand,
+    status: Operand,
+    group: Operand,
+    weight_type: None = None,
+    strata: None = None,
+    entry: None = None,
+    *,
+    missing: str = "drop",
 ) -> TestResult:
     """The log-rank test of whether two or more groups have the same survival.
 
     A group that has no row at risk at any event is left out, and so is its degree of freedom.
     """
-    refuse_others("logrank", **others)
+    refuse_changed("logrank", weight_type=(weight_type, None), strata=(strata, None), entry=(entry, None))
     group, count = _coded(group)
     cases = Cases("logrank", {"time": time, "status": status, "group": group}, missing)
     codes = cases.vector("group")
@@ -139,6 +147,6 @@ def _ranks(values: Any, cases: Cases) -> Any:
     ranks = ranking.restored(np.cumsum(ranking.group_starts) - 1)
     cases.check(
         ranks * cases.counts < _SECRET_GROUPS,
-        f"group has over {_SECRET_GROUPS} different values; name them with astype(pd.CategoricalDtype([...]))",
+        f"group has over {_SECRET_GROUPS} different values; use astype(pd.CategoricalDtype([...]))",
     )
     return ranks

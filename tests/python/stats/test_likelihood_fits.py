@@ -119,7 +119,9 @@ def test_rows_that_a_filter_left_out_do_not_count(model, settings, rng):
     with pp.Session(inputs={"owner": table}, **settings):
         kept = (frame := pp.frame("owner"))[frame.is_kept]
         found = fitted(model, kept.y, kept[list("abc")], **{key: kept[key] for key in others})
-    assert_agrees(found, expected(model, y[is_kept], x[is_kept], **{k: v[is_kept] for k, v in others.items()}))
+    assert_agrees(
+        found, expected(model, y[is_kept], x[is_kept], **{k: v[is_kept] for k, v in others.items()})
+    )
 
 
 @pytest.fixture
@@ -173,8 +175,8 @@ def test_refusals():
     x = pp.share(X)
     for message, call in {
         "only ties='breslow'": lambda: pp.stats.PHReg(TIME, x, ties="efron"),
-        "does not support strata": lambda: pp.stats.PHReg(TIME, x, strata=Y),
-        "does not support cov_type": lambda: pp.stats.Logit(Y, x).fit(cov_type="HC0"),
+        "only strata=None": lambda: pp.stats.PHReg(TIME, x, strata=Y),
+        "only cov_type": lambda: pp.stats.Logit(Y, x).fit(cov_type="HC0"),
         "maxiter must be": lambda: pp.stats.Logit(Y, x).fit(maxiter=0),
         "must be one column": lambda: pp.stats.Poisson(x, x),
         "same rows": lambda: pp.stats.Poisson(Y, x, exposure=TIME[1:]),

@@ -86,7 +86,12 @@ def test_groups_of_every_kind(rng):
     listed = table.assign(group=table.group.astype(pd.CategoricalDtype([-2.5, 0, 3, 1e6])))
     with pp.Session(backend="clear", inputs={"owner": listed}):
         time, status, rows = pp.share(table.time.to_numpy()), table.status, pp.frame("owner")
-        for group in [pp.share(table.group.to_numpy()), table.group.astype(str), list(table.group), rows.group]:
+        for group in [
+            pp.share(table.group.to_numpy()),
+            table.group.astype(str),
+            list(table.group),
+            rows.group,
+        ]:
             assert_test(pp.stats.logrank(time, status, group).reveal(), table, 2)
 
 
@@ -117,5 +122,5 @@ def test_refusals():
             pp.stats.kaplan_meier(time, times=time)
         with pytest.raises(ValueError, match="two or more groups"):
             pp.stats.logrank(time, TIME > 4, ["a"] * 20)
-        with pytest.raises(ValueError, match="does not support strata"):
+        with pytest.raises(ValueError, match="only strata=None"):
             pp.stats.logrank(time, TIME > 4, time > 2, strata=TIME)
