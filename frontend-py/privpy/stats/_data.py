@@ -90,9 +90,7 @@ def add_constant(data: Operand, prepend: bool = True, has_constant: str = "skip"
     check_choice("has_constant", has_constant, ("skip", "add", "raise"))
     is_secret = first_secret([data]) is not None
     if is_secret and has_constant == "raise":
-        raise ArgumentError(
-            "has_constant='raise' cannot see into secrets; a second constant fails the fit's check"
-        )
+        raise ArgumentError("has_constant='raise' cannot see into secrets; leave it out")
     is_frame = is_table(data) or _is_pandas(data)
     table = (data.to_frame() if data.ndim == 1 else data) if is_frame else data
     if not is_frame:
@@ -121,7 +119,7 @@ def add_constant(data: Operand, prepend: bool = True, has_constant: str = "skip"
 def _read(
     analysis: str, x: Operand, others: Sequence[Operand], argument: str, policy: str | None
 ) -> tuple[Variables, Any]:
-    """The variables, and the rows of the table that they came from, if any. An analysis may have no `policy`."""
+    """The variables, and their table's rows, if any. An analysis may have no `policy`."""
     _, omit, refuse = _POLICIES[argument]
     cure = "dropna"
     if policy is not None:
@@ -132,7 +130,7 @@ def _read(
     if is_table(x):
         values, nulls, valid = cells_of(x)
     elif first_secret([x]) is not None:
-        values = as_array(x)
+        values = as_secret(x)
         if values._RANK:
             raise OperandError(f"{analysis} takes data in memory; raise memory_limit, or take fewer rows")
         values = _unnamed(values)
@@ -183,7 +181,7 @@ def _matched(analysis: str, read: list[Variables]) -> list[Variables]:
     """With the columns in the order of the first, if they have the same names."""
     if len(widths := dict.fromkeys(each.values.shape[1] for each in read)) > 1:
         raise ArgumentError(
-            f"{analysis} tests column by column, so its samples need as many, not {' and '.join(map(str, widths))}"
+            f"{analysis} tests column by column, but its samples have {' and '.join(map(str, widths))}"
         )
     names, matched = next((each.names for each in read if each.names), None), []
     for each in read:
