@@ -22,7 +22,7 @@ from ._results import RegressionResult
 from ._risk_sets import RiskSets
 
 #: The rounding of the inputs may move a whitened column by this much.
-_MOST_NOISE = 2.0**-10
+_MOST_NOISE = 2.0**-13
 #: Each row of the change of units is held at about 2 to this power.
 _LIFT = 8
 

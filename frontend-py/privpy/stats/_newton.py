@@ -72,7 +72,11 @@ def maximise(likelihood: Likelihood, steps: int, cases: Cases) -> tuple[Any, Any
     moves = abs(likelihood.z @ step)
     # On the way to infinity there is little left to gain, while each step moves some rows by about 1.
     is_flat = is_in_range & (~is_regular | ((step @ gradient < 1) & (moves > 0.5).any()))
-    cases.check(~is_flat, f"a coefficient seems to have no finite estimate: {likelihood.separation}")
+    cases.check(
+        ~is_flat,
+        f"a coefficient seems to have no finite estimate: {likelihood.separation}. "
+        f"An extreme outlier can look the same, until you raise maxiter from {steps}",
+    )
     cases.check(
         is_in_range & (moves < _SETTLED).all(),
         f"the fit has not converged; raise maxiter from {steps}, and look for extreme values in the data",
