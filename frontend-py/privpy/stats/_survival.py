@@ -99,7 +99,9 @@ def logrank(
         "fewer than two groups are at risk at an event; check status, group and any filter",
     )
     scores = excess * (scale * 2**_SHARE_LIFT)
-    statistic = Floating(np.maximum(scores @ unit.divide(inverse @ scores), 0), -2 * _SHARE_LIFT)
+    solved = unit.divide(inverse @ scores)
+    # In this form, the error of the solution counts only squared.
+    statistic = Floating(np.maximum(solved @ (2 * scores - matrix @ solved), 0), -2 * _SHARE_LIFT)
     return TestResult("logrank", {"statistic": statistic, "dof": is_kept.sum()}, is_defined=cases.is_sound)
 
 

@@ -15,7 +15,6 @@ from deployment import Deployment, command
 from privpy._cli.saving import save_result
 from privpy._owners.frames.results import Result
 from privpy._secrets.session import Launch, set_launch
-from privpy.stats import _results
 from privpy.stats._floating import Floating
 from support import IS_EXHAUSTIVE, run
 
@@ -107,14 +106,8 @@ def test_a_receiver_fetches_the_same_summary(tmp_path):
         assert "ttest_ind" in world.command("carol", "list").out
 
 
-def curve():
-    columns = {"time": A.cumsum(), "survival": 1 / A.cumsum(), "ci_low": A * 0, "ci_high": A * 0 + 1}
-    secrets = {key: pp.share(column) for key, column in columns.items()}
-    return _results.Result("kaplan_meier", secrets, valid=pp.share(A != 4))
-
-
 def test_a_curve_is_plotted(monkeypatch):
-    result = received(curve)
+    result = received(lambda: pp.stats.kaplan_meier(pp.share(A.cumsum()), A != 4))
     assert_array_equal(result.value()["time"], [1, 7, 15, 20])
     save_result(Path("curve.svg"), result)
     assert "survival" in Path("curve.svg").read_text()
