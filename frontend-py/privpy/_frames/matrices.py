@@ -1,6 +1,7 @@
 """Tables as arrays of numbers, and back."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from .._errors import OperandError
 from .._functions.checks import require
 from .._owners.columns import Columns, normalised
 from .._owners.frames import schema as kinds
-from .._owners.frames.schema import Label
+from .._owners.frames.schema import Label, Type
 from .._owners.tables.messages import shortened
 from .._secrets.named import named
 from .casts import described
@@ -63,6 +64,12 @@ def like_rows(table: Any, array: Any, names: Sequence[Label] | None = None) -> A
     if array.ndim == 1:
         return table._series(table._stored(array))
     return table._frame_kind._of(table._rows, of_matrix(array.copy(), names)[1])
+
+
+def as_categories(codes: Any, categories: tuple[Any, ...], closed: str | None, is_ordered: bool) -> Any:
+    """The series of categories that has these codes, which must be in range."""
+    own = Type(kinds.CATEGORY, categories=categories, closed=closed, is_ordered=is_ordered)
+    return codes._each(lambda column: replace(column, type=own))
 
 
 def _as_number(name: Label, column: Column) -> Column:

@@ -8,16 +8,11 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from .._binding.engines import is_private
 from .._binding.plain import REAL
 from .._errors import ArgumentError
 from .._kinds.large.budget import block_rows
 from .._owners.columns import Columns, normalised
 from .._secrets.operands import Operand, as_array, as_secret, session_of
-from .._secrets.secret import Secret
-from ._weights import Weights
 
 #: About this many elements of a matrix, or of what is computed from its rows, are in memory at once.
 _BLOCK_ELEMENTS = 1 << 18
@@ -78,28 +73,6 @@ def as_labels(y: Operand, rows: int) -> Any:
             f"y must hold one label for each row, not shape {labels.shape}; use argmax(axis=1)"
         )
     return labels.reshape(rows)
-
-
-def one_hot(labels: Any, classes: int, weights: Weights) -> tuple[Any, Any]:
-    """A row of indicators for each label, and whether all labels that count are classes."""
-    indicators = (labels[:, None] == np.arange(classes)) * 1
-    return indicators, weights.kept(indicators.sum(axis=1)).sum() == weights.count
-
-
-def as_indicators(y: Operand, rows: int, classes: int, weights: Weights) -> tuple[Any, Any]:
-    """`one_hot` of the labels of a fit. Visible ones must be classes."""
-    labels = as_labels(y, rows)
-    indicators, is_valid = one_hot(labels, classes, weights)
-    if not isinstance(is_valid, Secret):
-        is_refused = not is_valid
-    else:
-        is_refused = not is_private(is_valid._session._settings["backend"]) and not is_valid.declassify()
-    if is_refused:
-        raise ArgumentError(
-            f"with n_classes={classes}, each label must be a whole number from 0 to {classes - 1}; "
-            "set n_classes, or renumber the labels"
-        )
-    return indicators, is_valid
 
 
 def row_blocks(x: Any, width: int, elements: int = _BLOCK_ELEMENTS) -> Iterator[slice]:

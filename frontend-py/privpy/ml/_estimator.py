@@ -5,8 +5,8 @@ import copy
 import dataclasses
 import importlib
 import warnings
-from collections.abc import Iterable, Sequence
-from typing import Any, ClassVar, TypeVar
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from tqdm import tqdm
@@ -19,19 +19,16 @@ from .._functions.maths import softmax
 from .._secrets.operands import Operand, as_secret
 from .._secrets.secret import Client, first_secret
 from . import _stored
-from ._data import as_labels, names_of, one_hot
+from ._classes import Classes
+from ._data import as_labels, names_of
 from ._numerics import REMAINDER_SCALE, tail_scale, wants_checks
 from ._sample import Sample
 from ._scoring import refuse_plain_scoring
+from ._settings import whole
+from ._weights import Weights
 
 _Self = TypeVar("_Self", bound="Estimator")
 _Classifier = TypeVar("_Classifier", bound="Classifier")
-
-#: Secret checks of a fit, and what it means if one is false.
-_CHECKS = {
-    "labels_valid_": "some labels are not whole numbers below n_classes; set it, or renumber the labels",
-    "converged_": "the fit has not converged; raise max_iter, or lower C",
-}
 
 
 @dataclasses.dataclass(eq=False)
@@ -76,24 +73,16 @@ class Estimator:
 
     def save(self, name: str) -> None:
         """Keeps the settings, and the shares of the parameters, in each party's store."""
-        public = {key: value for key, value in self.get_params().items() if first_secret([value]) is None}
-        header: dict[str, Any] = {"settings": public, "columns": self.feature_names_in_}
-        further = {
-            "targets": self._target_names,
-            "categories": self._categories,
-            "loose": self._has_loose_names,
-        }
-        header |= {key: value for key, value in further.items() if value}
-        _stored.write(name, type(self).__name__, header, self._fitted())
+        fitted = self._fitted()
+        _stored.write(name, type(self).__name__, self._header(), fitted)
 
     @classmethod
     def load(cls: type[_Self], name: str) -> _Self:
         """The model of this class that was saved as `name`. Its parameters stay secret."""
         header, fitted = _stored.read(name, cls.__name__)
         model = cls(**header["settings"])
-        vars(model).update(fitted, feature_names_in_=header["columns"])
-        model._target_names, model._categories = header.get("targets"), header.get("categories", {})
-        model._has_loose_names = bool(header.get("loose"))
+        vars(model).update(fitted)
+        model._restore(header)
         return model
 
     def reveal(
@@ -123,7 +112,7 @@ class Estimator:
             coef += plain.pop("coef_remainder_") / REMAINDER_SCALE
         if "coef_tail_" in plain:
             plain["coef_"] += plain.pop("coef_tail_") / tail_scale(self._fitted()["coef_"])
-        for check, meaning in _CHECKS.items():
+        for check, meaning in self._checks().items():
             if not plain.get(check, True) and not any(meaning in text for text in distinct):
                 warnings.warn(f"{type(self).__name__}: {meaning}", RuntimeWarning, stacklevel=2)
         return plain
@@ -140,6 +129,27 @@ class Estimator:
         """Only scikit-learn calls this, from `Pipeline` and the like."""
         utils = importlib.import_module("sklearn.utils")
         return utils.Tags(self._KIND, utils.TargetTags(required=self._KIND in ("classifier", "regressor")))
+
+    def _header(self) -> dict[str, Any]:
+        """What is public about the fitted model, for JSON."""
+        public = {key: value for key, value in self.get_params().items() if first_secret([value]) is None}
+        header: dict[str, Any] = {"settings": public, "columns": self.feature_names_in_}
+        further = {
+            "targets": self._target_names,
+            "categories": self._categories,
+            "loose": self._has_loose_names,
+        }
+        return header | {key: value for key, value in further.items() if value}
+
+    def _restore(self, header: dict[str, Any]) -> None:
+        """Takes what `_header` has beside the settings."""
+        self.feature_names_in_ = header["columns"]
+        self._target_names, self._categories = header.get("targets"), header.get("categories", {})
+        self._has_loose_names = bool(header.get("loose"))
+
+    def _checks(self) -> dict[str, str]:
+        """The secret checks that a fit may have, and what it means if one is false."""
+        return {}
 
     def _width(self) -> int:
         return int(getattr(self, self._PARAMETERS[0]).shape[-1])
@@ -181,28 +191,45 @@ class Estimator:
         return tqdm(range(count), type(self).__name__, leave=False, disable=None, delay=2)
 
 
-class Classifier(Estimator, abc.ABC):
-    """A model of the labels 0, 1, 2 and so on.
+class Training(NamedTuple):
+    """What a classifier is fitted on."""
 
-    A fit, and a load, note its secret checks, which then go with each result of the session.
+    sample: Sample
+    #: They include `class_weight`.
+    weights: Weights
+    #: For each row, 1 in the column of its class. They are public if the labels are.
+    indicators: Any
+    #: Whether each label that counts is one of the classes.
+    is_valid: Any
+    classes: Classes
+
+
+class Classifier(Estimator, abc.ABC):
+    """A model of the labels in `classes`, or else those that `y` brings, or else 0 to `n_classes - 1`.
+
+    A fit begins with `_training` and ends with `_trained`. It notes its secret checks, as a load does, and
+    they then go with each result of the session.
     """
 
     _KIND = "classifier"
 
+    #: Settings, which each subclass has among its fields.
+    n_classes: int
+    classes: Sequence[Any] | None
+    class_weight: Mapping[Any, float] | str | None
+
     @property
-    @abc.abstractmethod
     def classes_(self) -> Any:
         """The labels, which are public."""
-
-    @classmethod
-    def load(cls: type[_Classifier], name: str) -> _Classifier:
-        """The model of this class that was saved as `name`. Its parameters stay secret."""
-        return super().load(name)._checked()
+        return np.array(self._classes.labels)
 
     def predict(self, X: Operand) -> Any:
-        """The secret label of each row."""
+        """The secret label of each row. In place of a text, an array has its position in `classes_`."""
         sample = self._sample(X)
-        return sample.like(np.argmax(self._logits(sample.x), axis=1))
+        places = np.argmax(self._logits(sample.x), axis=1)
+        if sample.is_frame and self._classes.is_category:
+            return self._classes.categories_at(sample.like(places))
+        return sample.like(self._classes.numbers_at(places))
 
     def predict_proba(self, X: Operand) -> Any:
         """The secret probability of each class, for each row."""
@@ -211,23 +238,88 @@ class Classifier(Estimator, abc.ABC):
 
     def score(self, X: Operand, y: Operand, sample_weight: Operand = None) -> Any:
         """The secret accuracy. A label that is none of the classes counts as a miss, and gives a warning."""
-        sample = self._sample(X, y, sample_weight)
-        predicted, weights = self.predict(sample.x), sample.weights(f"{type(self).__name__}.score")
-        labels = as_labels(sample.y, len(predicted))
+        self._fitted()
+        classes, name = self._classes, f"{type(self).__name__}.score"
+        sample = self._sample(X, classes.as_numbers(y), sample_weight)
+        predicted = classes.numbers_at(np.argmax(self._logits(sample.x), axis=1))
+        weights, labels = sample.weights(name), as_labels(sample.y, len(predicted))
         if wants_checks(predicted):
             require(
-                as_secret(one_hot(labels, len(self.classes_), weights)[1], predicted),
-                f"{type(self).__name__}.score: some labels are not whole numbers below n_classes; "
-                "number them as in the fit",
+                as_secret(classes.one_hot(labels, len(labels), weights)[1], predicted),
+                f"{name}: some labels are not whole numbers below n_classes; number them as in the fit"
+                if classes.is_counted
+                else f"{name}: some labels are not among the classes of the fit; leave those rows out",
                 warn=True,
             )
         return weights.mean(predicted == labels)
 
-    def _checked(self: _Classifier) -> _Classifier:
-        for attribute, meaning in _CHECKS.items():
+    def _classes_for(self, y: Operand) -> Classes:
+        count = whole("n_classes", self.n_classes, 2)
+        classes = Classes.brought_by(y) if self.classes is None else Classes.listed("classes", self.classes)
+        if classes is None:
+            return Classes.counted(count)
+        if len(classes) < 2:
+            raise ArgumentError(f"y has only the class {classes.labels[0]!r}; a classifier needs two or more")
+        if count not in (2, len(classes)):
+            raise ArgumentError(f"n_classes is {count}, but {len(classes)} classes are listed; leave it out")
+        return classes
+
+    def _training(self, X: Operand, y: Operand, sample_weight: Operand, **options: Any) -> Training:
+        """`options` are further arguments of `Sample`."""
+        classes, name = self._classes_for(y), type(self).__name__
+        sample = Sample(X, classes.as_numbers(y), sample_weight, **options)
+        weights = sample.weights(name)
+        indicators, is_valid = classes.one_hot(sample.y, len(sample.x), weights)
+        classes.refuse_visible(is_valid)
+        if self.class_weight is not None:
+            weights = sample.weights(name, factors=classes.factors(self.class_weight, indicators, weights))
+        return Training(sample, weights, indicators, is_valid, classes)
+
+    def _trained(self: _Classifier, training: Training) -> _Classifier:
+        self._classes = training.classes
+        self.labels_valid_ = as_secret(training.is_valid, training.sample.x)[()]
+        self._remember(training.sample)
+        self._note_checks()
+        return self
+
+    def _header(self) -> dict[str, Any]:
+        header = super()._header()
+        settings = header["settings"]
+        if isinstance(self.class_weight, Mapping):
+            # The keys of JSON are texts.
+            settings["class_weight"] = list(self.class_weight.items())
+        for unused in (key for key in ("classes", "class_weight") if settings[key] is None):
+            del settings[unused]
+        is_implied = self._classes == Classes.counted(self.n_classes)
+        return header if is_implied else header | {"classes": vars(self._classes)}
+
+    def _restore(self, header: dict[str, Any]) -> None:
+        super()._restore(header)
+        if isinstance(self.class_weight, tuple):
+            self.class_weight = dict(self.class_weight)
+        if self.classes is not None:
+            self.classes = list(self.classes)
+        stored = header.get("classes")
+        self._classes = Classes.restored(stored) if stored else Classes.counted(self._class_count())
+        self._note_checks()
+
+    def _class_count(self) -> int:
+        """That of a loaded model without a list. `n_classes` may have been set anew before the save."""
+        return self.n_classes
+
+    def _checks(self) -> dict[str, str]:
+        return {
+            "labels_valid_": "some labels are not whole numbers below n_classes; "
+            "set it, or renumber the labels"
+            if self._classes.is_counted
+            else "some labels are not among the classes; list them all, or leave those rows out",
+            "converged_": "the fit has not converged; raise max_iter, or lower C",
+        }
+
+    def _note_checks(self) -> None:
+        for attribute, meaning in self._checks().items():
             if attribute in self._PARAMETERS:
                 require(getattr(self, attribute), f"{type(self).__name__}: {meaning}", warn=True)
-        return self
 
     def _chances(self, x: Any) -> Any:
         return softmax(self._logits(x))

@@ -1,23 +1,22 @@
 """Logistic regression, by Newton's method."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._functions.maths import sigmoid
-from .._secrets.operands import Operand, as_secret
+from .._secrets.operands import Operand
 from ._cross_entropy import CrossEntropy
-from ._data import as_indicators
 from ._estimator import Classifier
 from ._numerics import affine, last_place, tolerance
-from ._sample import Sample
 from ._settings import flag, number, whole
 
 
 @dataclass(eq=False, kw_only=True)
 class LogisticRegression(Classifier):
-    """Minimises `C * sum(cross-entropy) + sum(coef_**2) / 2` over the labels 0 to `n_classes - 1`.
+    """Minimises `C * sum(cross-entropy) + sum(coef_**2) / 2` over the labels `classes`.
 
     It fits `coef_` and `intercept_`, and the secret booleans `converged_` and `labels_valid_`. It takes
     `max_iter` steps. With `tol`, it stops once a step moves no standardised coefficient by more than that,
@@ -29,25 +28,21 @@ class LogisticRegression(Classifier):
     fit_intercept: bool = True
     max_iter: int = 20
     tol: float | None = None
+    classes: Sequence[Any] | None = None
+    class_weight: Mapping[Any, float] | str | None = None
 
     _PARAMETERS = ("coef_", "coef_remainder_", "intercept_", "converged_", "labels_valid_")
     _OPTIONAL = ("_coef_tail_",)
 
-    @property
-    def classes_(self) -> Any:
-        """The labels, which are public."""
-        return np.arange(max(len(self.intercept_), 2))
-
     def fit(self, X: Operand, y: Operand, sample_weight: Operand = None) -> "LogisticRegression":
         """Fits the label of each row."""
-        penalty, classes = 1 / number("C", self.C, least=1e-12), whole("n_classes", self.n_classes, 2)
+        penalty = 1 / number("C", self.C, least=1e-12)
         centre, steps = flag("fit_intercept", self.fit_intercept), whole("max_iter", self.max_iter)
         tol = None if self.tol is None else number("tol", self.tol)
-        sample = Sample(X, y, sample_weight)
-        x, row_weights = sample.x, sample.weights(type(self).__name__)
-        indicators, is_valid = as_indicators(sample.y, x.shape[0], classes, row_weights)
+        training = self._training(X, y, sample_weight)
+        x = training.sample.x
 
-        objective = CrossEntropy(x, indicators, row_weights, centre, penalty)
+        objective = CrossEntropy(x, training.indicators, training.weights, centre, penalty)
         weights, step, converged, self.n_iter_ = self._minimise(objective, steps, tol)
         coef, remainder, intercept, tail = objective.units.undo(weights - step * converged)
         if tol is None:
@@ -56,14 +51,15 @@ class LogisticRegression(Classifier):
             converged &= objective.agrees(logits, weights, tolerance(coef))
         self.coef_, self.coef_remainder_, self._coef_tail_ = coef.T, remainder.T, tail.T
         self.intercept_, self.converged_ = intercept, converged
-        self.labels_valid_ = as_secret(is_valid, coef)[()]
-        self._remember(sample)
-        return self._checked()
+        return self._trained(training)
 
     def decision_function(self, X: Operand) -> Any:
         """The secret log-odds of each row, or with more than two classes a score for each."""
         sample = self._sample(X)
         return sample.like(self._scores(sample.x))
+
+    def _class_count(self) -> int:
+        return max(len(self.intercept_), 2)
 
     def _scores(self, x: Any) -> Any:
         tail = self._fitted().get("_coef_tail_")

@@ -1,7 +1,7 @@
 """A multi-layer perceptron, by stochastic gradient descent with momentum."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
 from typing import Any
@@ -10,10 +10,8 @@ import numpy as np
 
 from .._functions.maths import softmax
 from .._secrets.operands import Operand, as_secret
-from ._data import as_indicators
 from ._estimator import Classifier
 from ._numerics import Standardisation, affine, tolerance
-from ._sample import Sample
 from ._settings import generator, number, whole
 from ._weights import SecretWeights
 
@@ -25,7 +23,7 @@ _WIDE = 64
 
 @dataclass(eq=False)
 class MLPClassifier(Classifier):
-    """ReLU layers and a softmax over the labels 0 to `n_classes - 1`.
+    """ReLU layers and a softmax over the labels `classes`.
 
     It fits the lists `coefs_` and `intercepts_`, and the secret boolean `labels_valid_`. It trains on
     standardised columns for `max_iter` epochs: by default 10, or enough for 300 steps. The learning rate
@@ -41,28 +39,24 @@ class MLPClassifier(Classifier):
     momentum: float = 0.9
     max_iter: int | None = None
     random_state: int | None = None
+    classes: Sequence[Any] | None = None
+    class_weight: Mapping[Any, float] | str | None = None
 
     _PARAMETERS = ("coefs_", "coef_remainder_", "intercepts_", "labels_valid_")
-
-    @property
-    def classes_(self) -> Any:
-        """The labels, which are public."""
-        return np.arange(len(self.intercepts_[-1]))
 
     def fit(self, X: Operand, y: Operand, sample_weight: Operand = None) -> "MLPClassifier":
         """Fits the label of each row. The starting weights and the order of the rows are public."""
         given: Any = self.hidden_layer_sizes
         hidden = [whole("hidden_layer_sizes", size) for size in (given if np.iterable(given) else [given])]
-        classes, alpha = whole("n_classes", self.n_classes, 2), number("alpha", self.alpha, most=1e6)
+        alpha = number("alpha", self.alpha, most=1e6)
         rate = number("learning_rate_init", self.learning_rate_init, 1e-9, 10)
         momentum, random = number("momentum", self.momentum, most=1), generator(self.random_state)
-        sample, batch_size = Sample(X, y, sample_weight), whole("batch_size", self.batch_size)
-        x, (rows, width) = sample.x, sample.x.shape
+        batch_size, training = whole("batch_size", self.batch_size), self._training(X, y, sample_weight)
+        x, weights, indicators = training.sample.x, training.weights, training.indicators
+        (rows, width), classes = x.shape, len(training.classes)
         per_epoch = math.ceil(rows / batch_size)
         epochs = max(_DEFAULT_EPOCHS, math.ceil(_DEFAULT_STEPS / per_epoch))
         epochs = epochs if self.max_iter is None else whole("max_iter", self.max_iter)
-        weights = sample.weights(type(self).__name__)
-        indicators, is_valid = as_indicators(sample.y, rows, classes, weights)
 
         mean = weights.mean(x)
         units, shares = Standardisation.of(mean, weights.std(x, mean)), None
@@ -85,9 +79,11 @@ class MLPClassifier(Classifier):
         first, self.coef_remainder_, intercept, _ = units.undo(layers[0][:-1], layers[0][-1])
         self.coefs_ = [first, *(layer[:-1] for layer in layers[1:])]
         self.intercepts_ = [intercept, *(layer[-1] for layer in layers[1:])]
-        self.labels_valid_, self.n_iter_ = as_secret(is_valid, first)[()], epochs
-        self._remember(sample)
-        return self._checked()
+        self.n_iter_ = epochs
+        return self._trained(training)
+
+    def _class_count(self) -> int:
+        return len(self.intercepts_[-1])
 
     def _width(self) -> int:
         return len(self.coefs_[0])

@@ -56,9 +56,11 @@ class Sample:
                 f"{len(arrays[0])}; take both from one frame"
             )
 
-    def weights(self, name: str, least: int = 1) -> Weights:
-        """Those of the rows. Results come with a warning from `name` unless `least` rows count."""
+    def weights(self, name: str, least: int = 1, factors: Operand = None) -> Weights:
+        """Those of the rows, times any `factors`. `name` warns unless `least` rows count."""
         given, rows = self._given_weights, len(self.x)
+        if given is None:
+            given, factors = factors, None
         if given is None and self._validity is None:
             return Weights(self.x)
         if given is not None:
@@ -69,7 +71,7 @@ class Sample:
                     f"not shape {given.shape}"
                 )
             given = given.reshape(rows) if given.ndim else np.broadcast_to(given, rows)
-        return SecretWeights(self.x, given, self._validity, name, least)
+        return SecretWeights(self.x, given, self._validity, name, least, factors)
 
     @property
     def is_frame(self) -> bool:

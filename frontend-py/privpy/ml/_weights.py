@@ -76,10 +76,12 @@ class SecretWeights(Weights):
     is nearly as tight, however few rows count.
     """
 
-    def __init__(self, x: Any, given: Any, validity: Any, name: str, least: int) -> None:
+    def __init__(self, x: Any, given: Any, validity: Any, name: str, least: int, factors: Any = None) -> None:
         """One of `given` and `validity` may be None. Warns as `name` unless `least` rows count."""
         super().__init__(x)
         given, self._exponent = (validity, 0) if given is None else _with_exponent(given, x)
+        if factors is not None:
+            given = given * factors
         if validity is not None and given is not validity:
             given = given & validity if given.dtype == bool else given * validity
         self.is_mask = given.dtype == bool

@@ -107,7 +107,7 @@ def test_factorisation(tables):
     assert model.score(given).reveal() == pytest.approx(-np.sqrt(np.mean((x - expected) ** 2)), rel=1e-4)
 
 
-def test_a_perceptron_learns_the_codes_of_a_category():
+def test_a_perceptron_learns_a_category():
     plain = BANK.assign(band=pd.Categorical(np.where(BANK["pay"] > 6e4, "high", "low"), ["low", "high"]))
     # The invalid rows would teach the opposite.
     plain["pay"] = plain["pay"].where(plain["Age"] > 50, 12e4 - plain["pay"])
@@ -122,11 +122,7 @@ def test_a_perceptron_learns_the_codes_of_a_category():
             type(model).load("bands"),
             secret["band"].astype(pd.CategoricalDtype(["high", "low"])),
         )
-        with pytest.raises(ValueError, match=r"y has other categories .*Dtype\(\['low', 'high'\]\)"):
-            model.score(secret[["pay"]], swapped)
-        assert (
-            model.score(secret[["pay"]], swapped.astype(pd.CategoricalDtype(["low", "high"]))).reveal() > 0.9
-        )
+        assert model.score(secret[["pay"]], swapped).reveal() > 0.9
 
 
 def test_a_pipeline_on_dummies(tables):
