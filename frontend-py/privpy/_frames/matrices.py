@@ -24,10 +24,11 @@ def is_table(x: object) -> bool:
     return isinstance(x, Table)
 
 
-def numbers_of(*tables: Any) -> tuple[list[Any], Any]:
+def numbers_of(*tables: Any, keeps_nulls: bool = False) -> tuple[list[Any], Any]:
     """A matrix for each frame and a vector for each series, and which rows are valid in all, or None for all.
 
     The other rows hold 0. A category gives its code, and a null in a valid row fails a check.
+    With `keeps_nulls`, one in the first table is 0 instead, and `nulls_of` tells it from a number.
     """
     valid = None
     for table in tables:
@@ -45,7 +46,7 @@ def numbers_of(*tables: Any) -> tuple[list[Any], Any]:
         nulls = None
         for column in data.values():
             nulls = either(nulls, column.null)
-        if nulls and (found := both(nulls, valid)):
+        if nulls and not (keeps_nulls and not arrays) and (found := both(nulls, valid)):
             suspects = shortened(", ".join(repr(name) for name, column in data.items() if column.null), 500)
             require(
                 ~found.array,
@@ -57,6 +58,11 @@ def numbers_of(*tables: Any) -> tuple[list[Any], Any]:
             matrix[:, 0] if table.ndim == 1 else named(matrix, Columns(normalised(names)) if names else None)
         )
     return arrays, valid and valid.array
+
+
+def nulls_of(table: Any) -> list[Any]:
+    """For each column, where it is null, or None if it is public that it has no null."""
+    return [column.nulls for column in table._data.values()]
 
 
 def like_rows(table: Any, array: Any, names: Sequence[Label] | None = None) -> Any:

@@ -1,5 +1,6 @@
 """Machine learning on secrets: estimators, layers and models imported from ONNX."""
 
+from ._boosting import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from ._factorization import MatrixFactorization
 from ._kmeans import KMeans
 from ._layers import avg_pool2d, batch_norm, conv2d, max_pool2d, sum_pool2d
@@ -11,6 +12,8 @@ from ._onnx.model import OnnxModel
 from ._scaler import StandardScaler
 
 __all__ = [
+    "HistGradientBoostingClassifier",
+    "HistGradientBoostingRegressor",
     "KMeans",
     "LinearRegression",
     "LogisticRegression",

@@ -8,6 +8,8 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from .._binding.plain import REAL
 from .._errors import ArgumentError
 from .._kinds.large.budget import block_rows
@@ -31,6 +33,23 @@ def as_table(x: Operand, *others: Operand, names: list[str] | None = None) -> An
         )
     table = by_position(table, names, names_of(x))
     return table if table.dtype == REAL else table * 1.0
+
+
+def without_nans(x: Operand) -> tuple[Any, list[Any]]:
+    """A public matrix with 0 for each NaN, and for each column where those were, or None."""
+    if hasattr(x, "declassify"):
+        return x, []
+    if isinstance(x, getattr(sys.modules.get("pandas"), "DataFrame", ())):
+        gaps = x.isna().to_numpy() & np.array([dtype.kind in "biuf" for dtype in x.dtypes], bool)
+        names = x.columns[gaps.any(axis=0)]
+        x = x.astype(dict.fromkeys(names, float)).fillna(dict.fromkeys(names, 0.0))
+    else:
+        x = as_array(x)
+        if not isinstance(x, np.ndarray) or x.ndim != 2:
+            return x, []
+        gaps = np.isnan(x)
+        x = np.where(gaps, 0, x)
+    return x, [column if column.any() else None for column in gaps.T]
 
 
 def names_of(x: Operand) -> list[str] | None:

@@ -39,6 +39,8 @@ class Estimator:
     _PARAMETERS: ClassVar[tuple[str, ...]]
     #: Further ones, which a model that an earlier release saved may lack.
     _OPTIONAL: ClassVar[tuple[str, ...]] = ()
+    #: Whether `X` may have nulls.
+    _TAKES_NULLS: ClassVar[bool] = False
     #: scikit-learn's name for this kind of estimator.
     _KIND: ClassVar[str | None] = None
 
@@ -169,7 +171,8 @@ class Estimator:
         names = self.feature_names_in_
         if self._has_loose_names and not {*(names or ())} & {*(names_of(X) or ())} and not is_table(X):
             names = None
-        sample = Sample(X, y, weights, mask, others=self._fitted().values(), names=names)
+        others = self._fitted().values()
+        sample = Sample(X, y, weights, mask, others=others, names=names, keeps_nulls=self._TAKES_NULLS)
         if sample.x.shape[1] != self._width():
             raise ArgumentError(
                 f"X has {sample.x.shape[1]} columns, but the model was fitted on {self._width()}"
@@ -226,7 +229,7 @@ class Classifier(Estimator, abc.ABC):
     def predict(self, X: Operand) -> Any:
         """The secret label of each row. In place of a text, an array has its position in `classes_`."""
         sample = self._sample(X)
-        places = np.argmax(self._logits(sample.x), axis=1)
+        places = np.argmax(self._logits(sample), axis=1)
         if sample.is_frame and self._classes.is_category:
             return self._classes.categories_at(sample.like(places))
         return sample.like(self._classes.numbers_at(places))
@@ -234,14 +237,14 @@ class Classifier(Estimator, abc.ABC):
     def predict_proba(self, X: Operand) -> Any:
         """The secret probability of each class, for each row."""
         sample = self._sample(X)
-        return sample.like(self._chances(sample.x))
+        return sample.like(self._chances(sample))
 
     def score(self, X: Operand, y: Operand, sample_weight: Operand = None) -> Any:
         """The secret accuracy. A label that is none of the classes counts as a miss, and gives a warning."""
         self._fitted()
         classes, name = self._classes, f"{type(self).__name__}.score"
         sample = self._sample(X, classes.as_numbers(y), sample_weight)
-        predicted = classes.numbers_at(np.argmax(self._logits(sample.x), axis=1))
+        predicted = classes.numbers_at(np.argmax(self._logits(sample), axis=1))
         weights, labels = sample.weights(name), as_labels(sample.y, len(predicted))
         if wants_checks(predicted):
             require(
@@ -321,9 +324,9 @@ class Classifier(Estimator, abc.ABC):
             if attribute in self._PARAMETERS:
                 require(getattr(self, attribute), f"{type(self).__name__}: {meaning}", warn=True)
 
-    def _chances(self, x: Any) -> Any:
-        return softmax(self._logits(x))
+    def _chances(self, sample: Sample) -> Any:
+        return softmax(self._logits(sample))
 
     @abc.abstractmethod
-    def _logits(self, x: Any) -> Any:
+    def _logits(self, sample: Sample) -> Any:
         """A score for each row and class."""

@@ -17,6 +17,14 @@ from ._settings import flag, number
 _Self = TypeVar("_Self", bound="_LinearModel")
 
 
+def r_squared(targets: Any, predicted: Any, weights: Any) -> Any:
+    """Averaged over the columns."""
+    error = weights.root_mean_square(targets - predicted)
+    spread, rounding = weights.std(targets), 2 * last_place(error)
+    explained = 1 - np.minimum(error / nonzero(spread), 2**12) ** 2
+    return np.where(spread > rounding, explained, error <= rounding).mean()
+
+
 class _LinearModel(Estimator):
     _PARAMETERS = ("coef_", "coef_remainder_", "intercept_")
     _OPTIONAL = ("_coef_tail_",)
@@ -38,10 +46,7 @@ class _LinearModel(Estimator):
             raise ArgumentError(
                 f"y has {targets.shape[1]} targets, but the model has {predicted.size // rows}"
             )
-        error = weights.root_mean_square(targets - predicted.reshape(rows, -1))
-        spread, rounding = weights.std(targets), 2 * last_place(error)
-        explained = 1 - np.minimum(error / nonzero(spread), 2**12) ** 2
-        return np.where(spread > rounding, explained, error <= rounding).mean()
+        return r_squared(targets, predicted.reshape(rows, -1), weights)
 
     def _fit(self: _Self, sample: Sample, penalty: float, centre: bool) -> _Self:
         x, y = sample.x, as_targets(sample.y, len(sample.x))

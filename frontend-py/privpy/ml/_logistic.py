@@ -11,6 +11,7 @@ from .._secrets.operands import Operand
 from ._cross_entropy import CrossEntropy
 from ._estimator import Classifier
 from ._numerics import affine, last_place, tolerance
+from ._sample import Sample
 from ._settings import flag, number, whole
 
 
@@ -68,14 +69,14 @@ class LogisticRegression(Classifier):
         )
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
-    def _chances(self, x: Any) -> Any:
+    def _chances(self, sample: Sample) -> Any:
         if len(self.intercept_) > 1:
-            return super()._chances(x)
-        chance = sigmoid(self._scores(x))
+            return super()._chances(sample)
+        chance = sigmoid(self._scores(sample.x))
         return np.stack([1 - chance, chance], axis=1)
 
-    def _logits(self, x: Any) -> Any:
-        scores = self._scores(x)
+    def _logits(self, sample: Sample) -> Any:
+        scores = self._scores(sample.x)
         return scores if scores.ndim == 2 else np.stack([np.zeros(len(scores)), scores], axis=1)
 
     def _minimise(self, objective: CrossEntropy, steps: int, tol: float | None) -> tuple[Any, Any, Any, int]:

@@ -12,6 +12,7 @@ from .._functions.maths import softmax
 from .._secrets.operands import Operand, as_secret
 from ._estimator import Classifier
 from ._numerics import Standardisation, affine, tolerance
+from ._sample import Sample
 from ._settings import generator, number, whole
 from ._weights import SecretWeights
 
@@ -88,8 +89,8 @@ class MLPClassifier(Classifier):
     def _width(self) -> int:
         return len(self.coefs_[0])
 
-    def _logits(self, x: Any) -> Any:
-        values = affine(x, self.coefs_[0], self.coef_remainder_, self.intercepts_[0])
+    def _logits(self, sample: Sample) -> Any:
+        values = affine(sample.x, self.coefs_[0], self.coef_remainder_, self.intercepts_[0])
         for coef, intercept in zip(self.coefs_[1:], self.intercepts_[1:], strict=True):
             values = np.maximum(values, 0) @ coef + intercept
         return values

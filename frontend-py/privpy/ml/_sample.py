@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._errors import ArgumentError
-from .._frames import Series, is_table, like_rows, numbers_of
+from .._frames import Series, is_table, like_rows, nulls_of, numbers_of
 from .._owners.frames.schema import CATEGORY
 from .._secrets.operands import Operand, as_array
-from ._data import as_table, by_position, names_of
+from ._data import as_table, by_position, names_of, without_nans
 from ._weights import SecretWeights, Weights
 
 
@@ -16,6 +16,7 @@ class Sample:
     """`x` is a secret matrix without names. `y` and `mask` are as given, but an array in place of a frame.
 
     Public data joins the session of `others`. Columns with names are put in the order of `names`.
+    With `keeps_nulls`, a null or a public NaN in `X` is 0 in `x`, and is marked in `nulls`.
     """
 
     def __init__(
@@ -27,11 +28,18 @@ class Sample:
         *,
         others: Operand = (),
         names: list[str] | None = None,
+        keeps_nulls: bool = False,
     ) -> None:
+        nulls: list[Any] = []
+        if keeps_nulls and not is_table(X):
+            X, nulls = without_nans(X)
         given = [X, y, sample_weight, mask]
         self._frames = [each for each in given if is_table(each)]
         self._validity: Any
-        arrays, self._validity = numbers_of(*self._frames) if self._frames else ([], None)
+        keeps_nulls &= is_table(X)
+        arrays, self._validity = (
+            numbers_of(*self._frames, keeps_nulls=keeps_nulls) if self._frames else ([], None)
+        )
         numbers = iter(arrays)
         data, self.y, self._given_weights, self.mask = (
             next(numbers) if is_table(each) else each for each in given
@@ -39,6 +47,10 @@ class Sample:
         self.x = as_table(data, self.y, self._given_weights, self.mask, *others, names=names)
         #: The names of the columns of `X`, in its own order.
         self.names = names_of(data)
+        nulls = nulls_of(X) if keeps_nulls else nulls
+        order = by_position(np.arange(len(nulls)), names, self.names) if nulls else []
+        #: Where a column of `x` is null, by its position, for those that may be.
+        self.nulls = {place: nulls[own] for place, own in enumerate(order) if nulls[own] is not None}
         self.is_public = not hasattr(X, "declassify")
         self._labels = dict(zip(self.names, X.columns, strict=True)) if is_table(X) and self.names else {}
         #: Those of each column of categories, as text, by what messages call the column.
