@@ -17,7 +17,7 @@ from .._magnitudes import bits_of
 _LEAST_TERM_BITS = 14
 _MOST_FIELDS = 3
 #: The matrix is made, and kept, in blocks of about this many integers.
-_BLOCK = 1 << 19
+_BLOCK = 1 << 20
 
 
 def integer_bits(x: Any) -> int:

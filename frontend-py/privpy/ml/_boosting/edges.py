@@ -1,5 +1,6 @@
 """The edges of each feature's bins, from a sample of the rows."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,15 @@ import numpy as np
 from ..._binding.plain import REAL
 from ..._functions import steps
 from ..._functions.scaling import range_of_reals
+from .._magnitudes import bits_of
 
 #: The rows that are sorted.
 _SAMPLE = 4096
 
 
-def bin_edges(values: Any, counts: Any, has_nulls: bool, bins: int, random: np.random.Generator) -> Any:
+def bin_edges(
+    values: Any, counts: Any, nullable: Container[int], bins: int, random: np.random.Generator
+) -> Any:
     """`bins - 1` rising edges for each row of `values`, in which a null is the largest real.
 
     As in scikit-learn they part all distinct values if those are few, and else lie at the quantiles.
@@ -25,11 +29,10 @@ def bin_edges(values: Any, counts: Any, has_nulls: bool, bins: int, random: np.r
     # Halves cannot overflow, and the edge between equal values is that value exactly.
     middles = ordered[:, :-1] + np.where(is_gap, np.diff(ordered * 0.5), 0)
 
-    if has_nulls or counts is not None:
-        ranks = _quantile_ranks(is_present.sum(axis=1)[:, None], bins)
-        quantiles = np.stack([row[wanted] for row, wanted in zip(middles, ranks, strict=True)])
-    else:
-        quantiles = middles[:, _quantile_ranks(ordered.shape[1], bins)]
+    quantiles = middles[:, _quantile_ranks(ordered.shape[1], bins)]
+    if secret := [place for place in range(len(values)) if counts is not None or place in nullable]:
+        ranks = _quantile_ranks(is_present[secret].sum(axis=1)[:, None], bins)
+        quantiles[secret] = _looked_up(middles[secret], ranks)
     distinct = np.stack([_compacted(*pair)[: bins - 1] for pair in zip(is_gap, middles, strict=True)])
     gaps = is_gap.sum(axis=1)[:, None]
     edges = np.where(gaps < bins, np.where(np.arange(bins - 1) < gaps, distinct, top), quantiles)
@@ -57,3 +60,13 @@ def _quantile_ranks(count: Any, bins: int) -> Any:
     """The position of the last sorted value in each bin but the last."""
     ends = count * np.arange(1, bins) // bins
     return ends - (ends > 0)
+
+
+def _looked_up(table: Any, places: Any) -> Any:
+    """`take_along_axis(table, places, 1)` in two steps, each of about the root of the length."""
+    bits = bits_of(table.shape[1]) // 2
+    side = 1 << bits
+    squares = np.pad(table, [(0, 0), (0, -table.shape[1] % side)]).reshape(len(table), -1, side)
+    upper = places >> bits
+    lines = ((upper[..., None] == np.arange(squares.shape[1])) * 1) @ squares
+    return np.where((places - upper * side)[..., None] == np.arange(side), lines, 0).sum(axis=-1)

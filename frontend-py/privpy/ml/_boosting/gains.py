@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._binding.plain import INTEGER
 from ..._functions.elementwise import bits_of_reals
+from ..._functions.scaling import room
 from ..._functions.steps import recode
 from ..._secrets.operands import session_of
 from .._magnitudes import Magnitude
@@ -24,7 +25,7 @@ _MARGIN = 2.0**-12
 
 def scaled_bits(x: Any) -> int:
     """The whole bits of a node's sums, such that a numerator times a denominator fits an integer."""
-    return (integer_bits(x) - 2 * bits_of_reals(session_of([x]))[0] + 1) // 6
+    return min((integer_bits(x) - 2 * bits_of_reals(session_of([x]))[0] + 1) // 6, room(x) // 4)
 
 
 def best_split(gradients: Any, hessians: Any, bound: Any, penalty: Any, is_allowed: Any) -> Any:

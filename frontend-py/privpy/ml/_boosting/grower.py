@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._binding.plain import INTEGER, REAL
+from ..._binding.plain import BOOL, INTEGER, REAL
 from ..._errors import ArgumentError
 from ..._functions.elementwise import bits_of_reals
 from ..._functions.steps import recode
@@ -66,8 +66,8 @@ class Grower:
         values, nulls = self._design
         nullable = {place: nulls[place] for place in sample.nulls}
         if nullable:
-            values = np.where(recode(nulls, np.dtype(bool)), np.inf, values)
-        edges = bin_edges(values, counts, bool(nullable), bins, plan.random)
+            values = np.where(recode(nulls, BOOL), np.inf, values)
+        edges = bin_edges(values, counts, nullable, bins, plan.random)
         self._bins = Bins(values, edges, nullable, packing)
         self._has_nulls = (nulls @ self._counts > 0) * 1 if nullable else None
 
@@ -93,7 +93,7 @@ class Grower:
         # Small gradients are scaled up, so that they fill their field.
         factor = Magnitude(sizes @ self._counts).inverse(self._gradient_lift)[:, None]
         rough = [gradients * factor] + ([] if hessians is None else [hessians * self._shrink])
-        terms = np.stack([recode(each, INTEGER) for each in rough])
+        terms = np.concatenate([recode(each, INTEGER)[None] for each in rough])
         # Rounding adds at most a last place to each.
         sizes = sizes * factor + 2 * last_place(sizes)
 
@@ -175,7 +175,13 @@ def _sized(sample: Sample, plan: Plan, count: int) -> tuple[Packing, int]:
             _ARRAY_BITS,
             "lower max_depth or max_bins",
         ),
-        ("the model", plan.iterations * leaves * features, _ARRAY_BITS, "lower max_depth or max_iter"),
+        # A prediction takes at least 64 rows at once.
+        (
+            "the model",
+            plan.iterations * leaves * max(features, 64),
+            _ARRAY_BITS,
+            "lower max_depth or max_iter",
+        ),
     ]:
         if size > 1 << bits:
             raise ArgumentError(

@@ -61,4 +61,4 @@ def picked(values: Any, nodes: Any) -> Any:
 
 def interleaved(left: Any, right: Any) -> Any:
     """A level from its left and its right nodes, which lie along the last axis but one."""
-    return np.stack([left, right], axis=-2).reshape(*left.shape[:-2], -1, left.shape[-1])
+    return np.concatenate([left, right], axis=-1).reshape(*left.shape[:-2], -1, left.shape[-1])
