@@ -48,12 +48,17 @@ def kept_in(kept: list[Warning]) -> Iterator[None]:
         del _local.kept
 
 
+def act_for(caller: FrameType) -> None:
+    """Makes `caller` the user's frame of this thread, which PrivPy has started."""
+    _local.caller = caller
+
+
 def users_frame() -> FrameType:
     """The innermost frame that is not PrivPy's, nor that of a library which it calls through."""
     frame, libraries = sys._getframe(), ("privpy", "numpy", "functools")
     while frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] in libraries:
         frame = frame.f_back
-    return frame
+    return getattr(_local, "caller", frame) if frame.f_globals.get("__name__") == "threading" else frame
 
 
 def warn(warning: Warning, *, is_repeated: bool = True) -> None:

@@ -117,6 +117,8 @@ class Session:
         self._settings: dict[str, Any] = {}
         #: How often `require` was called.
         self._requirements = 0
+        #: Called with each new value, while computations take turns.
+        self._after_create: Callable[[Any], None] | None = None
         #: For each set of column names, the first table that had them.
         self._first_tables: dict[frozenset[str], Columns] = {}
 

@@ -64,6 +64,8 @@ def create(session: Session, function: Any, *arguments: Any) -> Value:
         session._check(status)
     if session._tracker:
         session._tracker.follow(function, arguments, value)
+    if session._after_create:
+        session._after_create(value)
     return value
 
 

@@ -1,5 +1,6 @@
 """Machine learning on secrets: estimators, layers and models imported from ONNX."""
 
+from . import metrics
 from ._factorization import MatrixFactorization
 from ._kmeans import KMeans
 from ._layers import avg_pool2d, batch_norm, conv2d, max_pool2d, sum_pool2d
@@ -8,9 +9,12 @@ from ._logistic import LogisticRegression
 from ._mlp import MLPClassifier
 from ._onnx import load_onnx
 from ._onnx.model import OnnxModel
+from ._pca import PCA
 from ._scaler import StandardScaler
+from ._validation import cross_val_score
 
 __all__ = [
+    "PCA",
     "KMeans",
     "LinearRegression",
     "LogisticRegression",
@@ -22,7 +26,9 @@ __all__ = [
     "avg_pool2d",
     "batch_norm",
     "conv2d",
+    "cross_val_score",
     "load_onnx",
     "max_pool2d",
+    "metrics",
     "sum_pool2d",
 ]

@@ -100,12 +100,16 @@ class Classes:
             return codes.where(y.notna()) if y._column.null else codes
         return codes.map(dict(enumerate(wanted)))
 
-    def one_hot(self, y: Operand, rows: int, weights: Weights) -> tuple[Any, Any]:
-        """A row of indicators for each of `as_numbers`, and whether all labels that count are listed."""
+    def indicators(self, y: Operand, rows: int) -> Any:
+        """For each of `as_numbers`, a row with 1 at the place of its label."""
         labels = as_labels(y, rows)
         if self.numbers.dtype == float and (np.diff(np.sort(self.numbers)) <= last_place(labels)).any():
             raise ArgumentError("two of the classes are within a last place of each other; renumber them")
-        indicators = (labels[:, None] == self.numbers) * 1
+        return (labels[:, None] == self.numbers) * 1
+
+    def one_hot(self, y: Operand, rows: int, weights: Weights) -> tuple[Any, Any]:
+        """The `indicators`, and whether all labels that count are listed."""
+        indicators = self.indicators(y, rows)
         return indicators, weights.kept(indicators.sum(axis=1)).sum() == weights.count
 
     def refuse_visible(self, is_valid: Any) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 
 from .._binding.plain import REAL
 from .._errors import ArgumentError
+from .._frames import is_table
 from .._kinds.large.budget import block_rows
 from .._owners.columns import Columns, normalised
 from .._secrets.operands import Operand, as_array, as_secret, session_of
@@ -73,6 +74,11 @@ def as_labels(y: Operand, rows: int) -> Any:
             f"y must hold one label for each row, not shape {labels.shape}; use argmax(axis=1)"
         )
     return labels.reshape(rows)
+
+
+def row_count(x: Operand) -> int:
+    """The capacity of a frame or a series, or else the length."""
+    return int(x.capacity) if is_table(x) else len(x)
 
 
 def row_blocks(x: Any, width: int, elements: int = _BLOCK_ELEMENTS) -> Iterator[slice]:

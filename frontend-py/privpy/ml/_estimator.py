@@ -39,6 +39,8 @@ class Estimator:
     _PARAMETERS: ClassVar[tuple[str, ...]]
     #: Further ones, which a model that an earlier release saved may lack.
     _OPTIONAL: ClassVar[tuple[str, ...]] = ()
+    #: Those that are saved, but that `reveal` leaves out.
+    _UNSENT: ClassVar[tuple[str, ...]] = ()
     #: scikit-learn's name for this kind of estimator.
     _KIND: ClassVar[str | None] = None
 
@@ -96,6 +98,8 @@ class Estimator:
         given: list[Warning] = []
         with kept_in(given):
             for key, value in self._fitted().items():
+                if key in self._UNSENT:
+                    continue
                 attribute = key.lstrip("_")
                 if isinstance(value, list):
                     plain[attribute] = [x.reveal(to, f"{name}.{attribute}{i}") for i, x in enumerate(value)]

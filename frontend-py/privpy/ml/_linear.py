@@ -3,16 +3,15 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, TypeVar
 
-import numpy as np
-
 from .._errors import ArgumentError
 from .._secrets.operands import Operand
 from ._data import as_table, as_targets, names_of
 from ._estimator import Estimator
 from ._least_squares import LeastSquares
-from ._numerics import affine, last_place, nonzero, wants_checks
+from ._numerics import affine, wants_checks
 from ._sample import Sample
 from ._settings import flag, number
+from ._weights import explained
 
 _Self = TypeVar("_Self", bound="_LinearModel")
 
@@ -38,10 +37,7 @@ class _LinearModel(Estimator):
             raise ArgumentError(
                 f"y has {targets.shape[1]} targets, but the model has {predicted.size // rows}"
             )
-        error = weights.root_mean_square(targets - predicted.reshape(rows, -1))
-        spread, rounding = weights.std(targets), 2 * last_place(error)
-        explained = 1 - np.minimum(error / nonzero(spread), 2**12) ** 2
-        return np.where(spread > rounding, explained, error <= rounding).mean()
+        return explained(targets, targets - predicted.reshape(rows, -1), weights)[0].mean()
 
     def _fit(self: _Self, sample: Sample, penalty: float, centre: bool) -> _Self:
         x, y = sample.x, as_targets(sample.y, len(sample.x))

@@ -20,10 +20,18 @@ def refuse_plain_scoring(model: Any) -> None:
         for given in frame.f_locals, getattr(frame.f_locals.get("self"), "__dict__", {}):
             if "scoring" in given and "estimator" in given and _fails(given["scoring"], given["estimator"]):
                 raise SecrecyError(
-                    f"scikit-learn cannot score the secret results of {type(model).__name__}; pass "
+                    f"scikit-learn cannot score the secret results of {type(model).__name__}; use "
+                    "pp.ml.cross_val_score, whose scores stay secret, once for each candidate. Or pass "
                     "scoring=lambda model, X, y=None: model.score(X, y).declassify(), "
                     "which shows each score to the servers"
                 )
+
+
+def last_step(estimator: Any) -> Any:
+    """That of a pipeline, or else the estimator itself."""
+    while hasattr(estimator, "steps"):
+        estimator = estimator.steps[-1][1]
+    return estimator
 
 
 def _fails(scoring: Any, estimator: Any) -> bool:
@@ -32,9 +40,7 @@ def _fails(scoring: Any, estimator: Any) -> bool:
         return any(
             _fails(each, estimator) for each in (scoring.values() if isinstance(scoring, dict) else scoring)
         )
-    while hasattr(estimator, "steps"):
-        estimator = estimator.steps[-1][1]
-    method = getattr(type(estimator), "score" if scoring is None else "predict", None)
+    method = getattr(type(last_step(estimator)), "score" if scoring is None else "predict", None)
     metric = getattr(scoring, "_score_func", None)
     is_plain = (
         scoring is None

@@ -33,6 +33,13 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def choice(name: str, value: Any, allowed: list[Any]) -> None:
+    """Refuses all but the allowed values."""
+    require_public(name, value)
+    if np.ndim(value) or value not in allowed:
+        raise ArgumentError(f"on secrets, {name} must be {' or '.join(map(repr, allowed))}, not {value!r}")
+
+
 def generator(random_state: Any) -> np.random.Generator:
     """Public randomness. Every server must draw the same values, so None is the seed 0."""
     return np.random.default_rng(0 if random_state is None else whole("random_state", random_state, 0))

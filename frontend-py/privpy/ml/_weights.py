@@ -14,7 +14,7 @@ from .._functions.scaling import Scale
 from .._secrets.operands import as_secret, session_of
 from .._secrets.secret import Secret
 from ._magnitudes import Magnitude, bits_of
-from ._numerics import last_place, tolerance, wants_checks
+from ._numerics import last_place, nonzero, tolerance, wants_checks
 
 _ALL = slice(None)
 
@@ -42,6 +42,14 @@ class Weights:
     def rooted(self, x: Any, rows: slice = _ALL) -> Any:
         """Each row times the root of its weight."""
         return x
+
+    def sum(self, x: Any) -> Any:
+        """That of each column, with the weights as they were given."""
+        return x.sum(axis=0)
+
+    def cross_sums(self, left: Any, right: Any) -> Any:
+        """`left.T @ right`, with the weights as they were given."""
+        return left.T @ right
 
     def mean(self, x: Any) -> Any:
         """That of each column."""
@@ -88,6 +96,7 @@ class SecretWeights(Weights):
         #: 1 for each row that counts.
         self.counts = (given if self.is_mask else given > 0) * 1
         positive = (self.counts if self.is_mask else given * self.counts) * 1.0
+        self._given = self.counts if self.is_mask else positive
         self.count = self.counts.sum()
         self._is_empty = (self.count == 0) * 1
         self._unit, self._lift = Magnitude(positive.sum() + self._is_empty), self._rows.bit_length() - 1
@@ -112,6 +121,12 @@ class SecretWeights(Weights):
 
     def rooted(self, x: Any, rows: slice = _ALL) -> Any:
         return x * _by_row(self._roots[rows], x)
+
+    def sum(self, x: Any) -> Any:
+        return self._in_given_units(self._given @ x)
+
+    def cross_sums(self, left: Any, right: Any) -> Any:
+        return self._in_given_units((left.T * self._given) @ right)
 
     def mean(self, x: Any) -> Any:
         # Shares keep the sum in range, and the weights themselves then make up for their rounding.
@@ -166,6 +181,15 @@ class SecretWeights(Weights):
     def _inverse(self) -> Any:
         return 2.0**self._lift / self.total
 
+    def _in_given_units(self, sums: Any) -> Any:
+        if self._exponent > 0 and wants_checks(sums):
+            require(
+                abs(sums) < 2.0 ** (self._whole - 1 - self._exponent),
+                "a sum with sample_weight is past the range of reals; scale the weights down",
+                warn=True,
+            )
+        return sums * 2.0**self._exponent if self._exponent else sums
+
     def _scaled(self, x: Any) -> tuple[Any, Any]:
         x = self.kept(x)
         # Centring again may double a value.
@@ -189,6 +213,14 @@ class SecretWeights(Weights):
             "set the negligible ones to 0, or use ring_bits=256",
             warn=True,
         )
+
+
+def explained(targets: Any, errors: Any, weights: Weights) -> tuple[Any, Any]:
+    """The R² of each column, which is no lower than about -2**24, and its standard deviation."""
+    error = weights.root_mean_square(errors)
+    spread, rounding = weights.std(targets), 2 * last_place(error)
+    share = 1 - np.minimum(error / nonzero(spread), 2**12) ** 2
+    return np.where(spread > rounding, share, error <= rounding), spread
 
 
 def _with_exponent(given: Any, x: Any) -> tuple[Any, int]:
