@@ -29,33 +29,39 @@ def real_tables() -> Iterator[tuple[str, pd.DataFrame, Any]]:
         yield name, given.drop(columns=target), given[target].astype(int)
 
 
+def fitted(x: pd.DataFrame, y: Any, trees: int) -> tuple[pd.DataFrame, list[float], Any]:
+    """The rows of the fit, our AUC and scikit-learn's on the others, and the rounds, MB and seconds."""
+    settings: dict[str, Any] = {"max_iter": trees, "max_depth": DEPTH, "learning_rate": 0.2}
+    parts = model_selection.train_test_split(x, y, test_size=0.3, random_state=0)
+    seen, held, labels, truth = (part.reset_index(drop=True) for part in parts)
+    with pp.Session(backend="aby3", inputs={"seen": seen.assign(label=labels), "held": held}) as session:
+        given, before = pp.frame("seen"), spent(session)
+        model = pp.ml.HistGradientBoostingClassifier(max_bins=BINS, **settings)
+        model.fit(given.drop(columns="label"), given["label"])
+        costs = spent(session) - before
+        scores = model.decision_function(pp.frame("held")).sort_index().reveal()
+    plain = ensemble.HistGradientBoostingClassifier(**settings).fit(seen, labels).decision_function(held)
+    return seen, [metrics.roc_auc_score(truth, each) for each in (scores, plain)], costs
+
+
+def spent(session: pp.Session) -> Any:
+    """The rounds, the MB and the clock, once the queue has run."""
+    stats = session.stats()
+    return np.array([stats.rounds, sum(stats.bytes_sent) / 1e6, time.perf_counter()])
+
+
+def shown(rounds: float, sent: float, seconds: float) -> list[str]:
+    """The cells of a cost."""
+    return [f"{rounds:,.0f}", digits(sent), digits(seconds)]
+
+
 def accuracy(options: argparse.Namespace) -> str:
     """On `aby3`, with three tenths of the rows held out. scikit-learn has its default of 255 bins."""
-    settings = {"max_iter": 2 if options.quick else 20, "max_depth": DEPTH, "learning_rate": 0.2}
     rows = []
     for name, x, y in real_tables():
-        seen, held, labels, truth = model_selection.train_test_split(x, y, test_size=0.3, random_state=0)
-        with pp.Session(backend="aby3", inputs={"seen": seen.assign(label=labels), "held": held}) as session:
-            given = pp.frame("seen")
-            before, start = session.stats(), time.perf_counter()
-            model = pp.ml.HistGradientBoostingClassifier(max_bins=BINS, **settings)
-            model.fit(given.drop(columns="label"), given["label"])
-            after, seconds = session.stats(), time.perf_counter() - start
-            scores = model.decision_function(pp.frame("held")).reveal()
-        plain = ensemble.HistGradientBoostingClassifier(**settings).fit(seen, labels)
-        areas = [metrics.roc_auc_score(truth, each) for each in (scores, plain.decision_function(held))]
-        sent = sum(after.bytes_sent) - sum(before.bytes_sent)
-        rows.append(
-            [
-                name,
-                f"{len(seen):,} \u00d7 {seen.shape[1]}",
-                f"{seen.isna().sum(axis=None).sum():,}",
-                *(f"{area:.4f}" for area in areas),
-                f"{after.rounds - before.rounds:,}",
-                digits(sent / 1e6),
-                digits(seconds),
-            ]
-        )
+        seen, areas, costs = fitted(x, y, 2 if options.quick else 20)
+        shape, nulls = f"{len(seen):,} \u00d7 {seen.shape[1]}", f"{seen.isna().to_numpy().sum():,}"
+        rows.append([name, shape, nulls, *(f"{area:.4f}" for area in areas), *shown(*costs)])
         if options.quick:
             break
     header = [
@@ -76,19 +82,15 @@ def costs_of_steps(x: Any, y: Any, trees: int) -> Any:
     marks = []
     with pp.Session(backend="aby3") as session:
 
-        def mark() -> None:
-            stats = session.stats()
-            marks.append([stats.rounds, sum(stats.bytes_sent) / 1e6, time.perf_counter()])
-
         class Marked(pp.ml.HistGradientBoostingClassifier):
             def _progress(self, count: int) -> Iterator[int]:
                 for step in range(count):
-                    mark()
+                    marks.append(spent(session))
                     yield step
-                mark()
+                marks.append(spent(session))
 
         given = pp.share(x), pp.share(y)
-        mark()
+        marks.append(spent(session))
         model = Marked(max_iter=trees, max_depth=DEPTH, max_bins=BINS, learning_rate=0.3).fit(*given)
         if model.score(given[0][:500], given[1][:500]).reveal() < 0.7:
             sys.exit("the trees have not learnt the labels")
@@ -102,14 +104,7 @@ def one_tree(options: argparse.Namespace) -> str:
     y = (x[:, 0] * x[:, 1] + x[:, 2] + 0.3 * rng.normal(size=len(x)) > 0).astype(int)
     setup, first, *further = costs_of_steps(x, y, 2 if options.quick else 6)
     each = [statistics.median(column) for column in zip(*further, strict=True)]
-    rows = [
-        [name, f"{rounds:,.0f}", digits(sent), digits(seconds)]
-        for name, (rounds, sent, seconds) in [
-            ("Set-up", setup),
-            ("First tree", first),
-            ("Each further tree", each),
-        ]
-    ]
+    rows = [["Set-up", *shown(*setup)], ["First tree", *shown(*first)], ["Each further tree", *shown(*each)]]
     if options.spu:
         script, python = options.spu
         found = re.search(r"\bwall (\d+\.?\d*)", output_of([python, script, 128, *shape, BINS, DEPTH]))

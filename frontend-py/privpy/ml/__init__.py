@@ -1,5 +1,6 @@
 """Machine learning on secrets: estimators, layers and models imported from ONNX."""
 
+from . import metrics
 from ._boosting import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from ._factorization import MatrixFactorization
 from ._kmeans import KMeans
@@ -9,9 +10,12 @@ from ._logistic import LogisticRegression
 from ._mlp import MLPClassifier
 from ._onnx import load_onnx
 from ._onnx.model import OnnxModel
+from ._pca import PCA
 from ._scaler import StandardScaler
+from ._validation import cross_val_score
 
 __all__ = [
+    "PCA",
     "HistGradientBoostingClassifier",
     "HistGradientBoostingRegressor",
     "KMeans",
@@ -25,7 +29,9 @@ __all__ = [
     "avg_pool2d",
     "batch_norm",
     "conv2d",
+    "cross_val_score",
     "load_onnx",
     "max_pool2d",
+    "metrics",
     "sum_pool2d",
 ]
