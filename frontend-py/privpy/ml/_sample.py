@@ -30,10 +30,8 @@ class Sample:
         names: list[str] | None = None,
         keeps_nulls: bool = False,
     ) -> None:
-        nulls: list[Any] = []
-        if keeps_nulls and not is_table(X):
-            X, nulls = without_nans(X)
-        given = [X, y, sample_weight, mask]
+        filled, nulls = without_nans(X) if keeps_nulls and not is_table(X) else (X, [])
+        given = [filled, y, sample_weight, mask]
         self._frames = [each for each in given if is_table(each)]
         self._validity: Any
         keeps_nulls &= is_table(X)

@@ -4,6 +4,7 @@ That matrix has a 0 or a 1 for each edge and sample. Reading it takes most of a 
 neighbouring edges share one integer, each in a field of bits that is wide enough for its sum.
 """
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ class Packing:
         """The signed fields, in their order along the last axis."""
         shifts = range(self._bits, self._bits * self.fields, self._bits)
         upper = [words, *((words + (1 << shift - 1)) >> shift for shift in shifts)]
-        fields = [each - (above << self._bits) for each, above in zip(upper, upper[1:], strict=False)]
+        fields = [each - (above << self._bits) for each, above in pairwise(upper)]
         return np.stack([*fields, upper[-1]], axis=-1).reshape(*words.shape[:-1], -1)
 
 

@@ -69,7 +69,7 @@ class _Boosting(Estimator):
             depths.append(bits_of(whole("max_leaf_nodes", self.max_leaf_nodes, 2)))
         if min(depths, default=math.inf) > _MOST_DEPTH:
             raise ArgumentError(
-                f"trees are complete, so that their shape shows nothing; set max_depth, to at most {_MOST_DEPTH}"
+                f"trees are complete, so they need a depth; set max_depth, to at most {_MOST_DEPTH}"
             )
         if (bins := whole("max_bins", self.max_bins, 2)) > 255:
             raise ArgumentError(f"max_bins must be at most 255, not {bins}")

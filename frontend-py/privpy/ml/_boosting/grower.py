@@ -82,10 +82,10 @@ class Grower:
         self._split_limits = [
             self._in_unit(each * self._shrink, most) for each in (plan.penalty, _LEAST_HESSIAN)
         ]
-        self._root_counts = None
+        self._root_counts: Any = None
 
     def grow(self, gradients: Any, hessians: Any = None) -> tuple[Trees, Any]:
-        """A tree for each row of gradients, and its output for each sample. Hessians are at most 1, and 1 if None."""
+        """A tree for each row of gradients, and its outputs. Hessians are at most 1, and 1 if None."""
         if not self._is_mask:
             gradients = gradients * self._weights.values
             hessians = self._weights.values[None] * (1 if hessians is None else hessians)

@@ -1,6 +1,6 @@
 """Complete trees, and the way of samples through them.
 
-Samples lie along the last axis. A node is a vector that is 1 at its samples, and a level has those of each tree.
+Samples lie along the last axis. A node is a vector that is 1 at its samples.
 """
 
 from typing import Any, NamedTuple
@@ -41,7 +41,7 @@ class Trees(NamedTuple):
 
 
 def children(design: Design, nodes: Any, features: Any, thresholds: Any, nulls_left: Any) -> Any:
-    """The next level. `nodes` is None for roots with all samples. Each sample is compared once in each tree."""
+    """The next level. `nodes` is None for roots with all samples. A sample is compared once a tree."""
     columns = features @ design.values
     if design.nulls is not None:
         # A null counts as the threshold, or as just above it.
