@@ -53,7 +53,7 @@ def filtered(array):
 @pytest.mark.parametrize(("name", "true", "found", "options"), CASES)
 @pytest.mark.parametrize(
     ("hidden", "weights"),
-    [(pp.share, None), (filtered, WEIGHTS), *sampled([(filtered, None), (np.asarray, WEIGHTS)], *())],
+    [(pp.share, None), (filtered, WEIGHTS), *sampled([(filtered, None), (np.asarray, WEIGHTS)])],
 )
 def test_like_scikit_learn(name, true, found, options, hidden, weights):
     rows = KEPT if hidden is filtered else slice(None)

@@ -93,11 +93,11 @@ def test_five_folds_take_about_the_rounds_of_one_fit(session):
 def test_a_classifier_on_a_filtered_frame(scoring):
     plain = pd.DataFrame({"age": X[:, 0], "bmi": X[:, 1], "y": np.where(Y > 130, "ill", "well")})
     table, plain = (each[each["age"] > 30] for each in (pp.DataFrame(plain), plain))
-    ours = pp.ml.LogisticRegression(max_iter=6, classes=["well", "ill"], class_weight="balanced")
+    ours = pp.ml.LogisticRegression(max_iter=7, classes=["well", "ill"], class_weight="balanced")
     theirs = linear_model.LogisticRegression(solver="newton-cholesky", tol=1e-12, class_weight="balanced")
-    found = pp.ml.cross_val_score(ours, table[["bmi"]], table["y"], cv=2, scoring=scoring).reveal()
-    expected = cross_val_score(theirs, plain[["bmi"]], plain["y"], cv=2, scoring=scoring)
-    np.testing.assert_allclose(found, expected, atol=1e-2 if scoring == "roc_auc" else 1e-6)
+    found = pp.ml.cross_val_score(ours, table[["age", "bmi"]], table["y"], cv=2, scoring=scoring).reveal()
+    expected = cross_val_score(theirs, plain[["age", "bmi"]], plain["y"], cv=2, scoring=scoring)
+    np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
 @pytest.mark.parametrize(
