@@ -1,6 +1,7 @@
 """Machine learning on secrets: estimators, layers and models imported from ONNX."""
 
 from . import metrics
+from ._boosting import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from ._factorization import MatrixFactorization
 from ._kmeans import KMeans
 from ._layers import avg_pool2d, batch_norm, conv2d, max_pool2d, sum_pool2d
@@ -15,6 +16,8 @@ from ._validation import cross_val_score
 
 __all__ = [
     "PCA",
+    "HistGradientBoostingClassifier",
+    "HistGradientBoostingRegressor",
     "KMeans",
     "LinearRegression",
     "LogisticRegression",

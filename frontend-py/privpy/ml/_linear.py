@@ -16,6 +16,11 @@ from ._weights import explained
 _Self = TypeVar("_Self", bound="_LinearModel")
 
 
+def r_squared(targets: Any, predicted: Any, weights: Any) -> Any:
+    """Averaged over the columns."""
+    return explained(targets, targets - predicted, weights)[0].mean()
+
+
 class _LinearModel(Estimator):
     _PARAMETERS = ("coef_", "coef_remainder_", "intercept_")
     _OPTIONAL = ("_coef_tail_",)
@@ -37,7 +42,7 @@ class _LinearModel(Estimator):
             raise ArgumentError(
                 f"y has {targets.shape[1]} targets, but the model has {predicted.size // rows}"
             )
-        return explained(targets, targets - predicted.reshape(rows, -1), weights)[0].mean()
+        return r_squared(targets, predicted.reshape(rows, -1), weights)
 
     def _fit(self: _Self, sample: Sample, penalty: float, centre: bool) -> _Self:
         x, y = sample.x, as_targets(sample.y, len(sample.x))
