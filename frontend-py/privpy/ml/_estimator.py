@@ -39,10 +39,10 @@ class Estimator:
     _PARAMETERS: ClassVar[tuple[str, ...]]
     #: Further ones, which a model that an earlier release saved may lack.
     _OPTIONAL: ClassVar[tuple[str, ...]] = ()
-    #: Whether `X` may have nulls.
-    _TAKES_NULLS: ClassVar[bool] = False
     #: Those that are saved, but that `reveal` leaves out.
     _UNSENT: ClassVar[tuple[str, ...]] = ()
+    #: Whether `X` may have nulls.
+    _TAKES_NULLS: ClassVar[bool] = False
     #: scikit-learn's name for this kind of estimator.
     _KIND: ClassVar[str | None] = None
 

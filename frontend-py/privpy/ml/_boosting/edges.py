@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._binding.plain import REAL
+from ..._binding.plain import INTEGER, REAL
 from ..._functions import steps
 from ..._functions.scaling import range_of_reals
 from .._magnitudes import bits_of
@@ -51,9 +51,8 @@ def _sampled(values: Any, counts: Any, random: np.random.Generator) -> Any:
 
 def _compacted(mask: Any, values: Any) -> Any:
     """Reals with those of the mask first, along the last axis."""
-    return steps.recode(
-        steps.permute(steps.compact(mask), steps.stacked(np.atleast_2d(values))), REAL
-    ).reshape(values.shape)
+    columns = steps.recode(values, INTEGER).reshape(-1, len(mask))
+    return steps.recode(steps.permute(steps.compact(mask), columns), REAL).reshape(values.shape)
 
 
 def _quantile_ranks(count: Any, bins: int) -> Any:
