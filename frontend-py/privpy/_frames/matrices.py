@@ -1,6 +1,7 @@
 """Tables as arrays of numbers, and back."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from .._errors import OperandError
 from .._functions.checks import require
 from .._owners.columns import Columns, normalised
 from .._owners.frames import schema as kinds
-from .._owners.frames.schema import Label
+from .._owners.frames.schema import Label, Type
 from .._owners.tables.messages import shortened
 from .._secrets.named import named
 from .casts import described
@@ -23,10 +24,11 @@ def is_table(x: object) -> bool:
     return isinstance(x, Table)
 
 
-def numbers_of(*tables: Any) -> tuple[list[Any], Any]:
+def numbers_of(*tables: Any, keeps_nulls: bool = False) -> tuple[list[Any], Any]:
     """A matrix for each frame and a vector for each series, and which rows are valid in all, or None for all.
 
     The other rows hold 0. A category gives its code, and a null in a valid row fails a check.
+    With `keeps_nulls`, one in the first table is 0 instead, and `nulls_of` tells it from a number.
     """
     valid = None
     for table in tables:
@@ -44,7 +46,7 @@ def numbers_of(*tables: Any) -> tuple[list[Any], Any]:
         nulls = None
         for column in data.values():
             nulls = either(nulls, column.null)
-        if nulls and (found := both(nulls, valid)):
+        if nulls and not (keeps_nulls and not arrays) and (found := both(nulls, valid)):
             suspects = shortened(", ".join(repr(name) for name, column in data.items() if column.null), 500)
             require(
                 ~found.array,
@@ -77,11 +79,22 @@ def cells_of(table: Any) -> tuple[Any, Any, Any]:
     return np.column_stack([column.values for column in columns]), nulls, valid and valid.array
 
 
+def nulls_of(table: Any) -> list[Any]:
+    """For each column, where it is null, or None if it is public that it has no null."""
+    return [column.nulls for column in table._data.values()]
+
+
 def like_rows(table: Any, array: Any, names: Sequence[Label] | None = None) -> Any:
     """A vector as a series, or a matrix as a frame, with the rows of `table`."""
     if array.ndim == 1:
         return table._series(table._stored(array))
     return table._frame_kind._of(table._rows, of_matrix(array.copy(), names)[1])
+
+
+def as_categories(codes: Any, categories: tuple[Any, ...], closed: str | None, is_ordered: bool) -> Any:
+    """The series of categories that has these codes, which must be in range."""
+    own = Type(kinds.CATEGORY, categories=categories, closed=closed, is_ordered=is_ordered)
+    return codes._each(lambda column: replace(column, type=own))
 
 
 def _as_number(name: Label, column: Column) -> Column:

@@ -10,14 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .._binding.engines import is_private
 from .._binding.plain import REAL
 from .._errors import ArgumentError
+from .._frames import is_table
 from .._kinds.large.budget import block_rows
 from .._owners.columns import Columns, normalised
 from .._secrets.operands import Operand, as_array, as_secret, session_of
-from .._secrets.secret import Secret
-from ._weights import Weights
 
 #: About this many elements of a matrix, or of what is computed from its rows, are in memory at once.
 _BLOCK_ELEMENTS = 1 << 18
@@ -36,6 +34,23 @@ def as_table(x: Operand, *others: Operand, names: list[str] | None = None) -> An
         )
     table = by_position(table, names, names_of(x))
     return table if table.dtype == REAL else table * 1.0
+
+
+def without_nans(x: Operand) -> tuple[Any, list[Any]]:
+    """A public matrix with 0 for each NaN, and for each column where those were, or None."""
+    if hasattr(x, "declassify"):
+        return x, []
+    if isinstance(x, getattr(sys.modules.get("pandas"), "DataFrame", ())):
+        gaps = x.isna().to_numpy() & np.array([dtype.kind in "biuf" for dtype in x.dtypes], bool)
+        names = x.columns[gaps.any(axis=0)]
+        x = x.astype(dict.fromkeys(names, float)).fillna(dict.fromkeys(names, 0.0))
+    else:
+        x = as_array(x)
+        if not isinstance(x, np.ndarray) or x.ndim != 2:
+            return x, []
+        gaps = np.isnan(x)
+        x = np.where(gaps, 0, x)
+    return x, [column if column.any() else None for column in gaps.T]
 
 
 def names_of(x: Operand) -> list[str] | None:
@@ -80,26 +95,9 @@ def as_labels(y: Operand, rows: int) -> Any:
     return labels.reshape(rows)
 
 
-def one_hot(labels: Any, classes: int, weights: Weights) -> tuple[Any, Any]:
-    """A row of indicators for each label, and whether all labels that count are classes."""
-    indicators = (labels[:, None] == np.arange(classes)) * 1
-    return indicators, weights.kept(indicators.sum(axis=1)).sum() == weights.count
-
-
-def as_indicators(y: Operand, rows: int, classes: int, weights: Weights) -> tuple[Any, Any]:
-    """`one_hot` of the labels of a fit. Visible ones must be classes."""
-    labels = as_labels(y, rows)
-    indicators, is_valid = one_hot(labels, classes, weights)
-    if not isinstance(is_valid, Secret):
-        is_refused = not is_valid
-    else:
-        is_refused = not is_private(is_valid._session._settings["backend"]) and not is_valid.declassify()
-    if is_refused:
-        raise ArgumentError(
-            f"with n_classes={classes}, each label must be a whole number from 0 to {classes - 1}; "
-            "set n_classes, or renumber the labels"
-        )
-    return indicators, is_valid
+def row_count(x: Operand) -> int:
+    """The capacity of a frame or a series, or else the length."""
+    return int(x.capacity) if is_table(x) else len(x)
 
 
 def row_blocks(x: Any, width: int, elements: int = _BLOCK_ELEMENTS) -> Iterator[slice]:

@@ -193,6 +193,15 @@ def test_the_overheads():
 
 
 @long_benchmark
+def test_the_trees(tmp_path):
+    peer = tmp_path / "peer.py"
+    peer.write_text("import sys; print('RESULT', *sys.argv[1:], 'wall 1234.00 cpu 1')")
+    *_, tree, beside = cells(script("trees.py", "tree", "--quick", "--spu", peer, sys.executable))
+    assert 0 < int(tree[1]) <= 300
+    assert beside[-1].startswith("1,234, or ")
+
+
+@long_benchmark
 def test_the_fits():
     (_, fit) = cells(script("fits.py", "logistic", "--quick"))
     assert fit[0] == "Breast cancer"
