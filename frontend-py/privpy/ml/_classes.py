@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -68,7 +68,7 @@ class Classes:
     def restored(cls, fields: dict[str, Any]) -> "Classes":
         """From `vars` of one, after JSON."""
         labels = tuple(tuple(x) if isinstance(x, list) else x for x in fields["labels"])
-        return cls(**fields | {"labels": labels})
+        return replace(cls(**fields), labels=labels)
 
     def __len__(self) -> int:
         return len(self.labels)

@@ -25,10 +25,11 @@ Split = tuple[Any, Any]
 def taken(data: Sequence[Operand], positions: Any) -> list[Any]:
     """Those rows of each array, frame or series. None stays None."""
     tables = iter(taken_tables([each for each in data if is_table(each)], positions))
-    return [
-        next(tables) if is_table(each) else None if each is None else getattr(each, "iloc", each)[positions]
-        for each in data
-    ]
+
+    def rows(x: Any) -> Any:
+        return None if x is None else getattr(x, "iloc", x)[positions]
+
+    return [next(tables) if is_table(each) else rows(each) for each in data]
 
 
 def folds(

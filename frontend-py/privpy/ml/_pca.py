@@ -110,7 +110,7 @@ class PCA(Estimator):
 
 
 def _with_signs(vectors: Any) -> Any:
-    """As in scikit-learn, the largest entry of each row is positive. Within rounding, the first is largest."""
+    """As in scikit-learn, the largest entry of each row is positive. A near tie goes to the first."""
     tilted = vectors * (1 - 4 * last_place(vectors) * np.arange(vectors.shape[1]))
     return np.where(
         tilted.max(axis=1, keepdims=True) >= -tilted.min(axis=1, keepdims=True), vectors, -vectors

@@ -204,7 +204,8 @@ def _rows(
     if not (y_true.ndim and found.ndim) or not 0 < row_count(y_true) == row_count(found):
         raise ArgumentError(f"{name} needs a true and a predicted entry for each row, and at least one row")
     if found.ndim == 1:
-        found = found.to_frame() if is_table(found) else as_array(found)[:, None]
+        column: Any = found if is_table(found) else as_array(found)
+        found = column.to_frame() if is_table(found) else column[:, None]
     sample = Sample(found, y_true, sample_weight)
     return sample, sample.weights(name, least)
 
@@ -288,8 +289,8 @@ def _shared_classes(y_true: Operand, y_pred: Operand) -> Classes | None:
     }
     if len(kinds) > 1:
         raise ArgumentError(
-            "one of y_true and y_pred holds text, and the other numbers; predict on a frame, use model.score, "
-            "or give confusion_matrix labels=model.classes_"
+            "one of y_true and y_pred holds text, and the other numbers; predict on a frame, "
+            "use model.score, or give confusion_matrix labels=model.classes_"
         )
     if not any(brought):
         _without_text(y_true)
@@ -299,7 +300,7 @@ def _shared_classes(y_true: Operand, y_pred: Operand) -> Classes | None:
 
 def _visible_classes(*labels: Operand) -> Classes | None:
     """The sorted numbers in all of them, if they are public."""
-    arrays = [y if is_table(y) else as_array(y) for y in labels]
+    arrays: list[Any] = [y if is_table(y) else as_array(y) for y in labels]
     if not all(isinstance(y, np.ndarray) for y in arrays):
         return None
     return Classes(tuple(np.unique(np.concatenate([y.ravel() for y in arrays])).tolist()))

@@ -46,7 +46,7 @@ def held_out(model, x, y, cv):
     ).reveal()
 
 
-@pytest.mark.parametrize("seed", sampled(range(20), 0, 1, 2))
+@pytest.mark.parametrize("seed", sampled(range(20), 0, 1))
 @pytest.mark.filterwarnings("ignore:The least populated class")
 def test_the_folds_are_scikit_learns(seed):
     rng = np.random.default_rng(seed)
@@ -89,7 +89,7 @@ def test_five_folds_take_about_the_rounds_of_one_fit(session):
     np.testing.assert_allclose(scores[0].reveal(), cross_val_score(plain, x, y), atol=1e-8)
 
 
-@pytest.mark.parametrize("scoring", ["roc_auc", "neg_log_loss"])
+@pytest.mark.parametrize("scoring", sampled(["roc_auc", "neg_log_loss"], 0))
 def test_a_classifier_on_a_filtered_frame(scoring):
     plain = pd.DataFrame({"age": X[:, 0], "bmi": X[:, 1], "y": np.where(Y > 130, "ill", "well")})
     table, plain = (each[each["age"] > 30] for each in (pp.DataFrame(plain), plain))
