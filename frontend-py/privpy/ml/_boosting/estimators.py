@@ -13,11 +13,11 @@ from ..._secrets.arguments import require_public
 from ..._secrets.operands import Operand, as_secret
 from .._data import as_table, as_targets, row_blocks
 from .._estimator import Classifier, Estimator
-from .._linear import r_squared
 from .._magnitudes import Magnitude, bits_of
 from .._numerics import last_place
 from .._sample import Sample
 from .._settings import generator, number, whole
+from .._weights import explained
 from .grower import Grower, Plan, design_of
 from .trees import Trees
 
@@ -69,7 +69,7 @@ class _Boosting(Estimator):
             depths.append(bits_of(whole("max_leaf_nodes", self.max_leaf_nodes, 2)))
         if min(depths, default=math.inf) > _MOST_DEPTH:
             raise ArgumentError(
-                f"trees are complete, so that their shape shows nothing; set max_depth, to at most {_MOST_DEPTH}"
+                f"trees are complete, so they need a depth; set max_depth, to at most {_MOST_DEPTH}"
             )
         if (bins := whole("max_bins", self.max_bins, 2)) > 255:
             raise ArgumentError(f"max_bins must be at most 255, not {bins}")
@@ -192,7 +192,8 @@ class HistGradientBoostingRegressor(_Boosting):
         """The secret R². It is no lower than about -2**24."""
         sample = self._sample(X, y, sample_weight)
         weights = sample.weights(f"{type(self).__name__}.score", min(len(sample.x), 2))
-        return r_squared(_one_target(sample), self._scores(sample), weights)
+        targets = _one_target(sample)
+        return explained(targets, targets - self._scores(sample), weights)[0].mean()
 
 
 def _one_target(sample: Sample) -> Any:
