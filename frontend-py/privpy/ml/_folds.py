@@ -37,6 +37,10 @@ def folds(
 ) -> tuple[list[Any], list[Split]]:
     """`data`, which begins with X and y, perhaps in a new order, and the splits of its rows."""
     require_public("cv and groups", cv, groups)
+    if groups is not None and "Group" not in type(cv).__name__ and not _is_own_splitter(cv):
+        raise ArgumentError(
+            "this cv ignores groups, so a group would be on both sides; pass cv=GroupKFold(5)"
+        )
     rows, y = row_count(data[0]), data[1]
     is_public = not (is_table(y) or isinstance(y, Secret))
     if type(cv).__name__ == "StratifiedKFold" and classes and (not is_public or is_table(data[0])):
@@ -55,6 +59,10 @@ def folds(
     if not (splits := [_checked(split, rows) for split in cv]):
         raise ArgumentError("cv has no splits; give a number, a splitter, or a list of (train, test) pairs")
     return data, splits
+
+
+def _is_own_splitter(cv: Any) -> bool:
+    return hasattr(cv, "split") and type(cv).__module__.partition(".")[0] not in ("sklearn", "builtins")
 
 
 def _seeded(splitter: Any) -> Any:

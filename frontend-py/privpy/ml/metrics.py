@@ -44,7 +44,18 @@ def accuracy_score(
     elif classes := _shared_classes(y_true, y_pred):
         y_true, y_pred = classes.as_numbers(y_true), classes.as_numbers(y_pred)
     sample, weights = _rows("accuracy_score", y_true, y_pred, sample_weight)
-    agree = (_vector(sample, "y_pred") == as_labels(sample.y, len(sample.x))) * 1
+    true, predicted = as_labels(sample.y, len(sample.x)), _vector(sample, "y_pred")
+    if wants_checks(predicted):
+        # Labels may be any numbers, but none that are all whole go with predictions that are not.
+        true_parts, predicted_parts = (
+            weights.kept((y != np.floor(y)) * 1).sum() for y in (true * 1, predicted)
+        )
+        require(
+            (predicted_parts == 0) | (true_parts > 0),
+            "accuracy_score: y_pred has fractions, and y_true has none; pass predict(X), not chances",
+            warn=True,
+        )
+    agree = (predicted == true) * 1
     return weights.mean(agree) if flag("normalize", normalize) else weights.sum(agree)
 
 
@@ -246,6 +257,11 @@ def _labelled(
 ) -> tuple[Sample, Weights, Any]:
     """The rows of a score for each class, or for the second of two, with the indicators of their labels."""
     classes = Classes.brought_by(y_true) if labels is None else Classes.listed("labels", labels)
+    if labels is None and classes and list(classes.labels) != sorted(classes.labels):
+        raise ArgumentError(
+            f"{name}: the categories {list(classes.labels)} are not sorted, as scikit-learn's would be; "
+            "give the order of the scores, as in labels=model.classes_"
+        )
     numbers = classes.as_numbers(y_true) if classes else _without_text(y_true)
     sample, weights = _rows(name, numbers, scores, sample_weight)
     count = max(sample.x.shape[1], 2)

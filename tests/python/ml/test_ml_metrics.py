@@ -83,7 +83,7 @@ def test_texts_and_categories():
     expected = theirs.confusion_matrix(THREE, GUESS)
     np.testing.assert_array_equal(confusion_matrix(true, found).reveal(), expected, strict=True)
     np.testing.assert_array_equal(confusion_matrix(true, pp.share(GUESS), labels=WORDS).reveal(), expected)
-    assert log_loss(true, CHANCES).reveal() == pytest.approx(theirs.log_loss(THREE, CHANCES))
+    assert log_loss(true, CHANCES, labels=WORDS).reveal() == pytest.approx(theirs.log_loss(THREE, CHANCES))
 
 
 @pytest.mark.parametrize(
@@ -123,3 +123,16 @@ def test_what_cannot_be_right_warns(name, true, found, message):
 def test_refusals(call, message):
     with pytest.raises(pp.Error, match=message):
         call()
+
+
+def test_unsorted_categories_need_their_order():
+    words, chances = pd.Series(pd.Categorical(["yes", "no", "yes"], ["yes", "no"])), np.array([0.9, 0.2, 0.8])
+    with pytest.raises(ValueError, match="not sorted"):
+        roc_auc_score(words, pp.share(chances))
+    found = roc_auc_score(words, pp.share(chances), labels=["no", "yes"])
+    assert found.reveal() == theirs.roc_auc_score(words, chances)
+
+
+def test_chances_are_no_predictions():
+    with pytest.warns(pp.CheckWarning, match="not chances"):
+        accuracy_score(pp.share([1, 0]), pp.share([0.9, 0.2])).reveal()

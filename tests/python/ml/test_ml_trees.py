@@ -120,6 +120,17 @@ def test_edges_are_at_the_quantiles_of_the_values_that_count(aby3):
     np.testing.assert_array_equal(found, [[104.5, 109.5, 114.5]])
 
 
+@pytest.mark.parametrize("counts", [None, np.arange(40) > 3])
+def test_values_that_the_sample_misses_get_an_edge(aby3, monkeypatch, counts):
+    monkeypatch.setattr(edges, "_SAMPLE", 8)
+    values, last = np.zeros((2, 40)), np.random.default_rng(0).permutation(40)[-4:]
+    values[0, last], values[1, last] = [4, 2, 6, 8], [-4, -2, -6, -8]
+    assert last.min() > 3
+    counts = None if counts is None else pp.share(counts * 1)
+    found = edges.bin_edges(pp.share(values), counts, [], 4, np.random.default_rng(0))
+    assert found[:, 0].reveal().tolist() == [1, -1]
+
+
 def test_a_constant_table_gives_the_mean(aby3):
     model = Regressor(max_iter=2, max_depth=2).fit(np.ones((50, 2)), pp.share(np.arange(50)))
     np.testing.assert_allclose(model.predict([[0, 5]]).reveal(), [24.5], atol=1e-6)

@@ -146,6 +146,7 @@ def test_an_error_in_one_fold_stops_the_others():
         ({"cv": 1}, "cv must be a whole number of at least 2"),
         ({"cv": 61}, "more than the 60 rows"),
         ({"cv": []}, "no splits"),
+        ({"groups": np.arange(60) % 4}, "ignores groups"),
         ({"cv": [([0, 1], [60])]}, "positions from 0 to 59"),
         ({"cv": StratifiedShuffleSplit()}, "would read the secret labels"),
         ({"scoring": "f1"}, "scoring is one of accuracy"),

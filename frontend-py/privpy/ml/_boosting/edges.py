@@ -42,11 +42,25 @@ def bin_edges(
 def _sampled(values: Any, counts: Any, random: np.random.Generator) -> Any:
     """Random samples, of which as many as possible count. The others become nulls."""
     shuffle = random.permutation(values.shape[1])
-    if counts is None:
-        return values[:, shuffle[:_SAMPLE]]
-    is_kept = counts[shuffle] > 0
-    values = np.where(is_kept, values[:, shuffle], np.inf)
-    return _compacted(is_kept, values)[:, :_SAMPLE] if len(shuffle) > _SAMPLE else values
+    values = values[:, shuffle]
+    if counts is not None:
+        is_kept = counts[shuffle] > 0
+        values = np.where(is_kept, values, np.inf)
+    if len(shuffle) <= _SAMPLE:
+        return values
+    if counts is not None:
+        values = _compacted(is_kept, values)
+    return _widened(values[:, :_SAMPLE], values[:, _SAMPLE:])
+
+
+def _widened(sample: Any, rest: Any) -> Any:
+    """With the nearest of the rest past each end, so that a rare flag can still be split on."""
+    top = range_of_reals(sample)
+    low = sample.min(axis=1, keepdims=True)
+    high = np.where(sample < top, sample, low).max(axis=1, keepdims=True)
+    below = np.where(rest < low, rest, -top).max(axis=1, keepdims=True)
+    above = np.where(rest > high, rest, top).min(axis=1, keepdims=True)
+    return np.hstack([sample, np.where(below > -top, below, low), np.where(above < top, above, high)])
 
 
 def _compacted(mask: Any, values: Any) -> Any:
