@@ -39,7 +39,7 @@ def numbers_of(*tables: Any, keeps_nulls: bool = False) -> tuple[list[Any], Any]
         {name: _as_number(name, c).blanked(invalid) for name, c in table._data.items()} for table in tables
     ]
     compute([column for data in every for column in data.values()], valid)
-    arrays = []
+    arrays: list[Any] = []
     for table, data in zip(tables, every, strict=True):
         if not data:
             raise OperandError("the frame has no columns; choose some")

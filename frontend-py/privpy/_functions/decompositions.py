@@ -12,13 +12,27 @@ from .._binding.plain import REAL
 from .._errors import ArgumentError
 from .._secrets.arguments import require_public
 from .._secrets.operands import Operand, as_array, as_secret, converted, session_of, to_value, unboxed, wrap
-from .._secrets.registry import implements, unsupported
+from .._secrets.registry import Function, implements, unsupported
 from .._secrets.value import Value
+from .composed import as_one
 from .elementwise import bits_of_reals
 
 #: The most parts of a decomposition.
 _PARTS = 3
 _QR_MODES = {"reduced": "qr", "complete": "qr_complete", "r": "qr_triangle"}
+#: NumPy's counterpart of each part. Vectors have none, as their signs are arbitrary.
+_PLAIN: dict[str, list[Function | None]] = {
+    "cholesky": [np.linalg.cholesky],
+    "qr": [lambda a: np.linalg.qr(a).Q, lambda a: np.linalg.qr(a).R],
+    "qr_complete": [lambda a: np.linalg.qr(a, "complete").Q, lambda a: np.linalg.qr(a, "complete").R],
+    "qr_triangle": [lambda a: np.linalg.qr(a, "r")],
+    "eigh": [np.linalg.eigvalsh, None],
+    "svd": [None, np.linalg.svdvals, None],
+    "svd_full": [None, np.linalg.svdvals, None],
+    "svd_values": [np.linalg.svdvals],
+    "det": [np.linalg.det],
+    "slogdet": [None, None],
+}
 
 
 class EighResult(NamedTuple):
@@ -55,7 +69,22 @@ def _decomposed(kind: str, a: Operand) -> list[Any]:
     status = lib.privpy_value_decompose(session._handle, DECOMPOSITION[kind], to_value(session, a), handles)
     parts = [Value(session, handle) for handle in handles if handle]
     session._check(status)
-    return [wrap(part) for part in parts]
+    return [
+        _followed(kind, plain, [a], wrap(part)) if plain else wrap(part)
+        for part, plain in zip(parts, _PLAIN[kind], strict=True)
+    ]
+
+
+def _followed(name: str, plain: Function, operands: list[Operand], result: Any) -> Any:
+    """On `clear`, the result is compared with NumPy's, if NumPy has one."""
+
+    def guarded(*arrays: Any) -> Any:
+        try:
+            return plain(*arrays)
+        except np.linalg.LinAlgError:
+            return np.nan
+
+    return as_one(name.partition("_")[0], guarded, operands, result)
 
 
 @implements(np.linalg.cholesky)
@@ -117,7 +146,10 @@ def slogdet(a: Operand) -> SlogdetResult:
     mantissa, exponent = _decomposed("slogdet", a)
     is_zero = mantissa == 0
     logarithm = np.log(abs(mantissa) + is_zero) + exponent * math.log(2)
-    return SlogdetResult(np.sign(mantissa), np.where(is_zero, -np.inf, logarithm))
+    logarithm = np.where(is_zero, -np.inf, logarithm)
+    return SlogdetResult(
+        np.sign(mantissa), _followed("slogdet", lambda a: np.linalg.slogdet(a)[1], [a], logarithm)
+    )
 
 
 @implements(np.linalg.matrix_rank)
@@ -139,14 +171,9 @@ def pinv(a: Operand, rcond: Operand = None, hermitian: bool = False, *, rtol: Op
     """The pseudo-inverse. It leaves out the singular values that are rounding, whatever the tolerance."""
     a = converted(as_secret(a, rcond, rtol), REAL)
     u, values, vh = svd(a, full_matrices=False)
-    return (
-        _divided(
-            vh.mT,
-            values[..., None, :],
-            _are_kept(values, a.shape, rtol if rcond is None else rcond)[..., None, :],
-        )
-        @ u.mT
-    )
+    least = rtol if rcond is None else rcond
+    inverse = _divided(vh.mT, values[..., None, :], _are_kept(values, a.shape, least)[..., None, :]) @ u.mT
+    return _followed("pinv", np.linalg.pinv, [a] if least is None else [a, least], inverse)
 
 
 @implements(np.linalg.lstsq)
@@ -165,12 +192,19 @@ def lstsq(a: Operand, b: Operand, rcond: Operand = None) -> tuple[Any, Any, Any,
     are_kept = _are_kept(values, a.shape, None if is_machine_precision else rcond)
     rest = b[:, None] if b.ndim == 1 else b
     # The vectors are rounded to the last place, which further steps make up for.
-    x = None
+    x: Any = None
     for _ in range(3):
         step = vh.T @ _divided(u.T @ rest, values[:, None], are_kept[:, None])
         x, rest = step if x is None else x + step, rest - a @ step
-    squares = (rest * rest).sum(axis=0) if len(a) > a.shape[1] else rest[:0].sum(axis=1)
-    return x[:, 0] if b.ndim == 1 else x, squares, are_kept.sum(), values  # type: ignore[index]
+    given = [a, b] if rcond is None else [a, b, rcond]
+    x = _followed("lstsq", lambda *xs: np.linalg.lstsq(*xs)[0], given, x[:, 0] if b.ndim == 1 else x)
+    if len(a) <= a.shape[1]:
+        return x, rest[:0].sum(axis=1), are_kept.sum(), values
+    return x, _followed("lstsq", _residuals, given, (rest * rest).sum(axis=0)), are_kept.sum(), values
+
+
+def _residuals(a: Any, b: Any, rcond: Any = None) -> Any:
+    return ((b - a @ np.linalg.lstsq(a, b, rcond)[0]) ** 2).sum(axis=0)
 
 
 @implements(np.linalg.matrix_power)

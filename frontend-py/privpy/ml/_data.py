@@ -41,9 +41,10 @@ def without_nans(x: Operand) -> tuple[Any, list[Any]]:
     if hasattr(x, "declassify"):
         return x, []
     if isinstance(x, getattr(sys.modules.get("pandas"), "DataFrame", ())):
-        gaps = x.isna().to_numpy() & np.array([dtype.kind in "biuf" for dtype in x.dtypes], bool)
-        names = x.columns[gaps.any(axis=0)]
-        x = x.astype(dict.fromkeys(names, float)).fillna(dict.fromkeys(names, 0.0))
+        frame: Any = x
+        gaps = frame.isna().to_numpy() & np.array([dtype.kind in "biuf" for dtype in frame.dtypes], np.bool_)
+        names = frame.columns[gaps.any(axis=0)]
+        x = frame.astype(dict.fromkeys(names, float)).fillna(dict.fromkeys(names, 0.0))
     else:
         x = as_array(x)
         if not isinstance(x, np.ndarray) or x.ndim != 2:

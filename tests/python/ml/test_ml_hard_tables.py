@@ -9,7 +9,6 @@ from sklearn.metrics import make_scorer, r2_score
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 
 import privpy as pp
-from privpy.ml._estimator import _CHECKS
 from privpy.ml._numerics import Standardisation, affine
 from support import IS_EXHAUSTIVE, cost
 
@@ -281,7 +280,7 @@ def test_the_rounds_of_a_fit(model, table, most):
 def test_a_revealed_model_warns_once(checks):
     with session(checks=checks), pytest.warns(RuntimeWarning, match="not converged") as caught:
         model = pp.ml.LogisticRegression(max_iter=1).fit(IRIS[::5], IRIS[::5, 0] > 5.5)
-        pp.require(model.converged_, f"LogisticRegression: {_CHECKS['converged_']}", warn=True)
+        pp.require(model.converged_, f"LogisticRegression: {model._checks()['converged_']}", warn=True)
         model.reveal()
     assert [each.category for each in caught] == [pp.CheckWarning if checks else RuntimeWarning]
 

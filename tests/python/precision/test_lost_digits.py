@@ -347,7 +347,7 @@ def test_the_doubles_of_every_function_are_numpys(rng):
     plain |= {name: plain[name] + rng.uniform(0, 1e-3, plain[name].shape) for name in "xyav"}
     # Where its operands have their digits, a remainder is the engine's.
     calls = [row.call for row in reference.rows() if row.error != "-"]
-    calls = [call for call in calls if not re.match(r"(remainder|mod|round)\(x, ", call)]
+    calls = [call for call in calls if not re.match(r"(remainder|f?mod|round)\(x, ", call)]
     calls += [
         "ml.conv2d(x.reshape(1, 1, 4, 4), v.reshape(1, 1, 2, 2), v[:1], (1, 2), ((1, 0), (0, 2)), (2, 1))",
         "ml.max_pool2d(x.reshape(1, 1, 4, 4), (2, 3), 1, 1)",
@@ -398,3 +398,11 @@ def test_a_private_engine_keeps_no_doubles(backend):
         x = lost()
         assert x._value().twin is None
         assert losses(x.reveal) == []
+
+
+@pytest.mark.parametrize("name", ["cholesky", "eigvalsh", "svdvals", "pinv"])
+def test_digits_that_were_lost_before_a_decomposition(name):
+    with clear(128):
+        small = pp.share(np.array([[3.0, 1], [1, 2], [2, 2]]) * 1e-5)
+        with pytest.warns(pp.PrecisionWarning):
+            getattr(np.linalg, name)(small.T @ small + 1e-9 * np.eye(2)).reveal()

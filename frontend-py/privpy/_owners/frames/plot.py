@@ -1,6 +1,6 @@
 """A survival curve as a picture."""
 
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -25,8 +25,11 @@ def write_plot(file: BinaryIO, suffix: str, result: Result) -> None:
     figure = Figure(layout="constrained")
     axes = figure.subplots()
     # Between the times of a grid, nothing says where the steps are.
-    step, style = ("post", {"drawstyle": "steps-post"}) if "events" in summary else (None, {"marker": "."})
-    axes.fill_between(time, low, high, step=step, alpha=0.25, linewidth=0, label="95% interval")
+    has_steps = "events" in summary
+    style: dict[str, Any] = {"drawstyle": "steps-post"} if has_steps else {"marker": "."}
+    axes.fill_between(
+        time, low, high, step="post" if has_steps else None, alpha=0.25, linewidth=0, label="95% interval"
+    )
     axes.plot(time, survival, label="estimate", **style)
     axes.set(title=summary._title, xlabel="time", ylabel="survival", ylim=(0, 1.02))
     axes.legend(loc="lower left")

@@ -61,7 +61,8 @@ class Grower:
         counts = weights.counts if isinstance(weights, SecretWeights) else None
         self._counts = as_secret(np.ones(len(x), int), x) if counts is None else counts
         #: Whether a weight is only 0 or 1, and so is in `_counts`.
-        self._is_mask, self._weights = weights.is_mask, weights
+        self._is_mask = weights.is_mask
+        self._weights: Any = weights
 
         values, nulls = self._design
         nullable = {place: nulls[place] for place in sample.nulls}
@@ -108,8 +109,8 @@ class Grower:
         curvatures = nodes.sum(axis=2) if hessians is None else (nodes @ hessians[..., None])[..., 0]
         slopes = (nodes @ gradients[..., None])[..., 0] * -self._plan.rate
         leaves = slopes / np.maximum(curvatures + penalty, least + last_place(slopes))
-        splits = tuple(np.concatenate(part, axis=1) for part in zip(*levels, strict=True))
-        return Trees(*splits, leaves), picked(leaves, nodes)
+        features, thresholds, go_left = (np.concatenate(part, axis=1) for part in zip(*levels, strict=True))
+        return Trees(features, thresholds, go_left, leaves), picked(leaves, nodes)
 
     def _left_sums(self, terms: Any, nodes: Any, parents: Any) -> Any:
         """For the terms and then the count, and for each tree, node and split."""
