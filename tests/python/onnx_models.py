@@ -5,6 +5,9 @@ import onnx
 import onnxruntime
 from onnx import TensorProto, helper, numpy_helper
 
+import privpy as pp
+from privpy.ml._onnx import read_model
+
 
 class Builder:
     """`builder.Relu(x)` adds a node. An array among its inputs becomes an initializer."""
@@ -47,7 +50,8 @@ class Builder:
         inputs = [helper.make_tensor_value_info("x", TensorProto.FLOAT, ["batch", *shape])]
         outputs = [helper.make_tensor_value_info(output, TensorProto.FLOAT, None)]
         graph = helper.make_graph(self.nodes, "main_graph", inputs, outputs, self.tensors)
-        model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", opset)], ir_version=8)
+        opsets = [helper.make_opsetid("", opset), helper.make_opsetid("ai.onnx.ml", 3)]
+        model = helper.make_model(graph, opset_imports=opsets, ir_version=8)
         onnx.save(model, path, **options)
         return path
 
@@ -96,3 +100,22 @@ def by_onnxruntime(path, x):
     options.intra_op_num_threads, options.log_severity_level = 1, 3
     session = onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
     return session.run(None, {session.get_inputs()[0].name: x})
+
+
+def public_graph(path):
+    target = path.with_name("graph.onnx")
+    read_model(path).write_graph(target)
+    return target
+
+
+def assert_agrees(model, x, expected):
+    results = model(x)
+    for result, wanted in zip(results if len(expected) > 1 else [results], expected, strict=True):
+        result = pp.reveal(result)
+        if isinstance(wanted, list):
+            wanted = np.array([[row[label] for label in model.classes] for row in wanted])
+        if wanted.dtype == object:
+            assert [model.classes[position] for position in result] == list(wanted)
+        else:
+            assert result.shape == wanted.shape
+            np.testing.assert_allclose(result, wanted, rtol=0, atol=1e-4)

@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 import onnx
 import pytest
-from sklearn import datasets, linear_model, neural_network, pipeline, preprocessing
+from sklearn import datasets, linear_model, multiclass, neural_network, pipeline, preprocessing
 
 import onnx_models
 import privpy as pp
-from onnx_models import Builder, by_onnxruntime
+from onnx_models import Builder, assert_agrees, by_onnxruntime, public_graph
 from privpy.ml._onnx import read_model
 
 NETWORKS = {
@@ -25,6 +25,9 @@ SMALL = {"hidden_layer_sizes": (6,), "max_iter": 20, "random_state": 0}
 ESTIMATORS = {
     "linear": (linear_model.LinearRegression(), KINDS * 1.0),
     "two targets": (linear_model.Ridge(), WINE[:, :2] + KINDS[:, None]),
+    "no intercepts": (linear_model.LinearRegression(fit_intercept=False), WINE[:, :2] + KINDS[:, None]),
+    "one against the rest": (multiclass.OneVsRestClassifier(linear_model.LogisticRegression()), KINDS),
+    "texts against the rest": (multiclass.OneVsRestClassifier(linear_model.LogisticRegression()), NAMES),
     "binary": (linear_model.LogisticRegression(), KINDS > 0),
     "multiclass": (linear_model.LogisticRegression(), 10 * KINDS + 5),
     "text labels": (linear_model.LogisticRegression(), NAMES),
@@ -41,33 +44,14 @@ ESTIMATORS = {
 }
 
 
-def exported(path, estimator, y):
+def exported(path, estimator, y, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         import skl2onnx
 
         fitted = pipeline.make_pipeline(preprocessing.StandardScaler(), estimator).fit(WINE, y)
-        onnx.save(skl2onnx.to_onnx(fitted, WINE[:1]), path)
+        onnx.save(skl2onnx.to_onnx(fitted, WINE[:1], options=options or None), path)
     return path
-
-
-def public_graph(path):
-    target = path.with_name("graph.onnx")
-    read_model(path).write_graph(target)
-    return target
-
-
-def assert_agrees(model, x, expected):
-    results = model(x)
-    for result, wanted in zip(results if len(expected) > 1 else [results], expected, strict=True):
-        result = pp.reveal(result)
-        if isinstance(wanted, list):
-            wanted = np.array([[row[label] for label in model.classes] for row in wanted])
-        if wanted.dtype == object:
-            assert [model.classes[position] for position in result] == list(wanted)
-        else:
-            assert result.shape == wanted.shape
-            np.testing.assert_allclose(result, wanted, rtol=0, atol=1e-4)
 
 
 @pytest.mark.parametrize("network", NETWORKS)
@@ -129,9 +113,14 @@ def test_the_public_graph_keeps_only_the_integers_that_decide_shapes(tmp_path):
         assert_agrees(pp.ml.load_onnx(graph, client="owner"), x, by_onnxruntime(path, x))
 
 
+def test_the_labels_of_a_part_are_not_the_classes(tmp_path):
+    path = exported(tmp_path / "model.onnx", *ESTIMATORS["one against the rest"], zipmap=False)
+    assert pp.ml.load_onnx(path).classes is None
+
+
 def test_casts(tmp_path):
     b, x = Builder(), np.float32([[-2.75, -0.5, 0, 1.5, 3]])
-    parts = [b.CastLike(b.Cast("x", to=to), "x") for to in (6, 7, 9, 11)]
+    parts = [b.CastLike(b.Cast("x", to=to), "x") for to in (3, 5, 6, 7, 9, 11)]
     path = b.save(tmp_path / "model.onnx", [5], b.Concat(*parts, axis=0))
     for side in (np.asarray, pp.share):
         assert_agrees(pp.ml.load_onnx(path), side(x), by_onnxruntime(path, x))
@@ -155,13 +144,13 @@ def test_a_graph_takes_only_its_own_weights(tmp_path):
 
 def test_every_unsupported_node_is_listed(tmp_path):
     b = Builder()
-    x = b.MaxPool(b.Relu(b.Sin("x")), kernel_shape=[2, 2, 2])
+    x = b.MaxPool(b.Relu(b.Det("x")), kernel_shape=[2, 2, 2])
     x = b.Relu(b.Cast(getattr(b, "Odd\x1b[2J")(x), to=onnx.TensorProto.FLOAT16), table=[1.5])
-    x = b.Reshape(b.Add(x, np.int8([1])), b.Cast(np.float32([-1]), to=7))
+    x = b.Reshape(b.Add(x, np.uint64([1])), b.Cast(np.float32([-1]), to=7))
     with pytest.raises(pp.Error) as refusal:
         pp.ml.load_onnx(b.save(tmp_path / "model.onnx", [2], b.Relu(x, domain="com.example")))
     listed = [line.split()[0] for line in str(refusal.value).splitlines()[1:]]
-    assert listed == ["the", "Sin", "MaxPool", "Odd\\x1b[2J", "Cast", "Relu", "Relu", "Reshape"]
+    assert listed == ["the", "Det", "MaxPool", "Odd\\x1b[2J", "Cast", "Relu", "Relu", "Reshape"]
 
 
 def test_external_data_stays_in_the_folder(tmp_path):
@@ -206,7 +195,7 @@ def test_damaged_files_give_errors_of_ours(tmp_path, rng):
 
 def test_sizes_and_values_that_cannot_be_held(tmp_path):
     b = Builder()
-    path = b.save(tmp_path / "model.onnx", [1], b.Add("x", np.float32([np.inf])))
+    path = b.save(tmp_path / "model.onnx", [1], b.Mul("x", np.float32([np.inf])))
     with pytest.raises(ValueError, match="the weight 'tensor0' holds a NaN"):
         pp.Session(inputs={"owner": path})
     b.tensors[0].dims[0] = 2**40

@@ -14,13 +14,24 @@ import privpy as pp
 from privpy.ml._onnx.operators import OPERATORS
 
 SUPPORTED = {*OPERATORS, "Constant"}
-TYPES = [np.float32, np.float64, np.int32, np.int64, np.bool_]
+TYPES = [
+    np.float32,
+    np.float64,
+    np.int32,
+    np.int64,
+    np.bool_,
+    np.int8,
+    np.uint8,
+    np.int16,
+    np.uint16,
+    np.uint32,
+]
 
 
 @pytest.fixture(scope="module")
 def cases():
     """Importing a module registers its cases. Those of other operators would take many seconds."""
-    wanted = {name.lower() for name in SUPPORTED}
+    wanted = {"rangeop", *(name.lower() for name in SUPPORTED)}
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         np.random.seed(0)
@@ -50,7 +61,9 @@ def reason_to_leave_out(case):
         return "sequences and optionals"
     if any(np.asarray(each).dtype not in TYPES for each in [*inputs, *outputs]):
         return "other element types"
-    if len(attributes.get("kernel_shape", ())) > 2:
+    if attributes.get("antialias") or b"crop" in attributes.get("coordinate_transformation_mode", b""):
+        return "Resize that crops or antialiases"
+    if len(attributes.get("kernel_shape", ())) > 2 or ("Conv" in node.op_type and inputs[0].ndim > 4):
         return "three-dimensional windows"
     if attributes.get("training_mode") or (node.op_type == "Dropout" and len(inputs) == 3 and inputs[2]):
         return "training mode"
@@ -73,7 +86,7 @@ def check(case, path, share):
     results = model(*(x if at in public else share(x) for at, x in zip(positions, inputs, strict=True)))
     for result, expected in zip(results if len(outputs) > 1 else [results], outputs, strict=True):
         result, expected = np.asarray(pp.reveal(result)), np.asarray(expected)
-        assert (result.shape, result.dtype.kind) == (expected.shape, expected.dtype.kind)
+        assert (result.shape, result.dtype.kind) == (expected.shape, expected.dtype.kind.replace("u", "i"))
         np.testing.assert_allclose(result, expected, rtol=case.rtol, atol=case.atol)
 
 
@@ -93,6 +106,6 @@ def test_node_cases(cases, tmp_path, share):
         f"\n{passed.total()} pass, of {len(passed)} operators; {left_out.total()} left out: {dict(left_out)}"
     )
     assert not failures, "\n".join(f"{name}: {why}" for name, why in failures.items())
-    # No case of these applies, so test_onnx.py compares them with onnxruntime.
+    # No case of these applies, so other tests compare them with onnxruntime.
     classical = {name for name, operator in OPERATORS.items() if operator.is_classical}
-    assert SUPPORTED - set(passed) <= {"Cast", "CastLike", *classical}
+    assert SUPPORTED - set(passed) <= {"Cast", "CastLike", "IsNaN", *classical}

@@ -211,7 +211,7 @@ def test_the_layout_of_an_upload_is_fixed(tmp_path):
     """Stores hold uploads of this version, so a change of the layout needs another."""
     file = read_model(scaler(tmp_path / "model.onnx", [3.0], [1 + 2.0**-20]))
     values, (label,) = packed(file.graph, file.weights(), {"ring_bits": 64, "fraction_bits": 16})
-    assert (values.ravel().tolist(), label[:24]) == ([3, 1, 2.0**-4], "onnx weights 2 for graph")
+    assert (values.ravel().tolist(), label[:24]) == ([3, 1, 2.0**-4], "onnx weights 3 for graph")
 
 
 def hidden_layer(path):

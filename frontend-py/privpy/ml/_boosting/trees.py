@@ -32,12 +32,22 @@ class Trees(NamedTuple):
 
     def outputs(self, design: Design) -> Any:
         """The leaf of each tree, for each sample."""
+        return picked(self.leaves, self._leaves_reached(design))
+
+    def summed(self, design: Design) -> Any:
+        """For leaves that are vectors: their sum over the trees, in a row for each sample."""
+        nodes = self._leaves_reached(design)
+        return nodes.reshape(len(nodes) * nodes.shape[1], -1).T @ self.leaves.reshape(
+            -1, self.leaves.shape[2]
+        )
+
+    def _leaves_reached(self, design: Design) -> Any:
         nodes, width = None, 1
         while width < self.leaves.shape[1]:
             level = slice(width - 1, 2 * width - 1)
             splits = self.features[:, level], self.thresholds[:, level], self.nulls_left[:, level]
             nodes, width = children(design, nodes, *splits), 2 * width
-        return picked(self.leaves, nodes)
+        return nodes
 
 
 def children(design: Design, nodes: Any, features: Any, thresholds: Any, nulls_left: Any) -> Any:

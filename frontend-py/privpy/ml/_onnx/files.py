@@ -19,6 +19,7 @@ from ..._binding.plain import Plain
 from ..._errors import ArgumentError, Error, StorageError, UnsupportedError
 from ..._owners.tables import memory_reported
 from .graph import Graph, Node, Slot
+from .inlining import inlined
 from .operators import OPERATORS
 from .parsing import OWN_DOMAIN, parse
 
@@ -75,7 +76,7 @@ class ModelFile:
         if mark is not None and mark["format"] != _FORMAT:
             raise UnsupportedError("the graph is from a later release of PrivPy; upgrade to read it")
         _check_elements(sum(math.prod(tensor.dims) for tensor in model.graph.initializer))
-        return parse(model, self._array_of, mark)
+        return parse(inlined(model), self._array_of, mark)
 
     def _array_of(self, tensor: TensorProto) -> Plain:
         if min(tensor.dims, default=0) < 0:

@@ -40,10 +40,13 @@ class Factor(NamedTuple):
 
 
 class Divisor(NamedTuple):
-    """`raised / gain`, where the gain is a secret power of two."""
+    """`1 / (inverse * shrink**2)`.
 
-    raised: Array
-    gain: Array
+    The shrink is a secret power of two, and the inverse at least 1 in size.
+    """
+
+    inverse: Array
+    shrink: Array
 
 
 def moved(function: Callable[[Array], Array], x: Array) -> Array:
@@ -68,8 +71,8 @@ def times(x: Array, y: Array) -> Array:
 
 
 def over(x: Array, y: Array) -> Array:
-    """`x / y`. Raising both is exact, and leaves the dividend no larger than the quotient."""
-    return x * y.gain / y.raised if isinstance(y, Divisor) else x / y
+    """`x / y`. No step on the way is larger than both `x` and the quotient."""
+    return x * y.shrink * y.shrink * y.inverse if isinstance(y, Divisor) else x / y
 
 
 def matmul(x: Array, y: Array) -> Array:

@@ -30,6 +30,8 @@ def losses(plan: Plan, values: Values, errors: Values, settings: Mapping[str, An
         peers |= _sizes_of_peers(node, plan, values)
         if node.operator in ("LinearClassifier", "LinearRegressor"):
             of_features.add(node.inputs[1])
+        if node.operator.startswith("TreeEnsemble"):
+            of_features.add(node.inputs[2])
 
     sentences = {}
     for name, entry in plan.entries.items():

@@ -1,15 +1,19 @@
 """Runs a graph."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._errors import ArgumentError, Error, OperandError, SessionError
-from ..._frames import is_table, like_rows, numbers_of
+from ..._frames import is_table, like_rows, nulls_of, numbers_of
+from ..._functions.elementwise import bits_of_reals
 from ..._secrets.operands import Operand, as_array, as_secret, converted
 from ..._secrets.secret import first_secret
-from .graph import Graph, Slot
-from .operators import OPERATORS
+from .graph import Graph, Node, Slot
+from .infinities import held, takes_nulls
+from .operators import CLASSIFIERS
+from .steps import Step, steps_of
 
 
 class OnnxModel:
@@ -23,7 +27,8 @@ class OnnxModel:
 
     def __init__(self, graph: Graph, weights: dict[str, Any]) -> None:
         self._graph, self._weights = graph, weights
-        self._last_use = {name: index for index, node in enumerate(graph.nodes) for name in node.inputs}
+        self._steps = steps_of(graph)
+        self._last_use = {name: index for index, step in enumerate(self._steps) for name in step.node.inputs}
 
     @property
     def inputs(self) -> list[str]:
@@ -38,7 +43,11 @@ class OnnxModel:
     @property
     def classes(self) -> list[Any] | None:
         """A classifier's labels, if the graph lists them. A text label comes out as its position."""
-        return None if self._graph.classes is None else list(self._graph.classes)
+        graph = self._graph
+        parts = [node.attributes["labels"] for node in graph.nodes if node.operator in CLASSIFIERS]
+        # Without a ZipMap, one against the rest lists only the two labels of each part.
+        is_of_parts = len(parts) > 2 and graph.classes == parts[0] == [0, 1]
+        return None if graph.classes is None or is_of_parts else list(graph.classes)
 
     def __call__(self, /, *inputs: Operand, **named: Operand) -> Any:
         graph = self._graph
@@ -47,22 +56,14 @@ class OnnxModel:
         given = dict(zip(graph.inputs, inputs, strict=False)) | named
         frames = {name: each for name, each in given.items() if is_table(each)}
         if frames:
-            given |= zip(frames, numbers_of(*frames.values())[0], strict=True)
+            given |= _arrays_of(graph, frames)
         values = {name: _checked(name, slot, given[name]) for name, slot in graph.inputs.items()}
         values |= graph.constants | self._weights
         secret = first_secret(values.values())
 
-        for index, node in enumerate(graph.nodes):
-            operands = [values[name] if name else None for name in node.inputs]
-            try:
-                results = OPERATORS[node.operator].run(node, operands, graph.opset)
-            except SessionError:
-                raise
-            except (Error, ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-                kind = type(error) if isinstance(error, Error) else ArgumentError
-                raise kind(f"node {node}: {error}") from None
-            values.update(zip(node.outputs, map(as_array, results), strict=True))
-            for name in node.inputs:
+        for index, step in enumerate(self._steps):
+            values.update(_results(step, values, graph.opset))
+            for name in step.node.inputs:
                 if self._last_use[name] == index and name not in graph.outputs:
                     values.pop(name, None)
 
@@ -78,6 +79,42 @@ class OnnxModel:
 
     def __repr__(self) -> str:
         return f"OnnxModel(inputs={self.inputs}, outputs={self.outputs})"
+
+
+def _arrays_of(graph: Graph, frames: dict[str, Any]) -> dict[str, Any]:
+    """A null fails a check, unless the model takes it."""
+    nulls = {name: nulls_of(frame) for name, frame in frames.items() if takes_nulls(graph, name)}
+    filled = [frame.astype(float).fillna(0) if name in nulls else frame for name, frame in frames.items()]
+    arrays = dict(zip(frames, numbers_of(*filled)[0], strict=True))
+    for name, columns in nulls.items():
+        none = np.zeros(len(arrays[name]), bool)
+        is_null = np.column_stack([none if column is None else column for column in columns])
+        arrays[name] = np.where(is_null.reshape(arrays[name].shape), np.inf, arrays[name])
+    return arrays
+
+
+def _results(step: Step, values: dict[str, Any], opset: int) -> dict[str, Any]:
+    node = step.node
+    try:
+        if not step.is_needed(values):
+            return {}
+        results = step.operator.run(*_with_stand_ins(node, [values.get(name) for name in node.inputs]), opset)
+    except SessionError:
+        raise
+    except (Error, ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        kind = type(error) if isinstance(error, Error) else ArgumentError
+        raise kind(f"node {node}: {error}") from None
+    return {name: as_array(result) for name, result in zip(node.outputs, results, strict=True) if name}
+
+
+def _with_stand_ins(node: Node, operands: list[Any]) -> tuple[Node, list[Any]]:
+    """Public infinities stay until they meet a secret."""
+    secret = first_secret(operands)
+    if secret is None:
+        return node, operands
+    readers, whole_bits = {node.operator}, bits_of_reals(secret._session)[1]
+    attributes = {key: held(value, readers, whole_bits) for key, value in node.attributes.items()}
+    return replace(node, attributes=attributes), [held(x, readers, whole_bits) for x in operands]
 
 
 def _over_rows(frame: Any, name: str, output: Any) -> Any:

@@ -1,6 +1,6 @@
 """From an ONNX model to its public graph and its weights."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,15 @@ from onnx import AttributeProto, TensorProto, helper
 from ..._binding.plain import INTEGER, REAL, Plain, as_plain
 from ..._errors import ArgumentError, UnsupportedError
 from .graph import Graph, Node, Slot
-from .operators import DTYPES, OPERATORS
+from .lifting import lifted
+from .operators import CLASSIFIERS, DTYPES, OPERATORS
 
 #: In a public graph, the domain of the operators of `ai.onnx.ml`, which take their weights as inputs there.
 OWN_DOMAIN = "privpy"
 _STANDARD_DOMAINS = ("", "ai.onnx")
-_TYPES_ADVICE = "only float, double, int32, int64 and bool are supported"
+_TYPES_ADVICE = "only float, double, bool and integers other than uint64 are supported"
+#: A later one may have changed what an operator means.
+_LATEST_OPSET = 29
 
 ReadTensor = Callable[[TensorProto], Plain]
 
@@ -25,25 +28,31 @@ def parse(model: onnx.ModelProto, read: ReadTensor, mark: Any) -> tuple[Graph, d
     source = model.graph
     if not source.output:
         raise ArgumentError("it has no outputs, or is not an ONNX model")
-    parser = _Parser(read, "ai.onnx.ml" if mark is None else OWN_DOMAIN)
+    outputs = [output.name for output in source.output]
+    read_names = {*outputs, *(name for node in source.node for name in node.input)}
+    parser = _Parser(read, read_names, is_public_graph=mark is not None)
+    opset = max((each.version for each in model.opset_import if each.domain in _STANDARD_DOMAINS), default=1)
+    if not 1 <= opset <= _LATEST_OPSET:
+        parser.problems.append(f"opset {opset}: export the model with one from 1 to {_LATEST_OPSET}")
     for tensor in source.initializer:
         parser.add_tensor(tensor.name, tensor)
     parser.problems += [
-        f"the tensor {each.values.name!r}: it is sparse" for each in source.sparse_initializer
+        f"the tensor {each.values.name!r}: it is sparse"
+        for each in source.sparse_initializer
+        if each.values.name in read_names
     ]
     stored = {tensor.name for tensor in source.initializer}
     inputs = {each.name: parser.slot_of(each) for each in source.input if each.name not in stored}
     for node in source.node:
         parser.add_node(node)
-    outputs = [output.name for output in source.output]
     parser.check_texts()
     tensors, nodes = parser.tensors, parser.nodes
-    public = _public_names(nodes, tensors, set(inputs), parser.problems)
+    secrets = {name: tensor for name, tensor in tensors.items() if name not in parser.settings}
+    public = _public_names(nodes, secrets, set(inputs), parser.problems)
     if parser.problems:
         raise UnsupportedError("\n  ".join(["it needs what PrivPy does not support:", *parser.problems]))
     _check_order(nodes, [*inputs, *tensors], outputs)
 
-    opset = max((each.version for each in model.opset_import if each.domain in _STANDARD_DOMAINS), default=1)
     if mark is not None:
         slots = {name: inputs.pop(name) for name in mark["weights"]}
         return Graph(opset, inputs, outputs, nodes, tensors, slots, mark["classes"]), {}
@@ -51,19 +60,25 @@ def parse(model: onnx.ModelProto, read: ReadTensor, mark: Any) -> tuple[Graph, d
     constants = {name: tensor for name, tensor in tensors.items() if name in public}
     weights = {name: tensor for name, tensor in tensors.items() if name in used and name not in public}
     slots = {name: Slot(weight.dtype, weight.shape) for name, weight in weights.items()}
-    return Graph(opset, inputs, outputs, nodes, constants, slots, parser.classes), weights
+    parts = parser.labels_of_parts
+    classes = parser.classes or (parts[0] if parts and parts.count(parts[0]) == len(parts) else None)
+    return Graph(opset, inputs, outputs, nodes, constants, slots, classes), weights
 
 
 class _Parser:
     """Collects the nodes, every tensor wherever the file keeps it, and all that is unsupported."""
 
-    def __init__(self, read: ReadTensor, classical_domain: str) -> None:
-        self._read, self._classical_domain = read, classical_domain
+    def __init__(self, read: ReadTensor, read_names: set[str], is_public_graph: bool) -> None:
+        self._read, self._read_names, self._is_public_graph = read, read_names, is_public_graph
+        self._classical_domain = OWN_DOMAIN if is_public_graph else "ai.onnx.ml"
+        #: The reals that are public, because they decide a shape.
+        self.settings: set[str] = set()
         self._texts: set[str] = set()
         self.tensors: dict[str, Plain] = {}
         self.nodes: list[Node] = []
         self.problems: list[str] = []
         self.classes: list[Any] | None = None
+        self.labels_of_parts: list[list[int]] = []
 
     def slot_of(self, declared: onnx.ValueInfoProto) -> Slot:
         kind = declared.type.tensor_type
@@ -82,7 +97,7 @@ class _Parser:
             self._texts.add(name)
         elif tensor.data_type in DTYPES:
             self._store(name, as_plain(self._read(tensor)))
-        else:
+        elif name in self._read_names:
             self.problems.append(f"the tensor {name!r}: {_TYPES_ADVICE}")
 
     def add_node(self, source: onnx.NodeProto) -> None:
@@ -109,6 +124,8 @@ class _Parser:
         except UnsupportedError as error:
             self.problems.append(f"{node}: {error}")
         else:
+            if operator.has_real_settings:
+                self._publish_settings(node, operator.public)
             self.nodes.append(node)
 
     def check_texts(self) -> None:
@@ -119,6 +136,15 @@ class _Parser:
             if node.operator not in ("ArrayFeatureExtractor", "Gather", "Identity", "Reshape"):
                 self.problems.append(f"{node}: text is supported only as a classifier's labels")
             self._texts.update(node.outputs)
+
+    def _publish_settings(self, node: Node, positions: Sequence[int]) -> None:
+        """The node gets a copy of each, so that any other reader keeps a secret."""
+        for position, name in enumerate(node.inputs):
+            if position in positions and name in self.tensors and self.tensors[name].dtype == REAL:
+                if not self._is_public_graph:
+                    node.inputs[position] = f"{node.outputs[0]}/setting{position}"
+                    self._store(node.inputs[position], self.tensors[name])
+                self.settings.add(node.inputs[position])
 
     def _store(self, name: str, tensor: Plain) -> None:
         if name in self.tensors:
@@ -159,31 +185,20 @@ class _Parser:
         """Turns the attributes of `ai.onnx.ml` that hold weights into inputs."""
         attributes = node.attributes
         keys = [key for key in attributes if key.startswith("classlabels_")]
-        labels = [number for key in keys for number in self._numbered(str(node), attributes.pop(key))]
-        if "classlabels_strings" in keys and node.operator == "LinearClassifier":
-            self._texts.add(node.outputs[0])
-        if node.operator == "Scaler":
-            arrays = {
-                key: np.array(attributes.pop(key, [1.0 * (key == "scale")])) for key in ("offset", "scale")
-            }
-        elif node.operator in ("LinearClassifier", "LinearRegressor"):
-            rows = len(labels) if node.operator == "LinearClassifier" else attributes.pop("targets", 1)
-            coefficients = np.array(attributes.pop("coefficients"))
-            if not 0 < rows <= len(coefficients):
-                raise UnsupportedError("it needs a row of coefficients for each class or target")
-            intercepts = np.array(attributes.pop("intercepts", np.zeros(rows)))
-            if len(intercepts) != rows or len(coefficients) % rows:
-                raise UnsupportedError(
-                    "it needs a row of coefficients and an intercept for each class or target"
-                )
-            arrays = {"coefficients": coefficients.reshape(rows, -1), "intercepts": intercepts}
-            if labels:
-                attributes["labels"] = labels
+        if len(keys) == 1 and keys != ["classlabels_strings"] and node.operator in CLASSIFIERS:
+            # It may be one of several, each of which tells one of the model's classes from the rest.
+            labels = attributes.pop(keys[0])
+            self.labels_of_parts.append(labels)
         else:
-            return
+            labels = [number for key in keys for number in self._numbered(str(node), attributes.pop(key))]
+        if "classlabels_strings" in keys and node.operator in CLASSIFIERS:
+            self._texts.add(node.outputs[0])
+        arrays = lifted(node.operator, attributes, len(labels))
+        if node.operator in CLASSIFIERS:
+            attributes["labels"] = labels
         for key, array in arrays.items():
             node.inputs.append(f"{node.outputs[0]}/{key}")
-            self._store(node.inputs[-1], array.astype(REAL))
+            self._store(node.inputs[-1], array)
 
 
 def _trimmed(names: Any) -> list[str]:
@@ -204,16 +219,22 @@ def _public_names(
         operator = OPERATORS[node.operator]
         for derived in (from_reals, from_values):
             if operator.reads_values and not derived.isdisjoint(node.inputs):
-                derived.update(node.outputs)
+                derived.update(filter(None, node.outputs))
         if not from_reals.isdisjoint(operator.public_inputs(node)):
             problems.append(f"{node}: a shape or an axis depends on real constants, which are secret")
     public: set[str] = set()
+    deciding: set[str] = set()
     for node in reversed(nodes):
         operator = OPERATORS[node.operator]
-        is_needed = operator.reads_values and not public.isdisjoint(node.outputs)
+        is_needed = operator.reads_values and not public.isdisjoint(filter(None, node.outputs))
         needed = node.inputs if is_needed else operator.public_inputs(node) + operator.index_inputs(node)
         public.update(name for name in needed if name not in from_values)
-    return public
+        # A branch may follow from an input, which the caller then gives in the clear.
+        if operator.reads_values and not deciding.isdisjoint(filter(None, node.outputs)):
+            deciding.update(node.inputs)
+        if node.operator == "If":
+            deciding.add(node.inputs[0])
+    return public | deciding
 
 
 def _check_order(nodes: list[Node], given: list[str], outputs: list[str]) -> None:
@@ -221,7 +242,7 @@ def _check_order(nodes: list[Node], given: list[str], outputs: list[str]) -> Non
     for node in nodes:
         if not defined.issuperset(node.inputs):
             raise ArgumentError(f"node {node} reads a value that no earlier node makes")
-        if not defined.isdisjoint(node.outputs):
+        if not defined.isdisjoint(filter(None, node.outputs)):
             raise ArgumentError(f"node {node} makes a value that already exists")
         defined.update(node.outputs)
     if "" in outputs or not defined.issuperset(outputs):

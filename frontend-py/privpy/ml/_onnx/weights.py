@@ -15,11 +15,12 @@ from ..._kinds.io import ss
 from ..._secrets.secret import Client
 from .fine import Divisor, Factor
 from .graph import Graph
+from .infinities import held_weight
 from .losses import losses
 from .plan import Entry, Form, Values, fine_plan, rounded_plan
 
-#: By the version in the column's name. The last is the one that is written.
-_PLANS = {1: rounded_plan, 2: fine_plan}
+#: By the version in the column's name. The last is the one that is written. No release wrote 2.
+_PLANS = {1: rounded_plan, 3: fine_plan}
 
 
 def packed(graph: Graph, weights: Values, settings: Mapping[str, Any]) -> tuple[Plain, list[str]]:
@@ -31,7 +32,7 @@ def packed(graph: Graph, weights: Values, settings: Mapping[str, Any]) -> tuple[
             values[name] = recipe(values)
     parts, errors = [np.zeros(0)], {}
     for name, entry in plan.entries.items():
-        weight = values[entry.source]
+        weight = held_weight(plan.graph, name, values[entry.source], whole)
         _check(entry.source, weight, whole)
         arrays, errors[name] = _encoded(entry, weight, fraction, whole)
         parts += map(np.ravel, arrays)
@@ -66,7 +67,9 @@ def _label(graph: Graph, version: int) -> str:
 def _check(name: str, weight: Plain, whole_bits: int) -> None:
     is_held = (weight >= -(2**53)) & (weight <= 2**53) if weight.dtype == INTEGER else np.isfinite(weight)
     if not np.all(is_held):
-        raise RangeError(f"the weight {name!r} holds a NaN, an infinity or an integer past 2^53")
+        raise RangeError(
+            f"the weight {name!r} holds a NaN, an integer past 2^53, or an infinity that is no mask or bound"
+        )
     if np.any(abs(weight.astype(REAL, copy=False)) >= 2.0**whole_bits):
         raise RangeError(
             f"the weight {name!r} is out of range: reals stay below 2^{whole_bits}; "
@@ -82,9 +85,10 @@ def _encoded(entry: Entry, weight: Plain, fraction_bits: int, whole_bits: int) -
 
     weight = weight.astype(REAL, copy=False)
     if entry.form is Form.DIVISOR:
-        gain = np.ldexp(1.0, np.clip(-np.frexp(weight)[1], 0, whole_bits - 1))
-        raised = rounded(weight * gain)
-        return [raised, gain], weight - raised / gain
+        shrink = np.ldexp(1.0, -np.clip((np.frexp(weight)[1] + 1) // 2, 0, fraction_bits))
+        least = 2.0 ** (1 - whole_bits)
+        inverse = rounded(1 / (np.copysign(np.maximum(abs(weight), least), weight) * shrink**2))
+        return [inverse, shrink], np.where(weight == 0, 0, weight - 1 / (inverse * shrink**2))
     high = rounded(weight)
     if entry.form is Form.ROUNDED:
         return [high], weight - high

@@ -12,7 +12,7 @@ from ...._functions.maths import erf, sigmoid, softmax
 from ...._secrets.operands import converted
 from ...._secrets.secret import Secret
 from ..fine import Divisor, over, times
-from .registry import DTYPES, integers, operator
+from .registry import DTYPES, NARROW_INTEGERS, integers, operator
 
 Array = Any
 
@@ -20,6 +20,17 @@ Array = Any
 def relu(x: Array) -> Array:
     """`max(x, 0)`."""
     return np.maximum(x, 0)
+
+
+def softplus(x: Array) -> Array:
+    """`log(1 + exp(x))`, for any `x`."""
+    return relu(x) + np.log1p(np.exp(-abs(x)))
+
+
+def _log_sum_exp(x: Array, axis: Any, keepdims: bool) -> Array:
+    largest = np.max(x, axis=axis, keepdims=True)
+    total = largest + np.log(np.sum(np.exp(x - largest), axis=axis, keepdims=True))
+    return total if keepdims else np.squeeze(total, axis)
 
 
 def _of_one(function: Callable[..., Array]) -> Callable[..., Array]:
@@ -61,9 +72,11 @@ _FAMILIES: list[tuple[Callable[..., Any], dict[str, Any], dict[str, Callable[...
         {
             "Abs": np.absolute,
             "Ceil": np.ceil,
+            "Cos": np.cos,
             "Erf": erf,
             "Exp": np.exp,
             "Floor": np.floor,
+            "IsNaN": np.isnan,
             "Log": np.log,
             "Neg": np.negative,
             "Not": np.logical_not,
@@ -72,7 +85,8 @@ _FAMILIES: list[tuple[Callable[..., Any], dict[str, Any], dict[str, Callable[...
             "Round": np.rint,
             "Sigmoid": sigmoid,
             "Sign": np.sign,
-            "Softplus": lambda x: relu(x) + np.log1p(np.exp(-abs(x))),
+            "Sin": np.sin,
+            "Softplus": softplus,
             "Softsign": lambda x: x / (1 + abs(x)),
             "Sqrt": np.sqrt,
             "Tanh": np.tanh,
@@ -100,11 +114,16 @@ _FAMILIES: list[tuple[Callable[..., Any], dict[str, Any], dict[str, Callable[...
         _reduction,
         {"public": [1]},
         {
+            "ReduceL1": lambda x, **options: np.sum(abs(x), **options),
             "ReduceL2": lambda x, **options: np.sqrt(np.sum(x * x, **options)),
+            "ReduceLogSum": lambda x, **options: np.log(np.sum(x, **options)),
+            "ReduceLogSumExp": _log_sum_exp,
             "ReduceMax": lambda x, **options: (np.any if x.dtype == BOOL else np.max)(x, **options),
             "ReduceMean": np.mean,
             "ReduceMin": lambda x, **options: (np.all if x.dtype == BOOL else np.min)(x, **options),
+            "ReduceProd": np.prod,
             "ReduceSum": np.sum,
+            "ReduceSumSquare": lambda x, **options: np.sum(x * x, **options),
         },
     ),
     (_position, {}, {"ArgMax": np.argmax, "ArgMin": np.argmin}),
@@ -120,6 +139,18 @@ def _divide(x: Array, y: Array) -> Array:
         return over(x, y)
     # Integers round towards zero.
     return np.sign(x) * np.sign(y) * (abs(x) // abs(y))
+
+
+@operator("Mod", only={"fmod": [0, 1]})
+def _mod(x: Array, y: Array, *, fmod: int = 0) -> Array:
+    return np.fmod(x, y) if fmod else np.mod(x, y)
+
+
+@operator("CumSum", public=[1])
+def _cumulative_sum(x: Array, axis: Array, *, exclusive: int = 0, reverse: int = 0) -> Array:
+    (along,) = integers(axis)
+    sums = np.flip(np.cumsum(np.flip(x, along), along), along) if reverse else np.cumsum(x, along)
+    return sums - x if exclusive else sums
 
 
 @operator("Pow")
@@ -143,7 +174,11 @@ def _where(condition: Array, x: Array, y: Array) -> Array:
 
 @operator("Cast", only={"to": DTYPES})
 def _cast(x: Array, *, to: int, saturate: int = 1, round_mode: str = "up") -> Array:
-    return converted(x, DTYPES[to])
+    x = converted(x, DTYPES[to])
+    if to not in NARROW_INTEGERS:
+        return x
+    limits = np.iinfo(NARROW_INTEGERS[to])
+    return (x - limits.min) % (1 << limits.bits) + limits.min
 
 
 @operator("CastLike")
@@ -199,7 +234,7 @@ def _gelu(x: Array, *, approximate: str = "none") -> Array:
     return x * (1 + np.tanh(math.sqrt(2 / math.pi) * (near + 0.044715 * near**3))) * 0.5
 
 
-def _softmax_axes(x: Array, axis: int | None, opset: int) -> tuple[int, ...]:
+def softmax_axes(x: Array, axis: int | None, opset: int) -> tuple[int, ...]:
     """Before opset 13, the axes from `axis` on count as one."""
     if opset >= 13:
         return (-1 if axis is None else axis,)
@@ -208,11 +243,11 @@ def _softmax_axes(x: Array, axis: int | None, opset: int) -> tuple[int, ...]:
 
 @operator("Softmax")
 def _softmax(x: Array, *, axis: int | None = None, opset: int) -> Array:
-    return softmax(x, _softmax_axes(x, axis, opset))
+    return softmax(x, softmax_axes(x, axis, opset))
 
 
 @operator("LogSoftmax")
 def _log_softmax(x: Array, *, axis: int | None = None, opset: int) -> Array:
-    axes = _softmax_axes(x, axis, opset)
+    axes = softmax_axes(x, axis, opset)
     lowered = x - np.max(x, axis=axes, keepdims=True)
     return lowered - np.log(np.sum(np.exp(lowered), axis=axes, keepdims=True))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...._errors import ArgumentError, UnsupportedError
 from ...._functions.maths import rsqrt
+from ...._secrets.operands import check_size
 from ..._layers import batch_norm, conv2d, pool2d
 from ..fine import convolved, matmul, moved, times
 from .registry import operator
@@ -82,6 +83,49 @@ def _conv(
     return window.lowered(convolved(convolve, window.x, moved(window.raised, weights), bias))
 
 
+@operator("ConvTranspose", only=_PADDINGS)
+def _conv_transpose(
+    x: Array,
+    weights: Array,
+    bias: Array = None,
+    *,
+    auto_pad: str = "NOTSET",
+    dilations: Counts = None,
+    group: int = 1,
+    kernel_shape: Counts = None,
+    output_padding: Counts = None,
+    output_shape: Counts = None,
+    pads: Counts = None,
+    strides: Counts = None,
+) -> Array:
+    """A convolution with the flipped filters, of the image with zeros between its elements."""
+    window = _Window(
+        x, weights.shape[2:], "NOTSET", pads if auto_pad == "NOTSET" else None, strides, dilations
+    )
+    image, reach = np.array(window.x.shape[2:]), (window.size - 1) * window.dilation
+    spread, extra = (image - 1) * window.stride + 1, np.array([0, *(output_padding or [0, 0])][-2:])
+    cuts = window.padding
+    if output_shape or auto_pad.startswith("SAME"):
+        wanted = [1, *output_shape[2 - x.ndim :]][-2:] if output_shape else image * window.stride
+        total = spread + reach + extra - wanted
+        before = np.maximum(total + (auto_pad != "SAME_UPPER"), 0) // 2
+        cuts = np.stack([before, total - before], axis=1)
+    margins = reach[:, None] - cuts + np.outer(extra, [0, 1])
+    check_size([*x.shape[:2], *(spread + margins.sum(axis=1))])
+    padded = np.pad(window.x, [(0, 0), (0, 0), (0, 1), (0, 1)])
+    for axis, length, stride, (before, after), end in zip(
+        (2, 3), image, window.stride, margins, spread, strict=True
+    ):
+        at = np.arange(-before, end + after)
+        padded = np.take(
+            padded, np.where((at >= 0) & (at < end) & (at % stride == 0), at // stride, length), axis
+        )
+    filters = window.raised(weights)[:, :, ::-1, ::-1]
+    filters = np.swapaxes(filters.reshape(group, -1, *filters.shape[1:]), 1, 2)
+    filters = filters.reshape(-1, *filters.shape[2:])
+    return window.lowered(conv2d(padded, filters, bias, 1, 0, window.dilation.tolist(), group))
+
+
 @operator("MaxPool", only=_PADDINGS)
 def _max_pool(
     x: Array,
@@ -132,6 +176,11 @@ def _matmul(x: Array, y: Array) -> Array:
     return matmul(x, y)
 
 
+@operator("Einsum")
+def _einsum(first: Array, *rest: Array, equation: str) -> Array:
+    return np.einsum(equation.replace(" ", ""), first, *rest)
+
+
 @operator("Gemm")
 def _gemm(
     a: Array,
@@ -176,11 +225,33 @@ def _batch_normalization(
 def _layer_normalization(
     x: Array, scale: Array, bias: Array = None, *, axis: int = -1, epsilon: float = 1e-5, stash_type: int = 1
 ) -> Array:
-    axes = tuple(range(range(x.ndim)[axis], x.ndim))
-    mean = np.mean(x, axis=axes, keepdims=True)
-    factor = rsqrt(np.var(x, axis=axes, keepdims=True) + epsilon)
+    mean, factor = _mean_and_factor(x, axis, epsilon)
     scaled = (x - mean) * factor * scale
     return scaled if bias is None else scaled + bias, mean, factor
+
+
+@operator("InstanceNormalization")
+def _instance_normalization(x: Array, scale: Array, bias: Array, *, epsilon: float = 1e-5) -> Array:
+    return _group_normalization(x, scale, bias, num_groups=x.shape[1], epsilon=epsilon)
+
+
+@operator("GroupNormalization")
+def _group_normalization(
+    x: Array, scale: Array, bias: Array, *, num_groups: int, epsilon: float = 1e-5, stash_type: int = 1
+) -> Array:
+    if x.shape[1] % num_groups or not scale.shape == bias.shape in (x.shape[1:2], (num_groups,)):
+        raise ArgumentError(f"the groups, the scale and the bias must fit the channels of shape {x.shape}")
+    grouped = x.reshape(len(x), num_groups, x.shape[1] // num_groups, -1)
+    mean, factor = _mean_and_factor(grouped, 2, epsilon)
+    # Before opset 21, the scale and the bias have one element for each group.
+    scale, bias = (each.reshape(num_groups, -1, 1) for each in (scale, bias))
+    return ((grouped - mean) * factor * scale + bias).reshape(x.shape)
+
+
+def _mean_and_factor(x: Array, first_axis: int, epsilon: float) -> tuple[Array, Array]:
+    """What standardises the axes from that one on."""
+    axes = tuple(range(range(x.ndim)[first_axis], x.ndim))
+    return np.mean(x, axis=axes, keepdims=True), rsqrt(np.var(x, axis=axes, keepdims=True) + epsilon)
 
 
 @operator("Dropout", public=[2], outputs=2)

@@ -17,8 +17,11 @@ from ...._errors import UnsupportedError
 from ...._secrets.arguments import require_public
 from ..graph import Node
 
-#: By ONNX's numbers for float, int32, int64, bool and double.
+#: By ONNX's numbers, the integers that are narrower than int32, and uint32.
+NARROW_INTEGERS: dict[int, type[Any]] = {2: np.uint8, 3: np.int8, 4: np.uint16, 5: np.int16, 12: np.uint32}
+#: Likewise with float, int32, int64, bool and double.
 DTYPES: dict[int, np.dtype[Any]] = {1: REAL, 6: INTEGER, 7: INTEGER, 9: BOOL, 11: REAL}
+DTYPES |= dict.fromkeys(NARROW_INTEGERS, INTEGER)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,6 +33,8 @@ class Operator:
     function: Callable[..., Any]
     #: The positions of the inputs that decide the shape of the result, and so cannot be secret.
     public: Sequence[int] = ()
+    #: Whether those may be real constants, which are then public too.
+    has_real_settings: bool = False
     #: Those of indices, which may be secret but need not be.
     indices: Sequence[int] = ()
     #: The supported values of the attributes that have others too.

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...._errors import ArgumentError
-from ...._functions.indexing import take
-from ...._secrets.operands import as_secret
+from ...._secrets.operands import as_secret, check_size
 from ...._secrets.secret import Secret
 from .registry import integers, operator
 
@@ -17,6 +16,12 @@ Array = Any
 @operator("Identity")
 def _identity(x: Array) -> Array:
     return x
+
+
+@operator("If", public=[0], outputs=None)
+def _if(condition: Array, *results: Array, output_count: int) -> Array:
+    """The results of both branches are inputs here. Only those that are chosen have been computed."""
+    return results[:output_count] if condition.item() else results[output_count:]
 
 
 @operator("Shape", reads_values=False)
@@ -32,6 +37,16 @@ def _size(x: Array) -> Array:
 @operator("ConstantOfShape", public=[0])
 def _constant_of_shape(shape: Array, *, value: Array = 0.0) -> Array:
     return np.broadcast_to(np.reshape(value, ()), integers(shape))
+
+
+@operator("Range", public=[0, 1, 2], has_real_settings=True)
+def _range(start: Array, limit: Array, delta: Array, *, stash_type: int = 1) -> Array:
+    count = max(int(-((start.item() - limit.item()) // delta.item())), 0)
+    if start.dtype.kind == "f":
+        # In floats, 0.3 / 0.1 is 3.
+        count = max(math.ceil(np.float32(limit.item() - start.item()) / np.float32(delta.item())), 0)
+    check_size([count])
+    return start.item() + np.arange(count) * delta.item()
 
 
 @operator("Reshape", public=[1])
@@ -65,6 +80,17 @@ def _expand(x: Array, shape: Array) -> Array:
     return np.broadcast_to(x, np.broadcast_shapes(x.shape, integers(shape)))
 
 
+@operator("Tile", public=[1])
+def _tile(x: Array, repeats: Array) -> Array:
+    check_size([length * count for length, count in zip(x.shape, integers(repeats), strict=True)])
+    return np.tile(x, integers(repeats))
+
+
+@operator("Trilu", public=[1])
+def _triangle(x: Array, diagonal: Array = None, *, upper: int = 1) -> Array:
+    return (np.triu if upper else np.tril)(x, *integers(diagonal))
+
+
 @operator("Concat")
 def _concat(first: Array, *rest: Array, axis: int) -> Array:
     return np.concatenate([first, *rest], axis=axis)
@@ -85,11 +111,6 @@ def _split(
         raise ArgumentError(f"{lengths} does not split a length of {x.shape[axis]} into {output_count} parts")
     ends = np.cumsum(lengths or [-(-x.shape[axis] // output_count)] * output_count)
     return np.split(x, ends[:-1].tolist(), axis=axis)
-
-
-@operator("Gather", indices=[1])
-def _gather(x: Array, indices: Array, *, axis: int = 0) -> Array:
-    return take(x, indices, axis=axis)
 
 
 @operator("Slice", public=[1, 2, 3, 4])
