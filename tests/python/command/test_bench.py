@@ -202,6 +202,12 @@ def test_the_trees(tmp_path):
 
 
 @long_benchmark
+def test_the_imported_models():
+    (_, forest) = cells(script("imported.py", "--quick"))
+    assert 0 < int(forest[3]) <= 100
+
+
+@long_benchmark
 def test_the_fits():
     (_, fit) = cells(script("fits.py", "logistic", "--quick"))
     assert fit[0] == "Breast cancer"
