@@ -63,7 +63,7 @@ def decoder(b):
     return b.Resize(x, "", b.constant([1, 1, 0.6, 1.5], np.float32), nearest_mode="floor")
 
 
-def branches(b):
+def branches(b, count=None):
     """The branch that is not taken would fail. Both make a value of one name."""
 
     def branch(operator, operand):
@@ -73,7 +73,7 @@ def branches(b):
             nodes, "branch", [], [output], [onnx.numpy_helper.from_array(operand, "own")]
         )
 
-    is_single = b.Equal(b.Gather(b.Shape("x"), b.constant(0)), b.constant(1))
+    is_single = b.Equal(count or b.Gather(b.Shape("x"), b.constant(0)), b.constant(1))
     return b.If(
         is_single,
         then_branch=branch("Reshape", np.array([SIDE, SIDE])),
@@ -81,11 +81,16 @@ def branches(b):
     )
 
 
+def whole_quotients(b):
+    return b.Floor(b.Div(b.Mul(b.Round(b.Mul("x", np.float32(9))), np.float32(3)), np.float32(3)))
+
+
 PATTERNS = {
     **{
         f.__name__: f
         for f in (filled_mask, two_added_masks, a_row_that_is_all_masked, bounds, decoder, branches)
     },
+    "whole quotients": whole_quotients,
     "logarithms": logarithms_of_tiny_chances,
     "lstm": recurrent("LSTM", 4),
     "gru": recurrent("GRU", 3),
@@ -102,6 +107,26 @@ def test_pattern(tmp_path, name):
     with pp.Session(backend="aby3", inputs={"owner": path}):
         assert_agrees(pp.ml.load_onnx(public_graph(path), client="owner"), pp.share(X), expected)
         assert_agrees(pp.ml.load_onnx(path), pp.share(X), expected)
+
+
+def test_a_mask_that_is_scaled_is_refused(tmp_path):
+    b = Builder()
+    output = b.Softmax(b.Div(b.Where(BELOW, "x", -INF), np.float32(0.01)))
+    path = b.save(tmp_path / "model.onnx", [SIDE, SIDE], output)
+    for use in (lambda: pp.Session(inputs={"owner": path}), lambda: pp.ml.load_onnx(path)(pp.share(X))):
+        with pytest.raises(ValueError, match="reaches its softmax unscaled"):
+            use()
+
+
+def test_a_branch_publishes_no_vector(tmp_path):
+    b = Builder()
+    path = b.save(
+        tmp_path / "model.onnx",
+        [SIDE, SIDE],
+        branches(b, b.ReduceSum(b.Mul(b.Cast("x", to=7), np.arange(70, 74)), keepdims=0)),
+    )
+    kept = onnx.load(public_graph(path)).graph.initializer
+    assert [onnx.numpy_helper.to_array(each).tolist() for each in kept] == [[SIDE, SIDE], 1]
 
 
 def test_the_logarithm_of_a_tiny_sigmoid(tmp_path):

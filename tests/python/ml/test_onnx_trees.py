@@ -117,6 +117,15 @@ def test_trees_that_cannot_be_padded_are_refused(tmp_path):
         pp.ml.load_onnx(stumps(tmp_path / "model.onnx", [("EQ", 1.0, 0)]))
 
 
+def test_a_null_that_would_pass_to_an_output_fails_a_check(tmp_path):
+    b = Builder()
+    filled = b.Imputer("x", domain="ai.onnx.ml", imputed_value_floats=[1.0], replaced_value_float=np.nan)
+    model = pp.ml.load_onnx(b.save(tmp_path / "model.onnx", [1], b.Concat(filled, "x", axis=1)))
+    inputs = {"clinic": pd.DataFrame({"dose": [2, np.nan]})}
+    with pp.Session(inputs=inputs), pytest.raises(pp.Error, match="has a null"):
+        model(pp.frame("clinic")).reveal()
+
+
 def test_label_encoder(tmp_path):
     b, x = Builder(), np.float32([[2, 7, 0.5]])
     output = b.LabelEncoder(

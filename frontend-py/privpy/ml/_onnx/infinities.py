@@ -1,37 +1,24 @@
-"""The reals that stand for a model's infinite masks and bounds, and for nulls.
+"""The reals that stand for a model's infinite masks and bounds.
 
 A bound is only compared, so it becomes the end of the range. A mask is added to scores and to other masks,
-so it keeps some room.
+so it keeps some room. That room would not last through a product.
 """
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ..._binding.plain import REAL, Plain
-from .graph import Graph
-from .operators import DTYPES, OPERATORS
+from .flow import COMPARISONS, MOVES, OUTPUT, TREES, readers
+from .graph import Graph, Node
 
 #: Exporters write this, or its negative, where they mean infinity.
 _FLOAT_MAX = float(np.finfo(np.float32).max)
 _BOUNDING = {"Clip", "Max", "Min"}
-_MASKING = {"Add", "Equal", "Greater", "GreaterOrEqual", "Less", "LessOrEqual", "Mul", "Pad", "Sub", "Where"}
-_TREES = {"TreeEnsembleClassifier", "TreeEnsembleRegressor"}
-_MOVING = {
-    *(
-        "ArrayFeatureExtractor",
-        "Cast",
-        "CastLike",
-        "Concat",
-        "Expand",
-        "Flatten",
-        "Gather",
-        "Identity",
-        "Reshape",
-    ),
-    *("Slice", "Squeeze", "Tile", "Transpose", "Trilu", "Unsqueeze"),
-}
+_CARRYING = {"Add", "CastLike", "LogSoftmax", "Pad", "Sub", "Where"}
+#: Where a mask may end.
+_ABSORBING = {"ArgMax", "ArgMin", "Exp", "GlobalMaxPool", "IsNaN", "MaxPool", "ReduceLogSumExp", "ReduceMax"}
+_ABSORBING |= {"ReduceMin", "Relu", "Sigmoid", "Softmax", "Tanh", "TopK", *_BOUNDING, *COMPARISONS, *TREES}
 
 
 def mask_size(whole_bits: int) -> float:
@@ -39,46 +26,24 @@ def mask_size(whole_bits: int) -> float:
     return 2.0 ** (whole_bits - 4)
 
 
-def held(x: Any, readers: set[str], whole_bits: int) -> Any:
-    """A public operand of those operators, with stand-ins if all of them can take one."""
-    if not readers <= _BOUNDING | _MASKING | _TREES or not isinstance(x, np.ndarray | np.floating | float):
+def has_infinities(x: Any) -> bool:
+    """Whether it is public, and has some."""
+    is_real = isinstance(x, np.ndarray | np.floating | float) and np.asarray(x).dtype == REAL
+    return is_real and bool(np.any(abs(x) >= _FLOAT_MAX))
+
+
+def held(x: Plain, graph: Graph, first: list[Node], whole_bits: int) -> Any:
+    """An operand of the nodes `first`, with stand-ins if all that they reach can take one."""
+    kinds, is_huge = {node.operator for node in first}, abs(x) >= _FLOAT_MAX
+    carried = [name for node in first if node.operator not in _ABSORBING for name in node.outputs]
+    ends = {node.operator for node in readers(graph, carried, MOVES | _CARRYING)}
+    if not (kinds <= _ABSORBING | _CARRYING | {"Mul"} and ends <= _ABSORBING | {OUTPUT}):
         return x
-    array: Plain = np.asarray(x)
-    if array.dtype != REAL or not (is_huge := abs(array) >= _FLOAT_MAX).any():
-        return x
-    if readers <= _BOUNDING:
+    if kinds and kinds <= _BOUNDING:
         size: Any = np.nextafter(2.0**whole_bits - 1, 0)
     else:
-        size = np.where(np.isinf(array), 1, 1 / 8) * mask_size(whole_bits)
-    if "Mul" in readers:
+        size = np.where(np.isinf(x), 1, 1 / 8) * mask_size(whole_bits)
+    if "Mul" in kinds:
         # Zero times infinity is no number, so no exporter masks that way.
-        is_huge = is_huge & np.isfinite(array)
-    return np.where(is_huge, np.clip(array, -size, size), array)
-
-
-def held_weight(graph: Graph, name: str, weight: Plain, whole_bits: int) -> Any:
-    """`held`, for the weight that the graph reads under that name."""
-    if weight.dtype != REAL or not np.any(abs(weight) >= _FLOAT_MAX):
-        return weight
-    return held(weight, set(_readers(graph, name)), whole_bits)
-
-
-def takes_nulls(graph: Graph, name: str) -> bool:
-    """Whether all that computes with an input knows the largest real for a null."""
-    return graph.inputs[name].dtype == REAL and set(_readers(graph, name)) <= {"Imputer of nulls", *_TREES}
-
-
-def _readers(graph: Graph, name: str) -> Iterator[str]:
-    """The operators that compute with a value, after any that only move it."""
-    names = {name}
-    for node in graph.nodes:
-        if names.isdisjoint(node.inputs):
-            continue
-        if node.operator == "Imputer" and len(node.inputs) == 2:
-            yield "Imputer of nulls"
-        elif node.operator in _MOVING and DTYPES[node.attributes.get("to", 1)] == REAL:
-            names.update(node.outputs)
-        elif OPERATORS[node.operator].reads_values:
-            yield node.operator
-    if not names.isdisjoint(graph.outputs):
-        yield "an output"
+        is_huge = is_huge & np.isfinite(x)
+    return np.where(is_huge, np.clip(x, -size, size), x)

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import ArgumentError, Error, OperandError, SessionError
+from ..._errors import ArgumentError, Error, OperandError, RangeError, SessionError
 from ..._frames import is_table, like_rows, nulls_of, numbers_of
 from ..._functions.elementwise import bits_of_reals
 from ..._secrets.operands import Operand, as_array, as_secret, converted
 from ..._secrets.secret import first_secret
+from .flow import takes_nulls
 from .graph import Graph, Node, Slot
-from .infinities import held, takes_nulls
+from .infinities import has_infinities, held
 from .operators import CLASSIFIERS
 from .steps import Step, steps_of
 
@@ -62,7 +63,7 @@ class OnnxModel:
         secret = first_secret(values.values())
 
         for index, step in enumerate(self._steps):
-            values.update(_results(step, values, graph.opset))
+            values.update(_results(graph, step, values))
             for name in step.node.inputs:
                 if self._last_use[name] == index and name not in graph.outputs:
                     values.pop(name, None)
@@ -93,12 +94,13 @@ def _arrays_of(graph: Graph, frames: dict[str, Any]) -> dict[str, Any]:
     return arrays
 
 
-def _results(step: Step, values: dict[str, Any], opset: int) -> dict[str, Any]:
+def _results(graph: Graph, step: Step, values: dict[str, Any]) -> dict[str, Any]:
     node = step.node
     try:
         if not step.is_needed(values):
             return {}
-        results = step.operator.run(*_with_stand_ins(node, [values.get(name) for name in node.inputs]), opset)
+        operands = [values.get(name) for name in node.inputs]
+        results = step.operator.run(*_with_stand_ins(graph, node, operands), graph.opset)
     except SessionError:
         raise
     except (Error, ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -107,14 +109,23 @@ def _results(step: Step, values: dict[str, Any], opset: int) -> dict[str, Any]:
     return {name: as_array(result) for name, result in zip(node.outputs, results, strict=True) if name}
 
 
-def _with_stand_ins(node: Node, operands: list[Any]) -> tuple[Node, list[Any]]:
+def _with_stand_ins(graph: Graph, node: Node, operands: list[Any]) -> tuple[Node, list[Any]]:
     """Public infinities stay until they meet a secret."""
     secret = first_secret(operands)
     if secret is None:
         return node, operands
-    readers, whole_bits = {node.operator}, bits_of_reals(secret._session)[1]
-    attributes = {key: held(value, readers, whole_bits) for key, value in node.attributes.items()}
-    return replace(node, attributes=attributes), [held(x, readers, whole_bits) for x in operands]
+    whole_bits = bits_of_reals(secret._session)[1]
+
+    def finite(x: Any) -> Any:
+        if not has_infinities(x):
+            return x
+        x = held(np.asarray(x), graph, [node], whole_bits)
+        if np.any(abs(x) >= 2.0**whole_bits):
+            raise RangeError("an infinity must be a bound, or a mask that reaches its softmax unscaled")
+        return x
+
+    attributes = {key: finite(value) for key, value in node.attributes.items()}
+    return replace(node, attributes=attributes), [finite(x) for x in operands]
 
 
 def _over_rows(frame: Any, name: str, output: Any) -> Any:

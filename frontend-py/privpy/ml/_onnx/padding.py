@@ -98,9 +98,11 @@ def _votes(
         raise UnsupportedError(f"its leaves must hold finite scores, at most {_MOST_ELEMENTS} in all")
     base = np.broadcast_to(base if base.size else 0.0, count)
     if classes == 2 and len(set(targets)) == 1:
+        if targets[0] or base[0] != base[1]:
+            raise UnsupportedError("two classes with one score need class_ids of 0, and one base value")
         # It is the second's score. The first's is 1 minus it if they are chances, and otherwise its negative.
         are_chances = attributes.get("post_transform", "NONE") == "NONE" and weights.min() >= 0
-        base, count, targets = np.array([are_chances - base[0], base[0]]), 1, 0 * targets
+        base, count = np.array([are_chances - base[0], base[0]]), 1
     cells = np.ravel_multi_index((nodes, targets), (len(place), count))
     votes = np.bincount(cells, weights, len(place) * count).reshape(-1, count)
     return votes / trees if aggregate == "AVERAGE" else votes, base.copy()

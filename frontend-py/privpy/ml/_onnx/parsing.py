@@ -234,7 +234,7 @@ def _public_names(
             deciding.update(node.inputs)
         if node.operator == "If":
             deciding.add(node.inputs[0])
-    return public | deciding
+    return public | {name for name in deciding & tensors.keys() if tensors[name].size == 1}
 
 
 def _check_order(nodes: list[Node], given: list[str], outputs: list[str]) -> None:

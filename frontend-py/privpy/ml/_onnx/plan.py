@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._binding.plain import REAL, Plain
 from ..._errors import NUMPY_ERRORS
+from .flow import COMPARISONS, MOVES, readers
 from .graph import Graph, Node, Slot
 from .operators import DTYPES, OPERATORS
 
@@ -81,6 +82,18 @@ _BOUNDED = (
     *("Erf", "HardSigmoid", "Sigmoid", "Sign", "Softmax", "Softsign", "Tanh"),
 )
 _MOVES = ("Cast", "Flatten", "Identity", "Reshape", "Squeeze", "Transpose", "Unsqueeze")
+_DISCRETE = {
+    "Binarizer",
+    "Cast",
+    "CastLike",
+    "Ceil",
+    "Floor",
+    "LabelEncoder",
+    "Mod",
+    "OneHotEncoder",
+    "Round",
+}
+_DISCRETE |= {"Sign", *COMPARISONS}
 #: A matrix with more elements is a large layer, as every convolution is.
 _SMALL_MATRIX = 4096
 
@@ -163,11 +176,16 @@ class _Planner:
                 inputs[position] = self._in_form(inputs[position], Form.FACTOR, terms)
             if kind == "Conv" or (kind not in _ELEMENTWISE and math.prod(shape) > _SMALL_MATRIX):
                 reach = min(reach, _Reach.NORMALISATION)
-        if kind == "Div" and self._is_real_weight(inputs[1]):
+        if kind == "Div" and self._is_real_weight(inputs[1]) and not self._is_cut(node):
             inputs[1] = self._in_form(inputs[1], Form.DIVISOR, 1)
         if kind not in _BOUNDED and OPERATORS[kind].reads_values:
             self._reach.update(dict.fromkeys(node.outputs, reach))
         return replace(node, inputs=inputs)
+
+    def _is_cut(self, node: Node) -> bool:
+        """Whether it matters that 6 / 3 is 2 exactly, which a product with a rounded inverse misses."""
+        found = readers(self._graph, node.outputs, MOVES | {"Abs", "Add", "Clip", "Neg", "Sub", "Where"})
+        return any(reader.operator in _DISCRETE for reader in found)
 
     def _is_real_weight(self, name: str) -> bool:
         return name in self.entries and self.entries[name].dtype == REAL

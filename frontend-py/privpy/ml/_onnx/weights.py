@@ -14,8 +14,9 @@ from ..._errors import ArgumentError, PrecisionWarning, RangeError
 from ..._kinds.io import ss
 from ..._secrets.secret import Client
 from .fine import Divisor, Factor
+from .flow import readers
 from .graph import Graph
-from .infinities import held_weight
+from .infinities import has_infinities, held
 from .losses import losses
 from .plan import Entry, Form, Values, fine_plan, rounded_plan
 
@@ -32,7 +33,9 @@ def packed(graph: Graph, weights: Values, settings: Mapping[str, Any]) -> tuple[
             values[name] = recipe(values)
     parts, errors = [np.zeros(0)], {}
     for name, entry in plan.entries.items():
-        weight = held_weight(plan.graph, name, values[entry.source], whole)
+        weight = values[entry.source]
+        if has_infinities(weight):
+            weight = held(weight, plan.graph, readers(plan.graph, [name]), whole)
         _check(entry.source, weight, whole)
         arrays, errors[name] = _encoded(entry, weight, fraction, whole)
         parts += map(np.ravel, arrays)
@@ -68,7 +71,8 @@ def _check(name: str, weight: Plain, whole_bits: int) -> None:
     is_held = (weight >= -(2**53)) & (weight <= 2**53) if weight.dtype == INTEGER else np.isfinite(weight)
     if not np.all(is_held):
         raise RangeError(
-            f"the weight {name!r} holds a NaN, an integer past 2^53, or an infinity that is no mask or bound"
+            f"the weight {name!r} holds a NaN, an integer past 2^53, "
+            "or an infinity that is no bound, and no mask that reaches its softmax unscaled"
         )
     if np.any(abs(weight.astype(REAL, copy=False)) >= 2.0**whole_bits):
         raise RangeError(
