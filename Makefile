@@ -43,8 +43,9 @@ test: setup
 test-full: export PRIVPY_EXHAUSTIVE := 1
 test-full: test
 
+# cargo cannot reach the job server of a parallel make, and would warn of that.
 test-rust:
-	cargo test --release --workspace --exclude privpy-header --no-fail-fast
+	MAKEFLAGS= cargo test --release --workspace --exclude privpy-header --no-fail-fast
 
 test-python: setup
 	$(BIN)/python -m pytest --numprocesses 2
