@@ -14,7 +14,7 @@ from ._binding.abi import DISTRIBUTION, c_list, lib
 from ._binding.plain import INTEGER, REAL, secret_dtype
 from ._binding.warning import warn
 from ._errors import ArgumentError, OperandError, SecrecyError, UnsupportedError
-from ._functions.checks import require
+from ._functions.checks import checked
 from ._functions.indexing import take
 from ._functions.namespace import numpys, stand_in
 from ._functions.sorting import searchsorted
@@ -224,11 +224,7 @@ def _weighted(p: Any, length: int, size: _Size) -> Any:
         raise ArgumentError(f"p needs one probability for each of the {length} choices, not shape {p.shape}")
     place, ends = 2.0 ** -session_of([p])._settings["fraction_bits"], p.cumsum()
     is_valid = (p >= 0).all() & (abs(ends[-1] - 1) <= _SUM_TOLERANCE + length * place)
-    message = "the probabilities of choice must not be negative, and must sum to 1"
-    if isinstance(p, Secret):
-        require(is_valid, message, warn=True)
-    elif not is_valid:
-        raise ArgumentError(message)
+    checked(is_valid, "the probabilities of choice must not be negative, and must sum to 1")
     # Below the total, so that a last choice of probability 0 is never made.
     return searchsorted(ends[:-1], np.minimum(random(size) * ends[-1], ends[-1] - place), side="right")
 

@@ -1,5 +1,9 @@
 """Secret conditions that go with results."""
 
+from typing import Any
+
+import numpy as np
+
 from .._binding.abi import lib
 from .._errors import ArgumentError, OperandError
 from .._secrets.arguments import require_public
@@ -24,3 +28,13 @@ def require(condition: Operand, message: str, warn: bool = False) -> None:
     session, text = session_of([condition]), message.encode(errors="backslashreplace")
     session._check(lib.privpy_value_require(session._handle, to_value(session, condition), text, bool(warn)))
     session._requirements += 1
+
+
+def checked(condition: Any, message: str) -> Any:
+    """The condition. If it is false, a public one is refused, and a secret one warns the receiver."""
+    if isinstance(condition, Secret):
+        require(condition, message, warn=True)
+        return condition
+    if not np.all(condition):
+        raise ArgumentError(message)
+    return True

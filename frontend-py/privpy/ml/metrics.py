@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import ArgumentError
 from .._frames import Series, is_table
-from .._functions.checks import require
+from .._functions.checks import checked, require
 from .._functions.scaling import range_of_reals
 from .._owners.frames.schema import TEXT
 from .._secrets.arguments import require_public
@@ -279,11 +279,7 @@ def _labelled(
 def _indicators(name: str, classes: Classes, y: Operand, sample: Sample, weights: Weights) -> Any:
     indicators, is_valid = classes.one_hot(y, len(sample.x), weights)
     known = f"whole numbers below {len(classes)}" if classes.is_counted else "among those listed"
-    message = f"{name}: some labels are not {known}; pass all of them as labels=[...]"
-    if hasattr(is_valid, "declassify"):
-        require(is_valid, message, warn=True)
-    elif not is_valid:
-        raise ArgumentError(message)
+    checked(is_valid, f"{name}: some labels are not {known}; pass all of them as labels=[...]")
     return as_secret(indicators, sample.x)
 
 

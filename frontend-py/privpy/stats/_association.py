@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._errors import ArgumentError
+from .._functions.checks import checked
 from .._secrets.operands import Operand
 from ._arguments import check_flag, check_test_options, refuse_changed
 from ._data import Variables, all_of, pairs, samples
 from ._floating import Floating
-from ._moments import Moments, Scaled, checked, has_spread
+from ._moments import Moments, Scaled, has_spread
 from ._ranks import centred_ranks
 from ._results import TestResult, result_of_test
 

@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ArgumentError
-from .._functions.checks import require
+from .._functions.checks import checked
 from .._functions.elementwise import bits_of_reals
 from .._functions.scaling import room
-from .._secrets.secret import Secret
 from ..ml._magnitudes import bits_of
 from ..ml._numerics import last_place, tolerance
 from ._data import Variables
@@ -80,16 +78,6 @@ def dots(a: Any, b: Any) -> Any:
 def least_variance(x: Any) -> float:
     """Below it, the rounding of the data to the last place spoils a statistic."""
     return (last_place(x) / tolerance(x)) ** 2
-
-
-def checked(condition: Any, message: str) -> Any:
-    """The condition. If it is false, a public one is refused, and a secret one warns the receiver."""
-    if isinstance(condition, Secret):
-        require(condition, message, warn=True)
-        return condition
-    if not np.all(condition):
-        raise ArgumentError(message)
-    return True
 
 
 def has_spread(analysis: str, squares: Floating, count: Any, like: Any) -> Any:

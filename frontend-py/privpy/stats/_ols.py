@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from .._errors import ArgumentError
+from .._functions.checks import checked
 from .._functions.elementwise import bits_of_reals
 from .._secrets.operands import Operand
 from ..ml._normal_equations import NormalEquations
 from ._arguments import check_flag, refuse_changed
 from ._data import all_of, observations, regressor_names
 from ._floating import Floating
-from ._moments import Moments, Scaled, checked, dots, has_spread, least_variance
+from ._moments import Moments, Scaled, dots, has_spread, least_variance
 from ._results import RegressionResult
 
 #: The share of a direction that the solver may have left out of a fit that counts as complete.

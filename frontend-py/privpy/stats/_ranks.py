@@ -7,6 +7,7 @@ import numpy as np
 
 from .._errors import ArgumentError
 from .._frames.ordering import Ranking, rows_after, rows_before
+from .._functions.checks import checked
 from .._functions.scaling import range_of_reals
 from .._functions.steps import Key
 from .._owners.frames.schema import MOST_EXACT_WORK
@@ -14,7 +15,7 @@ from .._secrets.operands import Operand
 from ._arguments import check_choice, check_flag, check_test_options
 from ._data import Variables, samples
 from ._floating import Floating
-from ._moments import Scaled, checked
+from ._moments import Scaled
 from ._results import TestResult, result_of_test
 
 #: As in SciPy, `method="auto"` is exact only if a sample has no more values.

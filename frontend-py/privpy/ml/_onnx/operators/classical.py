@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...._binding.plain import INTEGER, REAL
-from ...._errors import ArgumentError
-from ...._functions.checks import require
+from ...._functions.checks import checked
 from ...._functions.indexing import take
 from ...._functions.maths import sigmoid, softmax
 from ...._functions.scaling import range_of_reals
@@ -79,7 +78,7 @@ def _tree_regressor(
         x, end = x.clip(-sys.float_info.max / 2, sys.float_info.max / 2), sys.float_info.max
         thresholds = thresholds.clip(-end / 2, end / 2)
     both = np.stack([np.where(is_null, end, x), np.where(is_null, -end, x)], axis=2).reshape(len(x), -1).T
-    _expect(columns < len(both), "a tree reads a feature that the input lacks")
+    checked(columns < len(both), "a tree reads a feature that the input lacks")
     chosen = (columns[..., None] == np.arange(len(both))) * 1
     trees = Trees(chosen, thresholds - strict * place, strict, leaves)
     rows = max(_BLOCK // math.prod(leaves.shape[:2]), 1)
@@ -123,7 +122,7 @@ def _binarizer(x: Array, threshold: Array) -> Array:
 def _one_hot_encoder(x: Array, categories: Array, *, zeros: int = 1) -> Array:
     found = converted(x, INTEGER)[..., None] == categories
     if not zeros:
-        _expect(found.any(axis=-1), "OneHotEncoder has met a category that it does not know")
+        checked(found.any(axis=-1), "OneHotEncoder has met a category that it does not know")
     return converted(found, REAL)
 
 
@@ -136,13 +135,6 @@ def _label_encoder(x: Array, keys: Array, values: Array, default: Array) -> Arra
 def _is_null(x: Array) -> Array:
     is_secret_real = isinstance(x, Secret) and x.dtype == REAL
     return x >= range_of_reals(x) if is_secret_real else np.isnan(x)
-
-
-def _expect(condition: Array, message: str) -> None:
-    if isinstance(condition, Secret):
-        require(condition, message, warn=True)
-    elif not condition.all():
-        raise ArgumentError(message)
 
 
 @operator("Normalizer", is_classical=True, only={"norm": _NORMS})
