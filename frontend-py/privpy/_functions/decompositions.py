@@ -70,21 +70,9 @@ def _decomposed(kind: str, a: Operand) -> list[Any]:
     parts = [Value(session, handle) for handle in handles if handle]
     session._check(status)
     return [
-        _followed(kind, plain, [a], wrap(part)) if plain else wrap(part)
+        as_one(kind.partition("_")[0], plain, [a], wrap(part)) if plain else wrap(part)
         for part, plain in zip(parts, _PLAIN[kind], strict=True)
     ]
-
-
-def _followed(name: str, plain: Function, operands: list[Operand], result: Any) -> Any:
-    """On `clear`, the result is compared with NumPy's, if NumPy has one."""
-
-    def guarded(*arrays: Any) -> Any:
-        try:
-            return plain(*arrays)
-        except np.linalg.LinAlgError:
-            return np.nan
-
-    return as_one(name.partition("_")[0], guarded, operands, result)
 
 
 @implements(np.linalg.cholesky)
@@ -148,7 +136,7 @@ def slogdet(a: Operand) -> SlogdetResult:
     logarithm = np.log(abs(mantissa) + is_zero) + exponent * math.log(2)
     logarithm = np.where(is_zero, -np.inf, logarithm)
     return SlogdetResult(
-        np.sign(mantissa), _followed("slogdet", lambda a: np.linalg.slogdet(a)[1], [a], logarithm)
+        np.sign(mantissa), as_one("slogdet", lambda a: np.linalg.slogdet(a)[1], [a], logarithm)
     )
 
 
@@ -173,7 +161,7 @@ def pinv(a: Operand, rcond: Operand = None, hermitian: bool = False, *, rtol: Op
     u, values, vh = svd(a, full_matrices=False)
     least = rtol if rcond is None else rcond
     inverse = _divided(vh.mT, values[..., None, :], _are_kept(values, a.shape, least)[..., None, :]) @ u.mT
-    return _followed("pinv", np.linalg.pinv, [a] if least is None else [a, least], inverse)
+    return as_one("pinv", np.linalg.pinv, [a] if least is None else [a, least], inverse)
 
 
 @implements(np.linalg.lstsq)
@@ -197,10 +185,10 @@ def lstsq(a: Operand, b: Operand, rcond: Operand = None) -> tuple[Any, Any, Any,
         step = vh.T @ _divided(u.T @ rest, values[:, None], are_kept[:, None])
         x, rest = step if x is None else x + step, rest - a @ step
     given = [a, b] if rcond is None else [a, b, rcond]
-    x = _followed("lstsq", lambda *xs: np.linalg.lstsq(*xs)[0], given, x[:, 0] if b.ndim == 1 else x)
+    x = as_one("lstsq", lambda *xs: np.linalg.lstsq(*xs)[0], given, x[:, 0] if b.ndim == 1 else x)
     if len(a) <= a.shape[1]:
         return x, rest[:0].sum(axis=1), are_kept.sum(), values
-    return x, _followed("lstsq", _residuals, given, (rest * rest).sum(axis=0)), are_kept.sum(), values
+    return x, as_one("lstsq", _residuals, given, (rest * rest).sum(axis=0)), are_kept.sum(), values
 
 
 def _residuals(a: Any, b: Any, rcond: Any = None) -> Any:

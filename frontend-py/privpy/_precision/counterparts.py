@@ -125,13 +125,6 @@ def _within(indices: Plain, length: int) -> Any:
     return np.clip(indices, -length, length - 1).astype(np.intp)
 
 
-def _solved(a: Plain, b: Plain) -> Any:
-    try:
-        return np.linalg.solve(a, b)
-    except np.linalg.LinAlgError:
-        return np.nan
-
-
 def _view(x: Any, shape: Sequence[int], strides: Sequence[int], _: int, offset: int) -> Move:
     def viewed(cells: Plain) -> Plain:
         # A copy, which a later write does not change. A broadcast axis is copied only once.
@@ -177,7 +170,7 @@ RULES: dict[str, Callable[..., Step | Move | None]] = {
     "search_sorted": _search_sorted,
     "take_secret": _take_secret,
     "put_secret": _put_secret,
-    "solve": lambda *xs: Step("solve or inv", _solved, xs),
+    "solve": lambda *xs: Step("solve or inv", np.linalg.solve, xs),
     "conv2d": lambda *arguments: _layer("conv2d", arguments[:3], *arguments[3:]),
     "pool2d": lambda kind, x, *settings: _layer("pool2d", [x], _REDUCTION[kind], *settings),
     "batch_norm": lambda *arguments: _layer("batch_norm", arguments[:5], arguments[5]),

@@ -37,7 +37,11 @@ def result_of(
     """The cells of `actual`, which the step at `site` has just made."""
 
     def run(arrays: Sequence[Plain]) -> Plain:
-        result = np.asarray(step.function(*arrays), REAL)
+        try:
+            result = np.asarray(step.function(*arrays), REAL)
+        except np.linalg.LinAlgError:
+            # As for any NaN, there is then nothing to compare with.
+            result = np.array(np.nan)
         result = result.reshape(actual.shape) if result.size == actual.size else result
         return np.asarray(result != 0, REAL) if dtype == BOOL else result
 
