@@ -180,7 +180,8 @@ def test_statistics_whose_sums_and_squares_are_out_of_range(session, unit, rng):
 
 
 def test_statistics_whose_squares_are_below_the_last_place(session, unit, rng):
-    a = rng.integers(-100, 100, (2, 300)) * unit
+    # With a spread under 100 last places, rounding up alone would make `clear` warn.
+    a = rng.integers(-200, 200, (2, 300)) * unit
     x = pp.share(a)
     for function in [np.std, np.linalg.norm, np.corrcoef]:
         compare(function(x), function(a), 4 * unit)
