@@ -178,12 +178,20 @@ def test_a_matrix_is_a_frame_and_a_frame_a_matrix():
     [
         ("(d.y / (d.id * 0)).sum()", "a division by zero"),
         ("d[d.y < 0].y.mean()", "too few values"),
-        ("(d.id * 1e9).var()", "a variance in a table is wrong"),
+        ("(d.id * 4e8).var()", "a variance in a table is wrong"),
     ],
 )
 def test_what_cannot_be_right_is_warned_of(rng, expression, message):
     with pp.Session(inputs={"d": messy(rng, 8)}), pytest.warns(pp.CheckWarning, match=message):
         eval(expression, {"d": pp.frame("d")}).reveal()
+
+
+@pytest.mark.filterwarnings("error::privpy.CheckWarning")
+def test_a_variance_whose_squares_overflow_is_never_silent(rng):
+    """What they leave is random, and at times itself out of range."""
+    said = "a variance in a table is wrong|the computation overflowed"
+    with pp.Session(inputs={"d": messy(rng, 8)}), pytest.raises((pp.CheckWarning, pp.Error), match=said):
+        (pp.frame("d").id * 1e9).var().reveal()
 
 
 REFUSALS = {
